@@ -1,0 +1,1 @@
+"""What is true of one instance: state indexing, Bellman sweeps, and certified and rational solvers."""

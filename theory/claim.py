@@ -1,0 +1,56 @@
+"""A claim: a name, and statements that must all be true."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from theory.errors import InputError, within
+from theory.language import Node
+from theory.printing import to_latex, to_text
+from theory.sorts import variable_sorts
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Claim:
+    """`hypotheses` names those of `theory.hypotheses` that the claim is stated under.
+
+    `caveat` is shown with a violation, to say what it does and does not refute.
+    """
+
+    name: str
+    statements: tuple[Node, ...]
+    summary: str
+    hypotheses: tuple[str, ...]
+    caveat: str
+
+    def __init__(
+        self,
+        name: str,
+        *statements: Node,
+        summary: str = "",
+        hypotheses: tuple[str, ...] = ("assumption-1",),
+        caveat: str = "",
+    ) -> None:
+        if not isinstance(name, str) or not statements or not all(isinstance(x, Node) for x in statements):
+            raise InputError("a claim is a name and one or more conditions: Claim('name', V(s) >= 0)")
+        with within(f"claim '{name}'"):
+            for statement in statements:
+                variable_sorts(statement)
+        fields = {"name": name, "statements": statements, "summary": summary}
+        vars(self).update(fields, hypotheses=tuple(hypotheses), caveat=caveat)
+
+    @property
+    def text(self) -> str:
+        """The statements in the syntax of conjectures."""
+        return "; ".join(map(to_text, self.statements))
+
+    @property
+    def latex(self) -> str:
+        """The statements as LaTeX for math mode (needs amsmath)."""
+        return "\\begin{gathered}" + " \\\\ ".join(map(to_latex, self.statements)) + "\\end{gathered}"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Claim) and (self.name, self.text) == (other.name, other.text)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.text))

@@ -1,0 +1,46 @@
+"""The one error hierarchy, and the wording that its messages share."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class TurnstileError(Exception):
+    """Anything that Turnstile refuses. The message is complete without a traceback."""
+
+
+class InputError(TurnstileError, ValueError):
+    """A file, state, formula or claim is malformed."""
+
+
+class LimitError(TurnstileError):
+    """The request is well formed, but past a stated limit."""
+
+
+def clip(text: str, width: int = 80) -> str:
+    """Shorten a user's text for a message, and keep control characters away from the terminal."""
+    short = text if len(text) <= width else text[: width - 3] + "..."
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in short)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists them all."""
+    choices = list(known)
+    by_fold = {choice.casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(word[:100].casefold(), by_fold, n=1)
+    if near:
+        return f"Did you mean '{by_fold[near[0]]}'?"
+    return f"The choices are {', '.join(choices)}."
+
+
+@contextmanager
+def within(place: str | None) -> Iterator[None]:
+    """Prefix any refusal raised inside with the file or field that it is about."""
+    try:
+        yield
+    except TurnstileError as error:
+        if not place or str(error).startswith(f"{place}: "):
+            raise
+        raise type(error)(f"{place}: {error}") from None

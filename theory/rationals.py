@@ -1,0 +1,87 @@
+"""Exact numbers: reading them from what people type, printing them, and rounding them outwards."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+import unicodedata
+from decimal import Decimal
+from fractions import Fraction
+
+from theory.errors import InputError
+
+MAX_NUMBER_LENGTH = 1000
+MAX_DECIMAL_EXPONENT = 300
+
+_DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
+_SUPERSCRIPTS = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_LOOK_ALIKES = str.maketrans(
+    {"−": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "⁄": "/", "≥": ">=", "≤": "<=", "≠": "!="}
+    | {"\u00a0": " ", "\u2009": " ", "\u202f": " ", "“": '"', "”": '"', "‘": "'", "’": "'"}
+)
+
+
+def plain(text: str) -> str:
+    """Typeset mathematics, as pasted from a paper, in the ASCII that the parsers read."""
+    powers = _SUPERSCRIPTS.sub(lambda run: "**" + unicodedata.normalize("NFKC", run[0]), text)
+    return powers.translate(_LOOK_ALIKES)
+
+
+def rational(value: object) -> Fraction:
+    """The exact number that was typed: 0.1 is 1/10, also when it arrives as a Python float."""
+    if isinstance(value, bool) or not isinstance(value, str | Decimal | numbers.Real):
+        raise InputError('expected a number, such as 0.25 or "1/4"')
+    if isinstance(value, numbers.Rational):
+        exact = Fraction(int(value.numerator), int(value.denominator))
+        if bits(exact) > 4 * MAX_NUMBER_LENGTH:
+            raise InputError(f"a number may have at most {MAX_NUMBER_LENGTH} digits")
+        return exact
+    text = plain(str(value))
+    if len(text) > MAX_NUMBER_LENGTH:
+        raise InputError(f"a number may have at most {MAX_NUMBER_LENGTH} digits")
+    top, slash, bottom = text.partition("/")
+    divisor = _decimal(bottom) if slash else 1
+    if divisor == 0:
+        raise InputError("division by zero")
+    return _decimal(top) / divisor
+
+
+def _decimal(text: str) -> Fraction:
+    match = _DECIMAL.fullmatch(text.strip())
+    if match is None:
+        hint = "; write a decimal point, not a comma" if re.search(r"\d,\d", text) else ""
+        raise InputError(f'expected a finite number, such as 0.25 or "1/4"{hint}')
+    if match[1] and abs(int(match[1])) > MAX_DECIMAL_EXPONENT:
+        raise InputError(f"a number's exponent may be at most {MAX_DECIMAL_EXPONENT}")
+    return Fraction(match[0])
+
+
+def bits(value: Fraction) -> int:
+    """The length of the longer of numerator and denominator."""
+    return max(value.numerator.bit_length(), value.denominator.bit_length())
+
+
+def fraction_text(value: Fraction, *, always_ratio: bool = False) -> str:
+    """'p/q' at any length. Decimal is used because str() refuses integers of over 4,300 digits."""
+    top, bottom = Decimal(value.numerator), Decimal(value.denominator)
+    return f"{top}/{bottom}" if always_ratio or bottom != 1 else str(top)
+
+
+def count_text(count: int) -> str:
+    """A count in full while it is readable, and as a power of ten after that."""
+    if count < 10**24:
+        return f"{count:,}"
+    exponent = math.log10(count)
+    return f"about {10 ** (exponent % 1):.1f}e{int(exponent)}"
+
+
+def round_down(value: Fraction) -> float:
+    """The largest float that is not above the value."""
+    nearest = float(value)
+    return nearest if Fraction(nearest) <= value else math.nextafter(nearest, -math.inf)
+
+
+def round_up(value: Fraction) -> float:
+    """The smallest float that is not below the value."""
+    return 0.0 - round_down(-value)
