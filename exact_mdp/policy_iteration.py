@@ -1,0 +1,74 @@
+"""The exact solution of the Bellman equation, by policy iteration in rationals.
+
+The loop ends only when T(W) = W holds exactly at every stored state. Until then the greedy policy has
+T(W) <= W with a strict inequality somewhere, so its own value is strictly lower. No policy can come round
+twice, however ties are broken.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from flint import fmpq, fmpz
+
+from exact_mdp.costs import Array, float_costs, integer_costs
+from exact_mdp.day import Circuit
+from exact_mdp.iteration import bellman_sweep
+from exact_mdp.linear_system import Weights, solve_fixed_point
+from exact_mdp.sweep import circuit_rows
+from theory.instance import Instance
+from theory.progress import Progress, silent
+
+
+def _greedy_masses(circuit: Circuit, factors: list[list[Any]], rows: list[Array]) -> list[Array]:
+    """Each placement's probability, times the circuit's scale, when every minimum takes its least input."""
+    masses: list[Array] = [np.zeros(len(rows[0]), dtype=object) for _ in rows]
+    masses[-1] += 1
+    first = len(circuit.placements)
+    for g, gate in reversed(list(enumerate(circuit.gates))):
+        if gate.weights is None:
+            choice = np.argmin([w * rows[i] for i, w in zip(gate.inputs, factors[g], strict=True)], axis=0)
+        for k, (i, multiplier) in enumerate(zip(gate.inputs, circuit.in_integers[0][g], strict=True)):
+            taken = masses[first + g] * multiplier
+            masses[i] += taken if gate.weights is not None else np.where(choice == k, taken, 0)
+    return masses[:first]
+
+
+def solve_exactly(instance: Instance, guess: Array, progress: Progress = silent) -> tuple[Array, int]:
+    """W on the stored states, as numerators and their common denominator.
+
+    `guess` is W in floats, up to a constant. It only picks the first policy.
+    """
+    sweep = bellman_sweep(instance)
+    circuit, shape = sweep.circuit, sweep.filled.occupancy_shape
+    (multipliers, scale), zero = circuit.in_integers, (0,) * len(shape)
+    cells, successors = sweep.indices()
+    cost, cost_denominator = integer_costs(instance, shape, zero)
+    top, bottom = instance.discount.as_integer_ratio()
+
+    rows = sweep.float_rows(float_costs(instance, shape, zero)[0], float(instance.discount), guess)
+    masses = _greedy_masses(circuit, sweep.float_weights, rows)
+    rounds = 0
+    while True:
+        progress("Solving exactly", rounds / (rounds + 1))
+        weights: list[Weights] = [{} for _ in range(sweep.grid.size)]
+        for mass, targets in zip(masses, successors.tolist(), strict=True):
+            for state in np.flatnonzero(mass).tolist():
+                row, target = weights[state], targets[state]
+                row[target] = row.get(target, 0) + fmpq(mass[state] * top, scale * bottom)
+        today = (np.array(masses) * cost[cells]).sum(axis=0)
+        solved = solve_fixed_point(weights, [fmpq(total, scale * cost_denominator) for total in today])
+
+        common = fmpz(cost_denominator)
+        for value in solved:
+            if common % value.q:
+                common = common.lcm(value.q)
+        values = np.array([int(value.p * (common // value.q)) for value in solved], dtype=object)
+        denominator = int(common)
+        inputs = (cost * (denominator // cost_denominator * bottom))[cells] + (values * top)[successors]
+        rows = circuit_rows(circuit, multipliers, inputs)
+        if np.array_equal(rows[-1], values * (bottom * scale)):
+            progress("Solving exactly", 1.0)
+            return values, denominator
+        masses, rounds = _greedy_masses(circuit, multipliers, rows), rounds + 1

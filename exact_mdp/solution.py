@@ -1,0 +1,229 @@
+"""A solved instance: V, preference and policy at any state at all."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from exact_mdp.grid import Grid
+from exact_mdp.iteration import MAX_SWEEPS, Bounds, iterate
+from exact_mdp.limits import MAX_HORIZON, require_exactly_solvable, require_solvable, stored_states
+from exact_mdp.tables import ExactTable, ExactTables, FloatTable, FloatTables, Table, Tables
+from theory.errors import InputError, LimitError, clip, suggest, within
+from theory.instance import Instance
+from theory.logic import Linear, Quantity
+from theory.progress import Progress, silent
+from theory.rationals import fraction_text, round_down, round_up
+from theory.state import State, add
+
+METHODS = ("iteration", "exact", "lp")
+DEFAULT_TOLERANCE = 1e-9
+
+# Up to this size rationals are quicker than waiting for a slowly mixing chain.
+_SMALL, _SWEEPS_WHEN_SMALL = 2000, 20_000
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The true number lies from `lower` to `upper`. `exact` is that number, when rationals were used.
+
+    `converged` is false when a tolerance was asked for and the bounds, though valid, are wider.
+    """
+
+    lower: float
+    upper: float
+    exact: Fraction | None = None
+    converged: bool = True
+
+    @staticmethod
+    def around(centre: Fraction, radius: Fraction | None = None) -> Estimate:
+        """Rounded outwards. No radius means that the centre is exact."""
+        reach = radius or 0
+        try:
+            return Estimate(round_down(centre - reach), round_up(centre + reach), centre if radius is None else None)
+        except OverflowError:
+            raise LimitError("a value is beyond 1e308, the largest that bounds can express") from None
+
+    def __float__(self) -> float:
+        return float(self.exact) if self.exact is not None else self.lower / 2 + self.upper / 2
+
+    @property
+    def station(self) -> str:
+        """Read as a preference: "cc" from 0 up, "jail" below, and "undecided" if the bounds allow both."""
+        if self.exact is not None:
+            return "cc" if self.exact >= 0 else "jail"
+        return "cc" if self.lower >= 0 else "jail" if self.upper < 0 else "undecided"
+
+    def within(self, tolerance: float) -> bool:
+        width = self.upper - self.lower
+        return self.exact is not None or width <= tolerance * min(abs(self.lower), abs(self.upper))
+
+    def to_dict(self) -> dict[str, object]:
+        exact = None if self.exact is None else fraction_text(self.exact, always_ratio=True)
+        return {"lower": self.lower, "upper": self.upper, "exact": exact}
+
+
+class Solution:
+    """Made by `solve`. A state is a mapping or JSON text in the written form; None is the empty system."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        *,
+        method: str = "iteration",
+        tolerance: float = DEFAULT_TOLERANCE,
+        horizon: int | None = None,
+        max_sweeps: int | None = None,
+        progress: Progress = silent,
+    ) -> None:
+        _check_settings(method, tolerance, horizon, max_sweeps)
+        self.instance, self.method, self.tolerance, self.horizon = instance, method, tolerance, horizon
+        self.stored_states, self.sweeps = stored_states(instance), 0
+        self._progress = progress
+        self._max_sweeps = max_sweeps or (_SWEEPS_WHEN_SMALL if self.stored_states <= _SMALL else MAX_SWEEPS)
+        # A caller who caps the sweeps, or asks for the LP, wants that method's own answer.
+        self._may_improve = max_sweeps is None and method != "lp"
+        self._bounds: Bounds | None = None
+        self._rationals: ExactTables | LimitError | None = None
+        self._tight = horizon is not None
+        with within(instance.source):
+            if method == "exact":
+                require_exactly_solvable(instance)
+            require_solvable(instance)
+            if method == "lp":
+                from exact_mdp.linear_program import solve_linear_program
+
+                self._bounds = iterate(instance, start=solve_linear_program(instance), max_sweeps=1)
+            elif horizon is None:
+                self._iterate(0.0 if method == "exact" else tolerance)
+            self.floats = FloatTables(instance, horizon, self._bounds)
+            if method == "exact":
+                self.rationals()
+
+    def _iterate(self, tolerance: float) -> None:
+        start = None if self._bounds is None else self._bounds.values
+        self._bounds = iterate(
+            self.instance, tolerance, start=start, max_sweeps=self._max_sweeps, progress=self._progress
+        )
+        self.sweeps += self._bounds.sweeps
+        self._tight = tolerance == 0
+
+    def tighten(self) -> None:
+        """Narrow the float bounds as far as rounding allows."""
+        if self._may_improve and not self._tight:
+            self._iterate(0.0)
+            self.floats = FloatTables(self.instance, self.horizon, self._bounds)
+
+    def rationals(self) -> ExactTables:
+        """The exact tables, solved on first use. Raises LimitError when the instance is too large."""
+        if self._rationals is None:
+            try:
+                require_exactly_solvable(self.instance)
+                stored = None
+                if self._bounds is not None:
+                    from exact_mdp.policy_iteration import solve_exactly
+
+                    stored = ExactTable(*solve_exactly(self.instance, self._bounds.values, self._progress))
+                self._rationals = ExactTables(self.instance, self.horizon, stored)
+            except LimitError as error:
+                self._rationals = error
+        if isinstance(self._rationals, LimitError):
+            raise self._rationals
+        return self._rationals
+
+    @property
+    def has_rationals(self) -> bool:
+        return isinstance(self._rationals, ExactTables)
+
+    @property
+    def converged(self) -> bool:
+        """Whether V at the empty state meets the tolerance."""
+        return self.value().converged
+
+    def value(self, state: object = None) -> Estimate:
+        """V(state), within the relative tolerance or else marked as not converged."""
+        found = self._refine(Quantity("value", "s", self.instance.layout.empty), state, sign_only=False)
+        return Estimate(found.lower, found.upper, found.exact, found.within(self.tolerance))
+
+    V = value
+
+    def preference(self, state: object, group: str | int) -> Estimate:
+        """The optimal cost with jail minus that with CC, narrowed until its sign is certain if it can be."""
+        layout = self.instance.layout
+        if self.horizon == 0:
+            raise InputError("horizon = 0: nobody arrives, so there is no decision to make")
+        return self._refine(Quantity("preference", "s", layout.empty, layout.class_index(group)), state, sign_only=True)
+
+    def policy(self, state: object, group: str | int) -> str:
+        """ "cc" when the preference is at least 0, "jail" when it is below, or else "undecided"."""
+        return self.preference(state, group).station
+
+    def _refine(self, quantity: Quantity, state: object, *, sign_only: bool) -> Estimate:
+        form, states = Linear.of(quantity), {"s": self.instance.layout.read(state)}
+
+        def enough(found: Estimate) -> bool:
+            return found.station != "undecided" if sign_only else found.within(self.tolerance)
+
+        with within(self.instance.source):
+            found = self.evaluate(form, states, exact=self.method == "exact")
+            if enough(found) or not self._may_improve:
+                return found
+            self.tighten()
+            found = self.evaluate(form, states)
+            try:
+                return found if enough(found) else self.evaluate(form, states, exact=True)
+            except LimitError:
+                return found
+
+    def evaluate(self, form: Linear, states: Mapping[str, State], *, exact: bool = False) -> Estimate:
+        """A linear form at given base states: exactly, or from the float tables and their bounds."""
+        layout, discount = self.instance.layout, self.instance.discount
+        centre, radius = form.constant, Fraction(0)
+        for quantity, weight in form.terms:
+            base = states[quantity.base]
+            if quantity.kind == "occupancy":
+                centre += weight * layout.occupancy(base)[quantity.index]
+                continue
+            if quantity.kind == "value":
+                centre += weight * self.instance.cost(layout.occupancy(add(base, quantity.extra)))
+                weight *= discount
+            alone = Grid.empty(layout)
+            if exact:
+                table = table_of(self.rationals(), quantity, alone, layout.shift(base))
+                centre += weight * Fraction(table.values[0], table.denominator)
+            else:
+                near: FloatTable = table_of(self.floats, quantity, alone, layout.shift(base))
+                centre += weight * (Fraction(near.values[0]) + self.floats.level * (quantity.kind != "preference"))
+                radius += abs(weight) * Fraction(near.error)
+        return Estimate.around(centre, radius or None)
+
+
+def table_of(tables: Tables[Table], quantity: Quantity, grid: Grid, shared: State) -> Table:
+    """A quantity as a function of `shift(base) = y + shared`, for each y of the grid.
+
+    For kind "value" this is only the W in V = C + discount * W.
+    """
+    if quantity.kind == "next":
+        return tables.next_value(grid, add(shared, quantity.extra))
+    extra = add(shared, grid.layout.shift(quantity.extra))
+    if quantity.kind == "value":
+        return tables.continuation(grid, extra)
+    return tables.preference(grid, extra, quantity.index)
+
+
+def check_whole(name: str, value: int | None, least: int, most: int) -> None:
+    """Refuse a setting that is given but is not a whole number in range."""
+    if value is not None and (isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most):
+        raise InputError(f"{name} = {clip(repr(value))}: expected a whole number from {least} to {most:,}")
+
+
+def _check_settings(method: str, tolerance: float, horizon: int | None, max_sweeps: int | None) -> None:
+    if method not in METHODS:
+        raise InputError(f"unknown method '{clip(str(method))}'. {suggest(str(method), METHODS)}")
+    if not (isinstance(tolerance, int | float | Fraction) and 0 <= tolerance < 1):
+        raise InputError(f"tolerance = {clip(repr(tolerance))}: expected a relative error below 1, such as 1e-6")
+    check_whole("horizon", horizon, 0, MAX_HORIZON)
+    check_whole("max_sweeps", max_sweeps, 1, 10**9)
+    if method == "lp" and horizon is not None:
+        raise InputError(f"horizon = {horizon}: the linear program solves the infinite horizon only")
