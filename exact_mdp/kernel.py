@@ -155,13 +155,17 @@ def run(
     With damping, returns the least and greatest of `T - later` and of `later`.
     """
     plan, rows = _plan(sweep), len(sweep.successor[1].outer)
-    shares = max(1, min(numba.config.NUMBA_NUM_THREADS, rows, sweep.work // 200_000))
+    threads = max(1, min(numba.config.NUMBA_NUM_THREADS, sweep.work // 300_000))
+    # Threads take small shares as they come free, so one that wakes late holds nobody up.
+    step = -(-rows // (1 if threads == 1 else 8 * threads))
+    shares = iter(range(0, rows, step))
 
-    def share(k: int) -> Extremes:
-        first, last = rows * k // shares, rows * (k + 1) // shares
-        extremes: Extremes = _sweep_rows(plan, cost, discount, later, result, first, last, damping, recentre)
-        return extremes
+    def work() -> list[Extremes]:
+        return [
+            _sweep_rows(plan, cost, discount, later, result, first, min(first + step, rows), damping, recentre)
+            for first in shares
+        ]
 
-    others = [_pool(os.getpid()).submit(share, k) for k in range(1, shares)]
-    low, high, least, most = zip(share(0), *(future.result() for future in others), strict=True)
+    others = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+    low, high, least, most = zip(*work(), *(part for future in others for part in future.result()), strict=True)
     return min(low), max(high), min(least), max(most)

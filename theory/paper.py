@@ -191,9 +191,16 @@ MAIN_CLAIMS = tuple(CLAIMS)[:8]
 EXPECTED_TO_FAIL = ("total-occupancy",)
 
 
+_SIZED_TIE = re.compile(r"tie-breaking(-strict)?-k([0-9]{1,3})")
+
+
+def is_builtin(name: str) -> bool:
+    return name in CLAIMS or _SIZED_TIE.fullmatch(name) is not None
+
+
 def builtin(name: str) -> Claim:
     """A built-in claim by name. `tie-breaking-k3` and the like ask for larger ties."""
-    if sized := re.fullmatch(r"tie-breaking(-strict)?-k([0-9]{1,3})", name):
+    if sized := _SIZED_TIE.fullmatch(name):
         return tie_breaking(int(sized[2]), strict=bool(sized[1]))
     if name not in CLAIMS:
         raise InputError(f"unknown claim '{clip(name)}'. {suggest(name, CLAIMS)}")

@@ -1,0 +1,77 @@
+"""Conditions that are true whatever the values are, such as Corollary 2 under `batch`.
+
+These need no solving, and they stay decided on instances whose ties are too many to settle exactly.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, islice, product
+
+from theory.instance import Instance
+from theory.logic import FALSE, TRUE, Atom, Condition, Junction, Linear, Quantity, at_least_zero, atoms, negate
+from theory.state import add
+from theory.stations import CC, JAIL
+
+# Past this size the answer is "not known to be", and the condition is scanned like any other.
+_MAX_BRANCHES = _MAX_ATOMS = 32
+
+
+def by_definition(instance: Instance, condition: Condition) -> bool:
+    if condition == TRUE:
+        return True
+    leaves = list(atoms(condition))
+    if len(leaves) > _MAX_ATOMS:
+        return False
+    forms = {atom: _unfold(instance, atom.form) for atom in leaves}
+    uses = Counter(quantity for atom in leaves for quantity, _ in forms[atom].terms)
+    if all(form.terms for form in forms.values()) and all(count == 1 for count in uses.values()):
+        return False
+    ways = list(islice(_ways(negate(condition)), _MAX_BRANCHES + 1))
+    return len(ways) <= _MAX_BRANCHES and all(
+        _contradictory([at_least_zero(_unfold(instance, atom.form), strict=atom.strict) for atom in way])
+        for way in ways
+    )
+
+
+def _unfold(instance: Instance, form: Linear) -> Linear:
+    """Under `batch` a preference is, by definition, a difference of two of tomorrow's values."""
+    if instance.decisions != "batch":
+        return form
+    layout, total = instance.layout, Linear(constant=form.constant)
+    for quantity, weight in form.terms:
+        part = Linear.of(quantity)
+        if quantity.kind == "preference":
+            aged = layout.shift(quantity.extra)
+            jail, cc = (Quantity("next", quantity.base, add(aged, layout.unit(j, quantity.index, 0))) for j in (JAIL, CC))
+            part = Linear.of(jail) - Linear.of(cc)
+        total += part * weight
+    return total
+
+
+def _ways(condition: Condition) -> Iterator[tuple[Atom, ...]]:
+    """The disjunctive normal form."""
+    if isinstance(condition, Junction):
+        options = [_ways(part) for part in condition.parts]
+        if condition.conjunctive:
+            yield from (tuple(chain(*choice)) for choice in product(*options))
+        else:
+            yield from chain(*options)
+    else:
+        yield (condition,)
+
+
+def _contradictory(conditions: list[Condition]) -> bool:
+    """Fourier-Motzkin elimination in fractions: True only if no real values meet all the inequalities."""
+    while FALSE not in conditions:
+        left = list(dict.fromkeys(atom for atom in conditions if isinstance(atom, Atom)))
+        if not left or len(left) > _MAX_ATOMS:
+            return False
+        pivot = left[0].form.terms[0][0]
+        weighted = [(dict(atom.form.terms).get(pivot, 0), atom) for atom in left]
+        conditions = [atom for weight, atom in weighted if not weight]
+        for (up, above), (down, below) in product(weighted, repeat=2):
+            if up > 0 > down:
+                conditions.append(at_least_zero(above.form * -down + below.form * up, strict=above.strict or below.strict))
+    return True

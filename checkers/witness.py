@@ -1,0 +1,144 @@
+"""A violation, with its figures, in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from exact_mdp.solution import Estimate, Solution
+from theory.errors import LimitError
+from theory.grounding import Case, Mention, Reader
+from theory.logic import FALSE, Atom, Linear, fold
+from theory.sorts import variable_sorts
+from theory.state import Layout, State, StateDict, add
+from theory.stations import STATION_WORDS, STATIONS
+
+# Up to this many stored states, exact figures for a witness take no time worth noticing.
+_EXACT_FIGURES = 1000
+
+
+@dataclass(frozen=True)
+class Fact:
+    """V, or a class's preference, at one of the states that the witness compares."""
+
+    quantity: str
+    state: StateDict
+    group: str | None
+    window: int | None
+    value: Estimate
+
+    def to_dict(self) -> dict[str, object]:
+        found: dict[str, object] = {"quantity": self.quantity, "state": self.state}
+        if self.group is not None:
+            found |= {"class": self.group, "policy": self.value.station}
+        if self.window is not None:
+            found["window"] = self.window
+        return found | self.value.to_dict()
+
+
+@dataclass(frozen=True)
+class Witness:
+    """`statement` fails at s = `state` (and t = `other_state`), with its variables as in `binding`."""
+
+    statement: str
+    binding: dict[str, int | str]
+    state: StateDict
+    other_state: StateDict | None
+    tie: bool
+    """Whether the violation rests on an exact tie."""
+    exact: bool
+    facts: tuple[Fact, ...]
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+    def to_dict(self) -> dict[str, object]:
+        return vars(self) | {"facts": [fact.to_dict() for fact in self.facts]}
+
+
+def explain(solution: Solution, case: Case, states: Mapping[str, State], *, tie: bool) -> Witness:
+    layout, reader = solution.instance.layout, Reader(solution.instance)
+    reader.case(case.statement, case.binding)
+    exact = solution.has_rationals or solution.stored_states <= _EXACT_FIGURES
+
+    def figure(form: Linear) -> Estimate:
+        try:
+            return solution.evaluate(form, states, exact=exact)
+        except LimitError:
+            return solution.evaluate(form, states)
+
+    _confirm(case, figure)
+    mentions = [m for m in dict.fromkeys(reader.mentions) if m.op != "occupancy"]
+    lines, facts = [], []
+    for base, state in states.items():
+        label = f"State {base}. " if len(states) > 1 else ""
+        lines.append(label + layout.describe(state))
+        for mention in (m for m in mentions if m.place.base == base):
+            value = figure(mention.form)
+            at = add(layout.shift(state) if mention.place.shifted else state, mention.place.extra)
+            quantity, group = ("V", None) if mention.op == "V" else ("preference", layout.names[mention.group])
+            facts.append(Fact(quantity, layout.to_dict(at), group, mention.window, value))
+            lines.append(_sentence(layout, mention, value))
+    for node, left, right in reader.comparisons:
+        if any(quantity.kind != "occupancy" for quantity, _ in left.terms + right.terms):
+            lines.append(_comparison(node.op, figure(left), figure(right), figure(left - right)))
+    if tie:
+        lines.append("This rests on an exact tie.")
+    sorts = variable_sorts(case.statement)
+    names = {"class": layout.names, "station": STATIONS}
+    binding = {k: names[sorts[k]][v] if sorts.get(k) in names else v for k, v in case.binding.items()}
+    other = layout.to_dict(states["t"]) if "t" in states else None
+    exact = all(fact.value.exact is not None for fact in facts)
+    text = "\n".join(dict.fromkeys(lines) if other is None else lines)
+    return Witness(repr(case.statement), binding, layout.to_dict(states["s"]), other, tie, exact, tuple(facts), text)
+
+
+def _confirm(case: Case, figure: Callable[[Linear], Estimate]) -> None:
+    """The witness is worked out again, alone and by other index maps than the scan's. They must agree."""
+
+    def certainly_true(atom: Atom) -> bool:
+        value = figure(atom.form)
+        least = value.lower if value.exact is None else value.exact
+        return least > 0 or (least == 0 and not atom.strict)
+
+    if case.condition != FALSE and fold(case.condition, certainly_true, min, max):
+        raise AssertionError(f"the scan and the witness disagree on {case.statement!r} at {case.binding}")
+
+
+def _short(value: float) -> str:
+    return f"{value:.4f}".rstrip("0").rstrip(".") if 0.01 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def _sentence(layout: Layout, mention: Mention, value: Estimate) -> str:
+    added = [
+        f"{who} to {word} (LOS {los})"
+        for j, word in enumerate(STATION_WORDS)
+        for who, los in layout.residents(mention.place.extra, j)
+    ]
+    opening = "a day later, " * mention.place.shifted + (f"add {', '.join(added)} and " if added else "")
+    if mention.op == "V":
+        text = f"{opening}V is {_short(float(value))}"
+    else:
+        name = layout.names[mention.group] + " " if len(layout.names) > 1 else ""
+        who = f"{'an' if (name or 'a')[0].lower() in 'aeiou' else 'a'} {name}arrival"
+        if mention.window is not None:
+            who += f" judged on a {mention.window}-day window"
+        if value.station == "undecided":
+            text = f"{opening}{who} is too close to call"
+        else:
+            gap = "an exact tie" if value.exact == 0 else f"cheaper by {_short(abs(float(value)))}"
+            text = f"{opening}{who} goes to {STATION_WORDS[STATIONS.index(value.station)]} ({gap})"
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def _comparison(op: str, left: Estimate, right: Estimate, gap: Estimate) -> str:
+    if gap.exact == 0:
+        return f"Both sides of '{op}' are exactly {_short(float(left))}."
+    if gap.station == "undecided":
+        return f"Both sides of '{op}' are about {_short(float(left))}."
+    side = "below" if gap.station == "jail" else "above"
+    return (
+        f"The left side of '{op}' is {_short(float(left))}, which is {_short(abs(float(gap)))} {side} "
+        f"the right side, {_short(float(right))}."
+    )

@@ -1,0 +1,159 @@
+"""Solving and checking, as `import turnstile` offers them. The command line is a thin layer over these."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
+
+from checkers.check import check_claim
+from checkers.domain import Domain
+from exact_mdp.limits import MAX_HORIZON, require_solvable
+from exact_mdp.solution import DEFAULT_TOLERANCE, Solution, check_whole
+from theory.claim import Claim
+from theory.errors import InputError, clip, suggest, within
+from theory.files import load
+from theory.grounding import ground
+from theory.hypotheses import Hypothesis, check_hypotheses
+from theory.instance import Instance
+from theory.language import Node
+from theory.paper import CLAIMS, MAIN_CLAIMS, builtin, is_builtin
+from theory.parser import parse_conjecture
+from theory.progress import Progress, silent
+from theory.schema import from_dict
+from turnstile.report import Report
+
+Source: TypeAlias = Instance | str | os.PathLike[str] | Mapping[str, object]
+"""An instance, the path of its file, or the file's keys."""
+
+ClaimLike: TypeAlias = Claim | Node | str
+
+
+def instance(**keys: object) -> Instance:
+    """An instance from the keys of an instance file. `classes=[...]` stands for the [[class]] tables."""
+    if "classes" in keys and "class" not in keys:
+        keys["class"] = keys.pop("classes")
+    return from_dict(keys)
+
+
+def as_instance(source: Source, decisions: str | None = None) -> Instance:
+    if isinstance(source, str | os.PathLike):
+        source = load(source)
+    elif not isinstance(source, Instance):
+        source = from_dict(source)
+    with within(f"decisions = {clip(str(decisions))}"):
+        return source.with_decisions(decisions)
+
+
+def solve(
+    source: Source,
+    *,
+    exact: bool = False,
+    method: str | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    horizon: int | None = None,
+    decisions: str | None = None,
+    max_sweeps: int | None = None,
+    progress: Progress = silent,
+) -> Solution:
+    """Solve an instance.
+
+    `method` is "iteration" (certified bounds, the default), "exact" (rationals; `exact=True` says the same)
+    or "lp". `tolerance` is the relative width wanted of the bounds on V. With a `horizon`, arrivals come on
+    that many more days and the system then clears. `max_sweeps` stops the iteration early; the bounds
+    stay valid, and are marked as not converged if they are too wide.
+    """
+    if exact and method not in (None, "exact"):
+        raise InputError(f"method = {clip(str(method))}: this contradicts the request for exact values")
+    return Solution(
+        as_instance(source, decisions),
+        method=method or ("exact" if exact else "iteration"),
+        tolerance=tolerance,
+        horizon=horizon,
+        max_sweeps=max_sweeps,
+        progress=progress,
+    )
+
+
+def hypotheses(source: Source) -> dict[str, Hypothesis]:
+    """Assumption 1, increasing costs and, where a hazard is given, Assumption 2, by name."""
+    return check_hypotheses(as_instance(source))
+
+
+def _listed(given: ClaimLike | Iterable[ClaimLike] | None) -> list[ClaimLike]:
+    return [] if given is None else [given] if isinstance(given, Claim | Node | str) else list(given)
+
+
+def _file_conjectures(model: Instance) -> dict[str, Claim]:
+    found = {}
+    for name, text in model.conjectures:
+        with within(f"conjectures.{name}"):
+            if is_builtin(name):
+                raise InputError("a built-in claim has this name; choose another")
+            found[name] = parse_conjecture(text, name=name, classes=model.layout.names)
+    return found
+
+
+def _select(model: Instance, claims: list[ClaimLike], conjectures: list[ClaimLike]) -> list[Claim]:
+    """The claims asked for, or by default the main eight and whatever the file adds or pins."""
+    in_file, has_hazard = _file_conjectures(model), any(group.hazard for group in model.classes)
+
+    def resolve(given: ClaimLike, *, by_name: bool) -> Claim:
+        if isinstance(given, str) and by_name:
+            if given in in_file:
+                return in_file[given]
+            if given == "proposition-2" and not has_hazard:
+                raise InputError("proposition-2 is about recidivism windows, and no class here gives a hazard")
+            if not is_builtin(given):
+                raise InputError(f"unknown claim '{clip(given)}'. {suggest(given, [*CLAIMS, *in_file])}")
+            return builtin(given)
+        if isinstance(given, str):
+            with within("conjecture"):
+                return parse_conjecture(given, classes=model.layout.names)
+        return given if isinstance(given, Claim) else Claim(repr(given), given)
+
+    chosen = [resolve(given, by_name=True) for given in claims]
+    chosen += [resolve(given, by_name=False) for given in conjectures]
+    pinned = []
+    for name, verdict in model.expect:
+        if all(name != claim.name for claim in chosen):
+            with within(f'expect.{name} = "{verdict}"'):
+                pinned.append(resolve(name, by_name=True))
+    if not chosen:
+        chosen = [*map(builtin, MAIN_CLAIMS + ("proposition-2",) * has_hazard), *in_file.values(), *pinned]
+    return list(dict.fromkeys(chosen))
+
+
+def check(
+    source: Source,
+    claims: ClaimLike | Iterable[ClaimLike] | None = None,
+    *,
+    conjectures: ClaimLike | Iterable[ClaimLike] | None = None,
+    cap: int | None = None,
+    decisions: str | None = None,
+    horizon: int | None = None,
+    progress: Progress = silent,
+) -> Report:
+    """Check claims on the reachable states, or on every state whose slots are all at most `cap`.
+
+    `claims` are names, `Claim`s or conditions built with `turnstile.language`; `conjectures` are texts.
+    With neither, the paper's eight main claims are checked, and any that the file adds or pins.
+    """
+    model = as_instance(source, decisions)
+    check_whole("horizon", horizon, 1, MAX_HORIZON)
+    with within(model.source):
+        # Everything that can be refused is refused before the solve.
+        chosen = _select(model, _listed(claims), _listed(conjectures))
+        require_solvable(model)
+        domain = Domain(model, cap)
+        cases = []
+        for claim in chosen:
+            with within(clip(claim.name)):
+                cases.append(ground(claim, model))
+        stated = check_hypotheses(model)
+        solution = Solution(model, tolerance=0.0, horizon=horizon, progress=progress)
+        results = tuple(
+            check_claim(claim, solution, domain, cases=own, hypotheses=stated, progress=progress)
+            for claim, own in zip(chosen, cases, strict=True)
+        )
+    return Report(model, domain.description, solution.stored_states, horizon, stated, results)

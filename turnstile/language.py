@@ -1,0 +1,45 @@
+"""The words for writing claims in Python. docs/claims.md explains them."""
+
+from theory.claim import Claim
+from theory.language import (
+    V,
+    all_of,
+    any_of,
+    cc,
+    e,
+    exists,
+    forall,
+    implies,
+    jail,
+    largest_batch,
+    occupancy,
+    policy,
+    preference,
+    s,
+    sentence,
+    shift,
+    t,
+    variables,
+)
+
+__all__ = [
+    "Claim",
+    "V",
+    "all_of",
+    "any_of",
+    "cc",
+    "e",
+    "exists",
+    "forall",
+    "implies",
+    "jail",
+    "largest_batch",
+    "occupancy",
+    "policy",
+    "preference",
+    "s",
+    "sentence",
+    "shift",
+    "t",
+    "variables",
+]

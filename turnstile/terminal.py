@@ -1,0 +1,75 @@
+"""What the commands print. Results go to stdout; progress and errors go to stderr."""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from textwrap import indent
+from typing import TYPE_CHECKING
+
+import typer
+
+from theory.progress import Progress
+
+if TYPE_CHECKING:
+    from exact_mdp.solution import Estimate
+    from turnstile.report import Report
+
+_COLOURS = {"holds": "green", "valid": "green", "violated": "red", "undecided": "yellow"}
+
+
+def print_json(data: object) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False))
+
+
+def coloured(verdict: str, width: int = 0) -> str:
+    """Colour only repeats the word, and `typer.echo` drops it when the output is not a terminal."""
+    return typer.style(verdict.ljust(width), fg=_COLOURS.get(verdict), bold=True)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on a terminal. In a log, a plain line every ten seconds."""
+    if not sys.stderr.isatty():
+        last = time.monotonic()
+
+        def log(task: str, done: float) -> None:
+            nonlocal last
+            if time.monotonic() - last > 10:
+                last = time.monotonic()
+                print(f"{task}: {done:.0%}", file=sys.stderr, flush=True)
+
+        yield log
+        return
+    from rich import progress as rich
+    from rich.console import Console
+
+    columns = rich.TextColumn("{task.description}", markup=False), rich.BarColumn(), rich.TaskProgressColumn()
+    with rich.Progress(*columns, rich.TimeElapsedColumn(), console=Console(stderr=True), transient=True) as bar:
+        # The total is never reached, so the clock runs on from one task to the next.
+        line = bar.add_task("Starting", total=1.0001)
+        yield lambda task, done: bar.update(line, description=task[:50], completed=done)
+
+
+def print_report(report: Report) -> None:
+    typer.echo(report.heading + "\n")
+    width = min(24, max(len(result.name) for result in report))
+    for result in report:
+        expected = report.expected(result)
+        remark = "" if expected is None else "; as expected" if expected == result.verdict else f"; EXPECTED {expected}"
+        typer.echo(f"{result.name:{width}}   {coloured(result.verdict, 9)}  {result.grounds}{remark}")
+        typer.echo(indent(result.details, "  ") + "\n")
+    typer.echo(report.summary)
+
+
+def figure(value: Estimate) -> str:
+    """A fraction beside its decimal, or the bounds in full so that printing never narrows them."""
+    from theory.rationals import fraction_text
+
+    if value.exact is None:
+        return f"{float(value):.10g}, between {value.lower!r} and {value.upper!r}"
+    text = fraction_text(value.exact)
+    return f"exactly {text}" if value.exact.denominator == 1 else f"{float(value):.10g}, exactly {text}"
