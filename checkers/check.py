@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 from checkers.domain import Domain
 from checkers.inequality import FAILS_BY_TIE, Arithmetic
 from checkers.pairs import scan_pairs
 from checkers.result import Result
 from checkers.scan import Tally, scan
+from checkers.schedule import run_all, sharing_key
 from checkers.tautology import by_definition
 from checkers.witness import Witness, explain
 from exact_mdp.solution import Solution
@@ -20,6 +22,8 @@ from theory.logic import TRUE, Atom, Condition, Junction, atoms, join, negate, q
 from theory.progress import Progress, silent
 from theory.sorts import names_in
 from theory.stations import STATION_WORDS
+
+PARALLEL_FROM = 100_000
 
 
 def check_claim(
@@ -40,16 +44,15 @@ def check_claim(
     for case in cases:
         alike.setdefault((case.condition, _guard(case) if about_pairs[case.statement] else None), []).append(case)
 
-    tallies: list[tuple[Case, Tally]] = []
-    substantive: list[Case] = []
-    for done, ((condition, guard), same) in enumerate(alike.items()):
-        progress(claim.name, done / len(alike))
-        if by_definition(instance, condition):
-            condition = TRUE
-        else:
-            substantive.append(same[0])
-        tally = scan(arithmetic, condition) if guard is None else scan_pairs(arithmetic, condition, guard)
-        tallies += [(case, tally) for case in same]
+    evident = {key for key in alike if by_definition(instance, key[0])}
+    substantive = [same[0] for key, same in alike.items() if key not in evident]
+    order = sorted(alike, key=lambda key: sharing_key(instance.layout, key[0]))
+    jobs = [partial(_scan, arithmetic, TRUE if key in evident else key[0], key[1]) for key in order]
+    large = domain.shifted.size >= PARALLEL_FROM
+    if large and substantive:
+        domain.prepare()
+    found = dict(zip(order, run_all(jobs, partial(progress, claim.name), parallel=large), strict=True))
+    tallies = [(case, found[key]) for key, same in alike.items() for case in same]
     checked, violations, ties, undecided = (
         sum(getattr(tally, field) for _, tally in tallies) for field in ("checked", "violations", "ties", "undecided")
     )
@@ -91,6 +94,10 @@ def check_claim(
         notes=tuple(notes),
         witness=witness,
     )
+
+
+def _scan(arithmetic: Arithmetic, condition: Condition, guard: Condition | None) -> Tally:
+    return scan(arithmetic, condition) if guard is None else scan_pairs(arithmetic, condition, guard)
 
 
 def _guard(case: Case) -> Condition:

@@ -12,7 +12,7 @@ import numpy as np
 
 from exact_mdp.day import arrival_digits, day_circuit
 from exact_mdp.grid import NOBODY, DigitSum, Grid, Indices, axis_keys, still_serving
-from exact_mdp.limits import require_memory, require_solvable, shrinking_advice
+from exact_mdp.limits import cores, require_memory, require_solvable, shrinking_advice
 from exact_mdp.solution import check_whole
 from theory.errors import LimitError
 from theory.instance import Instance
@@ -67,8 +67,8 @@ class Domain:
             what, advice = f"cap = {self.cap}: {what}", "Lower the cap, or leave it out to check the reachable states"
         if states > MAX_DOMAIN:
             raise LimitError(f"{what}, and the limit is {MAX_DOMAIN:,}. {advice}")
-        # Two arrays describe the shifts, the solution takes two, and a case holds a few tables at once.
-        require_memory(10 * 8 * shifts, what, advice)
+        # Two arrays describe the shifts, the solution takes two, and each thread holds a few tables.
+        require_memory((4 + 6 * min(cores(), 4)) * 8 * shifts, what, advice)
 
     @property
     def description(self) -> str:
@@ -143,6 +143,10 @@ class Domain:
             np.add.at(weights, block.successors_of(rows), 1)
             np.minimum.at(simplest, block.successors_of(rows), self.ranks(block, rows))
         return weights, simplest
+
+    def prepare(self) -> None:
+        """Do the work that all scans share, before threads each start on it."""
+        _ = self._by_shift
 
     def ranks(self, block: Block, rows: Indices) -> Indices:
         """Each row's simplest state, as a number that orders by residents and then by index."""

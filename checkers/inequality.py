@@ -7,6 +7,7 @@ V(s + extra) = C(s + extra) + discount * W(shift(s + extra)).
 from __future__ import annotations
 
 import math
+import threading
 from fractions import Fraction
 from functools import cached_property
 
@@ -35,6 +36,8 @@ class Arithmetic:
     def __init__(self, solution: Solution, domain: Domain) -> None:
         self.solution, self.domain = solution, domain
         self.exact_work = 0
+        self.lock = threading.Lock()
+        """Held for exact arithmetic, which threads would only repeat, and to update these fields."""
         self.error = 0.0
         """The widest float error bound of any inequality so far."""
         self.refusal: str | None = None
@@ -100,7 +103,8 @@ class Inequality:
         terms = len(parts) + len(tomorrow) + 1
         inherited = sum(abs(weight) * table.error + UNDERFLOW * table.size for weight, table in today + tomorrow)
         self.error = (inherited + (terms + 2) * EPSILON * size + UNDERFLOW) * (1 + 1e-9)
-        self.arithmetic.error = max(self.arithmetic.error, self.error)
+        with self.arithmetic.lock:
+            self.arithmetic.error = max(self.arithmetic.error, self.error)
 
     def values(self, block: Block) -> Array:
         """The form at each row, within `error`. The result may be shared: it is not to be written to."""
@@ -124,7 +128,8 @@ class Inequality:
         close = np.flatnonzero(levels == UNKNOWN)
         if len(close):
             try:
-                exact = self._exact(block, rows[close])
+                with self.arithmetic.lock:
+                    exact = self._exact(block, rows[close])
             except LimitError as error:
                 self.arithmetic.refusal = self.arithmetic.refusal or str(error).split(";")[0].split(". ")[0]
                 return levels

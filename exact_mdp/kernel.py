@@ -7,17 +7,18 @@ Python's own, with the lock released, because OpenMP's would abort any process t
 from __future__ import annotations
 
 import os
-from collections import Counter
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
 
 from exact_mdp.costs import Array
-from exact_mdp.day import Circuit
+from exact_mdp.kernel_plan import plan_of
+from exact_mdp.limits import cores
 from exact_mdp.sweep import Sweep
 
 Extremes = tuple[float, float, float, float]
@@ -47,30 +48,41 @@ def _sweep_rows(
 ) -> Extremes:
     # No array is sliced and every index is unsigned: a slice costs an atomic reference count that the
     # threads fight over, and a signed index costs a test for wrapping round.
-    cell_a, cell_outer, cell_inner, next_a, next_outer, next_inner, pairs, starts, inputs, weights, is_least = plan
+    cell_a, cell_outer, cell_inner, next_a, next_outer, next_inner, runs, column, _, spread_start = plan[:10]
+    pairs, starts, inputs, weights, is_least = plan[10:]
     width, placements = np.uint64(len(cell_inner)), len(cell_a)
     root = placements + len(is_least) - 1
-    rows = np.empty((root + 1, width))
+    rows, swept = np.empty((root + 1, width)), np.empty(width)
     # Extremes are kept per column, which vectorises; a running scalar minimum does not.
     low, high = np.full(width, np.inf), np.full(width, -np.inf)
     least, most = np.full(width, np.inf), np.full(width, -np.inf)
     for outer in range(first, last):
         for k in range(len(pairs)):
-            a, b, into_a, into_b = pairs[k, 0], pairs[k, 1], pairs[k, 2], pairs[k, 3]
+            a, b, row = pairs[k, 0], pairs[k, 1], pairs[k, 2]
             today_a, tomorrow_a = cell_outer[outer] + cell_a[a], next_outer[outer] + next_a[a]
             today_b, tomorrow_b = cell_outer[outer] + cell_a[b], next_outer[outer] + next_a[b]
+            for r in range(len(runs)):
+                at, length, successor = runs[r, 0], runs[r, 1], runs[r, 2]
+                cost_a, later_a = spread_start[today_a] + at, tomorrow_a + successor
+                cost_b, later_b = spread_start[today_b] + at, tomorrow_b + successor
+                if a == b:
+                    for i in range(length):
+                        rows[row, at + i] = cost[cost_a + i] + discount * later[later_a + i]
+                else:
+                    for i in range(length):
+                        x = cost[cost_a + i] + discount * later[later_a + i]
+                        y = cost[cost_b + i] + discount * later[later_b + i]
+                        rows[row, at + i] = x if x < y else y
+            if len(runs):
+                continue
             if a == b:
                 for i in range(width):
-                    rows[into_a, i] = cost[today_a + cell_inner[i]] + discount * later[tomorrow_a + next_inner[i]]
-                continue
-            for i in range(width):
-                cell, successor = cell_inner[i], next_inner[i]
-                x = cost[today_a + cell] + discount * later[tomorrow_a + successor]
-                y = cost[today_b + cell] + discount * later[tomorrow_b + successor]
-                if into_a == into_b:
-                    rows[into_a, i] = x if x < y else y
-                else:
-                    rows[into_a, i], rows[into_b, i] = x, y
+                    rows[row, i] = cost[today_a + cell_inner[i]] + discount * later[tomorrow_a + next_inner[i]]
+            else:
+                for i in range(width):
+                    x = cost[today_a + cell_inner[i]] + discount * later[tomorrow_a + next_inner[i]]
+                    y = cost[today_b + cell_inner[i]] + discount * later[tomorrow_b + next_inner[i]]
+                    rows[row, i] = x if x < y else y
         for gate in range(len(is_least)):
             row, start, end = np.uint64(placements + gate), starts[gate], starts[gate + 1]
             if start == end:
@@ -94,57 +106,32 @@ def _sweep_rows(
         base = np.uint64(outer) * width
         if damping == 0.0:
             for i in range(width):
-                result[base + i] = rows[root, i]
+                result[base + i] = rows[root, column[i]]
             continue
         for i in range(width):
+            swept[i] = rows[root, column[i]]
+        for i in range(width):
             old = later[base + i]
-            change = rows[root, i] - old
+            change = swept[i] - old
             result[base + i] = old + damping * change - recentre
             low[i], high[i] = min(low[i], change), max(high[i], change)
             least[i], most[i] = min(least[i], old), max(most[i], old)
     return low.min(), high.max(), least.min(), most.max()
 
 
-def _pairing(circuit: Circuit) -> tuple[list[tuple[int, int, int, int]], list[list[int]]]:
-    """Placements two at a time, since they share their index loads, and what each gate is left to read.
-
-    A pair is (a, b, row for a, row for b). Two placements that feed only one minimum get the same row,
-    which then holds the lesser.
-    """
-    count = len(circuit.placements)
-    uses = Counter(i for gate in circuit.gates for i in gate.inputs)
-    pairs: list[tuple[int, int, int, int]] = []
-    reads, loose = [], set(range(count))
-    for g, gate in enumerate(circuit.gates):
-        private = [i for i in gate.inputs if gate.weights is None and i < count and uses[i] == 1]
-        merged = dict(zip(private[1::2], private[::2], strict=False))
-        whole = len(gate.inputs) == 2 * len(merged) == 2
-        pairs += [(a, b, *(count + g if whole else a,) * 2) for b, a in merged.items()]
-        reads.append([] if whole else [i for i in gate.inputs if i not in merged])
-        loose -= {*merged, *merged.values()}
-    rest = sorted(loose)
-    return pairs + [(a, b, a, b) for a, b in zip(rest[::2], rest[1::2] + rest[-1:], strict=False)], reads
-
-
-@lru_cache(maxsize=512)
-def _plan(sweep: Sweep) -> tuple[Array, ...]:
-    gates = sweep.circuit.gates
-    pairs, reads = _pairing(sweep.circuit)
-    maps = [array for placed, states in (sweep.occupancy, sweep.successor) for array in (placed, states.outer, states.inner)]
-    return (
-        *(array.view(np.uint64) for array in maps),
-        np.array(pairs, dtype=np.uint64),
-        np.cumsum([0, *map(len, reads)]).astype(np.uint64),
-        np.array([i for read in reads for i in read], dtype=np.uint64),
-        np.array([w for read, weights in zip(reads, sweep.float_weights, strict=True) for w in weights[: len(read)]]),
-        np.array([gate.weights is None for gate in gates], dtype=np.bool_),
-    )
+@compiled
+def _spread(cost: Array, cells: Array, inner: Array) -> Array:
+    spread = np.empty((len(cells), len(inner)))
+    for row in range(len(cells)):
+        for i in range(len(inner)):
+            spread[row, i] = cost[cells[row] + inner[i]]
+    return spread.ravel()
 
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool per process: a forked child inherits the object but not its threads."""
-    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS)
+    return ThreadPoolExecutor(cores())
 
 
 def run(
@@ -154,8 +141,13 @@ def run(
 
     With damping, returns the least and greatest of `T - later` and of `later`.
     """
-    plan, rows = _plan(sweep), len(sweep.successor[1].outer)
-    threads = max(1, min(numba.config.NUMBA_NUM_THREADS, sweep.work // 300_000))
+    layout, rows = plan_of(sweep), len(sweep.successor[1].outer)
+    if len(layout.runs):
+        cost = _spread(cost, layout.spread_cells, layout.cell_inner)
+    plan = tuple(layout)
+    threads = max(1, min(cores(), sweep.work // 300_000))
+    if threading.current_thread() is not threading.main_thread():
+        threads = 1  # the caller has already spread its work over the cores
     # Threads take small shares as they come free, so one that wakes late holds nobody up.
     step = -(-rows // (1 if threads == 1 else 8 * threads))
     shares = iter(range(0, rows, step))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
 
 from theory.errors import InputError, LimitError, clip
@@ -29,6 +30,11 @@ def memory_budget() -> int:
         if not 0 < gigabytes < 1e9:
             raise InputError(f"{MEMORY_VARIABLE} = {clip(setting)}: expected a positive number of gigabytes")
         return int(gigabytes * 1e9)
+    return _installed_memory() * 4 // 5
+
+
+@cache
+def _installed_memory() -> int:
     import psutil
 
     total = int(psutil.virtual_memory().total)
@@ -37,7 +43,14 @@ def memory_budget() -> int:
             total = min(total, int(Path(name).read_text()))
         except (OSError, ValueError):
             continue
-    return total * 4 // 5
+    return total
+
+
+def cores() -> int:
+    """The cores that this process may use. NUMBA_NUM_THREADS lowers it."""
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    setting = os.environ.get("NUMBA_NUM_THREADS", "")
+    return max(1, min(available, int(setting))) if setting.isdecimal() else available
 
 
 def _digit_counts(rule: str, batch_sizes: Sequence[int]) -> tuple[int, int]:

@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 import sys
 from abc import ABC, abstractmethod
-from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -19,18 +18,18 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from exact_mdp.cache import ByteCache
 from exact_mdp.costs import Array, float_costs, integer_costs
 from exact_mdp.day import Circuit, day_circuit, preference_circuit, quiet_circuit
 from exact_mdp.grid import Grid
 from exact_mdp.iteration import EPSILON, UNDERFLOW, Bounds, level, stored_grid, sweep_rounding
-from exact_mdp.limits import memory_budget, require_memory
+from exact_mdp.limits import require_memory
 from exact_mdp.sweep import Sweep, sweep_of
 from theory.errors import LimitError
 from theory.instance import Instance
 from theory.rationals import round_up
 from theory.state import State
 
-MAX_CACHE_BYTES = 1_500_000_000
 MAX_EXACT_WORK = 300_000_000
 """Circuit rows, weighted by the length of their numbers, that one exact table and its chain may take."""
 
@@ -72,8 +71,9 @@ class Tables(ABC, Generic[Table]):
         self._stored: Table | None = stored
         self._day, self._quiet = day_circuit(instance), quiet_circuit(instance)
         self._stored_grid, self._empty_grid = stored_grid(instance), Grid.empty(instance.layout)
-        self._cache: OrderedDict[_Key, Table] = OrderedDict()
-        self._cached_bytes, self._room = 0, 10_000_000
+        # Two caches, because results are many and seldom reused, and would push out the chains behind them.
+        self._continuations: ByteCache[Table] = ByteCache(1_600_000_000, 1 / 8)
+        self._results: ByteCache[Table] = ByteCache(400_000_000, 1 / 32)
         self.costs: Callable[[tuple[int, ...], tuple[int, ...]], Table] = lru_cache(maxsize=64)(self._costs)
 
     def continuation(self, grid: Grid, extra: State) -> Table:
@@ -93,9 +93,8 @@ class Tables(ABC, Generic[Table]):
 
     def _known(self, key: _Key) -> Table | None:
         circuit, grid, extra, days = key
-        if key in self._cache:
-            self._cache.move_to_end(key)
-            return self._cache[key]
+        if (cached := self._cache_for(key).get(key)) is not None:
+            return cached
         if not any(extra):
             if days is None and circuit is self._day and grid == self._stored_grid:
                 return self._stored
@@ -115,16 +114,11 @@ class Tables(ABC, Generic[Table]):
         for key, sweep in reversed(chain):
             cost = self.costs(sweep.filled.occupancy_shape, self.instance.layout.occupancy(key[2]))
             table = self._step(sweep, cost, table)
-            self._remember(key, table)
+            self._cache_for(key).put(key, table, table.nbytes + 1000)
         return table
 
-    def _remember(self, key: _Key, table: Table) -> None:
-        self._cache[key] = table
-        self._cached_bytes += table.nbytes + 1000
-        if self._cached_bytes > self._room:
-            self._room = min(MAX_CACHE_BYTES, memory_budget() // 8)
-        while self._cached_bytes > self._room:
-            self._cached_bytes -= self._cache.popitem(last=False)[1].nbytes + 1000
+    def _cache_for(self, key: _Key) -> ByteCache[Table]:
+        return self._continuations if key[0] is self._day else self._results
 
     def _admit(self, sweeps: list[Sweep], start: Table) -> None:
         """Refuse a chain that would not fit, before any of it is computed."""
