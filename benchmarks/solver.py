@@ -53,13 +53,31 @@ def run():
     (seconds, lower, upper), memory = isolated(_ours)
     (building, solving, evaluations, value), peer_memory = isolated(_peer, TOLERANCE * lower)
     print(f"  Turnstile: {seconds:.2f} s (median of 5), {memory:.0f} MB, V in [{lower:.6f}, {upper:.6f}]")
-    print(f"  QuantEcon: {building:.1f} s to build + {solving:.1f} s to solve (best k = {evaluations}), ", end="")
+    print(
+        f"  QuantEcon: {building:.1f} s to build + {solving:.1f} s to solve (best k = {evaluations}), ",
+        end="",
+    )
     print(f"{peer_memory:.0f} MB, V = {value:.6f}")
     ratio, slack = (building + solving) / seconds, TOLERANCE * lower / 2
     exact, _ = isolated(_exact)
     return [
-        target("same answer", f"{abs(value - (lower + upper) / 2):.1e} apart", "within both errors", lower - slack <= value <= upper + slack),
-        target("speed", f"{ratio:.0f} times the peer ({solving / seconds:.0f} times its solve alone)", "25", ratio >= 25),
+        target(
+            "same answer",
+            f"{abs(value - (lower + upper) / 2):.1e} apart",
+            "within both errors",
+            lower - slack <= value <= upper + slack,
+        ),
+        target(
+            "speed",
+            f"{ratio:.0f} times the peer ({solving / seconds:.0f} times its solve alone)",
+            "25",
+            ratio >= 25,
+        ),
         target("memory", f"{memory:.0f} MB", "under 400", memory < 400),
-        target("rational solve, 1,944 to 2,187 states, discount 0.9999", f"{exact:.1f} s at worst", "60", exact <= 60),
+        target(
+            "rational solve, 1,944 to 2,187 states, discount 0.9999",
+            f"{exact:.1f} s at worst",
+            "60",
+            exact <= 60,
+        ),
     ]

@@ -64,7 +64,10 @@ class Domain:
         what = f"the domain has {count_text(states)} states"
         advice = shrinking_advice(self.instance)
         if self.cap is not None:
-            what, advice = f"cap = {self.cap}: {what}", "Lower the cap, or leave it out to check the reachable states"
+            what, advice = (
+                f"cap = {self.cap}: {what}",
+                "Lower the cap, or leave it out to check the reachable states",
+            )
         if states > MAX_DOMAIN:
             raise LimitError(f"{what}, and the limit is {MAX_DOMAIN:,}. {advice}")
         # Two arrays describe the shifts, the solution takes two, and each thread holds a few tables.

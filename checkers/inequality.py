@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 
@@ -170,7 +171,7 @@ class Inequality:
         return found
 
 
-def _sum(parts: list[tuple[Fraction, Exact]]) -> Exact:
+def _sum(parts: Sequence[tuple[Fraction, Exact]]) -> Exact:
     common = math.lcm(*(weight.denominator * denominator for weight, (_, denominator) in parts))
     return sum(values * int(weight * common / denominator) for weight, (values, denominator) in parts), common
 

@@ -16,7 +16,7 @@ from checkers.inequality import FAILS, FAILS_BY_TIE, HOLDS, UNKNOWN, Arithmetic,
 from checkers.scan import Tally, signed
 from exact_mdp.costs import Array
 from theory.errors import InputError, LimitError
-from theory.logic import TRUE, Atom, Condition, Linear, atoms, fold
+from theory.logic import FALSE, TRUE, Atom, Condition, Linear, atoms, fold
 
 MAX_KINDS = 20_000_000
 _LEVELS = HOLDS - FAILS + 1
@@ -92,11 +92,16 @@ def scan_pairs(arithmetic: Arithmetic, condition: Condition, guard: Condition = 
     for atom in shared:
         left, right = (count_table(arithmetic.domain, _part(atom, base))[0] for base in "st")
         true = np.add.outer(left[s.cells], right[t.cells]) >= int(atom.strict)
-        levels[atom], margins[atom] = np.where(true, HOLDS, FAILS).astype(np.int8), np.where(true, np.inf, -np.inf)
+        levels[atom], margins[atom] = (
+            np.where(true, HOLDS, FAILS).astype(np.int8),
+            np.where(true, np.inf, -np.inf),
+        )
 
     def outcome(of: Condition, leaves: dict[Atom, Array], certain: float) -> Array:
-        empty = not isinstance(of, Atom) and not of.parts
-        found = certain * (1 if of == TRUE else -1) if empty else fold(of, leaves.__getitem__, np.minimum, np.maximum)
+        if of in (TRUE, FALSE):
+            found = np.array(certain if of == TRUE else -certain)
+        else:
+            found = fold(of, leaves.__getitem__, np.minimum, np.maximum)
         return np.broadcast_to(found, (len(s.counts), len(t.counts)))
 
     def count(chosen: Array) -> int:
@@ -105,7 +110,10 @@ def scan_pairs(arithmetic: Arithmetic, condition: Condition, guard: Condition = 
 
     level = outcome(condition, levels, HOLDS)
     tally = Tally(count(outcome(guard, levels, HOLDS) > 0), count(level < 0), count(level == FAILS_BY_TIE))
-    tally.undecided, tally.margin = count(level == UNKNOWN), float(outcome(condition, margins, math.inf).min())
+    tally.undecided, tally.margin = (
+        count(level == UNKNOWN),
+        float(outcome(condition, margins, math.inf).min()),
+    )
     if tally.violations:
         first, second = np.nonzero(level == level.min())
         size = arithmetic.domain.grid.size

@@ -56,7 +56,9 @@ class Result:
             counts.append(f"{self.undecided:,} undecided")
         if self.margin is not None:
             near = 0 < abs(self.margin) <= self.margin_error or (self.undecided and not self.violations)
-            counts.append(f"tightest margin {f'within {2 * self.margin_error:.1g} of 0' if near else f'{self.margin:.4g}'}")
+            counts.append(
+                f"tightest margin {f'within {2 * self.margin_error:.1g} of 0' if near else f'{self.margin:.4g}'}"
+            )
         return "\n".join([", ".join(counts), *([self.witness.text] if self.witness else []), *self.notes])
 
     def __str__(self) -> str:

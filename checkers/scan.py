@@ -11,7 +11,7 @@ from checkers.domain import Block
 from checkers.inequality import FAILS, FAILS_BY_TIE, HOLDS, UNKNOWN, Arithmetic, Inequality
 from exact_mdp.costs import Array
 from exact_mdp.grid import Indices
-from theory.logic import FALSE, TRUE, Atom, Condition, atoms, fold
+from theory.logic import FALSE, TRUE, Condition, atoms, fold
 
 
 @dataclass
@@ -50,15 +50,16 @@ def scan(arithmetic: Arithmetic, condition: Condition, *, until_violated: bool =
     for block in domain.states() if needs_cells else domain.shifts():
         values = {inequality: inequality.values(block) for inequality in inequalities.values()}
         # Minimum and maximum move by no more than their arguments do, so the margins are within `error`.
-        margins = fold(condition, lambda atom, values=values: values[by_id[id(atom)]], np.minimum, np.maximum)  # type: ignore[misc]
-        if domain.has_gaps:
-            margins = np.where(block.weights, margins, np.inf)  # type: ignore[arg-type]
+        margins = _combine(condition, by_id, values)
+        if domain.has_gaps and block.weights is not None:
+            margins = np.where(block.weights, margins, np.inf)
         least = float(margins.min())
         if least <= error:
             rows = np.flatnonzero(margins <= error)
             low, levels = margins[rows], np.full(len(rows), FAILS)
             if len(close := np.flatnonzero(low >= -error)):
-                levels[close] = _settle(condition, by_id, values, block, rows[close])
+                settled = {x: x.levels(block, rows[close], known[rows[close]]) for x, known in values.items()}
+                levels[close] = _combine(condition, by_id, settled)
                 low[close] = signed(low[close], levels[close])
             least = float(low.min())
             _record(tally, arithmetic, block, rows, levels)
@@ -68,15 +69,8 @@ def scan(arithmetic: Arithmetic, condition: Condition, *, until_violated: bool =
     return tally
 
 
-def _settle(
-    condition: Condition, by_id: dict[int, Inequality], values: dict[Inequality, Array], block: Block, rows: Indices
-) -> Array:
-    levels = {inequality: inequality.levels(block, rows, known[rows]) for inequality, known in values.items()}
-
-    def level(atom: Atom) -> Array:
-        return levels[by_id[id(atom)]]
-
-    return fold(condition, level, np.minimum, np.maximum)
+def _combine(condition: Condition, by_id: dict[int, Inequality], leaves: dict[Inequality, Array]) -> Array:
+    return fold(condition, lambda atom: leaves[by_id[id(atom)]], np.minimum, np.maximum)
 
 
 def _record(tally: Tally, arithmetic: Arithmetic, block: Block, rows: Indices, levels: Array) -> None:

@@ -10,7 +10,18 @@ from collections.abc import Iterator
 from itertools import chain, islice, product
 
 from theory.instance import Instance
-from theory.logic import FALSE, TRUE, Atom, Condition, Junction, Linear, Quantity, at_least_zero, atoms, negate
+from theory.logic import (
+    FALSE,
+    TRUE,
+    Atom,
+    Condition,
+    Junction,
+    Linear,
+    Quantity,
+    at_least_zero,
+    atoms,
+    negate,
+)
 from theory.state import add
 from theory.stations import CC, JAIL
 
@@ -44,7 +55,9 @@ def _unfold(instance: Instance, form: Linear) -> Linear:
         part = Linear.of(quantity)
         if quantity.kind == "preference":
             aged = layout.shift(quantity.extra)
-            jail, cc = (Quantity("next", quantity.base, add(aged, layout.unit(j, quantity.index, 0))) for j in (JAIL, CC))
+            jail, cc = (
+                Quantity("next", quantity.base, add(aged, layout.unit(j, quantity.index, 0))) for j in (JAIL, CC)
+            )
             part = Linear.of(jail) - Linear.of(cc)
         total += part * weight
     return total
@@ -73,5 +86,7 @@ def _contradictory(conditions: list[Condition]) -> bool:
         conditions = [atom for weight, atom in weighted if not weight]
         for (up, above), (down, below) in product(weighted, repeat=2):
             if up > 0 > down:
-                conditions.append(at_least_zero(above.form * -down + below.form * up, strict=above.strict or below.strict))
+                conditions.append(
+                    at_least_zero(above.form * -down + below.form * up, strict=above.strict or below.strict)
+                )
     return True

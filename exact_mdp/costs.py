@@ -40,7 +40,12 @@ def _curves(instance: Instance, shape: Sequence[int], least: Sequence[int]) -> l
         if rate > MAX_COST:
             raise LimitError(f"class[{index % classes + 1}].recidivism: a cost may be at most 1e100")
     violations = [_curve(group.violation, spans[CC], per_resident=True) for group in instance.classes]
-    return [_curve(instance.holding[JAIL], spans[JAIL]), _curve(instance.holding[CC], spans[CC]), rates, *violations]
+    return [
+        _curve(instance.holding[JAIL], spans[JAIL]),
+        _curve(instance.holding[CC], spans[CC]),
+        rates,
+        *violations,
+    ]
 
 
 def occupancy_axes(shape: Sequence[int]) -> list[Array]:

@@ -104,7 +104,10 @@ class _Builder:
         """The expectation over the day's numbers of arrivals."""
         supports = [[n for n, p in enumerate(law) if p] for law in self.laws]
         return self.mix(
-            (math.prod((law[n] for law, n in zip(self.laws, counts, strict=True)), start=Fraction(1)), outcome(counts))
+            (
+                math.prod((law[n] for law, n in zip(self.laws, counts, strict=True)), start=Fraction(1)),
+                outcome(counts),
+            )
             for counts in product(*supports)
         )
 
@@ -132,7 +135,10 @@ class _Builder:
         if another < 1:
             terms.append((1 - another, self.rest_of_day(m + 1, so_far)))
         if another > 0:
-            in_jail, in_cc = self.rest_of_day(m, _plus(so_far, m, JAIL)), self.rest_of_day(m, _plus(so_far, m, CC))
+            in_jail, in_cc = (
+                self.rest_of_day(m, _plus(so_far, m, JAIL)),
+                self.rest_of_day(m, _plus(so_far, m, CC)),
+            )
             terms.append((another, self.least([in_jail, in_cc])))
         return self.mix(terms)
 

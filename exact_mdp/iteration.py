@@ -122,13 +122,18 @@ def iterate(
     spare = np.empty_like(values)
     # Residents of the starting state sway the residual until they have left.
     patience = 2 * max(map(max, instance.layout.sentences)) + 4
-    damping, gain, radii, best = 1.0, 0.0, [], (math.inf, 0)
+    damping, gain, first, unwatched = 1.0, 0.0, 0.0, 0
+    best, milestone = (math.inf, 0), (math.inf, 1 - patience)
     leap = _Leap(instance, window=10 * patience)
     for count in range(1, max_sweeps + 1):
         recentre = damping * gain + values[0]
         if sweep.work >= COMPILED_FROM or count > 3000:
             from exact_mdp.kernel import run
 
+            if unwatched and count < max_sweeps:
+                run(sweep, cost - recentre, discount, values, spare)
+                values, spare, unwatched = spare, values, unwatched - 1
+                continue
             low, high, least, most = run(sweep, cost, discount, values, spare, damping, recentre)
         else:
             change = sweep.in_floats(cost, discount, values) - values
@@ -146,13 +151,15 @@ def iterate(
         stalled = radius < 1000 * rounding and count - best[1] > 10 * patience
         if radius <= target or stalled or count == max_sweeps:
             break
-        radii.append(radius)
-        if count > patience and radius > radii[-patience] / 2:
+        if count >= milestone[1] + patience:
             # A periodic chain passes its residual round for ever; holding some back averages it out.
-            damping = DAMPING
+            damping = DAMPING if radius > milestone[0] / 2 else damping
+            milestone = radius, count
         leap.watch(spare, radius, damping)
-        if radii[0] > target:
-            progress("Solving", max(0.0, math.log(radii[0] / best[0]) / math.log(radii[0] / target + 1)))
+        # Watching the residual is a quarter of a sweep's time, so it is skipped while the end is far off.
+        unwatched = 3 * (damping == 1 and radius > 4 * target and 1 < count < 3000)
+        if (first := first or radius) > target:
+            progress("Solving", max(0.0, math.log(first / best[0]) / math.log(first / target + 1)))
         values, spare = spare, values
     progress("Solving", 1.0)
     return Bounds(values, gain, error, size, count)

@@ -96,10 +96,16 @@ def _sweep_rows(
                     for i in range(width):
                         rows[row, i] = rows[a, i] if rows[a, i] < rows[row, i] else rows[row, i]
             else:
-                p, q = weights[start], weights[start + np.uint64(1)]
-                for i in range(width):
-                    rows[row, i] = p * rows[a, i] + q * rows[b, i]
-                for k in range(start + np.uint64(2), end):
+                p, q, rest = weights[start], weights[start + np.uint64(1)], start + np.uint64(2)
+                if end - start >= 4:
+                    c, u, rest = inputs[rest], weights[rest], rest + np.uint64(1)
+                    d, v, rest = inputs[rest], weights[rest], rest + np.uint64(1)
+                    for i in range(width):
+                        rows[row, i] = p * rows[a, i] + q * rows[b, i] + u * rows[c, i] + v * rows[d, i]
+                else:
+                    for i in range(width):
+                        rows[row, i] = p * rows[a, i] + q * rows[b, i]
+                for k in range(rest, end):
                     a, p = inputs[k], weights[k]
                     for i in range(width):
                         rows[row, i] += p * rows[a, i]
@@ -135,7 +141,13 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 def run(
-    sweep: Sweep, cost: Array, discount: float, later: Array, result: Array, damping: float = 0.0, recentre: float = 0.0
+    sweep: Sweep,
+    cost: Array,
+    discount: float,
+    later: Array,
+    result: Array,
+    damping: float = 0.0,
+    recentre: float = 0.0,
 ) -> Extremes:
     """Write the sweep T into `result`, or with damping write `later + damping * (T - later) - recentre`.
 

@@ -108,7 +108,9 @@ def require_memory(needed: int, what: str, advice: str) -> None:
         return
     if needed > (budget := memory_budget()):
         size = f"{needed / 1e9:,.2f} GB" if needed < 10**15 else f"{count_text(needed // 10**9)} GB"
-        raise LimitError(f"{what}, which need {size}; the limit is {budget / 1e9:,.2f} GB ({MEMORY_VARIABLE}). {advice}")
+        raise LimitError(
+            f"{what}, which need {size}; the limit is {budget / 1e9:,.2f} GB ({MEMORY_VARIABLE}). {advice}"
+        )
 
 
 def require_solvable(instance: Instance, arrays: int = 2) -> None:

@@ -196,6 +196,7 @@ class ExactTables(Tables[ExactTable]):
         top, bottom = self.instance.discount.as_integer_ratio()
         common = math.lcm(cost.denominator, bottom * later.denominator)
         values = sweep.in_integers(
-            cost.values * (common // cost.denominator), later.values * (common // (bottom * later.denominator) * top)
+            cost.values * (common // cost.denominator),
+            later.values * (common // (bottom * later.denominator) * top),
         )
         return ExactTable(values, common * sweep.circuit.in_integers[1])

@@ -113,7 +113,11 @@ class Reader:
             case "state":
                 return Place(str(node.value), False, layout.empty)
             case "e":
-                slot = (self.read(args[0], binding), self.read(args[1], binding), self.whole(args[2], binding))
+                slot = (
+                    self.read(args[0], binding),
+                    self.read(args[1], binding),
+                    self.whole(args[2], binding),
+                )
                 if slot not in layout.position:
                     raise _NoSuchSlot
                 return Place("", False, layout.unit(*slot))
@@ -268,7 +272,8 @@ def _bindings(reader: Reader, statement: Node) -> Iterator[Binding]:
 
 def ground(claim: Claim, instance: Instance) -> list[Case]:
     """Every case of a claim on an instance."""
-    reader, cases = Reader(instance), []
+    reader = Reader(instance)
+    cases: list[Case] = []
     for statement in claim.statements:
         for name in names_in(statement, "class"):
             instance.layout.class_index(name)

@@ -11,7 +11,11 @@ from theory.instance import Instance
 from theory.signs import Finding, never_negative, plainly_rising_and_convex
 from theory.stations import JAIL, STATION_WORDS
 
-TITLES = {"assumption-1": "Assumption 1", "assumption-2": "Assumption 2", "increasing-costs": "Increasing costs"}
+TITLES = {
+    "assumption-1": "Assumption 1",
+    "assumption-2": "Assumption 2",
+    "increasing-costs": "Increasing costs",
+}
 
 # A finding, what was required, and the variable that the finding's `at` refers to.
 _Part = tuple[Finding, str, str]
@@ -60,7 +64,11 @@ def _increasing_costs(instance: Instance) -> Iterator[_Part]:
     rising += [(f"the violation cost of '{group.name}'", group.violation, 1) for group in instance.classes]
     for subject, cost, start in rising:
         if not plainly_rising_and_convex(cost.term):
-            yield never_negative(lambda k, f: f(k + 1) - f(k), [cost], start), f"{subject} never falls", "occupancy"
+            yield (
+                never_negative(lambda k, f: f(k + 1) - f(k), [cost], start),
+                f"{subject} never falls",
+                "occupancy",
+            )
             if start and cost(start) < 0:
                 yield Finding("violated", start), f"{subject} is not negative", "occupancy"
 
@@ -86,7 +94,10 @@ def _assumption_2(instance: Instance) -> Iterator[_Part]:
 _CHECKS: dict[str, tuple[Callable[[Instance], Iterable[_Part]], str]] = {
     "assumption-1": (_assumption_1, "Holding and violation costs are convex at every occupancy."),
     "increasing-costs": (_increasing_costs, "Holding and violation costs never fall as occupancy rises."),
-    "assumption-2": (_assumption_2, "Each hazard given is no higher in CC, and stops rising within its window."),
+    "assumption-2": (
+        _assumption_2,
+        "Each hazard given is no higher in CC, and stops rising within its window.",
+    ),
 }
 
 

@@ -120,9 +120,7 @@ def quantities(condition: Condition) -> list[Quantity]:
     return list(dict.fromkeys(q for atom in atoms(condition) for q, _ in atom.form.terms))
 
 
-def fold(
-    condition: Condition, leaf: Callable[[Atom], T], both: Callable[[T, T], T], either: Callable[[T, T], T]
-) -> T:
+def fold(condition: Condition, leaf: Callable[[Atom], T], both: Callable[[T, T], T], either: Callable[[T, T], T]) -> T:
     """Evaluate a condition other than TRUE and FALSE, given the meaning of a leaf, "and" and "or"."""
     if isinstance(condition, Atom):
         return leaf(condition)

@@ -23,7 +23,12 @@ _TOKEN = re.compile(
       | (?P<sign>==>|=>|->|>=|<=|==|!=|\.\.|\*\*|[-+*/<>=(),:;^⇒→∧∨¬])""",
     re.VERBOSE,
 )
-_SYNONYMS = dict.fromkeys(("==>", "=>", "->", "⇒", "→"), "implies") | {"=": "==", "∧": "and", "∨": "or", "¬": "not"}
+_SYNONYMS = dict.fromkeys(("==>", "=>", "->", "⇒", "→"), "implies") | {
+    "=": "==",
+    "∧": "and",
+    "∨": "or",
+    "¬": "not",
+}
 # A class variable looks like m, n2 or m_0, so that a misspelt class name is never taken for one.
 _SHORT_NAME = re.compile(r"[^\W\d_](?:_?\d+|_\w)?")
 
@@ -155,7 +160,9 @@ class _Parser:
             if sort in ("class", "station") and arg.op == "variable" and not _SHORT_NAME.fullmatch(word):
                 known = self.classes if sort == "class" else STATIONS
                 hint = suggest(word, known) if known else "Put a class's name in quotes."
-                raise SortError(f"unknown {sort} '{clip(word)}'. {hint} A variable is one letter, as in m or m2.", arg.at)
+                raise SortError(
+                    f"unknown {sort} '{clip(word)}'. {hint} A variable is one letter, as in m or m2.", arg.at
+                )
         return Node(name, tuple(args), at=at)
 
     def name(self, word: str, at: int) -> Node:

@@ -143,8 +143,7 @@ def _law(value: object) -> tuple[Fraction, ...]:
         law = [rational(p) for p in listed]
     else:
         raise InputError(
-            f"expected a list of 1 to {MAX_BATCH + 1} probabilities P(0), P(1), ..., "
-            "or { poisson = RATE, max = N }"
+            f"expected a list of 1 to {MAX_BATCH + 1} probabilities P(0), P(1), ..., or {{ poisson = RATE, max = N }}"
         )
     check_law(law)
     while not law[-1]:
@@ -197,7 +196,7 @@ def _shown(value: object, depth: int = 0) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, numbers.Rational):
-        return fraction_text(Fraction(value)) if abs(value.numerator) < 10**100 else "a huge number"
+        return fraction_text(rational(value)) if abs(int(value.numerator)) < 10**100 else "a huge number"
     return f'"{value}"' if isinstance(value, str) else str(value)
 
 

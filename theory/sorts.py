@@ -88,9 +88,7 @@ def _free_variables(statement: Node) -> dict[str, str]:
     bound = {str(node.args[0].value) for node in statement.walk() if node.op in QUANTIFIERS}
     found: dict[str, str] = {}
     for node in statement.walk():
-        if node.op == "variable" and (
-            node.value in _RESERVED or not re.fullmatch(r"[^\W\d]\w*", str(node.value))
-        ):
+        if node.op == "variable" and (node.value in _RESERVED or not re.fullmatch(r"[^\W\d]\w*", str(node.value))):
             raise SortError(f"'{node.value}' cannot be the name of a variable", node.at)
         for arg, sort in zip(node.args, FUNCTIONS.get(node.op, ((),))[0], strict=False):
             if sort in ("class", "station") and arg.op == "variable":

@@ -26,7 +26,8 @@ File = Annotated[str, typer.Argument(metavar="FILE", help="An instance file.", s
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
 Decisions = Annotated[str | None, typer.Option(metavar="RULE", help="batch, sequential or per-class.")]
 Horizon = Annotated[
-    int | None, typer.Option(metavar="DAYS", help="Arrivals come on this many more days; then the system clears.")
+    int | None,
+    typer.Option(metavar="DAYS", help="Arrivals come on this many more days; then the system clears."),
 ]
 Cap = Annotated[
     int | None,
@@ -52,7 +53,8 @@ def solve(
     file: File,
     exact: Annotated[bool, typer.Option("--exact", help="Solve in rationals.")] = False,
     at: Annotated[
-        list[str] | None, typer.Option(metavar="STATE", help="A state as JSON; repeatable. Default: the empty one.")
+        list[str] | None,
+        typer.Option(metavar="STATE", help="A state as JSON; repeatable. Default: the empty one."),
     ] = None,
     tolerance: Annotated[float, typer.Option(metavar="REL", help="Relative width of the bounds on V.")] = 1e-9,
     method: Annotated[str | None, typer.Option(metavar="NAME", help="iteration (default), exact or lp.")] = None,
@@ -67,7 +69,7 @@ def solve(
     model = turnstile.load(file)
     layout = model.layout
     with within(f"{file}: --at"):
-        states = [layout.read(text) for text in at or [None]]
+        states = [layout.read(text) for text in at] if at else [layout.empty]
     with terminal.progress_bar() as progress:
         solution = turnstile.solve(
             model,
@@ -92,17 +94,26 @@ def solve(
             | {"policy": {name: gap.station for name, gap in gaps.items()}}
             for written, value, gaps in found
         ]
-        run = {"file": file, "decisions": solution.instance.decisions, "horizon": horizon, "method": solution.method}
+        run = {
+            "file": file,
+            "decisions": solution.instance.decisions,
+            "horizon": horizon,
+            "method": solution.method,
+        }
         run |= {"stored_states": solution.stored_states, "sweeps": solution.sweeps, "converged": converged}
         terminal.print_json({"format": JSON_FORMAT, **run, "values": values})
     else:
         print(f"{file}: {solution.instance.decisions} decisions, {solution.stored_states:,} stored states")
         for state, (_, value, gaps) in zip(states, found, strict=True):
-            print(f"\n{layout.describe(state)}\n  V = {terminal.figure(value)}{'' if value.converged else ' (NOT converged)'}")
+            print(f"\n{layout.describe(state)}")
+            print(f"  V = {terminal.figure(value)}{'' if value.converged else ' (NOT converged)'}")
             for name, gap in gaps.items():
                 print(f"  {name}: {gap.station}; preference {terminal.figure(gap)}")
     if not converged:
-        print(f"Not converged: the bounds are valid, but wider than the tolerance {tolerance:g}.", file=sys.stderr)
+        print(
+            f"Not converged: the bounds are valid, but wider than the tolerance {tolerance:g}.",
+            file=sys.stderr,
+        )
         raise typer.Exit(UNDECIDED)
 
 
@@ -110,7 +121,8 @@ def solve(
 def check(
     file: File,
     claim: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A claim from 'turnstile claims' or the file; repeatable.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A claim from 'turnstile claims' or the file; repeatable."),
     ] = None,
     conjecture: Annotated[list[str] | None, typer.Option(metavar="TEXT", help="Your own claim; repeatable.")] = None,
     cap: Cap = None,
@@ -124,7 +136,13 @@ def check(
     """
     with terminal.progress_bar() as progress:
         report = turnstile.check(
-            file, claim, conjectures=conjecture, cap=cap, decisions=decisions, horizon=horizon, progress=progress
+            file,
+            claim,
+            conjectures=conjecture,
+            cap=cap,
+            decisions=decisions,
+            horizon=horizon,
+            progress=progress,
         )
     if as_json:
         terminal.print_json(report.to_dict())
@@ -143,7 +161,9 @@ def claims(as_json: Json = False) -> None:
         return
     for claim in listed:
         statements = ";\n         ".join(map(repr, claim.statements))
-        typer.echo(f"{typer.style(claim.name, bold=True)}\n  {claim.summary}\n  text:  {statements}\n  LaTeX: {claim.latex}\n")
+        typer.echo(
+            f"{typer.style(claim.name, bold=True)}\n  {claim.summary}\n  text:  {statements}\n  LaTeX: {claim.latex}\n"
+        )
 
 
 def main() -> None:

@@ -69,7 +69,9 @@ class Report:
         facts += [f"horizon {self.horizon}"] * (self.horizon is not None) + [f"{self.stored_states:,} stored states"]
         lines = [f"{self.instance.source or 'Instance'}: {', '.join(facts)}", f"Domain: {self.domain}"]
         status = {"holds": "met", "violated": "NOT met", "undecided": "undecided"}
-        return "\n".join(lines + [f"{TITLES[h.name]}: {status[h.verdict]}. {h.detail}" for h in self.hypotheses.values()])
+        return "\n".join(
+            lines + [f"{TITLES[h.name]}: {status[h.verdict]}. {h.detail}" for h in self.hypotheses.values()]
+        )
 
     @property
     def summary(self) -> str:
