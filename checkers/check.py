@@ -38,11 +38,12 @@ def check_claim(
     """`cases` and `hypotheses` may be passed in when they are already known."""
     instance = solution.instance
     cases = ground(claim, instance) if cases is None else cases
+    domain.follow(solution)
     arithmetic = Arithmetic(solution, domain)
     about_pairs = {statement: "t" in names_in(statement, "state") for statement in claim.statements}
     alike: dict[tuple[Condition, Condition | None], list[Case]] = {}
     for case in cases:
-        alike.setdefault((case.condition, _guard(case) if about_pairs[case.statement] else None), []).append(case)
+        alike.setdefault((case.condition, guard_of(case) if about_pairs[case.statement] else None), []).append(case)
 
     evident = {key for key in alike if by_definition(instance, key[0])}
     substantive = [same[0] for key, same in alike.items() if key not in evident]
@@ -100,7 +101,7 @@ def _scan(arithmetic: Arithmetic, condition: Condition, guard: Condition | None)
     return scan(arithmetic, condition) if guard is None else scan_pairs(arithmetic, condition, guard)
 
 
-def _guard(case: Case) -> Condition:
+def guard_of(case: Case) -> Condition:
     """The part of a premise that is about occupancies alone."""
     premise = case.premise
     parts = premise.parts if isinstance(premise, Junction) and premise.conjunctive else (premise,)
@@ -112,8 +113,7 @@ def _simplest_witness(solution: Solution, domain: Domain, tallies: list[tuple[Ca
 
     def simplicity(entry: tuple[Case, tuple[int, ...]]) -> tuple[int, int]:
         case, (level, *ranks) = entry
-        added = max((sum(quantity.extra) for quantity in quantities(case.condition)), default=0)
-        return level, added + sum(rank // domain.grid.size for rank in ranks)
+        return level, case.added + sum(rank // domain.grid.size for rank in ranks)
 
     case, (level, *ranks) = min(((c, tally.simplest) for c, tally in tallies if tally.simplest), key=simplicity)
     return explain(solution, case, dict(zip("st", map(domain.state, ranks), strict=False)), tie=level == FAILS_BY_TIE)

@@ -10,18 +10,28 @@ from itertools import product
 
 import numpy as np
 
+from exact_mdp.costs import Array
+from exact_mdp.iteration import bellman_sweep
 from exact_mdp.day import arrival_digits, day_circuit
 from exact_mdp.grid import NOBODY, DigitSum, Grid, Indices, axis_keys, still_serving
-from exact_mdp.limits import cores, require_memory, require_solvable, shrinking_advice
-from exact_mdp.solution import check_whole
-from theory.errors import LimitError
+from exact_mdp.limits import cores, require_exactly_solvable, require_memory, require_solvable, shrinking_advice
+from exact_mdp.solution import Solution, check_whole
+from theory.errors import InputError, LimitError, clip, suggest
 from theory.instance import Instance
 from theory.rationals import count_text
 from theory.state import State
 
+NARROWINGS = ("staying", "optimal")
 MAX_CAP = 100
 MAX_DOMAIN = 10**10
 BLOCK, _WIDTH = 2**16, 2**12
+
+
+def check_only(only: str | None, cap: int | None) -> None:
+    if only not in (None, *NARROWINGS):
+        raise InputError(f"only = {clip(str(only))}: unknown kind of state. {suggest(str(only), NARROWINGS)}")
+    if only == "optimal" and cap is not None:
+        raise InputError(f"cap = {cap}: the states that occur under the optimal policy take no cap")
 
 
 @dataclass(frozen=True)
@@ -44,11 +54,19 @@ class Block:
 
 
 class Domain:
-    """The states that some policy can reach from the empty system, or all with every slot at most `cap`."""
+    """The states that some policy can reach from the empty system, or all with every slot at most `cap`.
 
-    def __init__(self, instance: Instance, cap: int | None = None) -> None:
+    `only` narrows that to the states that nobody leaves today ("staying"), or to those that the optimal
+    policy reaches ("optimal"). The latter are known once `follow` has been given the solution.
+    """
+
+    def __init__(self, instance: Instance, cap: int | None = None, only: str | None = None) -> None:
         check_whole("cap", cap, 0, MAX_CAP)
-        self.instance, self.cap, layout = instance, cap, instance.layout
+        check_only(only, cap)
+        self.instance, self.cap, self.only, layout = instance, cap, only, instance.layout
+        self._occurring: Array | None = None
+        if only == "optimal":
+            require_exactly_solvable(instance)
         if cap is None:
             require_solvable(instance)
             front = day_circuit(instance).front
@@ -73,15 +91,51 @@ class Domain:
         # Two arrays describe the shifts, the solution takes two, and each thread holds a few tables.
         require_memory((4 + 6 * min(cores(), 4)) * 8 * shifts, what, advice)
 
+    def follow(self, solution: Solution) -> None:
+        """Find the states that occur under the optimal policy, if the domain is about those."""
+        if self.only != "optimal" or self._occurring is not None:
+            return
+        if solution.horizon is not None:
+            raise InputError("only = optimal: under a finite horizon the policy changes from day to day")
+        sweep = bellman_sweep(self.instance)
+        chosen, (_, successors) = solution.rationals().chosen(sweep.grid, sweep.grid.layout.empty), sweep.indices()
+        seen = frontier = np.zeros(1, dtype=np.int64)
+        while len(frontier):
+            frontier = np.setdiff1d(successors[:, frontier][chosen[:, frontier]], seen)
+            seen = np.concatenate([seen, frontier])
+        self._occurring = np.arange(self.grid.size) == 0
+        for placement, taken in zip(sweep.circuit.placements, chosen, strict=True):
+            axes = zip(placement, self.grid.axes, self.grid.strides, strict=False)
+            self._occurring[sum(axis.index(d) * stride for d, axis, stride in axes) + seen[taken[seen]]] = True
+
     @property
     def description(self) -> str:
-        if self.cap is None:
-            return f"all {self.size:,} reachable states"
-        return f"all {self.size:,} states with at most {self.cap} per slot"
+        kind = "reachable states" if self.cap is None else f"states with at most {self.cap} per slot"
+        if self.only == "optimal":
+            kind = "states that occur under the optimal policy"
+        return f"all {self.size:,} {kind}" + " that nobody leaves today" * (self.only == "staying")
 
     @cached_property
     def size(self) -> int:
-        return int(self._by_shift[0].sum()) if self._misfits else self.grid.size
+        return int(self._by_shift[0].sum()) if self.has_gaps else self.grid.size
+
+    @cached_property
+    def _leavers(self) -> DigitSum:
+        layout = self.instance.layout
+        shares = self.grid.shares(lambda age, m, digit: digit != still_serving(layout, digit, age + 1, m))
+        return DigitSum.of(shares, _WIDTH)
+
+    def _members(self, rows: slice, width: int) -> Indices:
+        """1 for each state of the given rows that is in the domain, else 0."""
+        inside = np.ones((rows.stop - rows.start) * width, dtype=np.bool_)
+        if self._misfits:
+            inside &= np.logical_or.reduce([sums.rows(rows) == 0 for sums in self._misfits])
+        if self.only == "staying":
+            inside &= self._leavers.rows(rows) == 0
+        if self.only == "optimal":
+            assert self._occurring is not None, "follow() comes first"
+            inside &= self._occurring[rows.start * width : rows.stop * width]
+        return inside.astype(np.int64)
 
     @cached_property
     def cells(self) -> int:
@@ -118,9 +172,7 @@ class Domain:
         """One row for each state."""
         successors, cells, _ = self._maps
         for rows in successors.blocks(BLOCK):
-            weights = None
-            if self._misfits:
-                weights = np.logical_or.reduce([sums.rows(rows) == 0 for sums in self._misfits]).astype(np.int64)
+            weights = self._members(rows, len(cells.inner)) if self.has_gaps else None
             yield Block(rows.start * len(cells.inner), successors.rows(rows), cells.rows(rows), weights)
 
     def shifts(self) -> Iterator[Block]:
@@ -133,7 +185,7 @@ class Domain:
     @property
     def has_gaps(self) -> bool:
         """Whether some rows stand for no state of the domain."""
-        return bool(self._misfits)
+        return bool(self._misfits or self.only)
 
     @cached_property
     def _by_shift(self) -> tuple[Indices, Indices]:

@@ -13,8 +13,8 @@ from theory.sorts import variable_sorts
 from theory.state import Layout, State, StateDict, add
 from theory.stations import STATION_WORDS, STATIONS
 
-# Up to this many stored states, exact figures for a witness take no time worth noticing.
-_EXACT_FIGURES = 1000
+# Up to this many stored states, exact figures for a witness take a few seconds at worst.
+_EXACT_FIGURES = 5000
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ class Witness:
     binding: dict[str, int | str]
     state: StateDict
     other_state: StateDict | None
+    residents: int
+    """Those in the base states, and the most that the statement adds to one."""
     tie: bool
     """Whether the violation rests on an exact tie."""
     exact: bool
@@ -91,7 +93,10 @@ def explain(solution: Solution, case: Case, states: Mapping[str, State], *, tie:
     other = layout.to_dict(states["t"]) if "t" in states else None
     exact = all(fact.value.exact is not None for fact in facts)
     text = "\n".join(dict.fromkeys(lines) if other is None else lines)
-    return Witness(repr(case.statement), binding, layout.to_dict(states["s"]), other, tie, exact, tuple(facts), text)
+    residents, state = case.added + sum(map(sum, states.values())), states["s"]
+    return Witness(
+        repr(case.statement), binding, layout.to_dict(state), other, residents, tie, exact, tuple(facts), text
+    )
 
 
 def _confirm(case: Case, figure: Callable[[Linear], Estimate]) -> None:

@@ -25,7 +25,10 @@ Law = tuple[Fraction, ...]
 
 
 class Gate(NamedTuple):
-    """The least of some earlier rows when `weights` is None, else their weighted sum."""
+    """The least of some earlier rows when `weights` is None, else their weighted sum.
+
+    The options of a minimum list CC before jail, so that taking the first least one sends ties to CC.
+    """
 
     inputs: tuple[int, ...]
     weights: tuple[Fraction, ...] | None
@@ -39,6 +42,8 @@ class Circuit:
     gates: tuple[Gate, ...]
     front: tuple[Axis, ...]
     """For each class, digits for LOS 0 that cover every placement."""
+    group: int | None
+    """The class whose preference this is; None for a whole day."""
 
     @property
     def rows(self) -> int:
@@ -139,14 +144,14 @@ class _Builder:
                 self.rest_of_day(m, _plus(so_far, m, JAIL)),
                 self.rest_of_day(m, _plus(so_far, m, CC)),
             )
-            terms.append((another, self.least([in_jail, in_cc])))
+            terms.append((another, self.least([in_cc, in_jail])))
         return self.mix(terms)
 
-    def finish(self, always: Iterable[Digit] = ()) -> Circuit:
+    def finish(self, group: int | None, always: Iterable[Digit] = ()) -> Circuit:
         count = len(self.placements)
         gates = [Gate(tuple(count + i if i >= 0 else -1 - i for i in g.inputs), g.weights) for g in self.gates]
         front = tuple(tuple(sorted({*digits, *always})) for digits in zip(*self.placements, strict=True))
-        return Circuit(tuple(self.placements), tuple(gates), front)
+        return Circuit(tuple(self.placements), tuple(gates), front, group)
 
 
 def _plus(placement: Placement, m: int, station: int) -> Placement:
@@ -158,7 +163,7 @@ def _plus(placement: Placement, m: int, station: int) -> Placement:
 def _circuit(rule: str, laws: tuple[Law, ...], m: int | None) -> Circuit:
     """The whole day when m is None, else the preference of class m."""
     build = _Builder(laws)
-    either = [(JAIL, CC)] * len(laws)
+    either = [(CC, JAIL)] * len(laws)
     if m is None:
         if rule == "batch":
             build.over_arrivals(build.best_split)
@@ -167,7 +172,7 @@ def _circuit(rule: str, laws: tuple[Law, ...], m: int | None) -> Circuit:
         else:
             build.best_stations(either)
         # A day without arrivals is always indexed, so that the empty system is a stored state.
-        return build.finish(always=[NOBODY])
+        return build.finish(None, always=[NOBODY])
 
     def cost_with(station: int) -> int:
         if rule == "per-class":
@@ -176,7 +181,7 @@ def _circuit(rule: str, laws: tuple[Law, ...], m: int | None) -> Circuit:
         return build.placed(first) if rule == "batch" else build.rest_of_day(m, first)
 
     build.mix([(Fraction(1), cost_with(JAIL)), (Fraction(-1), cost_with(CC))])
-    return build.finish()
+    return build.finish(m)
 
 
 def day_circuit(instance: Instance) -> Circuit:

@@ -61,14 +61,14 @@ def _digit_counts(rule: str, batch_sizes: Sequence[int]) -> tuple[int, int]:
     return sum(n + 1 for n in sizes), max(sizes) + 1
 
 
-def _class_states(rule: str, batch_sizes: Sequence[int], sentence: Sequence[int]) -> int:
+def class_states(rule: str, batch_sizes: Sequence[int], sentence: Sequence[int]) -> int:
     pairs, singles = _digit_counts(rule, batch_sizes)
     return int(pairs ** min(sentence) * singles ** (max(sentence) - min(sentence)))
 
 
 def stored_states(instance: Instance) -> int:
     """The number of states at which W is stored: those with LOS 0 empty that arrivals can produce."""
-    return math.prod(_class_states(instance.decisions, c.batch_sizes, c.sentence) for c in instance.classes)
+    return math.prod(class_states(instance.decisions, c.batch_sizes, c.sentence) for c in instance.classes)
 
 
 def _placements(instance: Instance) -> int:
@@ -84,9 +84,9 @@ def _smaller(rule: str, group: RiskClass) -> Iterator[tuple[str, int]]:
     if max(group.sentence) > 1:
         halved = [d // 2 for d in group.sentence]
         change = f"halving the sentences of '{group.name}' to jail = {halved[0]}, cc = {halved[1]}"
-        yield change, _class_states(rule, group.batch_sizes, halved)
+        yield change, class_states(rule, group.batch_sizes, halved)
     if (most := group.largest_batch // 2) > 0:
-        yield f"at most {most} a day for '{group.name}'", _class_states(rule, range(most + 1), group.sentence)
+        yield f"at most {most} a day for '{group.name}'", class_states(rule, range(most + 1), group.sentence)
 
 
 def shrinking_advice(instance: Instance) -> str:
@@ -94,7 +94,7 @@ def shrinking_advice(instance: Instance) -> str:
     rule, total = instance.decisions, stored_states(instance)
     options = []
     for group in instance.classes:
-        others = total // _class_states(rule, group.batch_sizes, group.sentence)
+        others = total // class_states(rule, group.batch_sizes, group.sentence)
         options += [(others * states, change) for change, states in _smaller(rule, group)]
         if len(instance.classes) > 1:
             options.append((others, f"dropping '{group.name}'"))

@@ -21,7 +21,7 @@ from theory.instance import Instance
 from theory.progress import Progress, silent
 
 
-def _greedy_masses(circuit: Circuit, factors: list[list[Any]], rows: list[Array]) -> list[Array]:
+def greedy_masses(circuit: Circuit, factors: list[list[Any]], rows: list[Array]) -> list[Array]:
     """Each placement's probability, times the circuit's scale, when every minimum takes its least input."""
     masses: list[Array] = [np.zeros(len(rows[0]), dtype=object) for _ in rows]
     masses[-1] += 1
@@ -48,7 +48,7 @@ def solve_exactly(instance: Instance, guess: Array, progress: Progress = silent)
     top, bottom = instance.discount.as_integer_ratio()
 
     rows = sweep.float_rows(float_costs(instance, shape, zero)[0], float(instance.discount), guess)
-    masses = _greedy_masses(circuit, sweep.float_weights, rows)
+    masses = greedy_masses(circuit, sweep.float_weights, rows)
     rounds = 0
     while True:
         progress("Solving exactly", rounds / (rounds + 1))
@@ -71,4 +71,4 @@ def solve_exactly(instance: Instance, guess: Array, progress: Progress = silent)
         if np.array_equal(rows[-1], values * (bottom * scale)):
             progress("Solving exactly", 1.0)
             return values, denominator
-        masses, rounds = _greedy_masses(circuit, multipliers, rows), rounds + 1
+        masses, rounds = greedy_masses(circuit, multipliers, rows), rounds + 1

@@ -62,7 +62,7 @@ class Sweep:
         return a[:, None] + cells.rows(rows), b[:, None] + successors.rows(rows)
 
     @cached_property
-    def _all_indices(self) -> tuple[Indices, Indices]:
+    def all_indices(self) -> tuple[Indices, Indices]:
         return self.indices()
 
     @cached_property
@@ -80,7 +80,7 @@ class Sweep:
 
     def float_rows(self, cost: Array, discount: float, later: Array) -> list[Array]:
         """Every row of the circuit, by NumPy."""
-        cells, successors = self._all_indices if self.work < COMPILED_FROM else self.indices()
+        cells, successors = self.all_indices if self.work < COMPILED_FROM else self.indices()
         return circuit_rows(self.circuit, self.float_weights, cost[cells] + discount * later[successors])
 
     def in_integers(self, cost: Array, later: Array) -> Array:

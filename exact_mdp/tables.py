@@ -24,7 +24,7 @@ from exact_mdp.day import Circuit, day_circuit, preference_circuit, quiet_circui
 from exact_mdp.grid import Grid
 from exact_mdp.iteration import EPSILON, UNDERFLOW, Bounds, level, stored_grid, sweep_rounding
 from exact_mdp.limits import require_memory
-from exact_mdp.sweep import Sweep, sweep_of
+from exact_mdp.sweep import Sweep, circuit_rows, sweep_of
 from theory.errors import LimitError
 from theory.instance import Instance
 from theory.rationals import round_up
@@ -192,11 +192,29 @@ class ExactTables(Tables[ExactTable]):
             )
         self.work += work
 
-    def _step(self, sweep: Sweep, cost: ExactTable, later: ExactTable) -> ExactTable:
+    def _over_one_denominator(self, cost: ExactTable, later: ExactTable) -> tuple[Array, Array, int]:
+        """Today's cost and the discounted continuation, and their common denominator."""
         top, bottom = self.instance.discount.as_integer_ratio()
         common = math.lcm(cost.denominator, bottom * later.denominator)
-        values = sweep.in_integers(
-            cost.values * (common // cost.denominator),
-            later.values * (common // (bottom * later.denominator) * top),
-        )
-        return ExactTable(values, common * sweep.circuit.in_integers[1])
+        discounted = later.values * (common // (bottom * later.denominator) * top)
+        return cost.values * (common // cost.denominator), discounted, common
+
+    def _step(self, sweep: Sweep, cost: ExactTable, later: ExactTable) -> ExactTable:
+        today, tomorrow, common = self._over_one_denominator(cost, later)
+        return ExactTable(sweep.in_integers(today, tomorrow), common * sweep.circuit.in_integers[1])
+
+    def chosen(self, grid: Grid, extra: State) -> Array:
+        """Whether the optimal policy ever makes each of the day's placements, from each `y + extra`.
+
+        Ties go to CC. Each possible vector of arrivals has exactly one such placement.
+        """
+        from exact_mdp.policy_iteration import greedy_masses
+
+        layout, sweep = grid.layout, sweep_of(grid, self._day)
+        days = self.horizon and self.horizon - 1
+        later = self._table(self._continuation_key(sweep.filled.shifted, layout.shift(extra), days))
+        cost = self.costs(sweep.filled.occupancy_shape, layout.occupancy(extra))
+        today, tomorrow, _ = self._over_one_denominator(cost, later)
+        (cells, successors), multipliers = sweep.indices(), self._day.in_integers[0]
+        rows = circuit_rows(self._day, multipliers, today[cells] + tomorrow[successors])
+        return np.array(greedy_masses(self._day, multipliers, rows)) > 0

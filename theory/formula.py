@@ -154,3 +154,11 @@ def _evaluate(term: Term, at: Fraction) -> Fraction:
     except ZeroDivisionError:
         raise InputError("division by zero") from None
     return result
+
+
+def formula_text(term: Term, variable: str) -> str:
+    """A formula in plain ASCII, with every operation in parentheses."""
+    if not term.args:
+        return variable if term.op == "variable" else f"({fraction_text(term.number)})"
+    parts = [formula_text(arg, variable) for arg in term.args]
+    return f"{term.op}({', '.join(parts)})" if term.op in ("min", "max") else f"({term.op.join(parts)})"

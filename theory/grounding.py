@@ -30,6 +30,8 @@ class Case:
     condition: Condition
     premise: Condition
     """What must be so for the conclusion to be put to the test: side conditions and the left of `implies`."""
+    added: int = 0
+    """The most residents that it adds to a base state."""
 
 
 class Place(NamedTuple):
@@ -83,7 +85,9 @@ class Reader:
         premise = join(True, (self.read(condition, binding) for condition in conditions))
         if premise == FALSE:
             return Case(statement, binding, TRUE, FALSE)
-        return Case(statement, binding, join(False, [negate(premise), self.read(body, binding)]), premise)
+        condition = join(False, [negate(premise), self.read(body, binding)])
+        added = max((sum(mention.place.extra) for mention in self.mentions), default=0)
+        return Case(statement, binding, condition, premise, added)
 
     def span(self, low: int, high: int) -> range:
         """The whole numbers from low to high, charged against the limit on bindings."""

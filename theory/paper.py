@@ -184,11 +184,19 @@ _CLAIMS = (
         summary="Exactly one split of a batch is a local minimum.",
     ),
     _multimodular(),
+    Claim(
+        "fixed-ranking",
+        implies((policy(s, m) == cc) & (policy(s, n) == jail), (policy(t, m) == cc) | (policy(t, n) == jail)).where(
+            m < n
+        ),
+        summary="One ranking of the classes for CC fits every state: no two classes swap stations.",
+        caveat="The paper expects this to fail (Section 5.1).",
+    ),
 )
 
 CLAIMS = {claim.name: claim for claim in _CLAIMS}
 MAIN_CLAIMS = tuple(CLAIMS)[:8]
-EXPECTED_TO_FAIL = ("total-occupancy",)
+EXPECTED_TO_FAIL = ("total-occupancy", "fixed-ranking")
 
 
 _SIZED_TIE = re.compile(r"tie-breaking(-strict)?-k([0-9]{1,3})")

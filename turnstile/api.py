@@ -130,6 +130,7 @@ def check(
     *,
     conjectures: ClaimLike | Iterable[ClaimLike] | None = None,
     cap: int | None = None,
+    only: str | None = None,
     decisions: str | None = None,
     horizon: int | None = None,
     progress: Progress = silent,
@@ -138,6 +139,8 @@ def check(
 
     `claims` are names, `Claim`s or conditions built with `turnstile.language`; `conjectures` are texts.
     With neither, the paper's eight main claims are checked, and any that the file adds or pins.
+    `only` narrows the domain: "staying" to states that nobody leaves today, "optimal" to those that occur
+    under the optimal policy.
     """
     model = as_instance(source, decisions)
     check_whole("horizon", horizon, 1, MAX_HORIZON)
@@ -145,7 +148,7 @@ def check(
         # Everything that can be refused is refused before the solve.
         chosen = _select(model, _listed(claims), _listed(conjectures))
         require_solvable(model)
-        domain = Domain(model, cap)
+        domain = Domain(model, cap, only)
         cases = []
         for claim in chosen:
             with within(clip(claim.name)):

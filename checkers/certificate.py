@@ -1,0 +1,107 @@
+"""Writing the certificates that `checkers.verify` checks."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+from checkers import verify
+from checkers.result import Result
+from exact_mdp.iteration import stored_grid
+from exact_mdp.solution import Solution
+from theory.errors import InputError, LimitError
+from theory.formula import Formula, formula_text
+from theory.instance import Instance
+from theory.paper import CLAIMS
+from theory.rationals import fraction_text
+from theory.schema import to_dict
+from theory.sorts import variable_sorts
+
+FORMAT = 1
+
+
+@contextmanager
+def long_integers() -> Iterator[None]:
+    """Let int() read the very long numbers of an exact solution, up to a length that is still quick."""
+    before = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(2_000_000)
+    try:
+        yield
+    finally:
+        sys.set_int_max_str_digits(before)
+
+
+def _instance_keys(instance: Instance) -> dict[str, Any]:
+    """The file's keys for the model alone. A formula is respelt only if the verifier would not read it."""
+    keys = {key: value for key, value in to_dict(instance).items() if key not in ("expect", "conjectures")}
+
+    def spelt(formula: Formula) -> str:
+        readable = formula.text.isascii() and "_" not in formula.text and ",)" not in "".join(formula.text.split())
+        return formula.text if readable else formula_text(formula.term, formula.variable)
+
+    keys["holding"] = {"jail": spelt(instance.holding.jail), "cc": spelt(instance.holding.cc)}
+    for table, group in zip(keys["class"], instance.classes, strict=True):
+        table["violation"] = spelt(group.violation)
+        if group.hazard is not None:
+            table["hazard"] |= {"jail": spelt(group.hazard.risk.jail), "cc": spelt(group.hazard.risk.cc)}
+    return keys
+
+
+def _confirmable(keys: dict[str, Any], hypothesis: str) -> bool:
+    try:
+        verify.Model(keys).check_hypothesis(hypothesis)
+    except (verify.Invalid, TypeError, ArithmeticError):
+        return False
+    return True
+
+
+def certify(instance: Instance, result: Result) -> dict[str, Any]:
+    """A certificate for a violation over the infinite horizon. It is verified before it is returned.
+
+    It lists the hypotheses that the verifier can confirm, which needs piecewise polynomial costs.
+    """
+    witness, claim = result.witness, result.claim
+    if witness is None:
+        raise InputError(f"{result.name} is not violated, so there is no counterexample to certify")
+    if any(fact.window is not None for fact in witness.facts):
+        raise LimitError(f"{result.name}: certificates do not cover claims that vary a recidivism window")
+    grid, layout, keys = stored_grid(instance), instance.layout, _instance_keys(instance)
+    table = Solution(instance, method="exact").rationals().continuation(grid, layout.empty)
+    index = [repr(statement) for statement in claim.statements].index(witness.statement)
+    sorts = variable_sorts(claim.statements[index])
+    with long_integers():
+        certificate = {
+            "format": FORMAT,
+            "kind": "counterexample",
+            "claim": {"name": claim.name if CLAIMS.get(claim.name) == claim else "conjecture", "text": claim.text},
+            "instance": keys,
+            "hypotheses": [name for name in ("assumption-1", "increasing-costs") if _confirmable(keys, name)],
+            "witness": {
+                "statement": index,
+                "binding": {k: {sorts[k]: v} if isinstance(v, str) else v for k, v in witness.binding.items()},
+                "states": {"s": witness.state} | ({"t": witness.other_state} if witness.other_state else {}),
+            },
+            "W": [
+                {"state": layout.to_dict(grid.state(y)), "value": fraction_text(Fraction(value, table.denominator))}
+                for y, value in enumerate(table.values)
+            ],
+        }
+        valid, reasons = verify.verify(certificate)
+    if not valid:
+        raise InputError(f"{result.name}: the verifier does not accept this witness on this instance: {reasons[0]}")
+    return certificate
+
+
+def certificate_text(certificate: dict[str, Any]) -> str:
+    """JSON with one line for each key and for each row of a table, so that a person can read it."""
+
+    def shown(value: object) -> str:
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            return "[\n  " + ",\n  ".join(map(json.dumps, value)) + "\n ]"
+        return json.dumps(value)
+
+    return "{\n" + ",\n".join(f" {json.dumps(key)}: {shown(value)}" for key, value in certificate.items()) + "\n}\n"

@@ -1,0 +1,1 @@
+"""Search, shrinking, parameter sweeps, the audit of the paper and the gallery of found cases."""
