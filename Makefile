@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 .PHONY: demo test lint benchmark clean
 
 demo: .venv/.product
-	$(BIN)/turnstile check examples/two-classes.toml
+	$(BIN)/turnstile audit
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -q -n auto

@@ -20,6 +20,7 @@ from theory.paper import CLAIMS
 from theory.rationals import fraction_text
 from theory.schema import to_dict
 from theory.sorts import variable_sorts
+from theory.stations import STATIONS
 
 FORMAT = 1
 
@@ -36,7 +37,10 @@ def long_integers() -> Iterator[None]:
 
 
 def _instance_keys(instance: Instance) -> dict[str, Any]:
-    """The file's keys for the model alone. A formula is respelt only if the verifier would not read it."""
+    """The file's keys for the model alone, with the rates that a hazard gives in place of the hazard.
+
+    A formula is respelt only if the verifier would not read it.
+    """
     keys = {key: value for key, value in to_dict(instance).items() if key not in ("expect", "conjectures")}
 
     def spelt(formula: Formula) -> str:
@@ -46,8 +50,8 @@ def _instance_keys(instance: Instance) -> dict[str, Any]:
     keys["holding"] = {"jail": spelt(instance.holding.jail), "cc": spelt(instance.holding.cc)}
     for table, group in zip(keys["class"], instance.classes, strict=True):
         table["violation"] = spelt(group.violation)
-        if group.hazard is not None:
-            table["hazard"] |= {"jail": spelt(group.hazard.risk.jail), "cc": spelt(group.hazard.risk.cc)}
+        if table.pop("hazard", None):
+            table["recidivism"] = dict(zip(STATIONS, map(fraction_text, group.recidivism), strict=True))
     return keys
 
 

@@ -11,9 +11,9 @@ from itertools import product
 import numpy as np
 
 from exact_mdp.costs import Array
-from exact_mdp.iteration import bellman_sweep
 from exact_mdp.day import arrival_digits, day_circuit
 from exact_mdp.grid import NOBODY, DigitSum, Grid, Indices, axis_keys, still_serving
+from exact_mdp.iteration import bellman_sweep
 from exact_mdp.limits import cores, require_exactly_solvable, require_memory, require_solvable, shrinking_advice
 from exact_mdp.solution import Solution, check_whole
 from theory.errors import InputError, LimitError, clip, suggest

@@ -13,10 +13,10 @@ from fractions import Fraction
 import numpy as np
 
 from checkers.inequality import FAILS, FAILS_BY_TIE, HOLDS, UNKNOWN, Arithmetic, Inequality, count_table
-from checkers.scan import Tally, signed
+from checkers.scan import Tally, fold_arrays, signed
 from exact_mdp.costs import Array
 from theory.errors import InputError, LimitError
-from theory.logic import FALSE, TRUE, Atom, Condition, Linear, atoms, fold
+from theory.logic import FALSE, TRUE, Atom, Condition, Linear, atoms
 
 MAX_KINDS = 20_000_000
 _LEVELS = HOLDS - FAILS + 1
@@ -33,7 +33,7 @@ class _Kinds:
     margins: dict[Atom, Array]
 
 
-def _part(atom: Atom, base: str) -> Linear:
+def count_share(atom: Atom, base: str) -> Linear:
     """One state's share of a comparison of occupancies, scaled to whole numbers. s takes the constant."""
     terms = tuple(term for term in atom.form.terms if term[0].base == base)
     scale = math.lcm(atom.form.constant.denominator, *(weight.denominator for _, weight in atom.form.terms))
@@ -42,7 +42,7 @@ def _part(atom: Atom, base: str) -> Linear:
 
 def _sort_states(arithmetic: Arithmetic, base: str, own: list[Atom], shared: list[Atom]) -> _Kinds:
     domain = arithmetic.domain
-    columns = [count_table(domain, _part(atom, base))[0] for atom in shared]
+    columns = [count_table(domain, count_share(atom, base))[0] for atom in shared]
     seen: dict[tuple[int, ...], int] = {}
     first_cell = np.array([seen.setdefault(tuple(c[cell] for c in columns), cell) for cell in range(domain.cells)])
     cells, cell_kind = np.unique(first_cell, return_inverse=True)
@@ -70,16 +70,21 @@ def _sort_states(arithmetic: Arithmetic, base: str, own: list[Atom], shared: lis
     return _Kinds(counts[present], ranks[present], cells[cell_of], levels, least)
 
 
+def require_separate(condition: Condition) -> None:
+    for atom in atoms(condition):
+        if not atom.counts_only and len({quantity.base for quantity, _ in atom.form.terms}) > 1:
+            raise InputError("s and t can be compared through occupancy and policy only, not through V or preference")
+
+
 def scan_pairs(arithmetic: Arithmetic, condition: Condition, guard: Condition = TRUE) -> Tally:
     """`guard`, a condition on occupancies, picks the pairs that count as checked.
 
     The margin is exact when each state has one inequality of its own, and otherwise a lower bound.
     """
+    require_separate(condition)
     every = list(dict.fromkeys([*atoms(condition), *atoms(guard)]))
     shared = [atom for atom in every if atom.counts_only]
     bases = {atom: {quantity.base for quantity, _ in atom.form.terms} for atom in every if not atom.counts_only}
-    if any(len(used) > 1 for used in bases.values()):
-        raise InputError("s and t can be compared through occupancy and policy only, not through V or preference")
     s, t = (_sort_states(arithmetic, base, [a for a in bases if bases[a] == {base}], shared) for base in "st")
     if len(s.counts) * len(t.counts) > MAX_KINDS:
         raise LimitError(f"a claim about two states may tell apart at most {MAX_KINDS:,} kinds of pair")
@@ -90,7 +95,7 @@ def scan_pairs(arithmetic: Arithmetic, condition: Condition, guard: Condition = 
         levels |= {atom: np.expand_dims(level, axis) for atom, level in kinds.levels.items()}
         margins |= {atom: np.expand_dims(margin, axis) for atom, margin in kinds.margins.items()}
     for atom in shared:
-        left, right = (count_table(arithmetic.domain, _part(atom, base))[0] for base in "st")
+        left, right = (count_table(arithmetic.domain, count_share(atom, base))[0] for base in "st")
         true = np.add.outer(left[s.cells], right[t.cells]) >= int(atom.strict)
         levels[atom], margins[atom] = (
             np.where(true, HOLDS, FAILS).astype(np.int8),
@@ -101,7 +106,7 @@ def scan_pairs(arithmetic: Arithmetic, condition: Condition, guard: Condition = 
         if of in (TRUE, FALSE):
             found = np.array(certain if of == TRUE else -certain)
         else:
-            found = fold(of, leaves.__getitem__, np.minimum, np.maximum)
+            found = fold_arrays(of, leaves.__getitem__)
         return np.broadcast_to(found, (len(s.counts), len(t.counts)))
 
     def count(chosen: Array) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from checkers.domain import Block
 from checkers.inequality import FAILS, FAILS_BY_TIE, HOLDS, UNKNOWN, Arithmetic, Inequality
 from exact_mdp.costs import Array
 from exact_mdp.grid import Indices
-from theory.logic import FALSE, TRUE, Condition, atoms, fold
+from theory.logic import FALSE, TRUE, Atom, Condition, atoms, fold
 
 
 @dataclass
@@ -26,6 +27,11 @@ class Tally:
     """The least slack of the condition over the domain: negative where it fails, zero at a tie."""
     simplest: tuple[int, ...] | None = None
     """The best violation: its level, then the ranks of its states (see `Domain.ranks`)."""
+
+
+def fold_arrays(condition: Condition, leaf: Callable[[Atom], Array]) -> Array:
+    """A condition's margins, levels or truth values from those of its inequalities."""
+    return fold(condition, leaf, np.minimum, np.maximum)
 
 
 def signed(margins: Array, levels: Array) -> Array:
@@ -70,7 +76,7 @@ def scan(arithmetic: Arithmetic, condition: Condition, *, until_violated: bool =
 
 
 def _combine(condition: Condition, by_id: dict[int, Inequality], leaves: dict[Inequality, Array]) -> Array:
-    return fold(condition, lambda atom: leaves[by_id[id(atom)]], np.minimum, np.maximum)
+    return fold_arrays(condition, lambda atom: leaves[by_id[id(atom)]])
 
 
 def _record(tally: Tally, arithmetic: Arithmetic, block: Block, rows: Indices, levels: Array) -> None:

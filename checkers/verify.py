@@ -22,7 +22,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from itertools import product, zip_longest
 from typing import Any
 
@@ -44,6 +44,7 @@ BUILT_IN = {
     "multimodular": "f79eee6a8de335cb67973d7df9a32b94",
     "fixed-ranking": "c34b926dfab2644e394e14a96d05a4b6",
 }
+STATIONS = ["jail", "cc"]
 SIGNS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 COMPARE = {
     ">=": operator.ge,
@@ -57,6 +58,7 @@ LEVELS = {"where": 0, "implies": 2, "or": 3, "and": 4, "+": 7, "-": 7, "*": 8, "
     COMPARE, 6
 )
 TOKEN = r'(?:\d+\.(?!\.)\d*|\.\d+|\d+)(?:[eE][+-]?\d{1,3}(?!\d))?|\w+|"(?:[^"\\]|\\.)*"|\*\*|[<>=!]=|\.\.|\S'
+NUMBER = re.compile(r"-?[\d./]+(?:[eE][+-]?\d{1,3})?")
 MAX_BYTES, MAX_STEPS = 300_000_000, 50_000_000
 
 
@@ -70,10 +72,7 @@ def need(condition: object, reason: str) -> None:
 
 
 def number(value: Any) -> Fraction:
-    need(
-        type(value) in (int, str) and re.fullmatch(r"-?[\d./]+(?:[eE][+-]?\d{1,3})?", str(value)),
-        f"{value!r} is no number",
-    )
+    need(type(value) in (int, str) and NUMBER.fullmatch(str(value)), f"{value!r} is no number")
     return Fraction(value)
 
 
@@ -118,10 +117,10 @@ def parse(text: str) -> list[Any]:
     return listed("", ";", 0)
 
 
-def formula(text: str, variable: str = "s") -> Callable[[Any], Any]:
+def formula(text: str) -> Callable[[Any], Any]:
     def at(tree: Any, x: Any) -> Any:
         if isinstance(tree, str):
-            return x if tree == variable else number(tree)
+            return x if tree == "s" else number(tree)
         apply: Any = {"min": min, "max": max, "**": power, **SIGNS}[tree[0]]
         return apply(*(at(arg, x) for arg in tree[1:]))
 
@@ -137,9 +136,8 @@ class Polynomial:
         self.terms, self.bounds = coefficients, bounds
 
     def __add__(self, other: Any) -> Polynomial:
-        return Polynomial(
-            [a + b for a, b in zip_longest(self.terms, getattr(other, "terms", [other]), fillvalue=0)], self.bounds
-        )
+        pairs = zip_longest(self.terms, getattr(other, "terms", [other]), fillvalue=0)
+        return Polynomial(list(map(sum, pairs)), self.bounds)
 
     def __mul__(self, other: Any) -> Polynomial:
         rows = ([0] * k + [a * b for a in self.terms] for k, b in enumerate(getattr(other, "terms", [other])))
@@ -152,11 +150,11 @@ class Polynomial:
         return bool(lead < 0)
 
     __radd__, __rmul__ = __add__, __mul__
-    __sub__: Callable[..., Polynomial] = lambda self, other: self + other * -1  # noqa: E731
-    __rsub__: Callable[..., Polynomial] = lambda self, other: self * -1 + other  # noqa: E731
-    __truediv__: Callable[..., Polynomial] = lambda self, other: self * (1 / Fraction(other))  # noqa: E731
-    __pow__: Callable[..., Any] = lambda self, k: math.prod([self] * whole(k), start=Fraction(1))  # noqa: E731
-    __gt__: Callable[..., bool] = lambda self, other: self * -1 < other * -1  # noqa: E731
+    __sub__: Callable[..., Polynomial] = lambda self, other: self + other * -1
+    __rsub__: Callable[..., Polynomial] = lambda self, other: self * -1 + other
+    __truediv__: Callable[..., Polynomial] = lambda self, other: self * (1 / Fraction(other))
+    __pow__: Callable[..., Any] = lambda self, k: math.prod([self] * whole(k), start=Fraction(1))
+    __gt__: Callable[..., bool] = lambda self, other: self * -1 < other * -1
 
 
 def always(inequality: Callable[[Any], Any], reason: str) -> None:
@@ -178,42 +176,31 @@ class Model:
         need(len(set(self.names)) == len(self.names) > 0, "the classes need distinct names")
         self.laws = [[number(p) for p in group["arrivals"]] for group in self.classes]
         need(all(sum(law) == 1 and min(law) >= 0 < law[-1] for law in self.laws), "an arrival law is no distribution")
-        self.sentence = [[whole(group["sentence"][j], 4000) for group in self.classes] for j in ("jail", "cc")]
-        self.holding = [formula(keys["holding"][j]) for j in ("jail", "cc")]
+        self.sentence = [[whole(group["sentence"][j], 4000) for group in self.classes] for j in STATIONS]
+        self.holding = [formula(keys["holding"][j]) for j in STATIONS]
         self.violation = [formula(group["violation"]) for group in self.classes]
-        self.rate = [[self.recidivism(group, j) for group in self.classes] for j in ("jail", "cc")]
+        self.rate = [[number(group["recidivism"][j]) for group in self.classes] for j in STATIONS]
+        need(min(map(min, self.rate)) >= 0 and all(len(group) == 5 for group in self.classes), "a class is malformed")
         self.table: dict[State, Fraction] = {}
         self.steps, self.closed = 0, False
 
-    def recidivism(self, group: dict[str, Any], station: str) -> Fraction:
-        need(("hazard" in group) != ("recidivism" in group), "a class needs either recidivism or a hazard")
-        if "recidivism" in group:
-            rate = number(group["recidivism"][station])
-        else:
-            hazard, d, g = group["hazard"], group["sentence"][station], self.discount
-            risk, delay = formula(hazard[station], "t"), d * (station == "jail")
-            total = sum(g**day * risk(day - delay) for day in range(delay, whole(hazard["window"], 4000) + 1))
-            rate = number(hazard["cost"]) * total * (1 - g) / (1 - g ** (d + 1))
-        need(rate >= 0, "a recidivism cost is negative")
-        return rate
-
     def check_hypothesis(self, name: str) -> None:
         need(name in ("assumption-1", "increasing-costs"), f"unknown hypothesis {name!r}")
-        tests: list[Callable[[Any], Any]] = []
-        for f in self.holding:
-            tests.append(lambda n, f=f: f(n + 2) - 2 * f(n + 1) + f(n) if name == "assumption-1" else f(n + 1) - f(n))  # type: ignore[misc]
-        for v, u in product(self.violation, repeat=2):
-            if name == "assumption-1":  # adding class v is least convex beside residents who are all of one class u
-                tests.append(lambda n, v=v, u=u: 2 * (v(n + 2) - v(n + 1)) + n * (u(n + 2) - 2 * u(n + 1) + u(n)))  # type: ignore[misc]
-            else:
-                tests.append(lambda n, v=v: min(v(n + 2) - v(n + 1), v(1)))  # type: ignore[misc]
-        for test in tests:
+
+        def holding(f: Any, n: Any) -> Any:
+            return f(n + 2) - 2 * f(n + 1) + f(n) if name == "assumption-1" else f(n + 1) - f(n)
+
+        def violation(v: Any, u: Any, n: Any) -> Any:
+            """The curvature from adding class v is linear in who is in CC, so it is least if all are of one class u."""
+            rise = v(n + 2) - v(n + 1)
+            return 2 * rise + n * holding(u, n) if name == "assumption-1" else min(rise, v(1))
+
+        tests = [partial(violation, v, u) for v, u in product(self.violation, repeat=2)]
+        for test in tests + [partial(holding, f) for f in self.holding]:
             always(test, f"{name} is not shown to hold")
 
     def read(self, written: dict[str, Any]) -> State:
-        rows = [
-            ((j, m), written[word][name]) for j, word in enumerate(("jail", "cc")) for m, name in enumerate(self.names)
-        ]
+        rows = [((j, m), written[STATIONS[j]][name]) for j in (0, 1) for m, name in enumerate(self.names)]
         need(all(len(row) == self.sentence[j][m] + 1 for (j, m), row in rows), "a state has the wrong shape")
         return add([((j, m, los), whole(n)) for (j, m), row in rows for los, n in enumerate(row)])
 
@@ -238,6 +225,9 @@ class Model:
         def placed(counts: Any, jailed: Any) -> Fraction:
             return self.value(add(y, *([((0, m, 0), jailed[m]), ((1, m, 0), counts[m] - jailed[m])] for m in classes)))
 
+        def sent(stations: Any, counts: Any) -> Fraction:
+            return placed(counts, [n * (1 - j) for n, j in zip(counts, stations, strict=True)])
+
         def mean(cost: Callable[[Any], Fraction]) -> Any:
             days = product(*([(n, p) for n, p in enumerate(law) if p] for law in self.laws))
             return sum(math.prod(p for _, p in day) * cost([n for n, _ in day]) for day in days)
@@ -246,23 +236,17 @@ class Model:
         def in_turn(state: State, m: int, seen: int) -> Any:
             if m == len(self.laws):
                 return self.value(state)
-            law = self.laws[m][seen:] or [1]
-            stop = law[0] * in_turn(state, m + 1, 0) if law[0] else 0
-            more = sum(law[1:]) and sum(law[1:]) * min(
-                in_turn(add(state, [((j, m, 0), 1)]), m, seen + 1) for j in (0, 1)
-            )
+            law: list[Any] = self.laws[m][seen:] or [1]
+            stop = law[0] and law[0] * in_turn(state, m + 1, 0)
+            options = (in_turn(add(state, [((j, m, 0), 1)]), m, seen + 1) for j in (0, 1))
+            more = sum(law[1:]) and sum(law[1:]) * min(options)
             return (stop + more) / sum(law)
 
         if self.rule == "sequential":
             return Fraction(in_turn(first, forced[1], 1) if forced else in_turn(y, 0, 0))
         if self.rule == "per-class":
             options = [js for js in product((0, 1), repeat=len(classes)) if not forced or js[forced[1]] == forced[0]]
-            return Fraction(
-                min(
-                    mean(lambda ns, js=js: placed(ns, [n * (1 - j) for n, j in zip(ns, js, strict=True)]))
-                    for js in options
-                )
-            )  # type: ignore[misc]
+            return Fraction(min(mean(partial(sent, js)) for js in options))
         if forced:
             return self.value(first)
         return Fraction(mean(lambda ns: min(placed(ns, ks) for ks in product(*(range(n + 1) for n in ns)))))
@@ -270,6 +254,10 @@ class Model:
 
 class NoSuchSlot(Exception):
     """A length of stay past the end of its sentence."""
+
+
+def kind_of(value: Any) -> Any:
+    return value[0] if type(value) is list else type(value)
 
 
 def evaluate(tree: Any, model: Model, scope: dict[str, Any]) -> Any:
@@ -282,9 +270,7 @@ def evaluate(tree: Any, model: Model, scope: dict[str, Any]) -> Any:
 
     def get(index: int, kind: Any) -> Any:
         found = evaluate(args[index], model, scope)
-        need(
-            type(found) is kind or (type(found) is list and found[0] == kind), f"{op} is given the wrong kind of thing"
-        )
+        need(kind_of(found) == kind, f"{op} is given the wrong kind of thing")
         return found[1] if type(found) is list else found
 
     def instances() -> Iterator[bool]:
@@ -292,21 +278,20 @@ def evaluate(tree: Any, model: Model, scope: dict[str, Any]) -> Any:
             model.steps += 1
             need(model.steps <= MAX_STEPS, "checking it takes too many steps")
             try:
-                yield evaluate(("or", args[3], args[3]), model, scope | {args[0]: Fraction(k)})
+                yield not evaluate(("not", args[3]), model, scope | {args[0]: Fraction(k)})
             except NoSuchSlot:
                 continue
 
     if op in ("forall", "exists"):
         return all(instances()) if op == "forall" else any(instances())
-    if op in ("and", "or", "not", "implies"):
-        first = get(0, bool)
-        return (
-            not first
-            if op == "not"
-            else first and get(1, bool)
-            if op == "and"
-            else first != (op == "implies") or get(1, bool)
-        )
+    if op == "not":
+        return not get(0, bool)
+    if op in ("and", "or", "implies"):
+        first = get(0, bool) != (op == "implies")
+        # Only a test on the variables alone, such as k == 0, may skip the other side and the slots that it names.
+        if first == (op != "and") and not re.search(r"'[st]'", repr(args[0])):
+            return first
+        return first & get(1, bool) if op == "and" else first | get(1, bool)
     if op == "e":
         j, m, los = get(0, "station"), get(1, "class"), get(2, Fraction)
         if not 0 <= los <= model.sentence[j][m]:
@@ -321,23 +306,18 @@ def evaluate(tree: Any, model: Model, scope: dict[str, Any]) -> Any:
         return Fraction(sum(n for slot, n in get(0, tuple) if slot[: len(where)] == where))
     if op in ("V", "shift"):
         return model.value(get(0, tuple)) if op == "V" else model.shift(get(0, tuple))
-    if op in ("sentence", "largest_batch"):
-        return Fraction(
-            model.sentence[get(0, "station")][get(1, "class")]
-            if op == "sentence"
-            else len(model.laws[get(0, "class")]) - 1
-        )
+    if op == "sentence":
+        return Fraction(model.sentence[get(0, "station")][get(1, "class")])
+    if op == "largest_batch":
+        return Fraction(len(model.laws[get(0, "class")]) - 1)
     left, right = (evaluate(arg, model, scope) for arg in args)
-    kinds = {x[0] if type(x) is list else type(x) for x in (left, right)}
+    kinds = {kind_of(left), kind_of(right)}
     if (op, kinds) == ("+", {tuple}):
         return add(left, right)
     if (op, kinds) == ("*", {tuple, Fraction}):
         times, people = (left, right) if type(left) is Fraction else (right, left)
         return add([(slot, n * whole(times)) for slot, n in people])
-    need(
-        kinds == {Fraction} or (op in COMPARE and kinds in ({"class"}, {"station"})),
-        f"{op} is given the wrong kind of thing",
-    )
+    need(kinds == {Fraction} or (op in COMPARE and kinds in ({"class"}, {"station"})), f"{op} cannot be applied")
     apply: Any = {"min": min, "max": max, **SIGNS, **COMPARE}[op]
     return apply(left, right)
 
@@ -350,10 +330,7 @@ def refute(certificate: dict[str, Any]) -> list[str]:
     need(name == "conjecture" or BUILT_IN.get(name) == digest, f"the text is not that of {name!r}")
     model = Model(certificate["instance"])
     model.table = {model.read(entry["state"]): number(entry["value"]) for entry in certificate["W"]}
-    need(
-        () in model.table and len(model.table) == len(certificate["W"]),
-        "W must list the empty system, and no state twice",
-    )
+    need(() in model.table and len(model.table) == len(certificate["W"]), "W lacks the empty state, or repeats one")
     need(all(model.day(y) == value for y, value in model.table.items()), "W does not meet the Bellman equation")
     model.closed, size = True, len(model.table)
     for hypothesis in certificate["hypotheses"]:
@@ -363,11 +340,12 @@ def refute(certificate: dict[str, Any]) -> list[str]:
     for variable, given in witness["binding"].items():
         need(re.fullmatch(r"[^\W\d]\w*", variable), f"{variable!r} is no variable")
         ((kind, chosen),) = given.items() if type(given) is dict else [("number", given)]
-        names = {"class": model.names, "station": ["jail", "cc"], "number": None}[kind]
+        names = {"class": model.names, "station": STATIONS, "number": None}[kind]
         scope[variable] = [kind, names.index(chosen)] if names else number(chosen)
     scope |= {"jail": ["station", 0], "cc": ["station", 1]}
     scope |= {base: model.read(state) for base, state in witness["states"].items() if base in ("s", "t")}
-    statement, conditions, free = parse(text)[whole(witness["statement"])], [], set(witness["binding"])
+    statement, free = parse(text)[whole(witness["statement"])], set(witness["binding"])
+    conditions: list[Any] = []
     while statement[0] == "where":
         statement, conditions = statement[1], [*conditions, statement[2]]
     while statement[0] == "forall":  # the witness picks one value for each variable at the front

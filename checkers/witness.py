@@ -83,7 +83,7 @@ def explain(solution: Solution, case: Case, states: Mapping[str, State], *, tie:
             facts.append(Fact(quantity, layout.to_dict(at), group, mention.window, value))
             lines.append(_sentence(layout, mention, value))
     for node, left, right in reader.comparisons:
-        if any(quantity.kind != "occupancy" for quantity, _ in left.terms + right.terms):
+        if any(quantity.kind != "occupancy" for quantity, _ in (left - right).terms):
             lines.append(_comparison(node.op, figure(left), figure(right), figure(left - right)))
     if tie:
         lines.append("This rests on an exact tie.")
@@ -138,12 +138,9 @@ def _sentence(layout: Layout, mention: Mention, value: Estimate) -> str:
 
 
 def _comparison(op: str, left: Estimate, right: Estimate, gap: Estimate) -> str:
-    if gap.exact == 0:
-        return f"Both sides of '{op}' are exactly {_short(float(left))}."
-    if gap.station == "undecided":
-        return f"Both sides of '{op}' are about {_short(float(left))}."
-    side = "below" if gap.station == "jail" else "above"
-    return (
-        f"The left side of '{op}' is {_short(float(left))}, which is {_short(abs(float(gap)))} {side} "
-        f"the right side, {_short(float(right))}."
-    )
+    text = f"Compared: {_short(float(left))} {op} {_short(float(right))} is"
+    if gap.station == "undecided" or (gap.exact is None and gap.lower == 0):
+        return f"{text} too close to call."
+    sign = 0 if gap.exact == 0 else 1 if gap.station == "cc" else -1
+    true = sign != 0 if op == "!=" else {1: ">", 0: "=", -1: "<"}[sign] in op
+    return f"{text} {str(true).lower()}, {f'by {_short(abs(float(gap)))}' if sign else 'by an exact tie'}."

@@ -57,7 +57,7 @@ _template_weights = lru_cache(maxsize=256)(_possible_weights)
 def _curve_values(family: Family, name: str, first: int, count: int) -> Array:
     """By occupancy and curve. Nobody is charged a violation cost in an empty station."""
     formulas = family.formulas(name)
-    values = [[f(n) if n or name == "holding" else 0 for f in formulas] for n in range(first, first + count)]
+    values = [[f(n) if n or name == "holding" else Fraction(0) for f in formulas] for n in range(first, first + count)]
     if any(abs(value) > MAX_COST for row in values for value in row):
         raise LimitError(f"{name}: a cost may be at most 1e100")
     return np.array(values, dtype=np.float64)

@@ -8,12 +8,12 @@ smaller numbers. A point is a row of whole numbers, each counted up from its sim
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,7 +45,7 @@ CURVES = {
 HYPOTHESES = ("stated", "assumption-1", "none")
 MAX_SHAPES = 200_000
 MAX_WEIGHT = 4
-_NAMES = ("severe", "mild", "third", "fourth")
+CLASS_NAMES = ("severe", "mild", "third", "fourth")
 
 
 class Shape(NamedTuple):
@@ -68,13 +68,13 @@ class Shape(NamedTuple):
 
     @property
     def names(self) -> tuple[str, ...]:
-        return ("all",) if len(self.classes) == 1 else _NAMES[: len(self.classes)]
+        return ("all",) if len(self.classes) == 1 else CLASS_NAMES[: len(self.classes)]
 
 
 def _span(name: str, given: Span, least: int, most: int) -> tuple[int, int]:
-    ends = given.replace("..", "-").split("-") if isinstance(given, str) else given
-    ends = list(ends) if isinstance(ends, list | tuple) else [ends]
-    if 1 <= len(ends) <= 2 and all(str(end).strip().isdecimal() and len(str(end)) < 9 for end in ends):
+    text = "-".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
+    ends = text.replace("..", "-").split("-")
+    if 1 <= len(ends) <= 2 and all(end.strip().isdecimal() and len(end) < 9 for end in ends):
         low, high = int(ends[0]), int(ends[-1])
         if least <= low <= high <= most:
             return low, high
@@ -153,7 +153,7 @@ class Family:
                 if rational(given) > Fraction(9999, 10000):
                     raise LimitError("the search takes discounts up to 0.9999")
         vars(self).update(
-            classes=_span("classes", classes, 1, len(_NAMES)),
+            classes=_span("classes", classes, 1, len(CLASS_NAMES)),
             jail=_span("jail", jail, 0, 12),
             cc=_span("cc", cc, 0, 12),
             arrivals=_span("arrivals", arrivals, 1, 6),
@@ -171,9 +171,20 @@ class Family:
         )
         self._check_curves()
 
+    @staticmethod
+    def given(family: Family | None, restrictions: Mapping[str, Any]) -> Family:
+        """The family itself, or the one with these keywords."""
+        known = [field.name for field in fields(Family)]
+        for name in restrictions:
+            if family is not None:
+                raise InputError(f"{name}: give a Family or its keywords, not both")
+            if name not in known:
+                raise InputError(f"unknown restriction '{clip(name)}'. {suggest(name, known)}")
+        return family or Family(**restrictions)
+
     def _check_curves(self) -> None:
         """Convex holding curves and rising convex violation curves meet the hypotheses at any multiples."""
-        for name, formula in ((name, f) for name in ("holding", "violation") for f in self.formulas(name)):
+        for name, formula in ((kind, f) for kind in ("holding", "violation") for f in self.formulas(kind)):
             if self.hypotheses == "none" or plainly_rising_and_convex(formula.term):
                 continue
             needs = {"convex": lambda k, f: f(k + 2) - 2 * f(k + 1) + f(k)}
@@ -198,7 +209,8 @@ class Family:
 
     def shapes(self, *, ordered_classes: bool = True) -> list[Shape]:
         """Simplest first. Without `ordered_classes`, only one order of any set of classes is listed."""
-        kinds = list(product(*(range(low, high + 1) for low, high in (self.jail, self.cc, self.arrivals))))
+        jail, cc, arrivals = (range(low, high + 1) for low, high in (self.jail, self.cc, self.arrivals))
+        kinds = list(product(jail, cc, arrivals))
         states = {kind: class_states(self.decisions, range(kind[2] + 1), kind[:2]) for kind in kinds}
         found: list[Shape] = []
         level: list[tuple[tuple[tuple[int, int, int], ...], int]] = [((), 1)]

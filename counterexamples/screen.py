@@ -15,9 +15,9 @@ import numpy as np
 from checkers.check import check_claim, guard_of
 from checkers.domain import Domain
 from checkers.inequality import Arithmetic, count_table
-from checkers.pairs import scan_pairs
-from checkers.scan import scan
+from checkers.pairs import count_share, require_separate, scan_pairs
 from checkers.result import Result
+from checkers.scan import fold_arrays, scan
 from checkers.tautology import by_definition
 from counterexamples.batch import BatchTables, template_of
 from counterexamples.family import Box, Point
@@ -26,9 +26,8 @@ from exact_mdp.grid import Indices
 from exact_mdp.iteration import EPSILON, bellman_sweep
 from exact_mdp.solution import Solution, table_of
 from theory.claim import Claim
-from theory.errors import InputError
 from theory.grounding import ground
-from theory.logic import FALSE, TRUE, Atom, Condition, Junction, Linear, atoms, fold, quantities
+from theory.logic import FALSE, TRUE, Atom, Condition, Junction, Linear, atoms, quantities
 
 # What the screen makes of an instance.
 STRICT, TIE, CLOSE, CLEAR = range(4)
@@ -87,23 +86,20 @@ class Screen:
         widest = max([bellman_sweep(self.template).work, *(len(rows.residents) for _, rows in self.conditions)])
         self.batch = int(np.clip(_ENTRIES // widest, 8, 512))
 
-    def _count_values(self, form: Linear, cells: dict[str, Indices]) -> Array:
-        """A form in occupancies, exactly, at the given cells."""
-        total = 0
-        for base in cells:
-            part = Linear(tuple(t for t in form.terms if t[0].base == base), form.constant * (base == "s"))
-            part *= np.lcm.reduce([form.constant.denominator, *(w.denominator for _, w in form.terms)], dtype=object)
-            if part not in self._counts:
+    def _counts_meet(self, atom: Atom, cells: dict[str, Indices]) -> Array:
+        """Whether an inequality about occupancies is true at the given cells, exactly."""
+        shares = []
+        for base, at in cells.items():
+            if (part := count_share(atom, base)) not in self._counts:
                 whole = count_table(self.domain, part)[0]
                 self._counts[part] = whole.astype(np.int64) if abs(whole).max() < 2**60 else whole
-            total = total + self._counts[part][cells[base]]
-        return np.asarray(total)
+            shares.append(self._counts[part][at])
+        return np.asarray(sum(shares) >= int(atom.strict))
 
     def _rows(self, condition: Condition, guard: Condition) -> _Rows:
         used = quantities(condition)
         pair, today = any(q.base == "t" for q in used), any(q.kind in ("value", "occupancy") for q in used)
-        if any(len({q.base for q, _ in a.form.terms}) > 1 and not a.counts_only for a in atoms(condition)):
-            raise InputError("s and t can be compared through occupancy and policy only, not through V or preference")
+        require_separate(condition)
         if (key := (pair, today, guard)) not in self._shared:
             cells, successors, residents = self._states
             keep = np.argsort(residents, kind="stable")
@@ -112,7 +108,7 @@ class Screen:
             chosen = {"s": np.repeat(keep, len(keep)), "t": np.tile(keep, len(keep))} if pair else {"s": keep}
             if guard not in (TRUE, FALSE):
                 at = {base: cells[rows] for base, rows in chosen.items()}
-                met = fold(guard, lambda a: self._count_values(a.form, at) >= int(a.strict), np.minimum, np.maximum)
+                met = fold_arrays(guard, lambda a: self._counts_meet(a, at))
                 chosen = {base: rows[met] for base, rows in chosen.items()}
             self._shared[key] = _Rows(
                 {base: cells[rows] for base, rows in chosen.items()},
@@ -124,7 +120,7 @@ class Screen:
     def _values(self, tables: BatchTables, atom: Atom, rows: _Rows) -> Array:
         """An inequality's form, by row and instance."""
         if atom.counts_only:
-            return np.where(self._count_values(atom.form, rows.cells) >= int(atom.strict), np.inf, -np.inf)[:, None]
+            return np.where(self._counts_meet(atom, rows.cells), np.inf, -np.inf)[:, None]
         layout, shape, base = self.template.layout, self.domain.grid.occupancy_shape, atom.form.terms[0][0].base
         today: Array | None = None
         tomorrow: Array | float = float(atom.form.constant)
@@ -166,9 +162,9 @@ class Screen:
 
             def leaning(atom: Atom, values: dict[int, Array] = values, error: Array = error) -> Array:
                 """Moved off zero, to the side that an exact tie would put it on."""
-                return values[id(atom)] + (-2 * error if atom.strict else 2 * error)
+                return np.asarray(values[id(atom)] + (-2 if atom.strict else 2) * error)
 
-            margins = fold(condition, leaning, np.minimum, np.maximum)
+            margins = fold_arrays(condition, leaning)
             least = margins.min(axis=0)
             kind = np.select([least < -3 * error, least < 0, least <= 3 * error], [STRICT, TIE, CLOSE], CLEAR)
             residents = np.full(len(points), _NO_WITNESS)
@@ -217,7 +213,7 @@ def _guide(condition: Condition, values: dict[int, Array], margins: Array, error
     slack = margins
     if isinstance(condition, Junction) and not condition.conjunctive:
         parts = [part for part in condition.parts if not all(atom.counts_only for atom in atoms(part))]
-        folded = [fold(part, lambda atom: values[id(atom)], np.minimum, np.maximum) for part in parts]
+        folded = [fold_arrays(part, lambda atom: values[id(atom)]) for part in parts]
         slack = np.where(
             np.isfinite(margins), sum(np.nan_to_num(x, posinf=1e200, neginf=-1e200) for x in folded), np.inf
         )

@@ -154,7 +154,7 @@ def _smaller(box: Box, point: Indices) -> Indices:
         for a, b in ((1, -1), (2, 1))
     ]
     moves += [np.where(box.coefficients, (point * k + 2) // 5, point) for k in range(1, 5)]
-    return np.clip(moves, 0, box.highs)
+    return np.asarray(np.clip(moves, 0, box.highs))
 
 
 def polish(claim: Claim, family: Family, start: Found, seed: tuple[int, ...]) -> Found:

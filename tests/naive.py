@@ -160,6 +160,12 @@ class Naive:
                 for s, t, j, m in product(domain, domain, (JAIL, CC), self.classes)
                 if totals[t][j] > totals[s][j] and totals[t][1 - j] == totals[s][1 - j]
             ]
+        if claim == "fixed-ranking":
+            return [
+                [self.policy(x, k) for x in (s, t) for k in (m, n)] != [CC, JAIL, JAIL, CC]
+                for s, t, n in product(domain, domain, self.classes)
+                for m in range(n)
+            ]
         return [true for s in domain for true in self._cases(claim, s)]
 
     def _cases(self, claim, s):

@@ -64,6 +64,7 @@ FIRING = {
     **dict.fromkeys(["tie-breaking", "tie-breaking-strict", "corollary-3-unique"], lambda: reference("twin-stations")),
     **dict.fromkeys(["corollary-2", "corollary-2-unshifted"], lambda: random_instance(24, "per-class", 12, 8)),
     "total-occupancy": lambda: reference("one-class"),
+    "fixed-ranking": lambda: reference("refutes-proposition-1"),
     "increasing": lambda: make(jail="(s - 2)**2"),
 }
 

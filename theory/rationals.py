@@ -85,3 +85,9 @@ def round_down(value: Fraction) -> float:
 def round_up(value: Fraction) -> float:
     """The smallest float that is not below the value."""
     return 0.0 - round_down(-value)
+
+
+def decimal_text(value: Fraction) -> str:
+    """A short decimal if that is exact, and otherwise the fraction."""
+    text = f"{float(value):.12g}" if abs(value) < 10**12 else ""
+    return text if text and Fraction(text) == value else fraction_text(value)

@@ -15,6 +15,11 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from checkers.result import Result as Result
     from checkers.witness import Witness as Witness
+    from counterexamples.audit import Audit as Audit
+    from counterexamples.audit import audit as audit
+    from counterexamples.family import Family as Family
+    from counterexamples.parameter_sweep import SweepResult as SweepResult
+    from counterexamples.search import SearchResult as SearchResult
     from exact_mdp.solution import Estimate as Estimate
     from exact_mdp.solution import Solution as Solution
     from theory.claim import Claim as Claim
@@ -33,6 +38,12 @@ if TYPE_CHECKING:
     from turnstile.api import hypotheses as hypotheses
     from turnstile.api import instance as instance
     from turnstile.api import solve as solve
+    from turnstile.explore import Verification as Verification
+    from turnstile.explore import certify as certify
+    from turnstile.explore import search as search
+    from turnstile.explore import sweep as sweep
+    from turnstile.explore import totals_loss as totals_loss
+    from turnstile.explore import verify as verify
     from turnstile.report import Report as Report
 
 __version__ = "0.1.0"
@@ -40,6 +51,10 @@ __version__ = "0.1.0"
 _EXPORTS = {
     "checkers.result": "Result",
     "checkers.witness": "Witness",
+    "counterexamples.audit": "Audit audit",
+    "counterexamples.family": "Family",
+    "counterexamples.parameter_sweep": "SweepResult",
+    "counterexamples.search": "SearchResult",
     "exact_mdp.solution": "Estimate Solution",
     "theory.claim": "Claim",
     "theory.errors": "InputError LimitError TurnstileError",
@@ -49,6 +64,7 @@ _EXPORTS = {
     "theory.paper": "CLAIMS",
     "theory.parser": "parse_conjecture",
     "turnstile.api": "check hypotheses instance solve",
+    "turnstile.explore": "Verification certify search sweep totals_loss verify",
     "turnstile.report": "Report",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
@@ -57,7 +73,7 @@ _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.s
 def __getattr__(name: str) -> object:
     if name == "__all__":
         return sorted(_HOMES)
-    if name == "language":
+    if name in ("language", "strategies"):
         return import_module(f"turnstile.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'turnstile' has no attribute '{name}'")
@@ -65,4 +81,4 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
-    return sorted([*_HOMES, "language"])
+    return sorted([*_HOMES, "language", "strategies"])

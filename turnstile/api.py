@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 from checkers.check import check_claim
@@ -84,7 +84,7 @@ def _listed(given: ClaimLike | Iterable[ClaimLike] | None) -> list[ClaimLike]:
     return [] if given is None else [given] if isinstance(given, Claim | Node | str) else list(given)
 
 
-def _file_conjectures(model: Instance) -> dict[str, Claim]:
+def file_conjectures(model: Instance) -> dict[str, Claim]:
     found = {}
     for name, text in model.conjectures:
         with within(f"conjectures.{name}"):
@@ -94,31 +94,41 @@ def _file_conjectures(model: Instance) -> dict[str, Claim]:
     return found
 
 
+def as_claim(given: ClaimLike, classes: Sequence[str], named: Mapping[str, Claim] | None = None) -> Claim:
+    """A claim from a built-in or `named` name, from a conjecture's text, or from a condition."""
+    if isinstance(given, Claim):
+        return given
+    if not isinstance(given, str):
+        return Claim(repr(given), given)
+    if named and given in named:
+        return named[given]
+    if is_builtin(given):
+        return builtin(given)
+    if "(" not in given:
+        raise InputError(f"unknown claim '{clip(given)}'. {suggest(given, [*CLAIMS, *(named or ())])}")
+    with within("conjecture"):
+        return parse_conjecture(given, classes=classes)
+
+
+def claim_for(model: Instance, given: ClaimLike) -> Claim:
+    """As `as_claim`, with the instance's classes and the conjectures that its file names."""
+    claim = as_claim(given, model.layout.names, file_conjectures(model))
+    if claim == CLAIMS["proposition-2"] and not any(group.hazard for group in model.classes):
+        raise InputError("proposition-2 is about recidivism windows, and no class here gives a hazard")
+    return claim
+
+
 def _select(model: Instance, claims: list[ClaimLike], conjectures: list[ClaimLike]) -> list[Claim]:
     """The claims asked for, or by default the main eight and whatever the file adds or pins."""
-    in_file, has_hazard = _file_conjectures(model), any(group.hazard for group in model.classes)
-
-    def resolve(given: ClaimLike, *, by_name: bool) -> Claim:
-        if isinstance(given, str) and by_name:
-            if given in in_file:
-                return in_file[given]
-            if given == "proposition-2" and not has_hazard:
-                raise InputError("proposition-2 is about recidivism windows, and no class here gives a hazard")
-            if not is_builtin(given):
-                raise InputError(f"unknown claim '{clip(given)}'. {suggest(given, [*CLAIMS, *in_file])}")
-            return builtin(given)
-        if isinstance(given, str):
-            with within("conjecture"):
-                return parse_conjecture(given, classes=model.layout.names)
-        return given if isinstance(given, Claim) else Claim(repr(given), given)
-
-    chosen = [resolve(given, by_name=True) for given in claims]
-    chosen += [resolve(given, by_name=False) for given in conjectures]
+    in_file, has_hazard = file_conjectures(model), any(group.hazard for group in model.classes)
+    with within("conjecture"):
+        typed = [parse_conjecture(x, classes=model.layout.names) if isinstance(x, str) else x for x in conjectures]
+    chosen = [claim_for(model, given) for given in claims + typed]
     pinned = []
     for name, verdict in model.expect:
         if all(name != claim.name for claim in chosen):
             with within(f'expect.{name} = "{verdict}"'):
-                pinned.append(resolve(name, by_name=True))
+                pinned.append(claim_for(model, name))
     if not chosen:
         chosen = [*map(builtin, MAIN_CLAIMS + ("proposition-2",) * has_hazard), *in_file.values(), *pinned]
     return list(dict.fromkeys(chosen))

@@ -1,54 +1,19 @@
-"""The command line. Each command imports what it needs as it runs, so that `--help` answers at once."""
+"""The commands about one instance."""
 
 from __future__ import annotations
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import turnstile
-from theory.errors import TurnstileError, within
+from theory.errors import InputError, within
 from turnstile import terminal
-
-app = typer.Typer(
-    help="Find out, with certainty, which structural claims about a placement MDP are true.\n\n"
-    "Exit codes: 0 as claimed or expected; 1 a violation or a counterexample; 2 bad input or over a limit; "
-    "3 undecided.\n\nA research tool: never advice on a real person's sentence.",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-
-File = Annotated[str, typer.Argument(metavar="FILE", help="An instance file.", show_default=False)]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
-Decisions = Annotated[str | None, typer.Option(metavar="RULE", help="batch, sequential or per-class.")]
-Horizon = Annotated[
-    int | None,
-    typer.Option(metavar="DAYS", help="Arrivals come on this many more days; then the system clears."),
-]
-Cap = Annotated[
-    int | None,
-    typer.Option(metavar="N", help="Check every state with at most N per slot, in place of the reachable states."),
-]
+from turnstile.cli.options import Cap, Decisions, File, Horizon, Json, Only
 
 
-def _version(asked: bool) -> None:
-    if asked:
-        print(f"turnstile {turnstile.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version and exit.")] = False,
-) -> None:
-    pass
-
-
-@app.command()
 def solve(
     file: File,
     exact: Annotated[bool, typer.Option("--exact", help="Solve in rationals.")] = False,
@@ -117,7 +82,6 @@ def solve(
         raise typer.Exit(UNDECIDED)
 
 
-@app.command()
 def check(
     file: File,
     claim: Annotated[
@@ -126,20 +90,27 @@ def check(
     ] = None,
     conjecture: Annotated[list[str] | None, typer.Option(metavar="TEXT", help="Your own claim; repeatable.")] = None,
     cap: Cap = None,
+    only: Only = None,
     decisions: Decisions = None,
     horizon: Horizon = None,
+    certificates: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Write a certificate here for each violated claim.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Give a verdict on each claim: holds, violated or undecided.
 
     By default the paper's eight main claims are checked, with any that the file adds or pins.
     """
+    if certificates is not None and horizon is not None:
+        raise InputError(f"horizon = {horizon}: certificates are about the infinite horizon")
     with terminal.progress_bar() as progress:
         report = turnstile.check(
             file,
             claim,
             conjectures=conjecture,
             cap=cap,
+            only=only,
             decisions=decisions,
             horizon=horizon,
             progress=progress,
@@ -148,10 +119,15 @@ def check(
         terminal.print_json(report.to_dict())
     else:
         terminal.print_report(report)
+    for number, result in enumerate(report, 1):
+        if certificates is not None and result.witness:
+            stem = result.name if result.name in turnstile.CLAIMS else f"conjecture-{number}"
+            with within(file):
+                turnstile.certify(report.instance, result, path := Path(certificates) / f"{stem}.json")
+            print(f"Wrote {path}", file=sys.stderr)
     raise typer.Exit(report.exit_code)
 
 
-@app.command()
 def claims(as_json: Json = False) -> None:
     """List the built-in claims, as text and as LaTeX."""
     listed = turnstile.CLAIMS.values()
@@ -166,16 +142,24 @@ def claims(as_json: Json = False) -> None:
         )
 
 
-def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        # A class's name must not crash the run on a terminal that cannot show it.
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    try:
-        app(prog_name="turnstile")
-    except TurnstileError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
-    except MemoryError:
-        print("error: the machine ran out of memory; use a smaller instance or domain", file=sys.stderr)
-        sys.exit(2)
+def totals(file: File, as_json: Json = False) -> None:
+    """Give the loss of the best rule that sees only the totals.
+
+    For one class with at most one arrival a day.
+    """
+    from theory.rationals import fraction_text
+
+    found = turnstile.totals_loss(file)
+    costs = {"optimal": found.optimal, "at_least": found.at_least, "cost": found.cost, "loss": found.loss}
+    if as_json:
+        rule = [{"jail": jail, "cc": cc, "station": station} for (jail, cc), station in found.rule.items()]
+        exact = {name: fraction_text(value, always_ratio=True) for name, value in costs.items()}
+        terminal.print_json({"format": 1, **exact, "rule": rule})
+        return
+    print(f"From the empty system the optimal policy costs {float(found.optimal):.10g}.")
+    share = f" ({float(found.loss / found.optimal):.3%})" if found.optimal > 0 else ""
+    print(f"This rule on totals costs {float(found.cost):.10g}, a loss of {float(found.loss):.6g}{share}:")
+    for (jail, cc), station in found.rule.items():
+        print(f"  {jail} in jail and {cc} in CC: {station}")
+    exhausted = found.at_least == found.cost
+    print("No such rule does better." if exhausted else f"No such rule costs less than {float(found.at_least):.10g}.")

@@ -1,0 +1,220 @@
+"""The paper's claims by setting, computed afresh.
+
+A cell is "violated" when a case is certified, and otherwise "unrefuted": that counts what was tried, and
+proves nothing. "by definition" is kept for a claim that is a tautology on every instance tried.
+"""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from checkers.check import check_claim
+from checkers.domain import Domain
+from checkers.lemmas import LEMMAS, check_lemmas
+from counterexamples.dependencies import RELIES_ON, lost_premises
+from counterexamples.family import Family
+from counterexamples.gallery import Exhibit, exhibits, refutation
+from counterexamples.proposals import random_points
+from counterexamples.screen import CLEAR, CLOSE, screen_of
+from counterexamples.slips import SLIPS, Slip
+from counterexamples.totals import totals_loss
+from counterexamples.workers import Workers
+from exact_mdp.limits import stored_states
+from exact_mdp.solution import Solution
+from theory.instance import RULES, Instance
+from theory.paper import MAIN_CLAIMS, builtin
+from theory.progress import Progress, silent
+from theory.rationals import fraction_text
+from theory.schema import from_dict, to_dict
+
+FORMAT = 1
+ROWS = (*MAIN_CLAIMS, "fixed-ranking", "proposition-2", *LEMMAS)
+_SHAPES, _EACH, _PATH_INSTANCES = 6, 256, 6
+
+
+@dataclass(frozen=True)
+class Setting:
+    classes: int
+    """1, or 2 for "several"."""
+    decisions: str
+
+    def __str__(self) -> str:
+        return f"{'one class' if self.classes == 1 else 'several classes'}, {self.decisions}"
+
+
+SETTINGS = tuple(Setting(classes, rule) for classes, rule in product((1, 2), RULES))
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`verdict` is "violated", "unrefuted", "vacuous" (never put to the test) or "by definition"."""
+
+    claim: str
+    setting: Setting
+    verdict: str
+    evidence: str
+    witness: str | None = None
+    instance: Instance | None = None
+    lost_premises: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, object]:
+        fields = vars(self) | asdict(self.setting) | {"instance": self.instance and to_dict(self.instance)}
+        return {key: value for key, value in fields.items() if key != "setting"}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One gallery case, or the loss from seeing only totals. `verified` is the outcome of today's check."""
+
+    name: str
+    verified: bool
+    text: str
+
+
+@dataclass(frozen=True)
+class Audit:
+    cells: tuple[Cell, ...]
+    gallery: tuple[Finding, ...]
+    totals: Finding
+    slips: tuple[Slip, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether every gallery case and every slip was borne out."""
+        return all(x.verified for x in (*self.gallery, self.totals)) and all(slip.shown for slip in self.slips)
+
+    def to_dict(self) -> dict[str, object]:
+        return {
+            "format": FORMAT,
+            "ok": self.ok,
+            "cells": [cell.to_dict() for cell in self.cells],
+            "proofs": RELIES_ON,
+            "gallery": list(map(asdict, self.gallery)),
+            "totals": asdict(self.totals),
+            "slips": list(map(asdict, self.slips)),
+        }
+
+
+def _gallery_for(setting: Setting, claim: str = "") -> list[Exhibit]:
+    """The gallery under a setting's rule, with the cases found for the claim first."""
+    fitting = [x for x in exhibits() if min(len(x.instance.classes), 2) == setting.classes]
+    fitting.sort(key=lambda x: x.claim != claim)
+    return [Exhibit(x.name, x.instance.with_decisions(setting.decisions)) for x in fitting]
+
+
+def _family(setting: Setting, most: int) -> Family:
+    return Family(classes=setting.classes, decisions=setting.decisions, jail=(1, 3), cc=(1, 3), max_states=most)
+
+
+def _claim_cell(claim: str, setting: Setting) -> Cell:
+    gallery = _gallery_for(setting, claim)
+    for exhibit in gallery:
+        if result := refutation(exhibit.instance, claim):
+            evidence = f"gallery case {exhibit.name}, certificate verified"
+            return Cell(claim, setting, "violated", evidence, str(result.witness), exhibit.instance)
+    family, rng, kinds = _family(setting, 110), np.random.default_rng(0), []
+    shapes = family.shapes()
+    screens = [screen_of(builtin(claim), family.box(shapes[i])) for i in rng.permutation(len(shapes))[:_SHAPES]]
+    if not any(screen.cases for screen in screens):
+        return Cell(claim, setting, "vacuous", "it has no case in this setting")
+    if not any(screen.conditions for screen in screens):
+        return Cell(claim, setting, "by definition", f"every case is a tautology, in each of {len(screens)} shapes")
+    for screen in screens:
+        points = random_points(screen.box, rng, _EACH)
+        kinds += (kind := screen.run(points).kind).tolist()
+        for instance in (screen.box.instance(tuple(point)) for point in points[kind < CLOSE].tolist()):
+            if result := refutation(instance, claim):
+                return Cell(
+                    claim, setting, "violated", "a random instance, certificate verified", str(result.witness), instance
+                )
+    evidence = f"no violation on {len(gallery)} gallery cases or {len(kinds):,} random instances"
+    if close := sum(kind != CLEAR for kind in kinds):
+        evidence += f" ({close:,} with ties to within rounding)"
+    return Cell(claim, setting, "unrefuted", evidence)
+
+
+def _window_cell(setting: Setting) -> Cell:
+    """Proposition 2, on the gallery's instances with hazards that meet Assumption 2 in place of their rates."""
+    results = []
+    for exhibit, (jail, cc) in product(_gallery_for(setting)[:3], [("0.9**t", "0.8**t"), ("t*0.7**t", "t*0.6**t")]):
+        keys = to_dict(exhibit.instance)
+        for group in keys["class"]:
+            del group["recidivism"]
+            group["hazard"] = {"cost": 100, "window": 12, "jail": f"0.02*{jail}", "cc": f"0.02*{cc}"}
+        instance = from_dict(keys)
+        results.append(result := check_claim(builtin("proposition-2"), Solution(instance), Domain(instance)))
+        if result.verdict == "violated" and result.hypotheses_met:
+            return Cell("proposition-2", setting, "violated", "exact arithmetic", str(result.witness), instance)
+    held = [result for result in results if result.verdict == "holds" and result.hypotheses_met]
+    evidence = f"holds in {sum(x.checked for x in held):,} cases on {len(held)} instances that meet Assumption 2"
+    return Cell("proposition-2", setting, "unrefuted", evidence)
+
+
+def _lemma_cells(setting: Setting) -> list[Cell]:
+    family, rng = _family(setting, 40), np.random.default_rng(0)
+    shapes = family.shapes()
+    boxes = [family.box(shapes[i]) for i in rng.permutation(len(shapes))[: _PATH_INSTANCES // setting.classes]]
+    tried = [(f"gallery case {x.name}", x.instance) for x in _gallery_for(setting) if stored_states(x.instance) <= 40]
+    tried += [("a random instance", box.instance(tuple(random_points(box, rng, 1)[0].tolist()))) for box in boxes]
+    cells: dict[str, Cell] = {}
+    checked = dict.fromkeys(LEMMAS, 0)
+    for label, instance in tried:
+        for lemma, found in check_lemmas(instance).items():
+            checked[lemma] += found.checked
+            if found.witness and lemma not in cells:
+                cells[lemma] = Cell(
+                    lemma, setting, "violated", f"{label}, in exact arithmetic", found.witness, instance
+                )
+        if len(cells) == len(LEMMAS):
+            break
+    for lemma, count in checked.items():
+        evidence = f"true at {count:,} coupled states" if count else "its premise never arises"
+        verdict = "unrefuted" if count else "vacuous"
+        cells.setdefault(lemma, Cell(lemma, setting, verdict, f"{evidence} on {len(tried)} instances"))
+    return list(cells.values())
+
+
+def _cells(job: tuple[str, Setting]) -> list[Cell]:
+    row, setting = job
+    if row in LEMMAS:
+        return _lemma_cells(setting)
+    return [_window_cell(setting) if row == "proposition-2" else _claim_cell(row, setting)]
+
+
+def _recheck(exhibit: Exhibit) -> Finding:
+    result = refutation(exhibit.instance, exhibit.claim, exhibit.only)
+    return Finding(
+        exhibit.name, result is not None, str(result.witness) if result else f"{exhibit.claim} is not refuted"
+    )
+
+
+def _totals_finding() -> Finding:
+    (exhibit,) = (x for x in exhibits() if x.only == "optimal")
+    found = totals_loss(exhibit.instance)
+    share = float(found.loss / found.optimal)
+    text = (
+        f"On {exhibit.name}, the best fixed rule on totals costs {fraction_text(found.cost)} from the empty system, "
+        f"against an optimum of {fraction_text(found.optimal)}: {share:.2%} more."
+    )
+    return Finding(exhibit.name, found.at_least == found.cost > found.optimal, text)
+
+
+def audit(*, workers: int | None = None, progress: Progress = silent) -> Audit:
+    """Recompute the table, the gallery and the slips. Nothing is read from an earlier run."""
+    jobs = list(product((LEMMAS[0], *ROWS[: -len(LEMMAS)]), SETTINGS))
+    found: dict[tuple[str, Setting], Cell] = {}
+    with Workers(workers) as pool:
+        for _, cells in pool.map(_cells, jobs):
+            found |= {(cell.claim, cell.setting): cell for cell in cells}
+            progress("Auditing", 0.9 * len(found) / (len(ROWS) * len(SETTINGS)))
+        gallery = tuple(finding for _, finding in pool.map(_recheck, exhibits()))
+    lost = {x: lost_premises([row for row in ROWS if found[row, x].verdict == "violated"]) for x in SETTINGS}
+    table = tuple(
+        replace(found[row, x], lost_premises=tuple(lost[x].get(row, ()))) for row, x in product(ROWS, SETTINGS)
+    )
+    result = Audit(table, gallery, _totals_finding(), tuple(slip() for slip in SLIPS))
+    progress("Auditing", 1.0)
+    return result

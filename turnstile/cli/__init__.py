@@ -1,0 +1,65 @@
+"""The command line. Each command imports what it needs as it runs, so that `--help` answers at once."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+import turnstile
+from theory.errors import TurnstileError
+from turnstile.cli import exploring, instances
+
+app = typer.Typer(
+    help="Find out, with certainty, which structural claims about a placement MDP are true.\n\n"
+    "Exit codes: 0 as claimed or expected; 1 a violation or a counterexample; 2 bad input or over a limit; "
+    "3 undecided.\n\nA research tool: never advice on a real person's sentence.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    instances.check,
+    instances.solve,
+    instances.claims,
+    exploring.search,
+    exploring.verify,
+    exploring.sweep,
+    instances.totals,
+    exploring.audit,
+)
+for _command in _COMMANDS:
+    app.command()(_command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"turnstile {turnstile.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version and exit.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A class's name must not crash the run on a terminal that cannot show it.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="turnstile")
+    except TurnstileError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("error: the machine ran out of memory; use a smaller instance or domain", file=sys.stderr)
+        sys.exit(2)

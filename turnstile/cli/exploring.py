@@ -1,0 +1,194 @@
+"""The commands that range over many instances, and the one that checks what they find."""
+
+from __future__ import annotations
+
+import sys
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+from textwrap import indent
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import turnstile
+from theory.errors import InputError, clip
+from turnstile import terminal
+from turnstile.cli.options import Cap, Decisions, File, Json, Only, WorkerCount
+
+if TYPE_CHECKING:
+    from counterexamples.search import SearchResult
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def search(
+    out: Annotated[str, _option("DIR", "For the checkpoint, instance.toml and certificate.json.")],
+    claim: Annotated[str | None, typer.Argument(metavar="CLAIM", help="A built-in name, or a conjecture.")] = None,
+    conjecture: Annotated[str | None, _option("TEXT", "A conjecture, in place of CLAIM.")] = None,
+    classes: Annotated[str | None, _option("M", "Classes: a number or a range. Default: 1..2.")] = None,
+    decisions: Decisions = None,
+    jail: Annotated[str | None, _option("D", "Jail sentences. Default: 0..3.")] = None,
+    cc: Annotated[str | None, _option("D", "CC sentences. Default: 0..3.")] = None,
+    arrivals: Annotated[str | None, _option("N", "A class's largest batch. Default: 1..2.")] = None,
+    holding: Annotated[
+        list[str] | None,
+        _option("CURVE", "quadratic, linear, kinked, cubic, dipping, concave, none or a formula; repeatable."),
+    ] = None,
+    violation: Annotated[list[str] | None, _option("CURVE", "As --holding, for the cost per CC resident.")] = None,
+    discount: Annotated[list[str] | None, _option("X", "Repeatable. Default: 1/2, 9/10 and 99/100.")] = None,
+    max_coefficient: Annotated[int | None, _option("N", "The largest multiple of a cost. Default: 20.")] = None,
+    max_states: Annotated[int | None, _option("N", "The most stored states. Default: 300.")] = None,
+    shared_sentences: Annotated[
+        bool, typer.Option("--shared-sentences", help="All classes have the same sentences.")
+    ] = False,
+    shared_violation: Annotated[
+        bool, typer.Option("--shared-violation", help="All have the same violation cost.")
+    ] = False,
+    hypotheses: Annotated[
+        str | None, _option("WHICH", "stated (Assumption 1 and increasing costs; default), assumption-1 or none.")
+    ] = None,
+    cap: Cap = None,
+    only: Only = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
+    seconds: Annotated[float, typer.Option(metavar="T", help="Time for this run, shrinking included.")] = 60,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Find, shrink and certify a counterexample.
+
+    The same command again carries on from where it stopped. Exit 1 if one is found, and 0 if not.
+    """
+    wanted = [text for text in (claim, conjecture) if text is not None]
+    if len(wanted) != 1:
+        raise InputError("give one claim: a name or a conjecture as CLAIM, or --conjecture TEXT")
+    given: dict[str, Any] = {"classes": classes, "decisions": decisions, "jail": jail, "cc": cc, "arrivals": arrivals}
+    given |= {"holding": holding, "violation": violation, "discounts": discount, "hypotheses": hypotheses}
+    given |= {"max_coefficient": max_coefficient, "max_states": max_states, "cap": cap, "only": only}
+    given |= {"shared_sentences": shared_sentences, "shared_violation": shared_violation}
+    family = turnstile.Family(**{name: value for name, value in given.items() if value is not None})
+    try:
+        with terminal.progress_bar() as progress:
+            found = turnstile.search(
+                wanted[0], family, seed=seed, seconds=seconds, out=out, workers=workers, progress=progress
+            )
+    except KeyboardInterrupt:
+        print(f"\nStopped. The same command resumes from the checkpoint in {out}.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    if not found.found and (stale := Path(out) / "instance.toml").exists():
+        print(f"Note: {stale} and its certificate are from another search.", file=sys.stderr)
+    if as_json:
+        terminal.print_json(_search_json(found))
+    else:
+        _print_search(found, Path(out))
+    raise typer.Exit(int(found.found))
+
+
+def _search_json(found: SearchResult) -> dict[str, object]:
+    from theory.schema import to_dict
+
+    return {
+        "format": 1,
+        "claim": found.claim.name,
+        "found": found.found,
+        "seed": found.seed,
+        "resumed": found.resumed,
+        "family": asdict(found.family),
+        "coverage": asdict(found.coverage),
+        "instance": found.instance and to_dict(found.instance),
+        "result": found.result and found.result.to_dict(),
+        "minimality": found.minimality and asdict(found.minimality) | {"minimal": found.minimality.minimal},
+    }
+
+
+def _print_search(found: SearchResult, folder: Path) -> None:
+    print(f"Family: {found.family.describe()}.")
+    print(f"{'Resumed from a checkpoint. ' * found.resumed}{found.coverage}\n")
+    if found.instance is None:
+        more = "" if found.coverage.complete else " That is no proof. Run the same command again to search further."
+        print(f"No counterexample to {found.claim.name} was found.{more}")
+        return
+    print(f"{found.result}\n\n{indent(turnstile.dumps(found.instance), '    ')}\n{found.minimality}")
+    print(f"Wrote {folder / 'instance.toml'} and {folder / 'certificate.json'}.")
+
+
+def verify(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A certificate.", show_default=False)],
+    as_json: Json = False,
+) -> None:
+    """Check a certificate in fractions, without the solver."""
+    checked = turnstile.verify(file)
+    if as_json:
+        terminal.print_json({"format": 1, "valid": checked.valid, "details": checked.lines})
+    else:
+        lines = (f"  {clip(line, 10_000)}" for line in checked.lines)
+        typer.echo("\n".join([terminal.coloured("valid" if checked.valid else "INVALID"), *lines]))
+    raise typer.Exit(int(not checked.valid))
+
+
+def _pairs(flag: str, texts: list[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals) or name in pairs:
+            raise InputError(f"{flag} {clip(text)}: expected NAME=VALUE, with each name once")
+        pairs[name] = value
+    return pairs
+
+
+def sweep(
+    file: File,
+    vary: Annotated[
+        list[str],
+        _option("NAME=VALUES", "A field or a name in a formula, with START:STOP:STEP or a,b,c. Once or twice."),
+    ],
+    out: Annotated[str, _option("DIR", "For sweep.csv and sweep.png.")],
+    claim: Annotated[str, typer.Option("--claim", "--conjecture", metavar="CLAIM", help="A name, or a conjecture.")],
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="FIELD=TEXT", help="Change a field first; repeatable.")
+    ] = None,
+    cap: Cap = None,
+    decisions: Decisions = None,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Map where a claim holds over one or two parameters.
+
+    A sweep is expected to cross violations, so it exits with 0 unless a point is undecided.
+    """
+    changes = _pairs("--set", settings or []) | ({"decisions": decisions} if decisions else {})
+    with terminal.progress_bar() as progress:
+        found = turnstile.sweep(
+            file, claim, _pairs("--vary", vary), settings=changes, cap=cap, out=out, workers=workers, progress=progress
+        )
+    verdicts = Counter(point.verdict for point in found.points)
+    if as_json:
+        points = list(map(asdict, found.points))
+        terminal.print_json({"format": 1, "claim": found.claim.name, "parameters": found.parameters, "points": points})
+    else:
+        tally = ", ".join(f"{verdict} at {count:,}" for verdict, count in sorted(verdicts.items()))
+        print(f"{found.claim.name} over {len(found.points):,} points: {tally}.")
+        print(f"Wrote {Path(out) / 'sweep.csv'} and {Path(out) / 'sweep.png'}.")
+    raise typer.Exit(3 if verdicts["undecided"] else 0)
+
+
+def audit(
+    witnesses: Annotated[bool, typer.Option("--witnesses", help="Print the witness behind each cell.")] = False,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Recompute the table of the paper's claims by setting.
+
+    Exit 1 only if a gallery case or a slip is no longer borne out.
+    """
+    from turnstile import audit_text
+
+    with terminal.progress_bar() as progress:
+        found = turnstile.audit(workers=workers, progress=progress)
+    if as_json:
+        terminal.print_json(found.to_dict())
+    else:
+        print(audit_text.text(found, witnesses=witnesses))
+    raise typer.Exit(int(not found.ok))

@@ -1,0 +1,135 @@
+"""Searching, sweeping and certificates, as `import turnstile` offers them."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from checkers import certificate as certificates
+from checkers import verify as verifier
+from checkers.result import Result
+from counterexamples import parameter_sweep, totals
+from counterexamples import search as engine
+from counterexamples.family import CLASS_NAMES, Family
+from theory.errors import InputError, within
+from theory.files import parse_keys, read_text, save, write_atomically
+from theory.instance import Instance
+from theory.paper import is_builtin
+from theory.progress import Progress, silent
+from theory.schema import to_dict
+from theory.state import unique_keys
+from turnstile.api import ClaimLike, Source, as_claim, as_instance, claim_for
+
+Folder = str | os.PathLike[str]
+
+
+def search(
+    claim: ClaimLike,
+    family: Family | None = None,
+    *,
+    seed: int = 0,
+    seconds: float = 60.0,
+    out: Folder | None = None,
+    workers: int | None = None,
+    progress: Progress = silent,
+    **restrictions: Any,
+) -> engine.SearchResult:
+    """Look for the simplest instance of a family on which a claim fails.
+
+    `claim` is a built-in name, a conjecture's text or a `Claim`. Give a `Family`, or its keywords directly.
+    With `out`, the search keeps a checkpoint there and resumes from it, and writes `instance.toml` and
+    `certificate.json` if it finds a counterexample.
+    """
+    chosen = as_claim(claim, ("all", *CLASS_NAMES))
+    folder = None if out is None else Path(out)
+    found = engine.search(
+        chosen,
+        Family.given(family, restrictions),
+        seed=seed,
+        seconds=seconds,
+        workers=workers,
+        folder=folder,
+        progress=progress,
+    )
+    if folder is not None and found.instance is not None and found.result is not None:
+        instance = found.instance
+        if not (is_builtin(chosen.name) and as_claim(chosen.name, ()) == chosen):
+            instance = replace(instance, conjectures=(("conjecture", chosen.text),))
+        certify(instance, found.result, folder / "certificate.json")
+        save(instance, folder / "instance.toml")
+    return found
+
+
+def certify(source: Source, result: Result, path: Folder | None = None) -> dict[str, Any]:
+    """A certificate for a violation that `check` found on this instance, also written to `path` if given."""
+    certificate = certificates.certify(as_instance(source), result)
+    if path is not None:
+        write_atomically(path, certificates.certificate_text(certificate))
+    return certificate
+
+
+@dataclass(frozen=True)
+class Verification:
+    """`lines` says what a valid certificate establishes, or why an invalid one does not."""
+
+    valid: bool
+    lines: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+
+def verify(certificate: Folder | Mapping[str, Any]) -> Verification:
+    """Check a certificate, given as a path or as its keys, with the stand-alone verifier."""
+    with certificates.long_integers():
+        keys: object = certificate
+        if isinstance(certificate, str | os.PathLike):
+            with within(os.fspath(certificate)):
+                text = read_text(certificate, verifier.MAX_BYTES)
+                try:
+                    keys = json.loads(text, parse_float=str, object_pairs_hook=unique_keys)
+                except (ValueError, RecursionError) as error:
+                    raise InputError(f"not a certificate, since it is not valid JSON: {error}") from None
+        valid, lines = verifier.verify(keys)
+    return Verification(valid, tuple(lines))
+
+
+def sweep(
+    source: Source,
+    claim: ClaimLike,
+    vary: Mapping[str, str | Sequence[object]],
+    *,
+    settings: Mapping[str, str] | None = None,
+    cap: int | None = None,
+    out: Folder | None = None,
+    workers: int | None = None,
+    progress: Progress = silent,
+) -> parameter_sweep.SweepResult:
+    """Check a claim at every combination of one or two parameters' values.
+
+    A parameter is a field, such as "discount" or "severe.recidivism.jail", or a name used in the file's
+    formulas. Its values are a list or "START:STOP:STEP". `settings` changes fields first. With `out`,
+    `sweep.csv` and `sweep.png` are written there.
+    """
+    with within(os.fspath(source) if isinstance(source, str | os.PathLike) else None):
+        keys: object = to_dict(source) if isinstance(source, Instance) else source
+        if isinstance(source, str | os.PathLike):
+            keys = parse_keys(read_text(source))
+        parameters, jobs = parameter_sweep.instances(keys, vary, settings or {})
+        chosen = claim_for(jobs[0][1], claim)
+        points = parameter_sweep.run(chosen, jobs, cap=cap, workers=workers, progress=progress)
+    result = parameter_sweep.SweepResult(chosen, parameters, points)
+    if out is not None:
+        from turnstile.sweep_output import write_sweep
+
+        write_sweep(result, out)
+    return result
+
+
+def totals_loss(source: Source) -> totals.TotalsLoss:
+    """The best fixed rule that sees only the two stations' totals, and its exact cost beside the optimum."""
+    return totals.totals_loss(as_instance(source))
