@@ -1,0 +1,128 @@
+"""The pool of candidate inequalities, and quick ways to drop those that cannot be part of any invariant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+
+from checkers.prover.multipliers import common_part
+from checkers.verify_proof import Form, Offset, Scope, aged, total
+from exact_mdp.costs import Array
+
+Move = tuple[Offset, Offset]
+"""Residents before and after."""
+
+_SAMPLES, _ROUNDS_WITHOUT_A_DROP = 200, 6
+
+
+def normal(form: Form) -> Form:
+    """The same inequality with no residents common to all its terms, and the least whole coefficients."""
+    common = common_part(form)
+    scale = Fraction(math.lcm(*(c.denominator for c in form.values())), math.gcd(*(c.numerator for c in form.values())))
+
+    def without(offset: Offset) -> Offset:
+        rest = list(offset)
+        for resident in common:
+            rest.remove(resident)
+        return tuple(rest)
+
+    return dict(sorted((without(offset), c * scale) for offset, c in form.items()))
+
+
+def distinct(forms: Iterable[Form]) -> list[Form]:
+    return list({tuple(form.items()): form for form in map(normal, filter(None, forms))}.values())
+
+
+def difference(*moves: Move) -> Form:
+    """The mixed difference of a function along the moves: first order for one, second order for two."""
+    return total(
+        (
+            (-1) ** ends.count(0),
+            {tuple(sorted(x for move, end in zip(moves, ends, strict=True) for x in move[end])): Fraction(1)},
+        )
+        for ends in product((0, 1), repeat=len(moves))
+    )
+
+
+def moves_of(scope: Scope) -> list[Move]:
+    """The smallest changes that the model knows: a resident is added, ages a day, or changes station."""
+    residents = [(x,) for x in sorted(scope.everyone)]
+    moves: list[Move] = [((), x) for x in residents] + [(x, aged(x)) for x in residents if aged(x)]
+    for j, m, los in scope.slots:
+        if j == 0 and (1, m, los) in scope.slots:
+            moves.append(((scope.coordinate((0, m, los)),), (scope.coordinate((1, m, los)),)))
+    return list(dict.fromkeys(moves))
+
+
+def pool(scope: Scope, order: int) -> list[Form]:
+    """Every difference up to the given order along those moves, with either sign."""
+    sets = (moves for k in range(order) for moves in combinations_with_replacement(moves_of(scope), k + 1))
+    return distinct(total([(sign, difference(*moves))]) for moves in sets for sign in (1, -1))
+
+
+def _sample(scope: Scope, offsets: list[Offset], rng: np.random.Generator) -> Array:
+    """Functions that the operators can build, at the offsets: a few days of random convex costs, with a few
+    arrivals placed optimally. Any invariant is true of them. The numbers are small, so floats are exact.
+    """
+    days = max(map(max, scope.sentences)) + 5
+    kinds = sorted({x[:2] for x in scope.everyone})
+
+    def profile(offset: Offset, start: int = 0) -> Array:
+        counts = np.zeros((len(kinds), days))
+        for j, kind, left in offset:
+            counts[kinds.index((j, kind)), start : start + left + 1] += 1
+        return counts.ravel()
+
+    # The cost of a profile p is p'Qp + b'p. Only days that are drawn have a curvature, which isolates effects.
+    size, stations = len(kinds) * days, np.array([j for j, _ in kinds])
+    together = np.kron(
+        (stations[:, None] == stations) * np.where(np.eye(len(kinds)), 1, rng.integers(0, 3)), np.eye(days)
+    )
+    present = np.array([profile(offset) for offset in offsets])
+    values = np.empty((len(offsets), _SAMPLES))
+    for sample in range(_SAMPLES):
+        weight = (rng.integers(1, 4, (2, days)) * (rng.random((2, days)) < rng.choice([0.2, 0.5, 1])))[stations].ravel()
+        curvature = together * weight
+        arrivals = [(rng.integers(1, 4), rng.choice(scope.classes)) for _ in range(rng.integers(0, 5))]
+        options, prices = np.zeros((1, size)), np.zeros(1)
+        for day, m in arrivals if scope.rule != "per-class" else ():
+            jail, cc = (profile((scope.coordinate((j, int(m), 0)),), day) for j in (0, 1))
+            # A price that leaves the two stations nearly level makes the decision matter. It is a linear cost
+            # on the arrival's own day for one class, and the class's own rate for several.
+            middle = options.mean(axis=0)
+            level = (2 * middle + cc) @ curvature @ cc - (2 * middle + jail) @ curvature @ jail
+            options = np.vstack([options + jail, options + cc])
+            prices = np.concatenate([prices + np.round(level + rng.normal() * weight.sum() / 2), prices])
+        linear = rng.integers(0 if scope.increasing else -9, 10, (2, days))[stations].ravel()
+        own = ((present @ curvature) * present).sum(axis=1) + present @ linear
+        theirs = ((options @ curvature) * options).sum(axis=1) + prices
+        values[:, sample] = own + (2 * present @ curvature @ options.T + theirs).min(axis=1)
+    if scope.rule == "per-class":
+        level = values - values.mean(axis=0).round()
+        values = np.minimum(level, np.roll(level, 1, axis=1))
+    return values
+
+
+def plausible(scope: Scope, forms: list[Form]) -> list[Form]:
+    """Those that every cost meets and that no sampled function breaks. This only saves time: what is left
+    must still be shown to be preserved.
+    """
+    from scipy.sparse import csr_matrix
+
+    forms = [form for form in forms if scope.cost_meets(form)]
+    if not forms:
+        return forms
+    number = {offset: k for k, offset in enumerate(dict.fromkeys(offset for form in forms for offset in form))}
+    entries = [(float(c), row, number[offset]) for row, form in enumerate(forms) for offset, c in form.items()]
+    data, rows, columns = zip(*entries, strict=True)
+    matrix, rng = csr_matrix((data, (rows, columns))), np.random.default_rng(0)
+    alive, quiet = np.ones(len(forms), dtype=np.bool_), 0
+    while quiet < _ROUNDS_WITHOUT_A_DROP:
+        met = (matrix @ _sample(scope, list(number), rng)).min(axis=1) >= 0
+        quiet = 0 if (alive & ~met).any() else quiet + 1
+        alive &= met
+    return [form for form, keep in zip(forms, alive, strict=True) if keep]

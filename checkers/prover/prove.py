@@ -1,0 +1,174 @@
+"""From a claim and a scope to a checked proof, or to the step at which the attempt failed."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from itertools import islice
+from typing import Any
+
+from checkers import verify_proof
+from checkers.prover.candidates import distinct, plausible, pool
+from checkers.prover.invariant import Dropped, Invariant, largest_invariant
+from checkers.prover.multipliers import Step, discharge
+from checkers.prover.wording import form_text, inequality_text
+from checkers.verify_proof import ONE, STRICT, Form, Invalid, Obligation, Scope, derivation, readings, total
+from theory.claim import Claim
+from theory.errors import InputError, clip
+from theory.paper import CLAIMS
+from theory.progress import Progress, silent
+
+FORMAT = 1
+_CHUNK, _MOST_FROM_THE_CLAIM = 50, 50
+
+
+@dataclass(frozen=True)
+class Failure:
+    """`operator` is "cost", "shift", "placement", "derivation" (of the claim from the invariant) or "language"."""
+
+    operator: str
+    inequality: str
+    case: str
+
+    def __str__(self) -> str:
+        if self.operator == "language":
+            return f"The claim is outside the prover's language: {self.case}."
+        opening = {
+            "cost": "The cost operator fails: not every admissible cost meets",
+            "derivation": "The derivation fails: the invariant does not rule out",
+        }.get(self.operator, f"The {self.operator} operator is not shown to preserve")
+        return f"{opening}\n  {self.inequality}\nCase: {self.case}."
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """Exactly one of `proof` and `failure` is given. `invariant` is the last one that was tried."""
+
+    invariant: list[Form]
+    proof: dict[str, Any] | None = None
+    failure: Failure | None = None
+
+
+def inequalities_of(scope: Scope, claim: Claim) -> list[Form]:
+    """A claim made of plain inequalities in V, as candidates for an invariant."""
+    forms = []
+    try:
+        for _, _, ways in readings(scope, claim.text):
+            for way in ways:
+                form = _opposite(way) if len(way) == 1 and STRICT in way[0] else None
+                if form is None or any(unknown[0] not in ("V at s", "price", "strict") for unknown in way[0]):
+                    raise Invalid("each statement must be a linear inequality, >= or <=, in V(s + ...) alone")
+                forms.append(form)
+    except Invalid as error:
+        raise InputError(f"invariant = {clip(claim.name)}: {error}") from None
+    return distinct(forms)
+
+
+def _opposite(way: Sequence[Form]) -> Form | None:
+    """An inequality that would rule out a way of failing, if the way is about a single function."""
+    summed = total((-1, form) for form in way)
+    terms = {unknown: c for unknown, c in summed.items() if unknown != STRICT and unknown[0] not in ("price", "count")}
+    if ONE in terms or len({function for function, _ in terms}) > 1 or len(terms) > 12:
+        return None
+    return {offset: c for (_, offset), c in terms.items()}
+
+
+def _way(obligation: Obligation) -> list[Form]:
+    return obligation.givens[: obligation.givens.index({ONE: 1, STRICT: 1})]
+
+
+def _derive(
+    scope: Scope, claim: Claim, invariant: Invariant, progress: Progress
+) -> tuple[dict[str, Step], list[Obligation]]:
+    """The claim's steps, as far as the first few that fail, and those failures."""
+    steps, owed = dict(invariant.steps), derivation(scope, claim.text)
+    while chunk := list(islice(owed, _CHUNK)):
+        progress("Deriving the claim", 0.0)
+        found = discharge(chunk, dict(enumerate(invariant.inequalities)))
+        if None in found:
+            return steps, [obligation for obligation, step in zip(chunk, found, strict=True) if step is None]
+        steps |= {obligation.name: step or [] for obligation, step in zip(chunk, found, strict=True)}
+    return steps, []
+
+
+@lru_cache(maxsize=16)
+def _found_before(keys: str) -> dict[int, Invariant]:
+    """The invariants of each order found for a scope, which do not depend on the claim."""
+    return {0: Invariant([], {}, [])}
+
+
+def attempt(claim: Claim, keys: dict[str, Any], given: Sequence[Claim] = (), progress: Progress = silent) -> Attempt:
+    """`keys` describe the scope. With `given`, the invariant is sought among those inequalities alone."""
+    scope, known = Scope(keys), _found_before(json.dumps(keys))
+    invariant = known[0]
+    try:
+        if given:
+            forms = distinct(form for part in given for form in inequalities_of(scope, part))
+            invariant = largest_invariant(scope, forms, progress, reduce=False)
+            steps, failing = _derive(scope, claim, invariant, progress)
+        else:
+            for order in range(3):
+                if order not in known:
+                    progress("Sifting the pool", 0.0)
+                    known[order] = largest_invariant(scope, plausible(scope, pool(scope, order)), progress)
+                invariant = known[order]
+                steps, failing = _derive(scope, claim, invariant, progress)
+                if not failing:
+                    break
+            if failing:
+                # The claim may be its own induction hypothesis. If not, its fate says which operator is in the way.
+                own = distinct(_opposite(_way(x)) or {} for x in failing[:_MOST_FROM_THE_CLAIM])
+                invariant = Invariant(invariant.inequalities, invariant.steps, [])
+                if own:
+                    invariant = largest_invariant(scope, distinct(invariant.inequalities + own), progress, reduce=False)
+                    steps, failing = _derive(scope, claim, invariant, progress)
+    except Invalid as error:
+        return Attempt(invariant.inequalities, failure=Failure("language", claim.text, str(error)))
+    except (SyntaxError, ZeroDivisionError) as error:
+        return Attempt(invariant.inequalities, failure=Failure("language", claim.text, f"it cannot be read ({error})"))
+    if failing:
+        failure = (
+            _not_preserved(scope, invariant.dropped[0]) if invariant.dropped else _not_derived(scope, claim, failing[0])
+        )
+        return Attempt(invariant.inequalities, failure=failure)
+    proof = _written(claim, keys, invariant.inequalities, steps)
+    valid, reasons = verify_proof.verify(proof)
+    if not valid:
+        raise AssertionError(f"the prover and the proof checker disagree: {reasons[0]}")
+    return Attempt(invariant.inequalities, proof=proof)
+
+
+def _not_preserved(scope: Scope, dropped: Dropped) -> Failure:
+    text, words = inequality_text(scope, dropped.inequality), dropped.obligation.split()
+    if words[0] != "place":
+        return Failure(words[0], text, "one day's cost" if words[0] == "cost" else "everyone ages a day")
+    gaining = [form_text(scope, {("", offset): Fraction(1)}) for offset, c in dropped.inequality.items() if c > 0]
+    choices = (f"{station} at {state}" for station, state in zip(words[-1].split(","), gaining, strict=True))
+    who = f"class {words[3]}'s" if len(scope.sentences) > 1 and scope.rule != "per-class" else "the"
+    return Failure("placement", text, f"{who} best station is {', and '.join(choices)}")
+
+
+def _not_derived(scope: Scope, claim: Claim, obligation: Obligation) -> Failure:
+    _, number, *binding, _, _ = obligation.name.split()
+    way = " and ".join(f"{form_text(scope, form)} {'>' if STRICT in form else '>='} 0" for form in _way(obligation))
+    where = f" with {', '.join(binding)}" if binding else ""
+    return Failure(
+        "derivation", way or "its being false outright", f"statement {int(number) + 1} of {clip(claim.name)}{where}"
+    )
+
+
+def _written(claim: Claim, keys: dict[str, Any], invariant: list[Form], steps: dict[str, Step]) -> dict[str, Any]:
+    named = CLAIMS.get(claim.name) == claim and claim.name in verify_proof.BUILT_IN
+    proof = {
+        "format": FORMAT,
+        "kind": "proof",
+        "claim": {"name": claim.name if named else "conjecture", "text": claim.text},
+        "scope": keys,
+        "invariant": [[[str(c), offset] for offset, c in form.items()] for form in invariant],
+        "steps": {name: [[str(times), *source] for times, source in step] for name, step in steps.items()},
+    }
+    plain: dict[str, Any] = json.loads(json.dumps(proof))
+    return plain

@@ -1,0 +1,77 @@
+"""The prover's inequalities in the syntax of conjectures, and an invariant in a few lines."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from fractions import Fraction
+from itertools import combinations, pairwise
+from typing import Any
+
+from checkers.prover.candidates import difference, distinct
+from checkers.verify_proof import ONE, STATIONS, STRICT, Coordinate, Form, Offset, Scope, total
+
+
+def slot_of(scope: Scope, resident: Coordinate) -> tuple[str, str, int]:
+    """A coordinate as (station, class, LOS), through the first class that has it."""
+    j, m, los = next(slot for slot in scope.slots if scope.coordinate(slot) == resident)
+    return STATIONS[j], f"m{m + 1}" if len(scope.sentences) > 1 else "m", los
+
+
+def state_text(scope: Scope, offset: Offset, base: str = "s") -> str:
+    counts = Counter(slot_of(scope, resident) for resident in offset)
+    return " + ".join([base, *(f"{f'{n}*' * (n > 1)}e({j},{m},{los})" for (j, m, los), n in counts.items())])
+
+
+def _unknown_text(scope: Scope, unknown: Any) -> str:
+    if unknown[0] == "price":
+        return f"price({STATIONS[unknown[1][0]]},m{unknown[1][1] + 1},{unknown[1][2]})"
+    if unknown[0] == "count":
+        return f"occupancy({unknown[1][0]},{STATIONS[unknown[1][1]]},m{unknown[1][2] + 1})"
+    function, _, base = unknown[0].partition(" at ")
+    state = state_text(scope, unknown[1], base or "s")
+    return f"{function.replace(' for class ', '_cost_m')}({state})" if function else state
+
+
+def signed_sum(terms: Iterable[tuple[Fraction, str]], times: str = "*") -> str:
+    """Terms such as 2*x - y. An empty name is the number 1."""
+    text = ""
+    for c, name in sorted(terms, key=lambda term: term[0] < 0):
+        size = name if abs(c) == 1 and name else f"{abs(c)}{times * bool(name)}{name}"
+        text += f" {'-' if c < 0 else '+'} {size}" if text else "-" * (c < 0) + size
+    return text or "0"
+
+
+def form_text(scope: Scope, form: Form) -> str:
+    return signed_sum((c, "" if x == ONE else _unknown_text(scope, x)) for x, c in form.items() if x != STRICT)
+
+
+def inequality_text(scope: Scope, inequality: Form) -> str:
+    sides = ({("V", x): sign * c for x, c in inequality.items() if sign * c > 0} for sign in (1, -1))
+    return " >= ".join(form_text(scope, side) for side in sides)
+
+
+def multimodularity(lattice: Iterable[Coordinate]) -> list[Form]:
+    """Hajek's inequalities along the line: jail by days left rising, then CC by days left falling."""
+    line: list[Offset] = [(x,) for x in sorted(lattice, key=lambda x: (x[0], -x[2] if x[0] else x[2]))]
+    return distinct(total([(-1, difference(*pair))]) for pair in combinations(pairwise([(), *line, ()]), 2))
+
+
+def describe(scope: Scope, invariant: list[Form]) -> list[str]:
+    """Multimodularity by name if all of it is there, and every other inequality in full."""
+    rest, lines = list(invariant), []
+    for lattice in dict.fromkeys([scope.everyone, *(scope.present[m] for m in reversed(scope.order))]):
+        family = multimodularity(lattice)
+        if all(form in invariant for form in family):
+            jail, cc = (max(left for j, _, left in lattice if j == station) for station in (0, 1))
+            rest = [form for form in rest if form not in family]
+            order = f"jail {jail}, ..., jail 0, cc 0, ..., cc {cc} by LOS"
+            if len(scope.sentences) > 1:
+                order = f"jail 0, ..., jail {jail}, cc {cc}, ..., cc 0 by days left, with the classes pooled"
+            lines.append(f"V is multimodular in the order {order} ({len(family)} inequalities).")
+    if lines:
+        lines.append("That is, V(x + a) + V(x + b) >= V(x) + V(x + a + b) for any two different moves a and b, where a")
+        lines.append(
+            "move takes one resident a step along that line, or adds one at its start, or removes one at its end."
+        )
+    return lines + [inequality_text(scope, form) for form in rest]
