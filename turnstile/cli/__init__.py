@@ -10,7 +10,7 @@ import typer
 
 import turnstile
 from theory.errors import TurnstileError
-from turnstile.cli import exploring, instances
+from turnstile.cli import exploring, instances, learning, simulating
 
 app = typer.Typer(
     help="Find out, with certainty, which structural claims about a placement MDP are true.\n\n"
@@ -32,6 +32,8 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     exploring.sweep,
     instances.totals,
     exploring.audit,
+    *learning.COMMANDS,
+    *simulating.COMMANDS,
 )
 for _command in _COMMANDS:
     app.command()(_command)

@@ -1,0 +1,1 @@
+"""The weekly model, the actor-critic and the county simulator."""
