@@ -1,0 +1,94 @@
+"""A user's own Python function as the policy: what it is shown, and what it may answer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from exact_mdp.costs import Array
+from sims.county.fields import GROUPS, STATIONS
+from sims.county.kernel import FINISHED
+from sims.county.records import three_years
+from sims.county.scenario import Scenario
+from theory.errors import InputError, clip, suggest
+
+if TYPE_CHECKING:
+    from sims.county.replication import World
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """The simulated person who is to be placed."""
+
+    group: str
+    """ "severe" or "mild"."""
+    risk: float
+    """The chance of reoffending in three years at large, untreated and without congestion."""
+    need: float
+    """From 0 to 1: how much treatment would help."""
+    time_served: int
+    returning: bool
+    cost: dict[str, float]
+    """By station, the expected cost of this person's own stay at today's congestion."""
+
+
+@dataclass(frozen=True)
+class Census:
+    """The county at the moment of a decision, with those placed earlier today."""
+
+    day: int
+    """Counted from 0, the first day of the warm-up."""
+    occupancy: dict[str, int]
+    capacity: dict[str, float]
+    open: tuple[str, ...]
+    """The stations below their hard limits. Jail always is."""
+    _stays: Callable[[], Array] = field(repr=False, compare=False)
+
+    def days_left(self, station: str) -> list[int]:
+        """For each resident, in rising order, the days still to serve after today. Call it during the decision."""
+        stays = self._stays()
+        return sorted((stays["last_day"][stays["station"] == _index(station, "station = ")] - self.day).tolist())
+
+
+def _index(station: object, opening: str) -> int:
+    if not isinstance(station, str) or station not in STATIONS:
+        raise InputError(f"{opening}{clip(repr(station))}: this is not a station. {suggest(str(station), STATIONS)}")
+    return STATIONS.index(station)
+
+
+def run_asking(
+    scenario: Scenario, world: World, advance: Callable[[], int], function: Callable[[Arrival, Census], str]
+) -> None:
+    """Run a replication to its end, with every placement made by the function."""
+    county, name = world.counties[0], clip(getattr(function, "__name__", type(function).__name__))
+    exposure = three_years(scenario)
+    limits = scenario.by_station("limit", math.inf)
+    counts, own_cost = county["occupancy"], county["own_cost"]
+
+    def stays() -> Array:
+        return np.asarray(world.stays[: county["residents"]])
+
+    while (who := advance()) != FINISHED:
+        person, occupancy, day = world.people[who], counts.tolist(), int(county["day"])
+        group = int(person["group"])
+        arrival = Arrival(
+            GROUPS[group],
+            -math.expm1(-person["hazard"][group] * exposure),
+            float(person["need"]),
+            int(person["served"]),
+            bool(person["stays"]),
+            dict(zip(STATIONS, own_cost.tolist(), strict=True)),
+        )
+        room = tuple(station for station, x, limit in zip(STATIONS, occupancy, limits, strict=True) if x < limit)
+        by_station = dict(zip(STATIONS, occupancy, strict=True)), dict(zip(STATIONS, scenario.capacities, strict=True))
+        station = _index(function(arrival, Census(day, *by_station, room, stays)), f"the policy {name} returned ")
+        if STATIONS[station] not in room:
+            raise InputError(
+                f"the policy {name} chose '{STATIONS[station]}' on day {day}, when it was at its limit of "
+                f"{limits[station]}; choose from census.open"
+            )
+        county["answer"] = station

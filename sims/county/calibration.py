@@ -1,0 +1,150 @@
+"""Fit the parameters marked "fitted" to the scenario's [[observed]] rows, under the static rule.
+
+The sum of squared relative errors is minimised on one stream of random numbers, and the fit is then reported
+on another. That removes the luck of the draws, but the figures are still the ones that were aimed at: a close
+match is a fit, not a replication.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from exact_mdp.costs import Array
+from sims.county import rules
+from sims.county.fields import FIELDS
+from sims.county.population import CALIBRATION, EVALUATION
+from sims.county.replication import replicate
+from sims.county.scenario import Scenario
+from sims.intervals import Interval, mean_of
+from theory.errors import InputError, TurnstileError, within
+from theory.progress import Progress, silent
+
+FITTING_REPLICATIONS = 12
+MAX_ROUNDS = 25
+DIGITS = 3
+# Counts move in jumps, so slopes are taken over steps far wider than a jump.
+_STEP, _FAR_OFF = 0.04, 1e3
+
+
+class Cell(NamedTuple):
+    managers: int
+    congestion: bool
+    measure: str
+    observed: float
+    simulated: Interval
+
+    @property
+    def error(self) -> float:
+        return self.simulated.mean / self.observed - 1
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How near a scenario comes to its observed figures."""
+
+    cells: tuple[Cell, ...]
+
+    @property
+    def mean_error(self) -> float:
+        return float(np.mean([abs(cell.error) for cell in self.cells]))
+
+    @property
+    def worst_error(self) -> float:
+        return max(abs(cell.error) for cell in self.cells)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`scenario` has the fitted values. `converged` is false if the search ran out of rounds."""
+
+    scenario: Scenario
+    start: dict[str, float]
+    fit: Fit
+    converged: bool
+    seed: int
+    replications: int
+
+    @property
+    def fitted(self) -> dict[str, float]:
+        return {name: self.scenario[name] for name in self.start}
+
+
+def fit_of(
+    scenario: Scenario, replications: int, seed: int, stream: int = EVALUATION, workers: int | None = None
+) -> Fit:
+    cells = []
+    for number, row in enumerate(scenario.observed, 1):
+        with within(f"observed[{number}]"):
+            county = scenario.staffed(row.managers, congestion=row.congestion)
+        (samples,) = replicate(county, [rules.static(county["static.jail_share"])], replications, seed, stream, workers)
+        cells += [Cell(row.managers, row.congestion, name, seen, mean_of(samples[name])) for name, seen in row.figures]
+    return Fit(tuple(cells))
+
+
+def _free(scenario: Scenario) -> dict[str, float]:
+    free = {parameter.name: parameter.value for parameter in scenario.parameters if parameter.source == "fitted"}
+    if not free:
+        raise InputError(
+            'no parameter is marked as fitted: write, say, jail_share = { value = 0.2, source = "fitted" }'
+        )
+    if (figures := sum(len(row.figures) for row in scenario.observed)) < len(free):
+        raise InputError(
+            f"observed: {figures} figures cannot determine the {len(free)} fitted values ({', '.join(free)}); "
+            "add [[observed]] rows, or fit fewer"
+        )
+    return free
+
+
+def calibrate(
+    scenario: Scenario, replications: int, seed: int, workers: int | None = None, progress: Progress = silent
+) -> Calibration:
+    from scipy.optimize import least_squares
+
+    with within(scenario.source):
+        start = _free(scenario)
+        first = fit_of(scenario, 2, seed, CALIBRATION, workers)
+    least, most = np.array([FIELDS[name][1:3] for name in start], dtype=float).T
+    values = np.array(list(start.values()))
+    scale = np.where(values == 0, np.minimum(most - least, 1), np.abs(values))
+    shares = [name.endswith(("_share", "_effect")) for name in start]
+    scale = np.where(shares, np.maximum(scale, 0.25), scale)
+    runs = 0
+
+    def at(point: Iterable[float]) -> Scenario:
+        return scenario.with_values(dict(zip(start, map(float, point), strict=True)), source="fitted")
+
+    def errors(point: Array) -> Array:
+        nonlocal runs
+        runs += 1
+        progress("Calibrating", min(1.0, runs / (MAX_ROUNDS * (len(start) + 1))))
+        try:
+            cells = fit_of(at(point), FITTING_REPLICATIONS, seed, CALIBRATION, workers).cells
+        except TurnstileError:
+            return np.full(len(first.cells), _FAR_OFF)  # such as a staff with no capacity; the search steps back
+        return np.array([cell.error for cell in cells])
+
+    def slopes(point: Array) -> Array:
+        here, steps = errors(point), np.where(point + _STEP * scale <= most, _STEP, -_STEP) * scale
+        moves = np.diag(steps)
+        return np.column_stack([(errors(point + move) - here) / step for move, step in zip(moves, steps, strict=True)])
+
+    found = least_squares(
+        errors,
+        values,
+        slopes,
+        (least, most),
+        "dogbox",
+        1e-3,
+        1e-4,
+        x_scale=scale,
+        loss="soft_l1",
+        f_scale=0.02,
+        max_nfev=MAX_ROUNDS,
+    )
+    fitted = at(np.clip([float(f"{value:.{DIGITS}g}") for value in found.x], least, most))
+    fit = fit_of(fitted, replications, seed, EVALUATION, workers)
+    return Calibration(fitted, start, fit, bool(found.status > 0), seed, replications)

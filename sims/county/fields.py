@@ -1,0 +1,92 @@
+"""Every parameter of a scenario, with its range."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from theory.errors import InputError
+from theory.rationals import rational
+
+STATIONS = ("jail", "wr", "hd")
+STATION_WORDS = ("jail", "Work Release", "Home Detention")
+JAIL, WR, HD = range(3)
+GROUPS = ("severe", "mild")
+SEVERE, MILD = range(2)
+
+MAX_DAYS = 36_600
+MAX_STAY = 3660
+MAX_PLACES = 10**7
+MAX_DOLLARS = 10**12
+
+
+class Field(NamedTuple):
+    """`kind` is "number", "whole" or "switch". A field with a default may be left out of a file."""
+
+    kind: str
+    least: float = 0
+    most: float = 1
+    default: float | None = None
+
+    def read(self, value: object) -> float:
+        if self.kind == "switch":
+            word = str(value).strip().lower() if isinstance(value, bool | str) else ""
+            if word not in ("true", "false"):
+                raise InputError("expected true or false")
+            return word == "true"
+        number, whole = rational(value), self.kind == "whole"
+        if not rational(self.least) <= number <= rational(self.most) or (whole and number.denominator != 1):
+            raise InputError(f"expected a {'whole ' * whole}number from {self.least:,} to {self.most:,}")
+        return int(number) if whole else float(number)
+
+
+_SHARE = Field("number")
+_DOLLARS = Field("number", 0, MAX_DOLLARS)
+_CAPACITY = Field("number", 1, MAX_PLACES)
+_LIMIT = Field("whole", 0, MAX_PLACES, default=MAX_PLACES)
+
+
+def _station(name: str, own: dict[str, Field]) -> dict[str, Field]:
+    fields = own | {"daily_cost": _DOLLARS, "quadratic_cost": _DOLLARS._replace(default=0)}
+    fields |= {f"stay.{group}": Field("whole", 1, MAX_STAY) for group in GROUPS}
+    fields |= {f"turn.{group}": _SHARE for group in GROUPS}
+    if name != "jail":
+        fields |= {f"violation.{group}": _SHARE for group in GROUPS} | {"treatment": _SHARE._replace(default=1)}
+    return {f"{name}.{key}": field for key, field in fields.items()}
+
+
+FIELDS: dict[str, Field] = {
+    "run.days": Field("whole", 1, MAX_DAYS),
+    "run.warm_up": Field("whole", 0, MAX_DAYS),
+    "run.discount": Field("number", 0.01, 0.99999999),
+    "arrivals.per_week": Field("number", 0, 10**6),
+    "arrivals.severe_share": _SHARE,
+    "time_served.share": _SHARE._replace(default=0),
+    "time_served.least_days": Field("whole", 0, MAX_STAY, default=0),
+    "time_served.most_days": Field("whole", 0, MAX_STAY, default=0),
+    "recidivism.cost": _DOLLARS,
+    "recidivism.logit_mean": Field("number", -50, 10),
+    "recidivism.logit_sd": Field("number", 0, 10),
+    "recidivism.decay": Field("number", 0.5, 1),
+    "recidivism.window": Field("whole", 0, MAX_DAYS),
+    "recidivism.treatment_effect": _SHARE,
+    "recidivism.follows_class": Field("switch"),
+    "recidivism.ends_stay": Field("switch"),
+    "recidivism.returns": Field("switch"),
+    "recidivism.redrawn": Field("switch"),
+    "violations.cost": _DOLLARS,
+    "violations.jailed_share": _SHARE,
+    "violations.jail_days": Field("whole", 1, MAX_STAY),
+    "congestion.recidivism": Field("number", 0, 100),
+    "congestion.violations": Field("number", 0, 100),
+    "staffing.managers": Field("whole", 1, 10**5),
+    "staffing.caseload": Field("number", 0.01, MAX_PLACES),
+    "staffing.overhead": Field("number", 0, 10**5, default=0),
+    "staffing.yearly_cost": _DOLLARS,
+    "static.jail_share": _SHARE,
+    **_station("jail", {"capacity": _CAPACITY}),
+    **_station("wr", {"capacity": _CAPACITY, "limit": _LIMIT}),
+    **_station("hd", {"limit": _LIMIT}),
+}
+
+OBSERVABLES = ("recidivism", "violations", *STATIONS)
+"""What an [[observed]] row may give: two counts over the run, and three mean occupancies."""

@@ -1,0 +1,360 @@
+"""The county's day, compiled.
+
+1. The day's new and returning people are placed one at a time, severe first (Section 4.2).
+2. Everyone is counted. The counts set each station's congestion factor, 1 + slope * max(0, x / capacity - 1).
+3. In CC, people violate and reoffend at their own rates times that factor. Anyone may change class.
+4. Those whose stay is over leave. Whether and when each will reoffend is drawn then (EC.7.2), from a hazard
+   that decays from the day on which they reached the community and is scaled by the factor at release.
+
+Every draw is a hash of the person, the number of their stay and the draw's purpose. A person therefore has
+the same luck under every policy, whatever happens to anyone else. The arrays have a row for every person who
+will ever arrive, and nobody is in two places, so no buffer can fill.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from exact_mdp.costs import Array
+from exact_mdp.kernel import compiled
+from sims.county.fields import HD, JAIL, MILD, SEVERE, WR
+from sims.county.records import ASK, CUTOFF, PRICES, THRESHOLDS
+
+Record = Any
+
+FINISHED = -1
+NEVER = 2**30
+_RECIDIVISM, _VIOLATION, _SANCTION, _TURN, _SERVED, _TRAITS, _STAY = range(7)
+
+
+@compiled
+def _hash(key: np.uint64, purpose: int, n: int) -> np.uint64:
+    """Output number 8n + purpose + 1 of SplitMix64 (Steele, Lea and Flood, 2014) started at `key`."""
+    z = key + np.uint64(8 * n + purpose + 1) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@compiled
+def _uniform(key: np.uint64, purpose: int, n: int) -> float:
+    """Strictly between 0 and 1."""
+    return (float(np.int64(_hash(key, purpose, n) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@compiled
+def _exponential(key: np.uint64, purpose: int, n: int) -> float:
+    return -math.log(_uniform(key, purpose, n))
+
+
+@compiled
+def _excess(model: Record, station: int, occupancy: float) -> float:
+    return float(max(0.0, occupancy / model.capacity[station] - 1))
+
+
+@compiled
+def _length(model: Record, person: Record, station: int) -> int:
+    """Time served is credited, but everyone is counted on at least one day, as at LOS d in Section 4.2."""
+    return int(max(1, model.stay[station, person.group] - person.served))
+
+
+@compiled
+def _treated(model: Record, person: Record, station: int) -> float:
+    return float(1 - model.treatment[station] * person.need)
+
+
+@compiled
+def own_cost(model: Record, exposure: Array, outlook: Array, person: Record, station: int, occupancy: float) -> float:
+    """What a person's stay is expected to cost, were the occupancy to stand still and the stay to run its course."""
+    days, excess = _length(model, person, station), _excess(model, station, occupancy)
+    violations, severe = outlook[station, person.group, days, 0], outlook[station, person.group, days, 1]
+    hazard = (severe * person.hazard[SEVERE] + (1 - severe) * person.hazard[MILD]) * _treated(model, person, station)
+    at_large = exposure[max(0, model.window - days) if station == JAIL else model.window]
+    reoffends = 1 - math.exp(-hazard * at_large * (1 + model.recidivism_slope * excess))
+    violations *= 1 + model.violation_slope * excess
+    return float(
+        model.daily_cost[station] * days + model.recidivism_cost * reoffends + model.violation_cost * violations
+    )
+
+
+@compiled
+def own_costs(models: Array, exposure: Array, outlook: Array, people: Array, occupancy: Array) -> Array:
+    costs = np.empty((len(people), 3))
+    for who in range(len(people)):
+        for station in range(3):
+            costs[who, station] = own_cost(models[0], exposure, outlook, people[who], station, occupancy[station])
+    return costs
+
+
+@compiled
+def _by_cutoff(model: Record, rule: Record, county: Record, person: Record) -> int:
+    if person.score[person.group] < rule.cutoff:
+        for station in (WR, HD):
+            if county.occupancy[station] < model.limit[station]:
+                return station
+    return JAIL
+
+
+@compiled
+def _cheapest(model: Record, rule: Record, county: Record, prices: tuple[float, float, float]) -> int:
+    """Among the stations with room, and under thresholds among those below theirs if any is. Ties go to CC."""
+    best, least, best_is_below = JAIL, math.inf, False
+    for station in range(3):
+        if county.occupancy[station] < model.limit[station]:
+            below = rule.kind == THRESHOLDS and county.occupancy[station] < rule.thresholds[station]
+            cost = county.own_cost[station] + prices[station]
+            if below > best_is_below or (below == best_is_below and cost <= least):
+                best, least, best_is_below = station, cost, below
+    return best
+
+
+@compiled
+def _plan_turn(model: Record, stay: Record, person: Record, day: int) -> None:
+    """Take on the class's violation rate from `day`, and draw the day at whose end the class changes."""
+    rate = model.leave_class[stay.station, person.group]
+    wait = min(_exponential(stay.key, _TURN, stay.turns) / rate, NEVER) if rate else NEVER
+    stay.turn_day = day + int(wait)
+    stay.due = min(stay.turn_day, stay.last_day)
+    stay.violation = model.violation[stay.station, person.group]
+    stay.turns += 1
+
+
+@compiled
+def _begin(model: Record, county: Record, stay: Record, person: Record, station: int, day: int, days: int) -> None:
+    stay.key = _hash(person.key, _STAY, person.stays)
+    person.stays += 1
+    stay.station, stay.first_day, stay.last_day, stay.turns, stay.violations = station, day, day + days - 1, 0, 0
+    stay.recidivism_clock = _exponential(stay.key, _RECIDIVISM, 0)
+    stay.violation_clock, stay.hazard = 1.0, 0.0
+    if station != JAIL:
+        stay.violation_clock = _exponential(stay.key, _VIOLATION, 0)
+        stay.hazard = person.hazard[person.group] * _treated(model, person, station)
+    _plan_turn(model, stay, person, day)
+    county.occupancy[station] += 1
+
+
+@compiled
+def _count_recidivism(model: Record, county: Record, station: int, day: int) -> None:
+    """Counted today, when it is drawn, though it happens on `day`."""
+    if county.day >= model.warm_up:
+        county.recidivism[station] += 1
+        county.discounted += model.recidivism_cost * math.exp(model.log_discount * (day - model.warm_up))
+
+
+@compiled
+def _end(model: Record, county: Record, stay: Record) -> None:
+    county.occupancy[stay.station] -= 1
+    if county.day >= model.warm_up:
+        county.ended[stay.station] += 1
+        county.days_served[stay.station] += county.day + 1 - stay.first_day
+
+
+@compiled
+def _later_offence(model: Record, stay: Record, person: Record, today: int, factor: float) -> int:
+    """The day on which someone released today reoffends, or NEVER. The window runs from the stay's first day."""
+    left = stay.first_day + model.window - 1 - today
+    hazard = factor * (person.hazard[person.group] if stay.station == JAIL else stay.hazard)
+    # The hazards of n days sum to hazard * (1 - decay**n) / (1 - decay). Solve for the n that uses up the clock.
+    days = stay.recidivism_clock / hazard
+    if model.decay < 1:
+        share = days * (1 - model.decay)
+        days = math.log1p(-share) / model.log_decay if share < 1 else math.inf
+    return today + 1 + int(days) if days < left else NEVER
+
+
+@compiled
+def _violate(model: Record, county: Record, stay: Record) -> bool:
+    """Count today's violations, and say whether one of them leads to jail."""
+    while stay.violation_clock < 0:
+        stay.violations += 1
+        if county.day >= model.warm_up:
+            county.violations[stay.station] += 1
+            county.discounted += model.violation_cost * math.exp(model.log_discount * (county.day - model.warm_up))
+        if _uniform(stay.key, _SANCTION, stay.violations) < model.jailed_share:
+            return True
+        stay.violation_clock += _exponential(stay.key, _VIOLATION, stay.violations)
+    return False
+
+
+@compiled
+def _settle(model: Record, county: Record, stay: Record, person: Record) -> int:
+    """Deal with whatever befell a resident today. The result is -1 if they stay, else the eve of their return."""
+    today = county.day
+    jailed = _violate(model, county, stay)
+    if stay.turn_day == today:
+        before, person.group = person.hazard[person.group], 1 - person.group
+        if model.follows_class and stay.hazard > 0:
+            stay.hazard *= person.hazard[person.group] / before
+        _plan_turn(model, stay, person, today + 1)
+    if stay.recidivism_clock < 0:
+        stay.recidivism_clock, stay.hazard = 1.0, 0.0
+        if today < stay.first_day + model.window:
+            _count_recidivism(model, county, stay.station, today)
+            person.offended = True
+    if person.offended and (model.ends_stay or (stay.last_day == today and not jailed)):
+        _end(model, county, stay)
+        person.offended = False
+        return int(today)
+    if jailed:
+        _end(model, county, stay)
+        county.jailed += today >= model.warm_up
+        _begin(model, county, stay, person, JAIL, today + 1, model.jail_days)
+    elif stay.last_day == today:
+        _end(model, county, stay)
+        offence = _later_offence(model, stay, person, today, county.recidivism_factor[stay.station])
+        if offence != NEVER:
+            _count_recidivism(model, county, stay.station, offence)
+        return int(offence)
+    return -1
+
+
+@compiled
+def _open_day(model: Record, county: Record, newcomers: Array, people: Array, calendar: Array, queue: Array) -> None:
+    today, count = calendar[county.day], 0
+    for who in range(today.first_new, today.last_new):
+        people[who] = newcomers[who]
+    who = today.first_return if model.redrawn else -1
+    while who >= 0:
+        person = people[who]
+        # Another arrival's traits are a fresh draw from the same law.
+        like = newcomers[
+            (who + 1 + int(_uniform(person.key, _TRAITS, person.stays) * (len(newcomers) - 1))) % len(newcomers)
+        ]
+        person.group, person.need = like.group, like.need
+        for group in (SEVERE, MILD):
+            person.score[group], person.hazard[group] = like.score[group], like.hazard[group]
+        who = person.next
+    for group in (SEVERE, MILD):
+        who = today.first_return
+        while who >= 0:
+            if people[who].group == group:
+                queue[count] = who
+                count += 1
+            who = people[who].next
+        for who in range(today.first_new, today.last_new):
+            if people[who].group == group:
+                queue[count] = who
+                count += 1
+    county.queued, county.placed_today = count, 0
+    today.returned = count - (today.last_new - today.first_new)
+    county.waiting -= today.returned
+    for k in range(count if model.served_share else 0):
+        person = people[queue[k]]
+        luck = _uniform(person.key, _SERVED, person.stays) / model.served_share
+        span = model.served_most - model.served_least + 1
+        person.served = model.served_least + int(luck * span) if luck < 1 else 0
+
+
+@compiled
+def _wind(clocks: Array, row: int, stay: Record) -> None:
+    clocks[0, row], clocks[1, row], clocks[2, row] = stay.violation_clock, stay.recidivism_clock, stay.hazard
+    clocks[3, row], clocks[4, row], clocks[5, row] = stay.violation, stay.station, stay.due
+
+
+@compiled
+def _read(clocks: Array, row: int, stay: Record) -> None:
+    stay.violation_clock, stay.recidivism_clock, stay.hazard = clocks[0, row], clocks[1, row], clocks[2, row]
+
+
+@compiled
+def _run_clocks(model: Record, county: Record, clocks: Array, rung: Array) -> None:
+    """A day for every resident. Their clocks are kept in rows of their own, so that this loop is vectorised."""
+    violation_clock, recidivism_clock, hazard = clocks[0], clocks[1], clocks[2]
+    violation, station, due = clocks[3], clocks[4], clocks[5]
+    violation_wr, violation_hd = county.violation_factor[WR], county.violation_factor[HD]
+    recidivism_wr, recidivism_hd = county.recidivism_factor[WR], county.recidivism_factor[HD]
+    decay, today = model.decay, float(county.day)
+    for row in range(county.residents):
+        in_wr = station[row] == WR
+        first = violation_clock[row] - violation[row] * (violation_wr if in_wr else violation_hd)
+        second = recidivism_clock[row] - hazard[row] * (recidivism_wr if in_wr else recidivism_hd)
+        violation_clock[row], recidivism_clock[row] = first, second
+        hazard[row] *= decay
+        rung[row] = (first < 0) | (second < 0) | (due[row] <= today)
+
+
+@compiled
+def _close_day(
+    model: Record, county: Record, people: Array, calendar: Array, stays: Array, clocks: Array, rung: Array, rows: Array
+) -> None:
+    for station in range(3):
+        calendar[county.day].occupancy[station] = county.occupancy[station]
+        excess = _excess(model, station, county.occupancy[station])
+        county.violation_factor[station] = 1 + model.violation_slope * excess
+        county.recidivism_factor[station] = 1 + model.recidivism_slope * excess
+    _run_clocks(model, county, clocks, rung)
+    count = np.uint64(0)
+    for row in range(county.residents):
+        rows[count] = row
+        count += np.uint64(rung[row])
+    # Backwards, so that whoever fills a leaver's row has had their day already.
+    for k in range(np.int64(count) - 1, -1, -1):
+        row = rows[k]
+        stay = stays[row]
+        _read(clocks, row, stay)
+        person = people[stay.person]
+        offence = _settle(model, county, stay, person)
+        if offence >= 0:
+            if model.returns and offence + 1 < model.days:
+                person.next, calendar[offence + 1].first_return = calendar[offence + 1].first_return, stay.person
+                county.waiting += 1
+            else:
+                county.gone += 1
+            county.residents -= 1
+            stays[row] = stays[county.residents]
+            if row < county.residents:
+                _read(clocks, county.residents, stay)
+        _wind(clocks, row, stay)
+
+
+@compiled
+def advance(
+    models: Array,
+    exposure: Array,
+    outlook: Array,
+    rules: Array,
+    grid: Array,
+    newcomers: Array,
+    counties: Array,
+    people: Array,
+    calendar: Array,
+    stays: Array,
+    clocks: Array,
+    rung: Array,
+    queue: Array,
+) -> int:
+    """Run to the last day and return FINISHED. Under ASK, return instead with the next person to be placed,
+    and carry on when called again with their station in `answer`."""
+    model, rule, county = models[0], rules[0], counties[0]
+    while county.day < model.days:
+        if county.queued < 0:
+            _open_day(model, county, newcomers, people, calendar, queue)
+        while county.placed_today < county.queued:
+            who = queue[county.placed_today]
+            person = people[who]
+            if rule.kind == CUTOFF:
+                station = _by_cutoff(model, rule, county, person)
+            elif county.answer >= 0:
+                station, county.answer = county.answer, -1
+            else:
+                for j in range(3):
+                    occupancy = county.occupancy[j] + 1.0 if rule.live else rule.assumed[j]
+                    county.own_cost[j] = own_cost(model, exposure, outlook, person, j, occupancy)
+                if rule.kind == ASK:
+                    return int(who)
+                prices = _prices(rule, county, grid) if rule.kind == PRICES else (0.0, 0.0, 0.0)
+                station = _cheapest(model, rule, county, prices)
+            stay = stays[county.residents]
+            stay.person = who
+            _begin(model, county, stay, person, station, county.day, _length(model, person, station))
+            _wind(clocks, county.residents, stay)
+            county.placed[station] += county.day >= model.warm_up
+            county.residents += 1
+            county.placed_today += 1
+        _close_day(model, county, people, calendar, stays, clocks, rung, queue)
+        county.day += 1
+        county.queued = -1
+    return FINISHED

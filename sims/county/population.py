@@ -1,0 +1,58 @@
+"""Who comes, and when. It depends on the seed and never on the policy: the common random numbers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from exact_mdp.costs import Array
+from sims.county.fields import MILD, SEVERE
+from sims.county.records import DAY, PERSON, three_years
+from sims.county.scenario import Scenario
+
+EVALUATION, TUNING, CALIBRATION = range(3)
+"""Streams of one seed that share no draw, so that nothing is judged on what it was fitted to."""
+
+
+class Population(NamedTuple):
+    people: Array
+    calendar: Array
+
+
+def score_above(share: float) -> float:
+    """The risk score that this share of new arrivals exceeds."""
+    return -float(ndtri(share))
+
+
+def people_of(scenario: Scenario, score: Array, need: Array) -> Array:
+    """People with these standard normal risk scores and uniform needs."""
+    people, share = np.zeros(len(score), PERSON), scenario["arrivals.severe_share"]
+    severe = score >= score_above(share)
+    people["group"] = np.where(severe, SEVERE, MILD)
+    people["need"] = need
+    scores = [score]
+    if scenario["recidivism.follows_class"] and 0 < share < 1:
+        # A person who changes class keeps their place within the class.
+        rank = ndtr(score)
+        place = np.where(severe, (rank - 1 + share) / share, rank / (1 - share))
+        other = ndtri(np.where(severe, place * (1 - share), 1 - share + place * share).clip(1e-15, 1 - 1e-15))
+        scores = [np.where(severe, score, other), np.where(severe, other, score)]
+    logits = [scenario["recidivism.logit_mean"] + scenario["recidivism.logit_sd"] * own for own in scores]
+    # The first day's hazard that, decaying, adds up to the three-year risk.
+    hazards = [np.log1p(np.exp(own)) / three_years(scenario) for own in logits]
+    for group in (SEVERE, MILD):
+        people["score"][:, group], people["hazard"][:, group] = scores[-group], hazards[-group]
+    return people
+
+
+def draw_population(scenario: Scenario, seed: int, stream: int, replication: int) -> Population:
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, replication)))
+    calendar = np.zeros(scenario.total_days, DAY)
+    arrivals = rng.poisson(scenario["arrivals.per_week"] / 7, len(calendar))
+    calendar["last_new"] = np.cumsum(arrivals)
+    calendar["first_new"], calendar["first_return"] = calendar["last_new"] - arrivals, -1
+    people = people_of(scenario, rng.standard_normal(arrivals.sum()), rng.random(arrivals.sum()))
+    people["key"] = rng.bit_generator.random_raw(len(people))
+    return Population(people, calendar)

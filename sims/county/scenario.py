@@ -1,0 +1,117 @@
+"""A county's parameters, each with where it came from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from sims.county.fields import FIELDS, GROUPS, STATIONS
+from theory.errors import InputError, LimitError, clip, suggest, within
+from theory.schema import _shown as shown
+
+SOURCES = ("printed", "derived", "fitted", "assumed")
+MAX_PEOPLE = 5_000_000
+MAX_PERSON_DAYS = 2 * 10**9
+
+
+class Parameter(NamedTuple):
+    """`source` is one of SOURCES, or None for a value that was given without one."""
+
+    name: str
+    value: float
+    source: str | None = None
+    note: str = ""
+
+
+class Observed(NamedTuple):
+    """Figures seen under the static rule, which calibration aims at."""
+
+    managers: int
+    congestion: bool
+    figures: tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A validated county. `scenario["staffing.managers"]` reads a field, and `with_values` changes some."""
+
+    parameters: tuple[Parameter, ...] = field(repr=False)
+    observed: tuple[Observed, ...] = field(default=(), repr=False)
+    source: str | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        if self["time_served.least_days"] > self["time_served.most_days"]:
+            raise InputError(f"{self._quote('time_served.least_days')} is above {self._quote('time_served.most_days')}")
+        if self["time_served.share"] and not self["time_served.most_days"]:
+            raise InputError(f"{self._quote('time_served.share')}, but {self._quote('time_served.most_days')}")
+        if self.capacities[-1] < 1:
+            raise InputError(
+                f"{self._quote('staffing.managers')} leaves Home Detention no capacity: that is caseload * "
+                f"(managers - overhead), with {self._quote('staffing.caseload')} and {self._quote('staffing.overhead')}"
+            )
+        people = self["arrivals.per_week"] / 7 * self.total_days
+        size = f"{self._quote('arrivals.per_week')} for {self.total_days:,} days is {people:,.0f} people"
+        if people > MAX_PEOPLE:
+            raise LimitError(f"{size} in a replication, and the limit is {MAX_PEOPLE:,}")
+        if (days := people * min(self.longest_stay, self.total_days)) > MAX_PERSON_DAYS:
+            raise LimitError(f"{size} and up to {days:,.0f} person-days, and the limit is {MAX_PERSON_DAYS:,}")
+
+    def _quote(self, name: str) -> str:
+        return f"{name} = {self[name]:.10g}"
+
+    @cached_property
+    def _values(self) -> dict[str, float]:
+        return {parameter.name: parameter.value for parameter in self.parameters}
+
+    def __getitem__(self, name: str) -> float:
+        return self._values[field_name(name)]
+
+    def with_values(self, values: Mapping[str, object], *, source: str | None = None) -> Scenario:
+        """The same county with some fields changed. They lose their marks, unless `source` gives one."""
+        changed = {}
+        for key, value in values.items():
+            with within(f"{clip(str(key))} = {clip(shown(value))}"):
+                name = field_name(str(key).strip().lower())
+                changed[name] = FIELDS[name].read(value)
+        parameters = tuple(
+            Parameter(old.name, changed[old.name], source, old.note if source and source == old.source else "")
+            if old.name in changed
+            else old
+            for old in self.parameters
+        )
+        return replace(self, parameters=parameters)
+
+    def staffed(self, managers: int, *, congestion: bool = True) -> Scenario:
+        """With so many case managers, and without `congestion` with risks that ignore crowding."""
+        off = {} if congestion else {"congestion.recidivism": 0, "congestion.violations": 0}
+        return self.with_values({"staffing.managers": managers} | off)
+
+    @property
+    def total_days(self) -> int:
+        return int(self["run.warm_up"] + self["run.days"])
+
+    @property
+    def longest_stay(self) -> int:
+        stays = [self[f"{station}.stay.{group}"] for station in STATIONS for group in GROUPS]
+        return int(max(*stays, self["violations.jail_days"]))
+
+    @property
+    def capacities(self) -> tuple[float, float, float]:
+        """The occupancies at which congestion starts. Home Detention's comes from its staff."""
+        staffed = self["staffing.caseload"] * (self["staffing.managers"] - self["staffing.overhead"])
+        return self["jail.capacity"], self["wr.capacity"], staffed
+
+    def by_station(self, key: str, otherwise: float = 0) -> list[float]:
+        """A field of each station, or `otherwise` where a station has no such field."""
+        return [self._values.get(f"{station}.{key}", otherwise) for station in STATIONS]
+
+    def to_dict(self) -> list[dict[str, object]]:
+        return [parameter._asdict() for parameter in self.parameters]
+
+
+def field_name(name: str) -> str:
+    if name not in FIELDS:
+        raise InputError(f"unknown field. {suggest(name, FIELDS)}")
+    return name
