@@ -1,0 +1,241 @@
+"""The structure file: what `check` and `prove` found, and what a learner may take from it.
+
+Each record gives a property, its verdict, its evidence and its scope. Records accumulate, so one file can hold a
+proof about the daily model beside a check of the weekly one. The file is a ledger, not a certificate: a proof is
+verified as it is entered, and whoever reads the file trusts it.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from textwrap import indent
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from checkers.result import Result
+from exact_mdp.weekly.model import WeeklyModel
+from theory.errors import InputError, clip, suggest, within
+from theory.files import read_text, write_atomically
+from theory.instance import Instance
+from theory.paper import CLAIMS
+from theory.schema import to_dict
+from theory.state import unique_keys
+
+FORMAT = 1
+KIND = "structure"
+MAX_STRUCTURE_BYTES = 20_000_000
+
+USES = {
+    "proposition-1": "a monotone actor",
+    "theorem-1": "a superconvex critic",
+    "corollary-3": "bisection for the batch split",
+    "increasing": "an increasing critic",
+}
+"""The properties that a learner can build in."""
+
+
+class _Entry(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+class Scope(_Entry):
+    """What a verdict is about: one `instance`, or for a proof the `family` of all that it covers."""
+
+    model: Literal["daily", "weekly"]
+    stations: int
+    classes: int
+    domain: str
+    instance: dict[str, Any] | None = None
+    family: dict[str, Any] | None = None
+    horizon: int | None = None
+    most: list[int] | None = None
+    """For a weekly check, the most residents in each cell of its domain."""
+
+    def __str__(self) -> str:
+        classes = f"{self.classes} class{'es' * (self.classes > 1)}"
+        return f"{'a' if self.family is None else 'every'} {self.model} model with {self.stations} stations, {classes}"
+
+
+class Record(_Entry):
+    name: str
+    statement: str
+    verdict: Literal["proved", "holds", "violated", "undecided"]
+    evidence: str
+    scope: Scope
+    source: str | None = None
+    vacuous: bool = False
+    witness: dict[str, Any] | None = None
+
+    @property
+    def where(self) -> str:
+        return f"{self.scope}{f' ({clip(self.source)})' if self.source else ''}"
+
+
+@dataclass(frozen=True)
+class Structure:
+    records: tuple[Record, ...] = ()
+    source: str | None = None
+
+
+@dataclass(frozen=True)
+class Use:
+    """A property that a learner builds in. It is an `extrapolation` unless it was checked on the very model learned."""
+
+    name: str
+    use: str
+    extrapolation: bool
+    grounds: str
+    most: list[int] | None = None
+    """The far corner of the states on which it was checked."""
+    outside: float | None = None
+    """The share of training that was spent beyond that corner."""
+
+
+def read_json(path: str | os.PathLike[str], most: int) -> Any:
+    """The keys of a JSON file that Turnstile wrote, with its decimals as floats."""
+    try:
+        return json.loads(read_text(path, most), object_pairs_hook=unique_keys)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid JSON: {clip(str(error))}") from None
+
+
+def load_structure(path: str | os.PathLike[str]) -> Structure:
+    with within(os.fspath(path)):
+        keys = read_json(path, MAX_STRUCTURE_BYTES)
+        if not isinstance(keys, dict) or keys.get("kind") != KIND or not isinstance(keys.get("properties"), list):
+            raise InputError("this is not a structure file; 'turnstile check FILE --structure NEW.json' writes one")
+        if keys.get("format") != FORMAT:
+            raise InputError(f"format = {clip(str(keys.get('format')))}: this release reads structure format {FORMAT}")
+        return Structure(tuple(_record(*entry) for entry in enumerate(keys["properties"], 1)), os.fspath(path))
+
+
+def _record(number: int, keys: object) -> Record:
+    try:
+        return Record.model_validate(keys)
+    except ValidationError as error:
+        problem = max(error.errors(), key=lambda problem: problem["type"] == "extra_forbidden")
+        place = f"properties[{number}]" + "".join(f".{clip(str(part))}" for part in problem["loc"])
+        if problem["type"] == "missing":
+            raise InputError(f"{place}: this key is missing") from None
+        reason = problem["msg"]
+        if problem["type"] == "extra_forbidden":
+            reason = f"unknown key. {suggest(str(problem['loc'][-1]), [*Record.model_fields, *Scope.model_fields])}"
+        raise InputError(f"{place} = {clip(repr(problem['input']))}: {reason}") from None
+
+
+def existing_structure(path: str | os.PathLike[str]) -> Structure:
+    """What a file holds so far; nothing, if it is absent or empty. Call it before long work, to refuse early."""
+    target = Path(path)
+    blank = not os.path.lexists(target) or (target.is_file() and not target.stat().st_size)
+    return Structure((), os.fspath(path)) if blank else load_structure(path)
+
+
+def add_records(path: str | os.PathLike[str], records: Iterable[Record]) -> Structure:
+    """Add to a structure file, or create it. A record replaces one of the same statement and scope."""
+    merged = {
+        (record.name, record.statement, record.scope.model_dump_json()): record
+        for record in (*existing_structure(path).records, *records)
+    }
+    properties = [record.model_dump(exclude_defaults=True) for record in merged.values()]
+    write_atomically(path, json.dumps({"format": FORMAT, "kind": KIND, "properties": properties}, indent=1) + "\n")
+    return Structure(tuple(merged.values()), os.fspath(path))
+
+
+def record_check(
+    path: str | os.PathLike[str], instance: Instance, results: Iterable[Result], *, horizon: int | None = None
+) -> Structure:
+    """Enter the results of checking a daily instance."""
+    keys = {key: part for key, part in to_dict(instance).items() if key not in ("expect", "conjectures")}
+    shape = {"model": "daily", "stations": 2, "classes": len(instance.classes), "instance": keys, "horizon": horizon}
+    records = [
+        Record(
+            # Only the paper's own statement may go under the paper's name.
+            name=result.name if CLAIMS.get(result.name, result.claim) == result.claim else "conjecture",
+            statement=result.claim.text,
+            verdict=result.verdict,
+            evidence=f"{result.grounds}; {result.checked:,} cases",
+            scope=Scope.model_validate(shape | {"domain": result.domain}),
+            source=instance.source,
+            vacuous=result.vacuous,
+            witness=result.witness.to_dict() if result.witness else None,
+        )
+        for result in results
+    ]
+    return add_records(path, records)
+
+
+def record_proof(path: str | os.PathLike[str], proof: Mapping[str, Any]) -> Structure:
+    """Enter a proof about the daily model, once the proof checker has accepted it."""
+    from checkers.verify_proof import verify
+
+    valid, lines = verify(proof)
+    if not valid:
+        raise InputError(f"the proof is not valid, so it was not entered: {lines[0]}")
+    family = json.loads(json.dumps(proof["scope"]))
+    sentences = " and ".join(f"(jail {jail}, cc {cc})" for jail, cc in family["sentences"])
+    domain = f"every state, with sentences {sentences}, {family['decisions']} decisions and convex costs"
+    domain += " that never fall" * family["increasing_costs"]
+    domain += ", shared violation costs" * (family["shared_violation"] and len(family["sentences"]) > 1)
+    record = Record(
+        name=proof["claim"]["name"],
+        statement=proof["claim"]["text"],
+        verdict="proved",
+        evidence=f"a checked proof by induction, from an invariant of {len(proof['invariant'])} inequalities",
+        scope=Scope(model="daily", stations=2, classes=len(family["sentences"]), domain=domain, family=family),
+    )
+    return add_records(path, [record])
+
+
+def hand_over(structure: Structure, model: WeeklyModel, without: Collection[str] = ()) -> tuple[Use, ...]:
+    """The properties to build in when learning `model`, leaving out those named in `without`.
+
+    A verdict on this very model outranks any on another. A refuted property is an error, with its witness.
+    """
+    for name in without:
+        if name not in USES:
+            raise InputError(f"without = {clip(str(name))}: the learner uses no such property. {suggest(name, USES)}")
+    uses, refusals = [], []
+    for name in (name for name in USES if name not in without):
+        decided = [r for r in structure.records if r.name == name and r.verdict != "undecided" and not r.vacuous]
+        own = [record for record in decided if _is_about(record, model)]
+        if refuted := [record for record in own or decided if record.verdict == "violated"]:
+            witness = "\n".join(clip(line, 300) for line in str((refuted[0].witness or {}).get("text")).splitlines())
+            refusals.append((name, f"{name} is refuted on {refuted[0].where}. The witness:\n{indent(witness, '  ')}"))
+        elif decided:
+            uses.append(_use(name, own, decided, model))
+    with within(structure.source):
+        if refusals:
+            flags = " ".join(f"--without {name}" for name, _ in refusals)
+            raise InputError("\n".join([*(text for _, text in refusals), f"To learn with what is left, add {flags}"]))
+        if not uses:
+            raise InputError(f"nothing here can be handed over: the learner needs one of {', '.join(USES)} to hold")
+    return tuple(uses)
+
+
+def _is_about(record: Record, model: WeeklyModel) -> bool:
+    scope = record.scope
+    return scope.instance == model.to_dict() and len(scope.most or ()) == len(model.cells)
+
+
+def _use(name: str, own: Sequence[Record], decided: Sequence[Record], model: WeeklyModel) -> Use:
+    if own:
+        best = max(own, key=lambda record: sum(record.scope.most or ()))
+        grounds = f"holds on this model, for {best.scope.domain}"
+        grounds += "".join(f"; refuted on {r.where}" for r in decided if r.verdict == "violated")
+        return Use(name, USES[name], False, grounds, best.scope.most)
+
+    def nearness(record: Record) -> tuple[bool, ...]:
+        scope = record.scope
+        alike = scope.model == "weekly", scope.stations == len(model.stations), scope.classes == len(model.classes)
+        return *alike, record.verdict == "proved"
+
+    best = max(decided, key=nearness)
+    grounds = f"{best.verdict} on {best.where}, for {best.scope.domain}; not established for this model"
+    return Use(name, USES[name], True, grounds)

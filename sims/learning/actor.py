@@ -1,0 +1,85 @@
+"""Improving the linear-logit actor against a fitted critic.
+
+For Poisson arrivals the mean of the score-function gradient is known: raising a cell's rate by one adds
+E[V(x' + e) - V(x')], and the second derivatives are the second differences likewise. Both are averaged over the next
+states that were sampled, which gives each visited state a quadratic model of its cost to go in the proportions. The
+actor descends the mean of those models, with a penalty on moving that fades as there is less left to gain.
+
+A monotone actor gives each station a logit that depends on its own residents alone, and never rises with them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from exact_mdp.costs import Array
+from exact_mdp.kernel import compiled
+from sims.learning.critic import Basis
+from sims.learning.rule import Surface, surface_price
+
+RIDGE = 1e-6
+
+
+@compiled
+def _differences(critic: Surface, after: Array) -> tuple[Array, Array]:
+    """The mean first and second differences of the critic over each row's samples."""
+    rows, samples, cells = after.shape
+    first, second = np.zeros((rows, cells)), np.zeros((rows, cells, cells))
+    for row in range(rows):
+        for n in range(samples):
+            state = after[row, n].copy()
+            for k in range(cells):
+                price = surface_price(critic, state, k)
+                first[row, k] += price / samples
+                for l in range(cells):
+                    state[l] += 1
+                    second[row, k, l] += (surface_price(critic, state, k) - price) / samples
+                    state[l] -= 1
+    return first, second
+
+
+def improve(
+    critic: Surface, basis: Basis, rates: Array, visits: tuple[Array, Array, Array], step: float, monotone: bool
+) -> tuple[Array, Array]:
+    """The new bias and slopes. `visits` holds states, the proportions used at each, and its sampled next states."""
+    from scipy.optimize import minimize
+
+    states, old, after = visits
+    (rows, cells), classes = states.shape, len(rates)
+    stations = cells // classes
+    first, second = _differences(critic, after)
+    rate = np.tile(rates, stations)
+    by_class = (first * rate).reshape(rows, stations, classes)
+    slope = (by_class - by_class.min(axis=1, keepdims=True)).reshape(rows, cells)
+    regret = (slope * old).reshape(rows, stations, classes).sum(axis=1).mean(axis=0)
+    curvature = second * np.outer(rate, rate) + np.diag(np.tile(regret, stations) / step)
+    unit = float(regret.sum())
+    if not unit > 0:
+        return np.log(np.maximum(old.mean(axis=0), 1e-12)), np.zeros((cells, cells))
+    slope, curvature = slope / unit, curvature / unit
+    z = np.c_[np.ones(rows), (states - basis.centre) / basis.scale]
+
+    def objective(flat: Array) -> tuple[float, Array]:
+        weights = flat.reshape(cells, cells + 1)
+        logits = (z @ weights.T).reshape(rows, stations, classes)
+        shares = np.exp(logits - logits.max(axis=1, keepdims=True))
+        shares /= shares.sum(axis=1, keepdims=True)
+        move = shares.reshape(rows, cells) - old
+        bend = np.einsum("rkl,rl->rk", curvature, move)
+        pull = (slope + bend).reshape(shares.shape)
+        by_logit = shares * (pull - (shares * pull).sum(axis=1, keepdims=True))
+        gradient = by_logit.reshape(rows, cells).T @ z / rows + 2 * RIDGE * weights
+        return float((move * (slope + bend / 2)).sum() / rows + RIDGE * flat @ flat), gradient.ravel()
+
+    def bounds(k: int, l: int) -> tuple[float | None, float | None]:
+        if l < 0 or not monotone:
+            return None, None
+        return (None, 0.0) if l // classes == k // classes else (0.0, 0.0)
+
+    limits = [bounds(k, l) for k in range(cells) for l in range(-1, cells)]
+    # Starting afresh from an even split keeps a saturated softmax, whose gradient has vanished, from sticking.
+    options = {"maxiter": 200, "ftol": 1e-7}
+    found = minimize(objective, np.zeros(len(limits)), jac=True, method="L-BFGS-B", bounds=limits, options=options)
+    weights = found.x.reshape(cells, cells + 1)
+    slopes = weights[:, 1:] / basis.scale
+    return weights[:, 0] - slopes @ basis.centre, slopes

@@ -1,0 +1,157 @@
+"""The actor-critic that scales: linear logits for the actor, and a fitted surface for the critic.
+
+It runs in rounds that grow longer. A round samples transitions under the actor, just as Algorithm 1 does. At its end
+the critic is fitted to them (`critic`), and the actor is improved against that critic (`actor`).
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Collection
+
+import numpy as np
+
+from exact_mdp.costs import Array
+from exact_mdp.kernel import compiled
+from exact_mdp.weekly.model import WeeklyModel
+from sims.learning.actor import improve
+from sims.learning.critic import Basis, fit, inequalities, moments
+from sims.learning.rule import Rule, Surface, empty_table, linear_shares
+from sims.learning.settings import Settings
+from sims.weekly.dynamics import Dynamics, dynamics_of, epoch_cost, expected_count, sample_epoch
+
+GROWTH = 0.3
+MOST_KNOTS = 8
+ACTOR_STEP = 0.5
+KEPT_VISITS, KEPT_SAMPLES = 2000, 8
+RESTARTS, EPISODE_STAYS = 30, 25
+"""So that the critic sees unusual states, a round's walk restarts at random: that many times, or if that is more
+often, after that many of the longest stays."""
+
+
+@compiled
+def _walk(
+    dynamics: Dynamics,
+    actor: tuple[Array, Array],
+    state: Array,
+    reach: Array,
+    clock: tuple[int, int],
+    rng: np.random.Generator,
+    record: tuple[Array, Array, Array, Array, Array],
+) -> None:
+    (bias, slopes), (done, episode), (states, shares, after, costs, noise) = actor, clock, record
+    cells, classes, batch = len(state), len(dynamics.rates), after.shape[1]
+    logits, placed = np.empty(cells), np.empty_like(state)
+    for t in range(len(costs)):
+        if (done + t) % episode == 0:
+            for k in range(cells):
+                state[k] = int(rng.random() * (reach[k] + 1))
+        costs[t] = epoch_cost(dynamics, state)
+        linear_shares(bias, slopes, classes, state, logits, shares[t])
+        for n in range(batch):
+            sample_epoch(dynamics, state, shares[t], rng, placed, after[t, n])
+        for k in range(cells):
+            noise[t, k] = after[t, :, k].mean() - expected_count(dynamics, state, shares[t], k)
+            states[t, k], state[k] = state[k], after[t, batch - 1, k]
+
+
+class FittedLearner:
+    """`memory` is everything that a checkpoint must keep, besides the random generator."""
+
+    def __init__(self, model: WeeklyModel, settings: Settings, iterations: int, properties: Collection[str]) -> None:
+        self.model, self.settings, self.properties = model, settings, properties
+        self.dynamics = dynamics_of(model)
+        cells, stations = len(model.cells), len(model.stations)
+        centre = model.loads / stations
+        basis = Basis(centre, np.sqrt(centre + 1), np.zeros((stations + 1, 0)))
+        self.chunk = max(16, min(2048, 2**21 // (settings.batch * (cells + MOST_KNOTS * (stations + 1)))))
+        self.edges = _round_edges(iterations, max(40, 8 * basis.size))
+        self.memory: dict[str, Array] = {
+            "state": centre.astype(np.int64),
+            "bias": np.zeros(cells),
+            "slopes": np.zeros((cells, cells)),
+            "visited": np.zeros((KEPT_VISITS, cells), dtype=np.int64),
+            "shares": np.zeros((KEPT_VISITS, cells)),
+            "after": np.zeros((KEPT_VISITS, min(KEPT_SAMPLES, settings.batch), cells), dtype=np.int64),
+        }
+        self._keep(basis.surface(np.zeros(basis.size)))
+        self._open_round(basis)
+
+    def _keep(self, critic: Surface) -> None:
+        self.memory |= {f"critic_{name}": np.asarray(part) for name, part in critic._asdict().items()}
+
+    def _open_round(self, basis: Basis) -> None:
+        width = basis.size + 1 + len(basis.centre)
+        self.memory |= vars(basis) | {"sums": np.zeros((width, width + basis.size + 1))}
+        self.memory["totals"] = np.zeros((len(basis.knots), len(basis.knots) * self.dynamics.holding.shape[1]))
+
+    @property
+    def _critic(self) -> Surface:
+        level, *arrays = (self.memory[f"critic_{name}"] for name in Surface._fields)
+        return Surface(float(level), *arrays)
+
+    @property
+    def _basis(self) -> Basis:
+        return Basis(self.memory["centre"], self.memory["scale"], self.memory["knots"])
+
+    @property
+    def _reach(self) -> Array:
+        """The far corner of the box in which walks restart."""
+        basis = self._basis
+        loads = self.model.loads
+        reach: Array = np.floor(np.clip(1.25 * basis.centre + 2 * basis.scale, loads / 8 + 2, 1.5 * loads + 3))
+        return reach
+
+    def advance(self, done: int, most: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Run some more iterations, at most up to number `most`. Gives the states visited and their costs."""
+        memory, basis, cells = self.memory, self._basis, len(self.model.cells)
+        number = bisect_right(self.edges, done)
+        start, end = self.edges[number - 1 : number + 1]
+        count = min(self.chunk, end - done, most - done)
+        states, after = (np.empty((count, *n, cells), dtype=np.int64) for n in ((), (self.settings.batch,)))
+        shares, costs, noise = np.empty((count, cells)), np.empty(count), np.empty((count, cells))
+        episode = max(1, min((end - start) // RESTARTS, round(EPISODE_STAYS / (1 - self.model.staying.max()))))
+        actor, record = (memory["bias"], memory["slopes"]), (states, shares, after, costs, noise)
+        _walk(self.dynamics, actor, memory["state"], self._reach, (done - start, episode), rng, record)
+        memory["sums"] += moments(basis, self.dynamics.discount, states, costs, after, noise)
+        for tally, totals in zip(memory["totals"], (basis.ridges @ states.T).astype(np.int64), strict=True):
+            tally += np.bincount(totals, minlength=len(tally))
+        kept = np.linspace(start, end - 1, min(KEPT_VISITS, end - start)).round().astype(np.int64) - done
+        here = np.flatnonzero((kept >= 0) & (kept < count))
+        for name, rows in (("visited", states), ("shares", shares), ("after", after[:, :KEPT_SAMPLES])):
+            memory[name][here] = rows[kept[here]]
+        if done + count == end:
+            self._close_round(len(kept), self.edges[min(number + 1, len(self.edges) - 1)] - end, rng)
+        return states, costs
+
+    def _close_round(self, kept: int, next_length: int, rng: np.random.Generator) -> None:
+        memory, basis, sums, cells = self.memory, self._basis, self.memory["sums"], len(self.model.cells)
+        region = np.vstack([np.zeros(cells), np.diag(self._reach), rng.integers(0, 2, (64, cells)) * self._reach])
+        region = np.unique(np.vstack([region, np.floor(rng.random((64, cells)) * self._reach)]), axis=0)
+        self._keep(fit(basis, sums, inequalities(basis, self.properties, region)))
+        visits = memory["visited"][:kept], memory["shares"][:kept], memory["after"][:kept]
+        step, monotone = ACTOR_STEP * self.settings.actor_step, "proposition-1" in self.properties
+        memory["bias"], memory["slopes"] = improve(self._critic, basis, self.model.rates, visits, step, monotone)
+        # The next round's features are laid out where this round's states were.
+        count = sums[basis.size, basis.size]
+        mean = sums[basis.size, :cells] / count
+        variance = np.maximum(0.0, np.diag(sums)[:cells] / count - mean**2) * basis.scale**2
+        knots = min(MOST_KNOTS, next_length // (100 * len(basis.knots)))
+        levels = (np.arange(knots) + 0.5) / max(1, knots) * count
+        places = np.array([np.searchsorted(np.cumsum(tally), levels) for tally in self.memory["totals"]], dtype=float)
+        self._open_round(Basis(basis.centre + mean * basis.scale, np.sqrt(variance + 1), places))
+
+    def rule(self) -> tuple[Rule, list[str]]:
+        """The policy so far, and remarks on it."""
+        cells, stations = len(self.model.cells), len(self.model.stations)
+        actor = self.memory["bias"].copy(), self.memory["slopes"].copy()
+        return Rule(
+            stations, cells // stations, self._critic, *actor, empty_table(cells), "corollary-3" in self.properties
+        ), []
+
+
+def _round_edges(iterations: int, shortest: int) -> list[int]:
+    edges = [0]
+    while (end := edges[-1] + max(shortest, int(GROWTH * edges[-1]))) + (end - edges[-1]) <= iterations:
+        edges.append(end)
+    return [*edges, iterations]

@@ -1,0 +1,182 @@
+"""A learned policy, and its file. `policy.rule` is the form that compiled code takes (see `rule`)."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from checkers.structure import Use, read_json
+from exact_mdp.costs import Array
+from exact_mdp.solution import check_whole
+from exact_mdp.weekly.model import WeeklyModel
+from sims.learning import rule as rules
+from sims.learning.rule import Rule, Surface, table_of
+from sims.weekly.dynamics import dynamics_of
+from sims.weekly.files import MAX_COUNT, read_state, weekly_from_dict
+from theory.errors import InputError, clip, suggest, within
+from theory.files import write_atomically
+from theory.rationals import rational
+
+FORMAT = 1
+KIND = "policy"
+MAX_POLICY_BYTES = 100_000_000
+MAX_SPLIT = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """An actor and a critic for a weekly model. A state is {"jail": {"severe": 3, ...}, ...}; None is empty."""
+
+    model: WeeklyModel
+    rule: Rule
+    structure: tuple[Use, ...]
+    """The properties that were built in, and on what grounds."""
+    training: Mapping[str, Any]
+    """The settings of the run."""
+    usual: Array
+    """For each cell, the least and the most residents that were usual in training."""
+
+    def value(self, state: object = None) -> float:
+        """The critic's V, up to a constant."""
+        return float(rules.value(self.rule, read_state(self.model, state)))
+
+    def proportions(self, state: object = None) -> dict[str, dict[str, float]]:
+        """The actor's share of each class for each station."""
+        shares = np.empty(len(self.model.cells))
+        rules.proportions(self.rule, read_state(self.model, state), shares)
+        return self.model.by_cell(shares)
+
+    def place(
+        self,
+        state: object,
+        group: str | int = 0,
+        *,
+        own_cost: Mapping[str, float] | None = None,
+        samples: int | None = None,
+        seed: int = 0,
+    ) -> str:
+        """The station for one arrival, by Equation (13).
+
+        `own_cost` is what this person costs at a station beyond the class's usual resident; infinity closes it.
+        With `samples` the next epoch is sampled that often, and otherwise the critic stands for the whole sum.
+        """
+        check_whole("samples", samples, 1, 10**7)
+        check_whole("seed", seed, 0, 2**63 - 1)
+        stations, at, m = self.model.stations, read_state(self.model, state), self.model.class_index(group)
+        costs = np.empty(len(stations))
+        if samples is None:
+            rules.prices(self.rule, at, m, costs)
+        else:
+            dynamics = dynamics_of(self.model, int(at.sum()))
+            rules.look_ahead(self.rule, dynamics, at, m, samples, np.random.default_rng(seed), costs)
+        for station, cost in (own_cost or {}).items():
+            with within(f"own_cost.{clip(str(station))} = {clip(repr(cost))}"):
+                if station not in stations:
+                    raise InputError(f"unknown station. {suggest(str(station), stations)}")
+                costs[stations.index(station)] += cost if cost == np.inf else float(rational(cost))
+        if costs.min() == np.inf:
+            raise InputError("own_cost: every station is closed")
+        return stations[-1 - int(np.argmin(costs[::-1]))]
+
+    def split(self, state: object, count: int, group: str | int = 0) -> dict[str, int]:
+        """How many of a batch of one class go to each station."""
+        check_whole("count", count, 0, MAX_SPLIT)
+        out = np.zeros(len(self.model.stations), dtype=np.int64)
+        rules.split_batch(self.rule, read_state(self.model, state), self.model.class_index(group), count, out)
+        return dict(zip(self.model.stations, out.tolist(), strict=True))
+
+    def to_dict(self) -> dict[str, Any]:
+        rule = self.rule
+        return {
+            "format": FORMAT,
+            "kind": KIND,
+            "model": self.model.to_dict(),
+            "training": dict(self.training),
+            "structure": [vars(use) for use in self.structure],
+            "usual": self.usual.tolist(),
+            "bisect": rule.bisect,
+            "actor": {"bias": rule.bias.tolist(), "slopes": rule.slopes.tolist()},
+            "critic": {name: np.asarray(part).tolist() for name, part in rule.surface._asdict().items()},
+            "table": {name: getattr(rule.table, name).tolist() for name in ("states", "values", "shares")},
+        }
+
+
+def is_policy(keys: object) -> bool:
+    return isinstance(keys, Mapping) and keys.get("kind") == KIND
+
+
+def _array(keys: Mapping[str, Any], path: str, *shape: int | None, counts: bool = False) -> Array:
+    """Compiled code checks no index, so every shape is checked here. None stands for any length."""
+    given: Any = keys
+    for name in path.split("."):
+        if not isinstance(given, Mapping) or name not in given:
+            raise InputError(f"{path}: this key is missing")
+        given = given[name]
+    try:
+        found = np.array(given, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        found = np.array(np.nan)
+    if found.shape == (0,) and len(shape) == 2:
+        found = found.reshape(0, shape[1] or 0)
+    fits = found.ndim == len(shape) and all(n in (None, got) for n, got in zip(shape, found.shape, strict=True))
+    if not fits or not (np.abs(found) < 1e200).all():
+        size = " by ".join("n" if n is None else str(n) for n in shape) or "one"
+        raise InputError(f"{path} = {clip(str(given))}: expected {size} finite numbers")
+    if counts and not ((found == np.floor(found)) & (found >= 0) & (found <= 10 * MAX_COUNT)).all():
+        raise InputError(f"{path} = {clip(str(given))}: expected whole numbers that are not negative")
+    return found.astype(np.int64) if counts else found
+
+
+def policy_from_dict(keys: Any, source: str | None = None) -> Policy:
+    """Validate the keys of a saved policy."""
+    with within(source):
+        if not is_policy(keys):
+            raise InputError("this is not a saved policy; 'turnstile learn --out DIR' writes one")
+        if keys.get("format") != FORMAT:
+            raise InputError(
+                f"format = {clip(str(keys.get('format')))}: this release reads policies of format {FORMAT}"
+            )
+        with within("model"):
+            model = weekly_from_dict(keys.get("model"))
+        cells, stations = len(model.cells), len(model.stations)
+        knots = _array(keys, "critic.knots", stations + 1, None, counts=True).astype(float)
+        surface = Surface(
+            float(_array(keys, "critic.level")),
+            _array(keys, "critic.centre", cells),
+            _array(keys, "critic.linear", cells),
+            _array(keys, "critic.quadratic", cells, cells),
+            knots,
+            _array(keys, "critic.bends", *knots.shape),
+        )
+        if (surface.quadratic != surface.quadratic.T).any():
+            raise InputError("critic.quadratic: this matrix must be symmetric")
+        states = _array(keys, "table.states", None, cells, counts=True)
+        shares = _array(keys, "table.shares", len(states), cells)
+        if (shares < 0).any() or (abs(shares.reshape(-1, stations, cells // stations).sum(axis=1) - 1) > 1e-9).any():
+            raise InputError("table.shares: each class's proportions must be at least 0 and sum to 1")
+        table = table_of(states, _array(keys, "table.values", len(states)), shares)
+        actor = _array(keys, "actor.bias", cells), _array(keys, "actor.slopes", cells, cells)
+        usual = _array(keys, "usual", cells, 2, counts=True)
+        try:
+            uses, training = tuple(Use(**use) for use in keys["structure"]), dict(keys["training"])
+        except (KeyError, TypeError, ValueError):
+            raise InputError("structure, training: these keys are missing or malformed") from None
+        rule = Rule(stations, cells // stations, surface, *actor, table, keys.get("bisect") is True)
+        return Policy(model, rule, uses, training, np.sort(usual, axis=1))
+
+
+def load_policy(path: str | os.PathLike[str]) -> Policy:
+    """A policy from the file that `save_policy` or `turnstile learn --out` wrote."""
+    with within(os.fspath(path)):
+        return policy_from_dict(read_json(path, MAX_POLICY_BYTES), os.fspath(path))
+
+
+def save_policy(policy: Policy, path: str | os.PathLike[str]) -> None:
+    """Write a policy as JSON, atomically. Its floats are read back exactly."""
+    lines = [f" {json.dumps(key)}: {json.dumps(part, allow_nan=False)}" for key, part in policy.to_dict().items()]
+    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")

@@ -1,0 +1,201 @@
+"""Algorithm 1, with a row for each state visited: as printed, and corrected.
+
+As printed, (11) weights the score of the sampled placements by V(s_t). That does not depend on them and the score
+has mean zero, so the expected update is zero and the proportions only wander. The correction has four parts:
+
+- each score is weighted by its own V(s'), less the mean of the batch's others, over the batch's spread;
+- the critic subtracts the running mean cost, so that it need not climb to cost / (1 - discount);
+- the proportions are a softmax of logits, so that they stay proportions;
+- both steps fall with the visits to the state.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from exact_mdp.costs import Array
+from exact_mdp.kernel import compiled
+from exact_mdp.limits import require_memory
+from exact_mdp.weekly.model import WeeklyModel
+from sims.learning.fill_in import fill_in
+from sims.learning.rule import Rule, index_of, slot_of, softmax
+from sims.learning.settings import Diverged, Settings
+from sims.weekly.dynamics import Dynamics, dynamics_of, epoch_cost, sample_epoch
+
+# The paper prints no step sizes, and does not say how a proportion is kept between 0 and 1.
+PRINTED_ACTOR_STEP, PRINTED_CRITIC_STEP, PRINTED_FLOOR = 1e-6, 0.1, 0.01
+ACTOR_STEP = 0.5
+CHUNK = 8192
+
+
+class _Rows(NamedTuple):
+    slots: Array
+    states: Array
+    visits: Array
+    values: Array
+    actor: Array
+    """Proportions as printed, and logits when corrected."""
+    gauges: Array
+    """The running mean cost, and the largest size of a cost so far."""
+
+
+def typical_states(model: WeeklyModel) -> float:
+    """About how many states an even split keeps returning to: four standard deviations in each cell."""
+    return float(np.prod(1 + 4 * np.sqrt(model.loads / len(model.stations))))
+
+
+@compiled
+def _normalise(shares: Array, classes: int) -> None:
+    for m in range(classes):
+        total = 0.0
+        for k in range(m, len(shares), classes):
+            shares[k] = min(max(shares[k], PRINTED_FLOOR), 1 - PRINTED_FLOOR)
+            total += shares[k]
+        for k in range(m, len(shares), classes):
+            shares[k] /= total
+
+
+@compiled
+def printed_step(shares: Array, classes: int, placed: Array, weight: float) -> None:
+    """Equation (11) with the score of EC.6.4, where `weight` is the step size times V(s_t). Changes `shares`."""
+    cells = len(shares)
+    for m in range(classes):
+        last = cells - classes + m
+        rest = placed[:, last].mean() / shares[last]
+        for k in range(m, last, classes):
+            move = weight * (placed[:, k].mean() / shares[k] - rest)
+            shares[k] -= move
+            shares[last] += move
+
+
+@compiled
+def corrected_step(logits: Array, shares: Array, rates: Array, placed: Array, later: Array, step: float) -> None:
+    """The corrected update, where `later` holds each sample's V(s'). Changes `logits`."""
+    batch, classes = len(later), len(rates)
+    mean, spread = later.mean(), later.std()
+    if not spread > 0:
+        return
+    for n in range(batch):
+        # V(s') less the mean of the others is batch / (batch - 1) times V(s') less the mean of all.
+        weight = step * (later[n] - mean) / ((batch - 1) * spread)
+        for m in range(classes):
+            arrived = 0
+            for k in range(m, len(logits), classes):
+                arrived += placed[n, k]
+            for k in range(m, len(logits), classes):
+                logits[k] -= weight * (placed[n, k] - arrived * shares[k]) / math.sqrt(rates[m])
+
+
+@compiled
+def _walk(
+    dynamics: Dynamics,
+    rows: _Rows,
+    state: Array,
+    clock: tuple[int, int, int],
+    steps: tuple[bool, float, float],
+    rng: np.random.Generator,
+    record: tuple[Array, Array],
+) -> int:
+    """Gives the number of rows in use afterwards."""
+    (done, used, batch), (printed, actor_step, critic_step), (visited, costs) = clock, steps, record
+    slots, states, visits, values, actor, gauges = rows
+    cells, classes = len(state), len(dynamics.rates)
+    placed, later = np.empty((batch, cells), dtype=np.int64), np.empty(batch)
+    shares, after = np.empty(cells), np.empty_like(state)
+    for t in range(len(costs)):
+        costs[t] = cost = epoch_cost(dynamics, state)
+        gauges[0] += (cost - gauges[0]) / (done + t + 1) ** 0.8
+        gauges[1] = max(gauges[1], abs(cost))
+        mean_cost = 0.0 if printed else gauges[0]
+        slot = slot_of(slots, states, state)
+        if slots[slot] < 0:
+            slots[slot], values[used] = used, 0.0 if printed else cost - mean_cost
+            for k in range(cells):
+                states[used, k], actor[used, k] = state[k], rng.random() if printed else 0.0
+            used += 1
+        row = slots[slot]
+        own = actor[row]
+        visits[row] += 1
+        if printed:
+            _normalise(own, classes)
+            for k in range(cells):
+                shares[k] = own[k]
+        else:
+            softmax(own, classes, shares)
+        for n in range(batch):
+            sample_epoch(dynamics, state, shares, rng, placed[n], after)
+            known = slots[slot_of(slots, states, after)]
+            later[n] = values[known] if known >= 0 else 0.0 if printed else epoch_cost(dynamics, after) - mean_cost
+        if printed:
+            printed_step(own, classes, placed, actor_step * values[row])
+            _normalise(own, classes)
+            step = critic_step
+        else:
+            corrected_step(own, shares, dynamics.rates, placed, later, actor_step / math.sqrt(1 + visits[row] / 20))
+            step = critic_step / (1 + (visits[row] - 1) / 5) ** 0.7
+        values[row] += step * (cost - mean_cost + dynamics.discount * later.mean() - values[row])
+        for k in range(cells):
+            visited[t, k], state[k] = state[k], after[k]
+        # No policy's value, relative or not, exceeds twice the largest cost over 1 - discount.
+        if not abs(values[row]) * (1 - dynamics.discount) <= 1000 * gauges[1]:
+            return -1 - t
+    return used
+
+
+class TabularLearner:
+    """`memory` is everything that a checkpoint must keep, besides the random generator."""
+
+    def __init__(self, model: WeeklyModel, settings: Settings, iterations: int) -> None:
+        self.model, self.settings, self.dynamics = model, settings, dynamics_of(model)
+        cells = len(model.cells)
+        rows = int(min(iterations, np.prod(model.loads + 8 * np.sqrt(model.loads) + 8)))
+        # Rows are held twice over while they grow, and once more in a checkpoint.
+        require_memory(3 * rows * (16 * cells + 32), f"the table may reach {rows:,} rows", "Use the fitted critic.")
+        self.memory: dict[str, Array] = {
+            "state": np.zeros(cells, dtype=np.int64),
+            "states": np.zeros((0, cells), dtype=np.int64),
+            "visits": np.zeros(0, dtype=np.int64),
+            "values": np.zeros(0),
+            "actor": np.zeros((0, cells)),
+            "gauges": np.zeros(2),
+        }
+        self._rows: _Rows | None = None
+
+    def _with_room(self, more: int) -> _Rows:
+        """The arrays of which `memory` shows the part in use."""
+        used = len(self.memory["values"])
+        if self._rows is None or used + more > len(self._rows.values):
+            room = (used + more) * 3 // 2
+            parts = [self.memory[name] for name in _Rows._fields[1:-1]]
+            grown = [np.pad(part, [(0, room - used)] + [(0, 0)] * (part.ndim - 1)) for part in parts]
+            self._rows = _Rows._make([index_of(parts[0], room), *grown, self.memory["gauges"]])
+        return self._rows
+
+    def advance(self, done: int, most: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Run some more iterations, at most up to number `most`. Gives the states visited and their costs."""
+        settings, state = self.settings, self.memory["state"]
+        count, printed = min(max(1, CHUNK * 8 // settings.batch), most - done), settings.algorithm == "printed"
+        if not done:
+            state[:] = rng.integers(0, np.ceil(self.model.loads).astype(np.int64) + 1)
+        rows, record = self._with_room(count), (np.empty((count, len(state)), dtype=np.int64), np.empty(count))
+        actor_step, critic_step = (PRINTED_ACTOR_STEP, PRINTED_CRITIC_STEP) if printed else (ACTOR_STEP, 1.0)
+        steps = printed, actor_step * settings.actor_step, critic_step * settings.critic_step
+        used = _walk(self.dynamics, rows, state, (done, len(self.memory["values"]), settings.batch), steps, rng, record)
+        if used < 0:
+            raise Diverged(f"at iteration {done - used:,} a value grew far past anything that the costs allow")
+        self.memory |= {name: getattr(rows, name)[:used] for name in _Rows._fields[1:-1]}
+        if not np.abs(self.memory["actor"]).max() < 1e12:
+            raise Diverged("the actor's parameters have grown past 1e12")
+        return record
+
+    def rule(self) -> tuple[Rule, list[str]]:
+        """The policy so far, and remarks on it."""
+        memory, shares = self.memory, self.memory["actor"]
+        if self.settings.algorithm == "corrected":
+            from scipy.special import softmax as by_axis
+
+            shares = by_axis(shares.reshape(len(shares), len(self.model.stations), -1), axis=1).reshape(shares.shape)
+        return fill_in(self.model, memory["states"], memory["visits"], memory["values"], shares)

@@ -1,0 +1,162 @@
+"""One run of a learner: its structure, its learning curve and its checkpoints."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from checkers.structure import Structure, Use, hand_over
+from exact_mdp.costs import Array
+from exact_mdp.weekly.model import WeeklyModel
+from sims.learning.checkpoint import read_checkpoint, write_checkpoint
+from sims.learning.fitted import FittedLearner
+from sims.learning.policy import Policy
+from sims.learning.rule import Rule
+from sims.learning.settings import Diverged, Settings
+from sims.learning.tabular import TabularLearner, typical_states
+from theory.errors import InputError, within
+from theory.progress import Progress, silent
+
+DEFAULT_ITERATIONS = {"table": 1_000_000, "fitted": 200_000}
+LARGEST_DEFAULT_TABLE = 20_000
+CHECKPOINT_SECONDS = 1.0
+
+Judge = Callable[[Rule], tuple[float, float]]
+"""Gives a rule's actor gap and greedy gap."""
+
+
+class Point(NamedTuple):
+    """A point of the learning curve. `cost` is the mean per epoch since the point before."""
+
+    iteration: int
+    samples: int
+    cost: float
+    actor_gap: float | None = None
+    greedy_gap: float | None = None
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run that diverged has no policy, and `diverged` says why."""
+
+    policy: Policy | None
+    settings: Settings
+    structure: tuple[Use, ...]
+    curve: tuple[Point, ...]
+    notes: tuple[str, ...]
+    diverged: str | None
+    resumed_from: int
+
+
+def settle(model: WeeklyModel, settings: Settings, structured: bool) -> Settings:
+    """The settings with nothing left open. A table is the default unless there is structure, or it would be too thin."""
+    if structured and (settings.algorithm == "printed" or settings.critic == "table"):
+        given = "algorithm = printed" if settings.algorithm == "printed" else "critic = table"
+        raise InputError(f"{given}: this takes no structure; only the fitted critic does")
+    large = typical_states(model) > LARGEST_DEFAULT_TABLE and settings.algorithm == "corrected"
+    critic = settings.critic or ("fitted" if structured or large else "table")
+    if critic == "fitted" and settings.critic_step != 1:
+        raise InputError(f"critic_step = {settings.critic_step}: the fitted critic is solved for, and takes no steps")
+    return replace(settings, critic=critic, iterations=settings.iterations or DEFAULT_ITERATIONS[critic])
+
+
+def _marks(iterations: int) -> list[int]:
+    """Where the curve has its points: at 1, 2 and 5 times the powers of ten, and at the end."""
+    return [n for power in range(2, 10) for lead in (1, 2, 5) if (n := lead * 10**power) < iterations] + [iterations]
+
+
+class _Training:
+    def __init__(self, model: WeeklyModel, settings: Settings, uses: tuple[Use, ...]) -> None:
+        self.uses, self.total, self.batch = uses, settings.iterations or 0, settings.batch
+        names = [use.name for use in uses]
+        self.learner: FittedLearner | TabularLearner
+        if settings.critic == "fitted":
+            self.learner = FittedLearner(model, settings, self.total, names)
+        else:
+            self.learner = TabularLearner(model, settings, self.total)
+        self.identity = {"model": model.to_dict(), **vars(settings), "structure": names}
+        self.rng, self.done = np.random.default_rng(settings.seed), 0
+        self.curve: list[Point] = []
+        self.tallies = {
+            "cost_since": np.zeros(1),
+            "late_moments": np.zeros((3, len(model.cells))),
+            "outside": np.zeros(len(uses)),
+        }
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        position = {"done": self.done, "rng": self.rng.bit_generator.state, "curve": self.curve}
+        write_checkpoint(path, self.identity, position, self.learner.memory | self.tallies)
+
+    def resume(self, path: str | os.PathLike[str]) -> None:
+        position, arrays = read_checkpoint(path, self.identity, self.learner.memory | self.tallies)
+        self.tallies = {name: arrays.pop(name) for name in self.tallies}
+        self.learner.memory = arrays
+        self.done, self.curve = position["done"], [Point(*point) for point in position["curve"]]
+        self.rng.bit_generator.state = position["rng"]
+
+    def advance(self, judge: Judge | None) -> None:
+        mark = next(mark for mark in _marks(self.total) if mark > self.done)
+        states, costs = self.learner.advance(self.done, mark, self.rng)
+        late = states[max(0, self.total // 2 - self.done) :].astype(float)
+        self.done += len(costs)
+        self.tallies["cost_since"] += costs.sum()
+        self.tallies["late_moments"] += [(late**power).sum(axis=0) for power in range(3)]
+        self.tallies["outside"] += [(states > use.most).any(axis=1).sum() if use.most else 0 for use in self.uses]
+        if self.done == mark:
+            mean = float(self.tallies["cost_since"][0]) / (mark - (self.curve[-1].iteration if self.curve else 0))
+            gaps = judge(self.learner.rule()[0]) if judge else (None, None)
+            self.curve.append(Point(mark, mark * self.batch, mean, *gaps))
+            self.tallies["cost_since"][0] = 0
+
+    def usual(self) -> Array:
+        """Three standard deviations either side of the mean, over the second half of the run."""
+        count, total, squares = self.tallies["late_moments"]
+        mean = total / count
+        reach = 3 * np.sqrt(np.maximum(0.0, squares / count - mean**2))
+        return np.c_[np.maximum(0, np.floor(mean - reach)), np.ceil(mean + reach)].astype(np.int64)  # type: ignore[no-any-return]
+
+
+def train(
+    model: WeeklyModel,
+    settings: Settings | None = None,
+    *,
+    structure: Structure | None = None,
+    without: Collection[str] = (),
+    checkpoint: str | os.PathLike[str] | None = None,
+    judge: Judge | None = None,
+    progress: Progress = silent,
+) -> Run:
+    """Learn a policy. The same model, settings and structure give the same policy, however often it is interrupted.
+
+    The `checkpoint` file is resumed if it exists, and is rewritten about every second. It is left for the caller to
+    delete once the result is safe. `judge` adds gaps to the curve.
+    """
+    if without and structure is None:
+        raise InputError(f"without = {', '.join(map(str, without))}: there is no structure to leave it out of")
+    uses = () if structure is None else hand_over(structure, model, without)
+    settings = settle(model, settings or Settings(), bool(uses))
+    with within(model.source):
+        run = _Training(model, settings, uses)
+    if checkpoint is not None:
+        (run.resume if os.path.exists(checkpoint) else run.save)(checkpoint)
+    resumed_from, due = run.done, time.monotonic() + CHECKPOINT_SECONDS
+    try:
+        while run.done < run.total:
+            run.advance(judge)
+            if checkpoint is not None and (now := time.monotonic()) >= due:
+                run.save(checkpoint)
+                # A large table is saved less often, so that saving never takes over a tenth of the time.
+                due = now + max(CHECKPOINT_SECONDS, 10 * (time.monotonic() - now))
+            progress("Learning", run.done / run.total)
+        rule, notes = run.learner.rule()
+    except Diverged as reason:
+        return Run(None, settings, uses, tuple(run.curve), (), str(reason), resumed_from)
+    shares = (run.tallies["outside"] / run.total).tolist()
+    uses = tuple(replace(use, outside=share) if use.most else use for use, share in zip(uses, shares, strict=True))
+    policy = Policy(model, rule, uses, vars(settings), run.usual())
+    return Run(policy, settings, uses, tuple(run.curve), tuple(notes), None, resumed_from)

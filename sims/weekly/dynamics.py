@@ -1,0 +1,80 @@
+"""One epoch of the weekly model, sampled by compiled code. No state is ever truncated."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from exact_mdp.costs import Array
+from exact_mdp.kernel import compiled
+from exact_mdp.weekly.model import WeeklyModel
+
+
+class Dynamics(NamedTuple):
+    """A `WeeklyModel` as arrays. The cost curves run over a station's occupancy."""
+
+    discount: float
+    rates: Array
+    staying: Array
+    windows: Array
+    holding: Array
+    each: Array
+
+
+def dynamics_of(model: WeeklyModel, start: int = 0) -> Dynamics:
+    """With costs for any run whose stations start with at most `start` residents, or twice their loads."""
+    load = model.loads.reshape(len(model.stations), -1).sum(axis=1).max()
+    # Later arrivals still present are at most Poisson(load), which passes this with a chance below 1e-30.
+    most = max(start, math.ceil(2 * load)) + math.ceil(load + 12 * math.sqrt(load)) + 50
+    return Dynamics(float(model.discount), model.rates, model.staying, model.windows, *model.cost_curves(most))
+
+
+@compiled
+def epoch_cost(dynamics: Dynamics, state: Array) -> float:
+    classes, cost = len(dynamics.rates), 0.0
+    for j in range(len(dynamics.holding)):
+        total = 0
+        for k in range(j * classes, (j + 1) * classes):
+            total += state[k]
+        if total >= dynamics.holding.shape[1]:
+            raise IndexError("an occupancy is beyond the tabulated costs")
+        cost += dynamics.holding[j, total]
+        for k in range(j * classes, (j + 1) * classes):
+            cost += state[k] * dynamics.each[k, total]
+    return cost
+
+
+@compiled
+def _survivors(count: int, staying: float, places: int, expiring: int, rng: np.random.Generator) -> int:
+    if places:
+        count = min(count, places)
+        for drawn in range(expiring):
+            count -= rng.random() * (places - drawn) < count
+        return count
+    if count > 12:
+        return count - int(rng.binomial(count, 1 - staying))
+    left = 0
+    for _ in range(count):
+        left += rng.random() < staying
+    return left
+
+
+@compiled
+def sample_epoch(
+    dynamics: Dynamics, state: Array, shares: Array, rng: np.random.Generator, placed: Array, after: Array
+) -> None:
+    """Fill `placed` with each cell's arrivals under the proportions `shares`, and `after` with the next state."""
+    classes = len(dynamics.rates)
+    for k in range(len(state)):
+        placed[k] = rng.poisson(dynamics.rates[k % classes] * shares[k])
+        left = _survivors(state[k], dynamics.staying[k], dynamics.windows[k, 0], dynamics.windows[k, 1], rng)
+        after[k] = left + placed[k]
+
+
+@compiled
+def expected_count(dynamics: Dynamics, state: Array, shares: Array, k: int) -> float:
+    """The mean of cell k in the next epoch."""
+    count = min(state[k], dynamics.windows[k, 0]) if dynamics.windows[k, 0] else state[k]
+    return float(count * dynamics.staying[k] + dynamics.rates[k % len(dynamics.rates)] * shares[k])
