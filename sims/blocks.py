@@ -11,7 +11,7 @@ from exact_mdp.solution import check_whole
 from theory.errors import InputError
 
 MAX_REPLICATIONS = 1_000_000
-MAX_SEED = 2**64 - 1
+MAX_SEED = 2**63 - 1
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -1,14 +1,15 @@
 """Fit the parameters marked "fitted" to the scenario's [[observed]] rows, under the static rule.
 
-The sum of squared relative errors is minimised on one stream of random numbers, and the fit is then reported
-on another. That removes the luck of the draws, but the figures are still the ones that were aimed at: a close
+The sum of relative errors, each smoothed into a square below 2%, is minimised on one stream of random numbers,
+and the fit is reported on another. That removes the luck of the draws, but the figures are still the ones that were aimed at: a close
 match is a fit, not a replication.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from exact_mdp.costs import Array
 from sims.county import rules
 from sims.county.fields import FIELDS
 from sims.county.population import CALIBRATION, EVALUATION
-from sims.county.replication import replicate
+from sims.county.replication import Samples, replicate
 from sims.county.scenario import Scenario
 from sims.intervals import Interval, mean_of
 from theory.errors import InputError, TurnstileError, within
@@ -27,7 +28,8 @@ FITTING_REPLICATIONS = 12
 MAX_ROUNDS = 25
 DIGITS = 3
 # Counts move in jumps, so slopes are taken over steps far wider than a jump.
-_STEP, _FAR_OFF = 0.04, 1e3
+_STEP = 0.04
+_SMOOTH, _FAR_OFF = 0.02, 1e3
 
 
 class Cell(NamedTuple):
@@ -73,14 +75,12 @@ class Calibration:
         return {name: self.scenario[name] for name in self.start}
 
 
-def fit_of(
-    scenario: Scenario, replications: int, seed: int, stream: int = EVALUATION, workers: int | None = None
-) -> Fit:
+def fit_of(scenario: Scenario, run_static: Callable[[Scenario], Samples]) -> Fit:
     cells = []
     for number, row in enumerate(scenario.observed, 1):
         with within(f"observed[{number}]"):
             county = scenario.staffed(row.managers, congestion=row.congestion)
-        (samples,) = replicate(county, [rules.static(county["static.jail_share"])], replications, seed, stream, workers)
+        samples = run_static(county)
         cells += [Cell(row.managers, row.congestion, name, seen, mean_of(samples[name])) for name, seen in row.figures]
     return Fit(tuple(cells))
 
@@ -104,9 +104,13 @@ def calibrate(
 ) -> Calibration:
     from scipy.optimize import least_squares
 
+    def fit(county: Scenario, count: int, stream: int) -> Fit:
+        rule = rules.static(county["static.jail_share"])
+        return fit_of(county, lambda staffed: replicate(staffed, [rule], count, seed, stream, workers)[0])
+
     with within(scenario.source):
         start = _free(scenario)
-        first = fit_of(scenario, 2, seed, CALIBRATION, workers)
+        first = fit(scenario, 2, CALIBRATION)
     least, most = np.array([FIELDS[name][1:3] for name in start], dtype=float).T
     values = np.array(list(start.values()))
     scale = np.where(values == 0, np.minimum(most - least, 1), np.abs(values))
@@ -118,11 +122,15 @@ def calibrate(
         return scenario.with_values(dict(zip(start, map(float, point), strict=True)), source="fitted")
 
     def errors(point: Array) -> Array:
+        return errors_at(tuple(point)).copy()
+
+    @cache
+    def errors_at(point: tuple[float, ...]) -> Array:
         nonlocal runs
         runs += 1
         progress("Calibrating", min(1.0, runs / (MAX_ROUNDS * (len(start) + 1))))
         try:
-            cells = fit_of(at(point), FITTING_REPLICATIONS, seed, CALIBRATION, workers).cells
+            cells = fit(at(point), FITTING_REPLICATIONS, CALIBRATION).cells
         except TurnstileError:
             return np.full(len(first.cells), _FAR_OFF)  # such as a staff with no capacity; the search steps back
         return np.array([cell.error for cell in cells])
@@ -142,9 +150,8 @@ def calibrate(
         1e-4,
         x_scale=scale,
         loss="soft_l1",
-        f_scale=0.02,
+        f_scale=_SMOOTH,
         max_nfev=MAX_ROUNDS,
     )
     fitted = at(np.clip([float(f"{value:.{DIGITS}g}") for value in found.x], least, most))
-    fit = fit_of(fitted, replications, seed, EVALUATION, workers)
-    return Calibration(fitted, start, fit, bool(found.status > 0), seed, replications)
+    return Calibration(fitted, start, fit(fitted, replications, EVALUATION), bool(found.status > 0), seed, replications)

@@ -21,7 +21,8 @@ import numpy as np
 from exact_mdp.costs import Array
 from exact_mdp.kernel import compiled
 from sims.county.fields import HD, JAIL, MILD, SEVERE, WR
-from sims.county.records import ASK, CUTOFF, PRICES, THRESHOLDS
+from sims.county.records import ASK, CRITIC, CUTOFF, THRESHOLDS
+from sims.learning.rule import Surface, surface_price
 
 Record = Any
 
@@ -67,26 +68,30 @@ def _treated(model: Record, person: Record, station: int) -> float:
 
 
 @compiled
-def own_cost(model: Record, exposure: Array, outlook: Array, person: Record, station: int, occupancy: float) -> float:
+def _own_cost(
+    model: Record, exposure: Array, outlook: Array, person: Record, station: int, excess: float, return_cost: float
+) -> float:
     """What a person's stay is expected to cost, were the occupancy to stand still and the stay to run its course."""
-    days, excess = _length(model, person, station), _excess(model, station, occupancy)
+    days = _length(model, person, station)
     violations, severe = outlook[station, person.group, days, 0], outlook[station, person.group, days, 1]
     hazard = (severe * person.hazard[SEVERE] + (1 - severe) * person.hazard[MILD]) * _treated(model, person, station)
     at_large = exposure[max(0, model.window - days) if station == JAIL else model.window]
     reoffends = 1 - math.exp(-hazard * at_large * (1 + model.recidivism_slope * excess))
     violations *= 1 + model.violation_slope * excess
-    return float(
-        model.daily_cost[station] * days + model.recidivism_cost * reoffends + model.violation_cost * violations
-    )
+    harm = (model.recidivism_cost + return_cost) * reoffends + model.violation_cost * violations
+    return float(model.daily_cost[station] * days + harm)
 
 
 @compiled
-def own_costs(models: Array, exposure: Array, outlook: Array, people: Array, occupancy: Array) -> Array:
-    costs = np.empty((len(people), 3))
+def mean_own_cost(
+    models: Array, exposure: Array, outlook: Array, people: Array, station: int, excess: float, return_cost: float
+) -> tuple[float, float]:
+    """The mean over some people of their own cost at a station, and of their days there."""
+    cost = days = 0.0
     for who in range(len(people)):
-        for station in range(3):
-            costs[who, station] = own_cost(models[0], exposure, outlook, people[who], station, occupancy[station])
-    return costs
+        cost += _own_cost(models[0], exposure, outlook, people[who], station, excess, return_cost)
+        days += _length(models[0], people[who], station)
+    return cost / len(people), days / len(people)
 
 
 @compiled
@@ -99,13 +104,13 @@ def _by_cutoff(model: Record, rule: Record, county: Record, person: Record) -> i
 
 
 @compiled
-def _cheapest(model: Record, rule: Record, county: Record, prices: tuple[float, float, float]) -> int:
+def _cheapest(model: Record, rule: Record, county: Record) -> int:
     """Among the stations with room, and under thresholds among those below theirs if any is. Ties go to CC."""
     best, least, best_is_below = JAIL, math.inf, False
     for station in range(3):
         if county.occupancy[station] < model.limit[station]:
             below = rule.kind == THRESHOLDS and county.occupancy[station] < rule.thresholds[station]
-            cost = county.own_cost[station] + prices[station]
+            cost = county.own_cost[station] + county.price[station]
             if below > best_is_below or (below == best_is_below and cost <= least):
                 best, least, best_is_below = station, cost, below
     return best
@@ -316,7 +321,7 @@ def advance(
     exposure: Array,
     outlook: Array,
     rules: Array,
-    grid: Array,
+    critic: Surface,
     newcomers: Array,
     counties: Array,
     people: Array,
@@ -341,12 +346,15 @@ def advance(
                 station, county.answer = county.answer, -1
             else:
                 for j in range(3):
-                    occupancy = county.occupancy[j] + 1.0 if rule.live else rule.assumed[j]
-                    county.own_cost[j] = own_cost(model, exposure, outlook, person, j, occupancy)
+                    excess = _excess(model, j, county.occupancy[j] + 1.0 if rule.live else rule.assumed[j])
+                    county.own_cost[j] = _own_cost(model, exposure, outlook, person, j, excess, rule.return_cost)
+                    price = rule.price[j] + rule.congestion_price[j] * excess
+                    if rule.kind == CRITIC:
+                        price += surface_price(critic, county.occupancy, j) / rule.usual_stay[j]
+                    county.price[j] = price * _length(model, person, j)
                 if rule.kind == ASK:
                     return int(who)
-                prices = _prices(rule, county, grid) if rule.kind == PRICES else (0.0, 0.0, 0.0)
-                station = _cheapest(model, rule, county, prices)
+                station = _cheapest(model, rule, county)
             stay = stays[county.residents]
             stay.person = who
             _begin(model, county, stay, person, station, county.day, _length(model, person, station))

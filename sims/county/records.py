@@ -19,7 +19,7 @@ from sims.county.scenario import Scenario
 RISK_DAYS = 1095
 """A person's risk is the chance of reoffending in so many days at large, untreated and without congestion."""
 
-CUTOFF, THRESHOLDS, PRICES, ASK = range(4)
+CUTOFF, THRESHOLDS, PRICES, CRITIC, ASK = range(5)
 
 
 def _record(**fields: object) -> np.dtype[np.void]:
@@ -57,7 +57,17 @@ MODEL = _record(
     leave_class=(_F, (3, 2)),
 )
 
-RULE = _record(kind=_I, cutoff=_F, thresholds=(_F, 3), live=_I, assumed=(_F, 3), origin=(_F, 3), step=(_F, 3))
+RULE = _record(
+    kind=_I,
+    cutoff=_F,
+    thresholds=(_F, 3),
+    live=_I,
+    assumed=(_F, 3),
+    price=(_F, 3),
+    congestion_price=(_F, 3),
+    usual_stay=(_F, 3),
+    return_cost=_F,
+)
 
 PERSON = _record(
     key=_U,
@@ -97,6 +107,7 @@ COUNTY = _record(
     residents=_I,
     occupancy=(_I, 3),
     own_cost=(_F, 3),
+    price=(_F, 3),
     violation_factor=(_F, 3),
     recidivism_factor=(_F, 3),
     # The ledger, from the first day.

@@ -19,6 +19,7 @@ from sims.county.population import EVALUATION, Population, draw_population
 from sims.county.records import COUNTY, PERSON, STAY, model_of
 from sims.county.rules import Rule
 from sims.county.scenario import Scenario
+from theory.errors import InputError, clip, suggest
 from theory.progress import Progress, silent
 
 MEASURES = (
@@ -48,7 +49,7 @@ def run_one(scenario: Scenario, rule: Rule, population: Population) -> World:
     people, calendar = np.empty(size, PERSON), population.calendar.copy()
     scratch = np.empty(size, STAY), np.empty((6, size)), np.empty(size, np.uint8), np.empty(size, np.int64)
     world = World(county, people, calendar, *scratch)
-    advance = partial(kernel.advance, *model_of(scenario), rule.record(), rule.grid, population.people, *world)
+    advance = partial(kernel.advance, *model_of(scenario), rule.record(), rule.critic, population.people, *world)
     if rule.function is None:
         advance()
     else:
@@ -99,6 +100,8 @@ class Samples:
     return_days: Array
 
     def __getitem__(self, name: str) -> Array:
+        if name not in MEASURES:
+            raise InputError(f"unknown measure '{clip(str(name))}'. {suggest(str(name), MEASURES)}")
         return self.figures[:, MEASURES.index(name)]
 
     def mean(self, *names: str) -> Array:
@@ -132,6 +135,15 @@ def run_block(block: Block) -> list[Samples]:
     return [Samples.joined(own) for own in found]
 
 
+def require_room(scenario: Scenario, rules: int, replications: int, workers: int | None) -> None:
+    at_once = min(workers or cores(), cores())
+    # Two copies of each person, a stay, its clocks, and the temporaries with which the people are drawn.
+    each = 2 * PERSON.itemsize + STAY.itemsize + 160
+    needed = at_once * scenario.people * each + replications * rules * (16 * len(MEASURES) + 1000)
+    what = f"these are {replications:,} replications of {scenario.people:,.0f} people, {at_once} at a time"
+    require_memory(int(needed), what, "Use fewer workers, replications, arrivals or days")
+
+
 def replicate(
     scenario: Scenario,
     rules: Sequence[Rule],
@@ -144,13 +156,8 @@ def replicate(
     """Replication r depends on the seed, the stream and r alone, so the workers never change a result."""
     # A user's function may keep state of its own, so it is called from one thread and in order.
     workers = 1 if any(rule.function for rule in rules) else min(workers or cores(), cores())
-    people = scenario["arrivals.per_week"] / 7 * scenario.total_days
-    needed = workers * people * (4 * PERSON.itemsize + 2 * STAY.itemsize) + 16 * replications * len(rules) * len(
-        MEASURES
-    )
-    what = f"these are {replications:,} replications of {people:,.0f} people, {workers} at a time"
-    require_memory(int(needed), what, "Use fewer workers, replications, arrivals or days")
-    size = 1 if workers == 1 or people > 100_000 else min(BLOCK, -(-replications // workers))
+    require_room(scenario, len(rules), replications, workers)
+    size = 1 if workers == 1 or scenario.people > 100_000 else min(BLOCK, -(-replications // workers))
     blocks = [Block(scenario, tuple(rules), seed, stream, part) for part in split(replications, size)]
     done = []
     for part in in_parallel(run_block, blocks, workers):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,36 +11,41 @@ import numpy as np
 from exact_mdp.costs import Array
 from sims.county.population import score_above
 from sims.county.records import ASK, CUTOFF, PRICES, RULE, THRESHOLDS
+from sims.learning.rule import Surface
 
 if TYPE_CHECKING:
     from sims.county.asking import Arrival, Census
 
 Function = Callable[["Arrival", "Census"], str]
-Triple = Sequence[float]
+Triple = Sequence[float] | Array
 
-EMPTY = (0.0, 0.0, 0.0)
+ZEROS = (0.0, 0.0, 0.0)
+NO_CRITIC = Surface(0.0, np.zeros(3), np.zeros(3), np.zeros((3, 3)), np.zeros((4, 0)), np.zeros((4, 0)))
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """A person's own cost is taken at the `assumed` occupancy, or at the true one if that is None.
+    """Except under a cutoff or a function, a person goes where own cost + days * the price of a day is least.
 
-    `grid[a, b, c]` holds the three stations' prices at the occupancy `origin + step * (a, b, c)`.
+    Own cost is taken at the `assumed` occupancy x, or at the true one if that is None, and adds `return_cost` to the
+    cost of reoffending. A day's price is `price + congestion_price * max(0, x / capacity - 1)`, plus what one more
+    resident adds to the `critic`, spread over the `usual_stay`.
     """
 
     kind: int
     cutoff: float = 0.0
-    thresholds: Triple = EMPTY
-    assumed: Triple | None = EMPTY
-    origin: Triple = EMPTY
-    step: Triple = (1.0, 1.0, 1.0)
-    grid: Array = field(default_factory=lambda: np.zeros((1, 1, 1, 3)))
+    thresholds: Triple = ZEROS
+    assumed: Triple | None = ZEROS
+    price: Triple = ZEROS
+    congestion_price: Triple = ZEROS
+    critic: Surface = NO_CRITIC
+    usual_stay: Triple = ZEROS
+    return_cost: float = 0.0
     function: Function | None = None
 
     def record(self) -> Array:
-        live = self.assumed is None
-        assumed = EMPTY if self.assumed is None else self.assumed
-        return np.array([(self.kind, self.cutoff, self.thresholds, live, assumed, self.origin, self.step)], RULE)
+        given = vars(self) | {"live": self.assumed is None, "assumed": ZEROS if self.assumed is None else self.assumed}
+        return np.array([tuple(given[name] for name in RULE.names or ())], RULE)
 
 
 def static(jail_share: float) -> Rule:
@@ -50,17 +55,12 @@ def static(jail_share: float) -> Rule:
 
 def thresholds(levels: Triple) -> Rule:
     """Section 7.1: the least own cost, congestion ignored, among the stations below their thresholds, or else all."""
-    return Rule(THRESHOLDS, thresholds=tuple(levels))
+    return Rule(THRESHOLDS, thresholds=levels)
 
 
-def constant_prices(prices: Triple, assumed: Triple = EMPTY) -> Rule:
-    """The least own cost plus price. It sees nothing of the day but whether a station is full."""
-    return Rule(PRICES, assumed=tuple(assumed), grid=np.array(prices, dtype=float).reshape(1, 1, 1, 3))
-
-
-def gridded_prices(grid: Array, origin: Triple, step: Triple) -> Rule:
-    """The least own cost, at today's congestion, plus a price that is interpolated at today's occupancy."""
-    return Rule(PRICES, assumed=None, origin=tuple(origin), step=tuple(step), grid=np.ascontiguousarray(grid, float))
+def constant_prices(prices: Triple, assumed: Triple = ZEROS, return_cost: float = 0.0) -> Rule:
+    """It sees nothing of the day but whether a station is full."""
+    return Rule(PRICES, assumed=assumed, price=prices, return_cost=return_cost)
 
 
 def asking(function: Function) -> Rule:

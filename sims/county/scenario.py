@@ -51,7 +51,7 @@ class Scenario:
                 f"{self._quote('staffing.managers')} leaves Home Detention no capacity: that is caseload * "
                 f"(managers - overhead), with {self._quote('staffing.caseload')} and {self._quote('staffing.overhead')}"
             )
-        people = self["arrivals.per_week"] / 7 * self.total_days
+        people = self.people
         size = f"{self._quote('arrivals.per_week')} for {self.total_days:,} days is {people:,.0f} people"
         if people > MAX_PEOPLE:
             raise LimitError(f"{size} in a replication, and the limit is {MAX_PEOPLE:,}")
@@ -91,6 +91,11 @@ class Scenario:
     @property
     def total_days(self) -> int:
         return int(self["run.warm_up"] + self["run.days"])
+
+    @property
+    def people(self) -> float:
+        """The expected number of new arrivals in a replication."""
+        return self["arrivals.per_week"] / 7 * self.total_days
 
     @property
     def longest_stay(self) -> int:

@@ -1,0 +1,126 @@
+"""The county as EC.6.5 has it learned: one class of average people, three stations and weekly epochs.
+
+At occupancy x, an average person's stay at a station costs `base + slope * max(0, x / capacity - 1)`. Two things that
+the weekly model lacks are put into its costs, both from the steady flow in which every station in use has the same
+marginal cost:
+
+- People who return. Each reoffence is also charged the marginal cost of the arrival that it brings.
+- Hard limits. Over the last third of a limited station's places a quadratic penalty rises, just far enough to make
+  the last place cost what one more arrival costs elsewhere.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from exact_mdp.costs import Array
+from exact_mdp.weekly.model import WeeklyModel
+from sims.county.fields import STATIONS
+from sims.county.kernel import mean_own_cost
+from sims.county.population import people_of
+from sims.county.records import model_of
+from sims.county.replication import Samples
+from sims.county.scenario import Scenario
+from sims.weekly.files import MAX_LOAD, weekly_from_dict
+from theory.errors import LimitError
+
+LATTICE = 4096
+WALL = 1 / 3
+_LEAST_RATE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """Arrays are by station. `arrivals` is per day, and `stay` is in days."""
+
+    scenario: Scenario
+    arrivals: float
+    stay: Array
+    base: Array
+    slope: Array
+    return_cost: float
+
+    def excess(self, occupancy: Array) -> Array:
+        excess: Array = np.maximum(0, occupancy / self.scenario.capacities - 1)
+        return excess
+
+    def marginal(self, occupancy: Array) -> Array:
+        """What one more stay adds to the cost of all: its own cost, and what it does to the others."""
+        crowding = np.where(occupancy > self.scenario.capacities, 2 * self.excess(occupancy) + 1, 0)
+        quadratic = 2 * occupancy * self.scenario.by_station("quadratic_cost") * self.stay
+        cost: Array = self.base + self.slope * crowding + quadratic
+        return cost
+
+    def steady_flow(self) -> tuple[Array, float]:
+        """The occupancies that carry the arrivals most cheaply, and the marginal cost of an arrival there."""
+        steps = 4096
+        places = np.linspace(0, 1, steps + 1)[1:, None] * self.arrivals * self.stay
+        costs = np.where(places <= self.scenario.by_station("limit", math.inf), self.marginal(places), math.inf)
+        cheapest = np.argsort(costs, axis=None, kind="stable")[:steps]
+        shares = np.bincount(cheapest % 3, minlength=3) / steps
+        return shares * self.arrivals * self.stay, float(costs.flat[cheapest[-1]])
+
+    def weekly(self) -> WeeklyModel:
+        """An epoch is a week, or the shortest stay if that is shorter."""
+        scenario, epoch = self.scenario, min(7, int(self.stay.min()))
+        require_learnable(scenario, self.arrivals, self.stay.max())
+        limits = np.array(scenario.by_station("limit", math.inf))
+        binding = limits < self.arrivals * self.stay
+        limits = np.where(binding, limits, 0)
+        width = np.maximum(1, np.round(WALL * limits))
+        gap = np.where(binding, np.maximum(0, self.steady_flow()[1] - self.marginal(limits)), 0)
+        epochs = self.stay / epoch
+        walls, quadratic = gap / epochs / (2 * width), epoch * np.array(scenario.by_station("quadratic_cost"))
+        holding, each = {}, {}
+        for j, (station, capacity) in enumerate(zip(STATIONS, scenario.capacities, strict=True)):
+            holding[station] = (
+                f"{quadratic[j]:.6g}*s**2 + {walls[j]:.6g}*max(0, s - {max(0, limits[j] - width[j]):.0f})**2"
+            )
+            each[station] = (
+                f"{self.base[j] / epochs[j]:.6g} + {self.slope[j] / epochs[j]:.6g}*max(0, s/{capacity:.6g} - 1)"
+            )
+        stay = {station: f"{min(count, 1000):.6g}" for station, count in zip(STATIONS, epochs, strict=True)}
+        group = {"name": "average", "arrivals": f"{self.arrivals * epoch:.6g}", "stay": stay, "recidivism": each}
+        discount = f"{max(scenario['run.discount'] ** epoch, 1e-6):.10g}"
+        return weekly_from_dict({"model": "weekly", "discount": discount, "holding": holding, "class": [group]})
+
+
+def require_learnable(scenario: Scenario, daily_arrivals: float, stay: float) -> None:
+    if (load := daily_arrivals * stay) >= MAX_LOAD:
+        raise LimitError(
+            f"arrivals.per_week = {scenario['arrivals.per_week']:.10g}: one station could hold {load:,.0f} people or "
+            f"more, and the learner's limit is {MAX_LOAD:,}. Choose policies other than the dynamic one"
+        )
+
+
+def _typical_people(scenario: Scenario) -> Array:
+    """Risk, need and time served spread evenly, by a lattice in place of random draws."""
+    n = np.arange(LATTICE) + 0.5
+    people = people_of(scenario, ndtri(n / LATTICE), n * (math.sqrt(5) - 1) / 2 % 1)
+    share, least, most = (scenario[f"time_served.{key}"] for key in ("share", "least_days", "most_days"))
+    luck = n * math.sqrt(2) % 1
+    served = luck < share
+    people["served"][served] = least + np.floor(luck[served] / share * (most - least + 1))
+    return people
+
+
+def average_of(scenario: Scenario, pilot: Samples) -> Average:
+    """A pilot run tells how many people pass through, how crowded the stations get and how many offenders return."""
+    people, model = _typical_people(scenario), model_of(scenario)
+    occupancy, (returns, recidivism) = pilot.mean(*STATIONS), pilot.mean("returns", "recidivism")
+    # The chance of reoffending is concave in congestion, so the slope is a chord that reaches as far as is needed.
+    reach = np.maximum(0.5, occupancy / scenario.capacities - 1)
+
+    def with_return_cost(cost: float) -> Average:
+        base, stay = np.array([mean_own_cost(*model, people, j, 0.0, cost) for j in range(3)]).T
+        crowded = np.array([mean_own_cost(*model, people, j, reach[j], cost)[0] for j in range(3)])
+        # By Little's law, which counts those who return and allows for stays that are cut short.
+        arrivals = max(_LEAST_RATE, float((occupancy / stay).sum()))
+        return Average(scenario, arrivals, stay, base, np.maximum(0, crowded - base) / reach, cost)
+
+    returning = min(1.0, returns / recidivism) if recidivism else 0.0
+    return with_return_cost(returning * with_return_cost(0.0).steady_flow()[1])

@@ -1,0 +1,176 @@
+"""The named policies, each made ready for a scenario: tuned, learned or simply read from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from importlib import resources
+from itertools import product
+
+import numpy as np
+
+from checkers.structure import Structure, load_structure
+from exact_mdp.costs import Array
+from sims.county import rules
+from sims.county.average import Average, average_of, require_learnable
+from sims.county.fields import STATIONS
+from sims.county.records import CRITIC, by_group
+from sims.county.replication import Samples, require_room
+from sims.county.rules import Rule, Triple
+from sims.county.tuning import Tuner
+from sims.learning.policy import Policy
+from sims.learning.settings import Settings
+from sims.learning.training import train
+from theory.errors import InputError, LimitError, clip, suggest
+
+ITERATIONS = 30_000
+BASELINES = ("thresholds", "retuned-static", "constant-prices")
+"""The tuned rules that a learned policy has to be measured against."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A policy that is ready to run. `settings` says what was tuned or learned."""
+
+    rule: Rule
+    settings: dict[str, object] = field(default_factory=dict)
+    learned: Policy | None = None
+
+
+def shipped_structure() -> Structure:
+    with resources.as_file(resources.files("sims.county") / "structure.json") as path:
+        return replace(load_structure(path), source="the shipped structure")
+
+
+def _by_station(values: Triple) -> dict[str, float]:
+    return dict(zip(STATIONS, map(float, values), strict=True))
+
+
+class Planner:
+    """Plans for one scenario. Each depends on the scenario, the seed and the structure alone."""
+
+    def __init__(self, tuner: Tuner, structure: Structure | None = None) -> None:
+        self.tuner, self.scenario, self.structure = tuner, tuner.scenario, structure
+        self._plans: dict[str, Plan] = {}
+
+    def plan(self, name: str) -> Plan:
+        if name not in self._plans:
+            self._plans[name] = POLICIES[policy_name(name)](self)
+        return self._plans[name]
+
+    def admit(self, names: Collection[str], replications: int) -> None:
+        """Refuse what cannot be done before any time goes into the rest."""
+        require_room(self.scenario, len(names), replications, self.tuner.workers)
+        if any(name.startswith("dynamic") for name in names):
+            require_learnable(
+                self.scenario, self.scenario["arrivals.per_week"] / 7, by_group(self.scenario, "stay").min(axis=1).max()
+            )
+
+    @cached_property
+    def pilot(self) -> Samples:
+        return self.tuner.run([self.plan("static").rule])[0]
+
+    @cached_property
+    def average(self) -> Average:
+        return average_of(self.scenario, self.pilot)
+
+    @cached_property
+    def price_steps(self) -> Array:
+        """For each station, a twentieth of what a day there costs at the margin."""
+        steps: Array = (self.average.steady_flow()[1] or 1.0) / self.average.stay / 20
+        return steps
+
+    def static(self) -> Plan:
+        share = self.scenario["static.jail_share"]
+        return Plan(rules.static(share), {"jail_share": share})
+
+    def individual(self) -> Plan:
+        return Plan(rules.constant_prices(rules.ZEROS))
+
+    def retuned_static(self) -> Plan:
+        def share(point: Array) -> float:
+            return float(np.clip(point[0], 0, 1))
+
+        starts = [[self.scenario["static.jail_share"]], *np.linspace(0, 1, 6)[:, None]]
+        best = share(
+            self.tuner.best("Retuning the static rule", lambda at: rules.static(share(at)), starts, [0.07], 12)
+        )
+        return Plan(rules.static(best), {"jail_share": best})
+
+    def thresholds(self) -> Plan:
+        def levels(point: Array) -> Array:
+            return np.maximum(0, np.round(point))
+
+        # The cost is flat in a threshold that is always or never passed, so the search starts from each mix of those.
+        flow, total = self.average.steady_flow()[0], 2 * self.pilot.mean(*STATIONS).sum() + 10
+        never = np.minimum(total, self.scenario.by_station("limit", math.inf))
+        starts = [np.minimum(self.scenario.capacities, never), *product(*zip(rules.ZEROS, flow, never, strict=True))]
+        steps = -np.maximum(2, flow / 6)
+        best = levels(self.tuner.best("Tuning thresholds", lambda at: rules.thresholds(levels(at)), starts, steps, 45))
+        return Plan(rules.thresholds(best), {"thresholds": _by_station(best)})
+
+    def constant_prices(self) -> Plan:
+        average = self.average
+        flow, marginal = average.steady_flow()
+        even = (marginal - average.base - average.slope * average.excess(flow)) / average.stay
+
+        def rule(prices: Array) -> Rule:
+            return rules.constant_prices(prices, flow, average.return_cost)
+
+        starts = [even, even / 2, rules.ZEROS]
+        best = self.tuner.best("Tuning constant prices", rule, starts, self.price_steps, 70)
+        settings = {"daily_prices": _by_station(best), "assumed_occupancy": _by_station(flow)}
+        return Plan(rule(best), {**settings, "return_cost": average.return_cost})
+
+    def dynamic_untuned(self) -> Plan:
+        """Equation (13) as EC.6.5 adapts it: the learned V(x + e) - V(x), with the average person's own cost in it
+        exchanged for this person's, and the rest scaled to the length of this person's stay."""
+        average, structure = self.average, self.structure or shipped_structure()
+        settings = Settings(seed=self.tuner.seed, iterations=ITERATIONS)
+        run = train(average.weekly(), settings, structure=structure, progress=self.tuner.progress)
+        if run.policy is None:
+            raise LimitError(f"learning the dynamic policy diverged: {run.diverged}. Try another seed")
+        rule = Rule(
+            CRITIC,
+            assumed=None,
+            price=-average.base / average.stay,
+            congestion_price=-average.slope / average.stay,
+            critic=run.policy.rule.surface,
+            usual_stay=average.stay,
+            return_cost=average.return_cost,
+        )
+        uses = [
+            {key: getattr(use, key) for key in ("name", "use", "extrapolation", "grounds")} for use in run.structure
+        ]
+        told = {"iterations": ITERATIONS, "return_cost": average.return_cost, "structure": uses}
+        return Plan(rule, told, run.policy)
+
+    def dynamic(self) -> Plan:
+        """The learner knows only the average person, but the one on the margin between two stations is not average.
+        Two constants, added to the daily prices of jail and Work Release, make up the difference."""
+        learned = self.plan("dynamic-untuned")
+
+        def rule(offsets: Array) -> Rule:
+            return replace(learned.rule, price=np.add(learned.rule.price, [*offsets, 0]))
+
+        best = self.tuner.best("Tuning the dynamic policy", rule, [[0, 0]], self.price_steps[:2] * [0.5, 1.5], 35)
+        return Plan(rule(best), learned.settings | {"daily_offsets": _by_station([*best, 0])}, learned.learned)
+
+
+POLICIES: dict[str, Callable[[Planner], Plan]] = {
+    "static": Planner.static,
+    "individual": Planner.individual,
+    "thresholds": Planner.thresholds,
+    "retuned-static": Planner.retuned_static,
+    "constant-prices": Planner.constant_prices,
+    "dynamic-untuned": Planner.dynamic_untuned,
+    "dynamic": Planner.dynamic,
+}
+
+
+def policy_name(given: str) -> str:
+    if (name := given.strip().lower()) not in POLICIES:
+        raise InputError(f"policy = {clip(given)}: unknown policy. {suggest(name, POLICIES)}")
+    return name

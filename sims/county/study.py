@@ -1,0 +1,272 @@
+"""The paper's tables and the data of its figures, recomputed. Each exhibit says what it could not take from the paper."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from sims.county.calibration import fit_of
+from sims.county.comparison import HEADLINE, Comparison, Laboratory, Outcome
+from sims.county.fields import STATIONS
+from sims.county.files import data_text
+from sims.county.policies import BASELINES
+from sims.county.scenario import Scenario
+from sims.county.summaries import COLUMNS, DYNAMIC_NOTE, GAIN_COLUMNS, fit_table, reacting_table
+from sims.intervals import mean_of, ratio_of
+from sims.tables import PAPER, Column, Row, Table
+from theory.errors import InputError, clip, suggest
+
+HIGH, LOW = 15, 9
+STAFFS = (9, 11, 13, 15, 17)
+JAIL_COSTS = (21, 54, 100, 150, 220, 299)
+"""Dollars a day, over the range that Section 7.2 gives for Indiana."""
+ARRIVAL_SHARES = (0.7, 0.85, 1, 1.15, 1.3)
+WINDOWS = (365, 730, 1095, 1460, 1825)
+
+_THREE = ("static", "thresholds", "dynamic")
+_KEYS = ("policy", "congestion", "managers", "raised_to")
+_NO_VALUES = "The paper plots this figure without printing its values, so there are none to set beside ours."
+_INDIVIDUAL = (
+    "The static rule that fits Table 3 goes by risk alone, so no cost moves it. The paper's static policy does respond "
+    "to the cost of jail; 'individual', which picks each person's cheapest station and ignores congestion, stands for that."
+)
+
+
+@cache
+def _printed() -> dict[str, list[Row]]:
+    return tomllib.loads(data_text("printed.toml"))
+
+
+def _table(name: str, title: str, columns: Iterable[str | Column], rows: Iterable[Row], *notes: str) -> Table:
+    """With whatever the paper prints for each row."""
+    joined = []
+    for row in rows:
+        for entry in _printed().get(name, ()):
+            if all(row[key] == entry[key] for key in _KEYS if key in entry):
+                row = row | {PAPER + key: value for key, value in entry.items() if key not in _KEYS}
+        joined.append(row)
+    return Table(name, title, [COLUMNS[c] if isinstance(c, str) else c for c in columns], joined, notes)
+
+
+def _row(outcome: Outcome, measures: Iterable[str], **labels: object) -> Row:
+    return {"policy": outcome.name, **labels, **{measure: outcome[measure] for measure in measures}}
+
+
+@dataclass(frozen=True)
+class Study:
+    scenario: Scenario
+    laboratory: Laboratory
+
+    def run(self, policies: Sequence[str], managers: int | None = None, *, congestion: bool = True) -> Comparison:
+        staff = managers or int(self.scenario["staffing.managers"])
+        return self.laboratory.compare(self.scenario.staffed(staff, congestion=congestion), policies)
+
+    def vary(self, name: str, value: float) -> Study:
+        return Study(self.scenario.with_values({name: value}), self.laboratory)
+
+    def parameters(self) -> list[Table]:
+        columns = [Column(key, key.capitalize(), None) for key in ("name", "value", "source", "note")]
+        return [_table("parameters", "The scenario, and where each value came from", columns, self.scenario.to_dict())]
+
+    def table_2(self) -> list[Table]:
+        costs, rows = ("recidivism_cost", "violation_cost", "holding_cost", "total_cost"), []
+        if not (unit := self.scenario["recidivism.cost"]):
+            raise InputError("recidivism.cost = 0: Table 2 is in units of this cost, so it must be positive")
+        for congestion, managers in ((False, HIGH), (True, HIGH), (True, LOW)):
+            (static,) = self.run(["static"], managers, congestion=congestion)
+            scaled = {cost: static[cost].scaled(1 / unit) for cost in costs}
+            rows.append({"policy": "static", "congestion": congestion, "managers": managers, **scaled})
+        columns = ["congestion", "managers", *(Column(cost, cost.replace("_", " ").capitalize()) for cost in costs)]
+        title = "Table 2: the static policy's costs, in units of one reoffence"
+        notes = (
+            "The first two costs restate the counts of Table 3 that the scenario was fitted to: a fit, not a replication.",
+            "Holding cost was not fitted. Table EC.3 calls it quadratic but gives no coefficient, and the printed figures "
+            "are close to $54 and $15 per person per day, so the shipped scenario is linear.",
+        )
+        return [_table("table-2", title, columns, rows, *notes)]
+
+    def table_3(self) -> list[Table]:
+        measures = ("recidivism", "violations", *STATIONS, "caseload", "total_cost")
+        policies = ("static", "dynamic", "dynamic-untuned", *BASELINES)
+        runs = [(False, staff, self.run(["static"], staff, congestion=False)) for staff in (HIGH, LOW)]
+        runs += [(True, staff, self.run(policies, staff)) for staff in (HIGH, LOW)]
+        rows = [_row(o, measures, congestion=crowded, managers=staff) for crowded, staff, run in runs for o in run]
+        notes = (
+            "The static rows are a fit, not a replication: the county's data is not public, and the parameters marked "
+            "as fitted were chosen to match these very figures. The dynamic rows were not fitted to.",
+            "Recidivism and violations are counts over the run, though the paper heads them as costs.",
+            DYNAMIC_NOTE,
+        )
+        title = "Table 3: the static and dynamic policies, with retuned baselines"
+        compared = {staff: run for crowded, staff, run in runs if crowded}
+        gains = [
+            {"policy": outcome.name, "managers": staff} | {m: outcome.reduction(m, run["static"]) for m in HEADLINE}
+            for staff, run in compared.items()
+            for outcome in run.outcomes[1:]
+        ]
+        return [
+            _table("table-3", title, ["policy", "congestion", "managers", *measures], rows, *notes),
+            _table("gains", "Reductions against the static policy", ["policy", "managers", *GAIN_COLUMNS], gains),
+            reacting_table(compared.values()),
+            *self.fit(),
+        ]
+
+    def fit(self) -> list[Table]:
+        if not self.scenario.observed:
+            return []
+        return [
+            fit_table(
+                fit_of(self.scenario, lambda county: self.laboratory.compare(county, ["static"])["static"].samples)
+            )
+        ]
+
+    def table_4(self) -> list[Table]:
+        measures = ("jail_volatility", "hd_volatility")
+        rows = [_row(o, measures, managers=staff) for staff in (HIGH, LOW) for o in self.run(_THREE[::-1], staff)]
+        notes = (
+            "Ours is the standard deviation of daily occupancy over its mean, averaged over replications.",
+            "The paper does not say how it normalises, at what staffing, or from what first state, so its figures are "
+            "shown beside both staffings and cannot be reproduced exactly. A county that starts empty is still filling "
+            "when a two-month warm-up ends, which adds to every figure here.",
+        )
+        return [_table("table-4", "Table 4: volatility of workload", ["policy", "managers", *measures], rows, *notes)]
+
+    def figure_5(self) -> list[Table]:
+        measures = ("jail", "hd", "jail_recidivism", "hd_violations", "recidivism", "violations")
+        rows, slopes = [], []
+        for staff in (HIGH, LOW):
+            policies = ("static", "individual", "dynamic")
+            runs = {cost: self.vary("jail.daily_cost", cost).run(policies, staff) for cost in JAIL_COSTS}
+            rows += [
+                _row(runs[c][name], measures, managers=staff, jail_daily_cost=c) for name in policies for c in runs
+            ]
+            jail, hd = (np.array([run["dynamic"].samples[key] for run in runs.values()]) for key in ("jail", "hd"))
+            centred = hd - hd.mean(axis=0)
+            slopes.append(
+                {"managers": staff, "slope": ratio_of((centred * jail).sum(axis=0), (centred**2).sum(axis=0))}
+            )
+        title = "Figure 5: trade-offs as the cost of a day in jail varies"
+        note = (
+            "Least squares. The paper's slopes are read from its plot, and its text does not say which axis is which."
+        )
+        return [
+            _table(
+                "figure-5", title, ["policy", "managers", "jail_daily_cost", *measures], rows, _NO_VALUES, _INDIVIDUAL
+            ),
+            _table(
+                "figure-5-slopes",
+                "Figure 5(a): jail places per Home Detention place",
+                ["managers", "slope"],
+                slopes,
+                note,
+            ),
+        ]
+
+    def _sweep(
+        self, field: str, key: str, values: Iterable[float], policies: Sequence[str], measures: Sequence[str]
+    ) -> list[Row]:
+        runs = {value: self.vary(field, value).run(policies) for value in values}
+        return [_row(run[name], measures, **{key: value}) for name in policies for value, run in runs.items()]
+
+    @property
+    def _staffing_note(self) -> str:
+        return f"The paper does not give the staffing. Ours is the scenario's {self.scenario['staffing.managers']} managers."
+
+    def figure_6(self) -> list[Table]:
+        measures = ("recidivism_cost", "violation_cost", *STATIONS)
+        rows = self._sweep("jail.daily_cost", "jail_daily_cost", JAIL_COSTS, (*_THREE, "individual"), measures)
+        title = "Figure 6: costs and occupancy as the cost of a day in jail varies"
+        notes = _NO_VALUES, self._staffing_note, _INDIVIDUAL
+        return [_table("figure-6", title, ["policy", "jail_daily_cost", *measures], rows, *notes)]
+
+    def figure_7(self) -> list[Table]:
+        measures = ("recidivism_cost", "violation_cost", "holding_cost", *STATIONS)
+        rows = self._sweep("staffing.managers", "managers", STAFFS, ("static", "dynamic"), measures)
+        note = (
+            "The paper does not say how managers set Home Detention's capacity. Ours is the straight line that was "
+            "fitted at 9 and 15 managers, so 11 and 13 are interpolated and 17 is extrapolated."
+        )
+        title = "Figure 7: costs and occupancy by the number of case managers"
+        return [_table("figure-7", title, ["policy", "managers", *measures], rows, _NO_VALUES, note)]
+
+    def cost_effectiveness(self) -> list[Table]:
+        rows, years = [], self.scenario["run.days"] / 365
+        for policy in ("static", "dynamic"):
+            for fewer, more in (*pairwise(STAFFS), (11, 15)):
+                before, after = (self.run([policy], staff)[policy].samples for staff in (fewer, more))
+                saved = {
+                    cost: before[f"{cost}_cost"] - after[f"{cost}_cost"]
+                    for cost in ("recidivism", "violation", "holding")
+                }
+                wages = (more - fewer) * self.scenario["staffing.yearly_cost"] * years
+                total = mean_of(np.sum(list(saved.values()), axis=0))
+                row = {"policy": policy, "managers": fewer, "raised_to": more, "staff_cost": wages}
+                row |= {f"{cost}_saving": mean_of(samples) for cost, samples in saved.items()}
+                rows.append(row | {"saving_per_dollar": total.scaled(1 / wages) if wages else None})
+        note = (
+            "The cost of a manager is the paper's own total divided out, so that column agrees by construction. The "
+            "savings were not fitted. The paper does not name the policy behind its saving; we take it to be the dynamic one."
+        )
+        return [
+            _table(
+                "cost-effectiveness", "More case managers: what they cost and save over the run", rows[0], rows, note
+            )
+        ]
+
+    def figure_ec2(self) -> list[Table]:
+        rows, means = [], []
+        for staff in (LOW, 11, HIGH):
+            for outcome in self.run(("static", "dynamic"), staff):
+                days, labels = outcome.samples.return_days, {"policy": outcome.name, "managers": staff}
+                rows += [
+                    labels | {"returns": n, "share_of_days": float(count / days.sum())} for n, count in enumerate(days)
+                ]
+                means.append(labels | {"daily_returns": outcome["returns"].scaled(1 / self.scenario["run.days"])})
+        title = "Figure EC.2: people who return in a day"
+        note = "The paper does not name its three staffings. Ours are those of Table 3 and Section 7.3."
+        return [
+            _table("figure-ec2", title, ["policy", "managers", "returns", "share_of_days"], rows, _NO_VALUES, note),
+            _table("figure-ec2-means", f"{title}, on average", ["policy", "managers", "daily_returns"], means),
+        ]
+
+    def figure_ec3(self) -> list[Table]:
+        measures, rates = HEADLINE, [round(self.scenario["arrivals.per_week"] * share, 6) for share in ARRIVAL_SHARES]
+        by_rate = self._sweep("arrivals.per_week", "arrivals_per_week", rates, _THREE, measures)
+        by_window = self._sweep("recidivism.window", "window", WINDOWS, _THREE, measures)
+        title, notes = "Figure EC.3: the policies by", (_NO_VALUES, self._staffing_note)
+        return [
+            _table("figure-ec3", f"{title} arrival rate", ["policy", "arrivals_per_week", *measures], by_rate, *notes),
+            _table("figure-ec3-windows", f"{title} recidivism window", ["policy", "window", *measures], by_window),
+        ]
+
+
+EXHIBITS: dict[str, Callable[[Study], list[Table]]] = {
+    "parameters": Study.parameters,
+    "fit": Study.fit,
+    "table-2": Study.table_2,
+    "table-3": Study.table_3,
+    "table-4": Study.table_4,
+    "figure-5": Study.figure_5,
+    "figure-6": Study.figure_6,
+    "figure-7": Study.figure_7,
+    "cost-effectiveness": Study.cost_effectiveness,
+    "figure-ec2": Study.figure_ec2,
+    "figure-ec3": Study.figure_ec3,
+}
+
+
+def exhibit_name(given: str) -> str:
+    """Spelt as here or as in the paper: "Figure EC.2" is figure-ec2."""
+
+    def bare(text: str) -> str:
+        return "".join(filter(str.isalnum, text.lower()))
+
+    for name in EXHIBITS:
+        if bare(name) == bare(str(given)):
+            return name
+    raise InputError(f"only = {clip(str(given))}: unknown exhibit. {suggest(str(given), EXHIBITS)}")

@@ -1,0 +1,55 @@
+"""Choosing a rule's few numbers by simulation, on a stream of random numbers that no evaluation uses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from exact_mdp.costs import Array
+from sims.county.population import TUNING
+from sims.county.replication import Samples, replicate
+from sims.county.rules import Rule, Triple
+from sims.county.scenario import Scenario
+from theory.progress import Progress, silent
+
+PEOPLE = 55_000
+"""A candidate is tried on about so many people: four replications of the paper's county."""
+MOST_REPLICATIONS = 32
+
+
+@dataclass(frozen=True)
+class Tuner:
+    scenario: Scenario
+    seed: int
+    workers: int | None = None
+    progress: Progress = silent
+
+    def run(self, rules: Sequence[Rule]) -> list[Samples]:
+        """Always on the same people, so that a difference in cost is the rules' own."""
+        replications = int(np.clip(round(PEOPLE / max(1.0, self.scenario.people)), 2, MOST_REPLICATIONS))
+        return replicate(self.scenario, rules, replications, self.seed, TUNING, self.workers)
+
+    def best(
+        self, task: str, rule_at: Callable[[Array], Rule], starts: Sequence[Triple], steps: Triple, trials: int
+    ) -> Array:
+        """The point of least total cost that Nelder and Mead's search finds, from the best of the starts."""
+        from scipy.optimize import minimize
+
+        points, tried = np.array(starts, dtype=float), 0
+
+        def costs(candidates: Sequence[Array] | Array) -> list[float]:
+            nonlocal tried
+            tried += len(candidates)
+            found = [float(run["total_cost"].mean()) for run in self.run([rule_at(point) for point in candidates])]
+            self.progress(task, min(1.0, tried / (trials + len(points))))
+            return found
+
+        start = points[np.argmin(costs(points))]
+        # In units of the first steps, so that one tolerance serves every coordinate.
+        simplex = np.vstack([np.zeros(len(start)), np.eye(len(start))])
+        options = {"initial_simplex": simplex, "maxfev": trials, "xatol": 0.02, "fatol": np.inf}
+        found = minimize(lambda u: costs([start + u * steps])[0], simplex[0], method="Nelder-Mead", options=options)
+        point: Array = start + found.x * steps
+        return point

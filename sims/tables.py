@@ -1,0 +1,45 @@
+"""A table of results, in the one form from which the terminal, CSV, JSON and the plots are all made."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from sims.intervals import Interval
+
+Row = dict[str, Any]
+PAPER = "paper_"
+"""A row's entry under this prefix is what the paper prints for the same key."""
+
+
+class Column(NamedTuple):
+    """For the terminal: a number is multiplied by `scale`, and shown with so many decimals."""
+
+    key: str
+    heading: str
+    decimals: int | None = 0
+    scale: float = 1
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Row]
+    notes: Sequence[str] = ()
+
+    def records(self) -> list[Row]:
+        """Plain rows that all have the same keys. An interval's half-width follows its mean, under KEY_ci."""
+        keys = dict.fromkeys(key for row in self.rows for key in row)
+        estimated = {key for row in self.rows for key, value in row.items() if isinstance(value, Interval)}
+        records = []
+        for row in self.rows:
+            record: Row = {}
+            for key in keys:
+                record[key] = value = row.get(key)
+                if key in estimated:
+                    record[key], record[f"{key}_ci"] = value if isinstance(value, Interval) else (value, None)
+            records.append(record)
+        return records
