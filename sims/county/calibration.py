@@ -1,8 +1,8 @@
 """Fit the parameters marked "fitted" to the scenario's [[observed]] rows, under the static rule.
 
-The sum of relative errors, each smoothed into a square below 2%, is minimised on one stream of random numbers,
-and the fit is reported on another. That removes the luck of the draws, but the figures are still the ones that were aimed at: a close
-match is a fit, not a replication.
+The sum of relative errors, each smoothed into a square below 2%, is minimised on one stream of random numbers, and
+the fit is reported on another. That removes the luck of the draws, but the figures are still the ones that were aimed
+at: a close match is a fit, not a replication. The search is local, and starts from the scenario's values.
 """
 
 from __future__ import annotations
@@ -24,12 +24,10 @@ from sims.intervals import Interval, mean_of
 from theory.errors import InputError, TurnstileError, within
 from theory.progress import Progress, silent
 
-FITTING_REPLICATIONS = 12
-MAX_ROUNDS = 25
+FITTING_REPLICATIONS = 10
+MAX_ROUNDS = 20
 DIGITS = 3
-# Counts move in jumps, so slopes are taken over steps far wider than a jump.
-_STEP = 0.04
-_SMOOTH, _FAR_OFF = 0.02, 1e3
+_CLEAR, _SMOOTH, _FAR_OFF = 0.15, 0.02, 1e3
 
 
 class Cell(NamedTuple):
@@ -113,9 +111,7 @@ def calibrate(
         first = fit(scenario, 2, CALIBRATION)
     least, most = np.array([FIELDS[name][1:3] for name in start], dtype=float).T
     values = np.array(list(start.values()))
-    scale = np.where(values == 0, np.minimum(most - least, 1), np.abs(values))
-    shares = [name.endswith(("_share", "_effect")) for name in start]
-    scale = np.where(shares, np.maximum(scale, 0.25), scale)
+    steps = np.where(values == 0, np.minimum(most - least, 1), np.abs(values)) / 20
     runs = 0
 
     def at(point: Iterable[float]) -> Scenario:
@@ -128,30 +124,32 @@ def calibrate(
     def errors_at(point: tuple[float, ...]) -> Array:
         nonlocal runs
         runs += 1
-        progress("Calibrating", min(1.0, runs / (MAX_ROUNDS * (len(start) + 1))))
+        progress("Calibrating", min(1.0, runs / (MAX_ROUNDS * (2 * len(start) + 1))))
         try:
             cells = fit(at(point), FITTING_REPLICATIONS, CALIBRATION).cells
         except TurnstileError:
             return np.full(len(first.cells), _FAR_OFF)  # such as a staff with no capacity; the search steps back
         return np.array([cell.error for cell in cells])
 
-    def slopes(point: Array) -> Array:
-        here, steps = errors(point), np.where(point + _STEP * scale <= most, _STEP, -_STEP) * scale
-        moves = np.diag(steps)
-        return np.column_stack([(errors(point + move) - here) / step for move, step in zip(moves, steps, strict=True)])
+    def slope(point: Array, k: int) -> Array:
+        """Over a step that is resized until its effect stands clear of the noise."""
+        for _ in range(4):
+            move = steps[k] * np.eye(len(point))[k]
+            high, low = np.minimum(point + move, most), np.maximum(point - move, least)
+            change = errors(high) - errors(low)
+            if _CLEAR / 2 <= (size := np.abs(change).max()) <= 2 * _CLEAR:
+                break
+            steps[k] = min(most[k] - least[k], steps[k] * np.clip(_CLEAR / max(size, 1e-9), 1 / 4, 4))
+        found: Array = change / (high[k] - low[k])
+        return found
 
-    found = least_squares(
-        errors,
-        values,
-        slopes,
-        (least, most),
-        "dogbox",
-        1e-3,
-        1e-4,
-        x_scale=scale,
-        loss="soft_l1",
-        f_scale=_SMOOTH,
-        max_nfev=MAX_ROUNDS,
-    )
+    def slopes(point: Array) -> Array:
+        return np.column_stack([slope(point, k) for k in range(len(point))])
+
+    # Squares first: far from the fit, they give much better steps.
+    for loss in ("linear", "soft_l1"):
+        limits = {"ftol": 2e-3, "xtol": 1e-3, "max_nfev": MAX_ROUNDS}
+        found = least_squares(errors, values, slopes, (least, most), "dogbox", x_scale="jac", loss=loss, f_scale=_SMOOTH, **limits)
+        values = found.x
     fitted = at(np.clip([float(f"{value:.{DIGITS}g}") for value in found.x], least, most))
     return Calibration(fitted, start, fit(fitted, replications, EVALUATION), bool(found.status > 0), seed, replications)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -69,14 +69,20 @@ class Study:
     def vary(self, name: str, value: float) -> Study:
         return Study(self.scenario.with_values({name: value}), self.laboratory)
 
+    def admit(self, exhibits: Collection[str]) -> None:
+        """Refuse, before the first exhibit, a county that a later one could not run."""
+        if "table-2" in exhibits and not self.scenario["recidivism.cost"]:
+            raise InputError("recidivism.cost = 0: Table 2 is in units of this cost, so it must be positive")
+        if set(exhibits) - {"parameters", "fit", "figure-6", "figure-ec3"}:
+            self.scenario.staffed(LOW)
+
     def parameters(self) -> list[Table]:
         columns = [Column(key, key.capitalize(), None) for key in ("name", "value", "source", "note")]
         return [_table("parameters", "The scenario, and where each value came from", columns, self.scenario.to_dict())]
 
     def table_2(self) -> list[Table]:
         costs, rows = ("recidivism_cost", "violation_cost", "holding_cost", "total_cost"), []
-        if not (unit := self.scenario["recidivism.cost"]):
-            raise InputError("recidivism.cost = 0: Table 2 is in units of this cost, so it must be positive")
+        unit = self.scenario["recidivism.cost"]
         for congestion, managers in ((False, HIGH), (True, HIGH), (True, LOW)):
             (static,) = self.run(["static"], managers, congestion=congestion)
             scaled = {cost: static[cost].scaled(1 / unit) for cost in costs}

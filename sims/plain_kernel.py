@@ -1,0 +1,150 @@
+"""An instance's days, compiled: the residents by length of stay, the day's cost, and two ways to place arrivals.
+
+The residents and their costs are kept here afresh, not through the solver's indices and tables, so that agreement
+with the solver means something. Arrays over residents are indexed by station and then class.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from exact_mdp.costs import Array
+from exact_mdp.kernel import compiled
+from sims.learning.rule import Rule, place, split_batch
+from theory.instance import RULES
+from theory.stations import CC, JAIL
+
+BATCH, SEQUENTIAL, PER_CLASS = (RULES.index(rule) for rule in ("batch", "sequential", "per-class"))
+
+
+class Costs(NamedTuple):
+    """`holding` runs over a station's occupancy, and `violation` over CC's for each class."""
+
+    holding: Array
+    recidivism: Array
+    violation: Array
+
+
+class Optimal(NamedTuple):
+    """W on the stored states, and the day's circuit (`exact_mdp.day`) as arrays.
+
+    Row i of `digits` is (age, class, start, width): those of that age and class, j in jail and c in CC, add
+    `shares[start + j * width + c]` to the index of tomorrow's state. Placement a adds `successors[a]`.
+    """
+
+    later: Array
+    digits: Array
+    shares: Array
+    placements: Array
+    successors: Array
+    starts: Array
+    inputs: Array
+    weights: Array
+    is_least: Array
+
+
+@compiled
+def day_cost(costs: Costs, present: Array, added: Array) -> float:
+    holding, recidivism, violation = costs
+    in_jail = in_cc = 0
+    for m in range(present.shape[1]):
+        in_jail += present[JAIL, m] + added[JAIL, m]
+        in_cc += present[CC, m] + added[CC, m]
+    cost = holding[JAIL, in_jail] + holding[CC, in_cc]
+    for m in range(present.shape[1]):
+        cost += (present[JAIL, m] + added[JAIL, m]) * recidivism[JAIL, m]
+        cost += (present[CC, m] + added[CC, m]) * (recidivism[CC, m] + violation[m, in_cc])
+    return float(cost)
+
+
+@compiled
+def _release(sentences: Array, admitted: Array, present: Array, day: int) -> None:
+    """`admitted` is a ring of d + 1 days, so today's place in it holds those who were at LOS d yesterday."""
+    for j in range(2):
+        for m in range(present.shape[1]):
+            slot = day % (sentences[j, m] + 1)
+            present[j, m] -= admitted[j, m, slot]
+            admitted[j, m, slot] = 0
+
+
+@compiled
+def _admit(sentences: Array, admitted: Array, present: Array, day: int, placed: Array, tally: Array) -> None:
+    for j in range(2):
+        for m in range(present.shape[1]):
+            admitted[j, m, day % (sentences[j, m] + 1)] = placed[j, m]
+            present[j, m] += placed[j, m]
+            tally[j] += present[j, m]
+            tally[2 + j] += placed[j, m]
+
+
+@compiled
+def run_optimal(
+    sentences: Array, costs: Costs, discount: float, arrivals: Array, policy: Optimal, paid: Array, tally: Array
+) -> None:
+    """Fill `paid` with each day's cost. Add person-days in jail and CC, and then placements there, to `tally`.
+
+    Each row of the circuit gets its value, and the placement to which it leads with today's arrivals, or -1. A minimum
+    chooses by value alone, so a rule that may not see the arrivals does not.
+    """
+    later, digits, shares, placements, successors, starts, inputs, weights, is_least = policy
+    classes, count = sentences.shape[1], len(placements)
+    admitted, present = np.zeros((2, classes, sentences.max() + 1), np.int64), np.zeros((2, classes), np.int64)
+    values, leads = np.empty(count + len(is_least)), np.empty(count + len(is_least), np.int64)
+    for day in range(len(arrivals)):
+        _release(sentences, admitted, present, day)
+        index = 0
+        for i in range(len(digits)):
+            age, m, start, width = digits[i, 0], digits[i, 1], digits[i, 2], digits[i, 3]
+            for j in range(2):
+                if age <= min(day, sentences[j, m]):
+                    start += admitted[j, m, (day - age) % (sentences[j, m] + 1)] * (width if j == JAIL else 1)
+            index += shares[start]
+        for a in range(count):
+            values[a], leads[a] = day_cost(costs, present, placements[a]) + discount * later[index + successors[a]], a
+            for m in range(classes):
+                if placements[a, JAIL, m] + placements[a, CC, m] != arrivals[day, m]:
+                    leads[a] = -1
+        for gate in range(len(is_least)):
+            value, lead = np.inf if is_least[gate] else 0.0, -1
+            for k in range(starts[gate], starts[gate + 1]):
+                if not is_least[gate]:
+                    value, lead = value + weights[k] * values[inputs[k]], max(lead, leads[inputs[k]])
+                elif values[inputs[k]] < value:
+                    value, lead = values[inputs[k]], leads[inputs[k]]
+            values[count + gate], leads[count + gate] = value, lead
+        paid[day] = day_cost(costs, present, placements[leads[-1]])
+        _admit(sentences, admitted, present, day, placements[leads[-1]], tally)
+
+
+@compiled
+def run_learned(
+    sentences: Array, costs: Costs, decisions: int, arrivals: Array, rule: Rule, paid: Array, tally: Array
+) -> None:
+    """As `run_optimal`, by Equation (13) on the residents' totals. The classes are placed in their order."""
+    classes = sentences.shape[1]
+    admitted, present = np.zeros((2, classes, sentences.max() + 1), np.int64), np.zeros((2, classes), np.int64)
+    placed, state = np.zeros((2, classes), np.int64), np.zeros(2 * classes, np.int64)
+    split, no_cost = np.zeros(2, np.int64), np.zeros(2)
+    for day in range(len(arrivals)):
+        _release(sentences, admitted, present, day)
+        for k in range(2 * classes):
+            state[k] = present[k // classes, k % classes]
+        for m in range(classes):
+            count = arrivals[day, m]
+            split[JAIL] = split[CC] = 0
+            if decisions == BATCH:
+                split_batch(rule, state, m, count, split)
+            elif decisions == PER_CLASS:
+                split[place(rule, state, m, no_cost)] = count
+            for _ in range(count if decisions == SEQUENTIAL else 0):
+                j = place(rule, state, m, no_cost)
+                split[j] += 1
+                state[j * classes + m] += 1
+            for j in range(2):
+                placed[j, m] = split[j]
+                # Under per-class, every station is chosen before any of the day's arrivals is seen.
+                state[j * classes + m] += split[j] * (decisions == BATCH)
+        paid[day] = day_cost(costs, present, placed)
+        _admit(sentences, admitted, present, day, placed, tally)

@@ -1,0 +1,277 @@
+"""Simulating, as `import turnstile` offers it: a county, a plain instance, the paper's case study and its calibration."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from checkers.structure import Structure, load_structure
+from sims.blocks import check_settings
+from sims.county import calibration, files
+from sims.county.asking import Arrival, Census
+from sims.county.calibration import Calibration
+from sims.county.comparison import DEFAULT_POLICIES, Comparison, Laboratory
+from sims.county.policies import POLICIES, policy_name
+from sims.county.rules import Function
+from sims.county.scenario import Scenario
+from sims.county.study import EXHIBITS, Study, exhibit_name
+from sims.county.summaries import comparison_tables
+from sims.intervals import Interval
+from sims.learning.policy import Policy, load_policy, save_policy
+from sims.plain import InstanceSimulation, simulate_instance
+from sims.tables import Row, Table
+from sims.weekly.files import is_weekly
+from theory.errors import InputError, clip, suggest, within
+from theory.files import parse_keys, read_text, write_atomically
+from theory.instance import Instance
+from theory.progress import Progress, silent
+from theory.schema import from_dict
+from turnstile import table_output
+
+__all__ = [
+    "Arrival",
+    "Calibration",
+    "CaseStudy",
+    "Census",
+    "Comparison",
+    "InstanceSimulation",
+    "Interval",
+    "Scenario",
+    "calibrate",
+    "case_study",
+    "scenario",
+    "simulate",
+]
+
+REPLICATIONS = 100
+
+PathLike: TypeAlias = str | os.PathLike[str]
+ScenarioSource: TypeAlias = Scenario | PathLike | Mapping[str, object]
+"""A scenario, the path of its file, the file's keys, or "case-study" for the paper's county."""
+PolicyLike: TypeAlias = PathLike | Function | Policy
+
+
+def _keys(source: object) -> tuple[object, str | None]:
+    """What a source holds, and the name of its file. A file called case-study outranks the shipped county."""
+    if not isinstance(source, str | os.PathLike):
+        return source, None
+    if source == files.SHIPPED and not os.path.isfile(source):
+        return files.shipped(), None
+    with within(os.fspath(source)):
+        return parse_keys(read_text(source)), os.fspath(source)
+
+
+def _is_instance(keys: object) -> bool:
+    """By the larger number of its keys, so that one misspelt key does not change what a file is taken for."""
+    names = {str(key).strip().lower() for key in keys} if isinstance(keys, Mapping) else set()
+    return len(names & {"discount", "decisions", "holding", "class"}) > len(names & {*files.SECTIONS, "extends"})
+
+
+def _as_scenario(keys: object, name: str | None, changes: Mapping[str, object] | None) -> Scenario:
+    if isinstance(keys, Instance) or _is_instance(keys):
+        with within(name):
+            raise InputError("this is an instance, and a county scenario is needed here")
+    found = keys if isinstance(keys, Scenario) else files.from_dict(keys, name)
+    return found.with_values(changes) if changes else found
+
+
+def scenario(source: ScenarioSource = files.SHIPPED, changes: Mapping[str, object] | None = None) -> Scenario:
+    """A county, by default the paper's, with `changes` such as {"staffing.managers": 15}."""
+    return _as_scenario(*_keys(source), changes)
+
+
+def _named(policies: Any) -> dict[str, Any]:
+    if isinstance(policies, Mapping):
+        named = [(str(name), policy) for name, policy in policies.items()]
+    else:
+        listed = policies if isinstance(policies, Iterable) and not isinstance(policies, str) else [policies]
+        named = [(_label(policy), policy) for policy in listed]
+    if not named:
+        raise InputError("policies: give at least one")
+    for number, (name, _) in enumerate(named):
+        if name in dict(named[:number]):
+            raise InputError(f"policy = {clip(name)}: two policies have this name")
+    return dict(named)
+
+
+def _label(policy: object) -> str:
+    if isinstance(policy, str | os.PathLike):
+        return str(policy) if os.path.exists(policy) else str(policy).strip().lower()
+    return "learned" if isinstance(policy, Policy) else str(getattr(policy, "__name__", type(policy).__name__))
+
+
+def _structure(given: Structure | PathLike | None) -> Structure | None:
+    return given if given is None or isinstance(given, Structure) else load_structure(given)
+
+
+def _instance_policy(name: str, given: object) -> Policy | None:
+    optimal = isinstance(given, str) and given.strip().lower() == "optimal"
+    if optimal != (name == "optimal"):
+        raise InputError(f"policy = {clip(name)}: the optimal policy, and no other, goes by the name 'optimal'")
+    if optimal or isinstance(given, Policy):
+        return given if isinstance(given, Policy) else None
+    if not isinstance(given, str | os.PathLike) or not (os.path.exists(given) or Path(given).suffix):
+        raise InputError(
+            f"policy = {clip(name)}: an instance runs under 'optimal', or the file of a policy that 'turnstile learn' saved"
+        )
+    return load_policy(given)
+
+
+def _county_policy(name: str, given: Any) -> str | Function:
+    if not (isinstance(given, str) or callable(given)):
+        raise InputError(f"policy = {clip(name)}: a county runs under a built-in policy's name, or a function")
+    if name.strip().lower() in POLICIES and (not isinstance(given, str) or policy_name(given) != name):
+        raise InputError(f"policy = {clip(name)}: a built-in policy has this name; choose another")
+    return policy_name(given) if isinstance(given, str) else given  # type: ignore[no-any-return]
+
+
+def _ready(out: PathLike | None) -> None:
+    """Find out now, not after the work, that nothing can be written."""
+    if out is not None:
+        write_atomically(probe := Path(out) / f".probe.{os.getpid()}", "")
+        probe.unlink()
+
+
+def simulate(
+    source: ScenarioSource | Instance = files.SHIPPED,
+    policies: PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike] | None = None,
+    *,
+    changes: Mapping[str, object] | None = None,
+    replications: int | None = None,
+    seed: int = 0,
+    days: int | None = None,
+    structure: Structure | PathLike | None = None,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    progress: Progress = silent,
+) -> Comparison | InstanceSimulation:
+    """Compare policies on common random numbers, in a county or a plain instance.
+
+    A county runs under built-in policies, by name, and under functions `(Arrival, Census) -> "jail", "wr" or "hd"`.
+    An instance runs under "optimal" and under learned policies or their files. A mapping names the policies, and
+    reductions are against the first. `structure` replaces the shipped one for learning the dynamic policy.
+    """
+    check_settings(REPLICATIONS if replications is None else replications, seed, workers)
+    keys, name = _keys(source)
+    run: Comparison | InstanceSimulation
+    if isinstance(keys, Instance) or _is_instance(keys):
+        with within(name):
+            if is_weekly(keys):
+                raise InputError("this is a weekly model; simulate takes a daily instance or a county scenario")
+            if changes or structure is not None:
+                raise InputError("this is an instance, and only a county scenario takes changed fields or a structure")
+        model = keys if isinstance(keys, Instance) else from_dict(keys, name)
+        learned = {key: _instance_policy(key, given) for key, given in _named(_or(policies, "optimal")).items()}
+        _ready(out)
+        run = simulate_instance(model, learned, replications, seed, days, workers, progress)
+    else:
+        county = _as_scenario(keys, name, {**(changes or {}), **({} if days is None else {"run.days": days})})
+        chosen = {key: _county_policy(key, given) for key, given in _named(_or(policies, DEFAULT_POLICIES)).items()}
+        laboratory = Laboratory(replications or REPLICATIONS, seed, workers, _structure(structure), progress)
+        _ready(out)
+        run = laboratory.compare(county, chosen)
+    if out is not None:
+        table_output.write_tables(Path(out), tables_of(run), "simulation.json", run.to_dict())
+        if isinstance(run, Comparison):
+            write_atomically(Path(out) / "scenario-used.toml", files.dumps(run.scenario))
+            if policy := next((outcome.learned for outcome in run if outcome.learned), None):
+                save_policy(policy, Path(out) / "weekly-policy.json")
+    return run
+
+
+def _or(given: object, default: object) -> object:
+    return default if given is None else given
+
+
+def tables_of(run: Comparison | InstanceSimulation) -> list[Table]:
+    return comparison_tables(run) if isinstance(run, Comparison) else run.tables()
+
+
+@dataclass(frozen=True)
+class CaseStudy:
+    """`study["table-3"]` is a table's rows. Printing the study shows every table, with the paper's figures."""
+
+    scenario: Scenario
+    seed: int
+    replications: int
+    tables: tuple[Table, ...]
+
+    def __getitem__(self, name: str) -> list[Row]:
+        by_name = {table.name: table for table in self.tables}
+        if name not in by_name:
+            raise InputError(f"no table '{clip(str(name))}' was made. {suggest(str(name), by_name)}")
+        return by_name[name].records()
+
+    def to_dict(self) -> dict[str, object]:
+        head = {"format": 1, "kind": "case-study", "seed": self.seed, "replications": self.replications}
+        notes = {table.name: list(table.notes) for table in self.tables if table.notes}
+        return head | {table.name: table.records() for table in self.tables} | {"notes": notes}
+
+    def __str__(self) -> str:
+        return table_output.text(self.tables, self.replications, self.seed)
+
+
+def case_study(
+    only: str | Iterable[str] | None = None,
+    *,
+    source: ScenarioSource = files.SHIPPED,
+    changes: Mapping[str, object] | None = None,
+    replications: int = REPLICATIONS,
+    seed: int = 0,
+    structure: Structure | PathLike | None = None,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    progress: Progress = silent,
+) -> CaseStudy:
+    """Rerun the paper's experiments, or `only` some, such as "table-3". `out` gets CSV, JSON and the plots."""
+    check_settings(replications, seed, workers)
+    names = list(dict.fromkeys(map(exhibit_name, [only] if isinstance(only, str) else only or EXHIBITS)))
+    county, tables, name = scenario(source, changes), dict[str, Table](), ""
+    laboratory = Laboratory(
+        replications, seed, workers, _structure(structure), lambda task, done: progress(f"{name}: {task}", done)
+    )
+    study = Study(county, laboratory)
+    with within(county.source):
+        study.admit(names)
+    _ready(out)
+    for name in names:
+        with within(county.source):
+            made = EXHIBITS[name](study)
+        tables |= {table.name: table for table in made}
+        if out is not None:
+            # As each exhibit is finished, so that stopping a long run loses only the last.
+            from turnstile.study_plots import write_plot
+
+            so_far = CaseStudy(county, seed, replications, tuple(tables.values()))
+            table_output.write_tables(Path(out), made, "case-study.json", so_far.to_dict())
+            write_atomically(Path(out) / "scenario-used.toml", files.dumps(county))
+            write_plot(Path(out), name, made)
+    return CaseStudy(county, seed, replications, tuple(tables.values()))
+
+
+def calibrate(
+    source: ScenarioSource = files.SHIPPED,
+    *,
+    changes: Mapping[str, object] | None = None,
+    replications: int = REPLICATIONS,
+    seed: int = 0,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    progress: Progress = silent,
+) -> Calibration:
+    """Fit the values marked "fitted" to the [[observed]] rows. `out` is the scenario file to write.
+
+    A changed field loses its mark, and so is held where it was put. `replications` are those that judge the fit.
+    """
+    check_settings(replications, seed, workers)
+    county = scenario(source, changes)
+    if out is not None and os.path.isdir(out):
+        raise InputError(f"out = {clip(os.fspath(out))}: this is a folder; name the scenario file to write")
+    _ready(None if out is None else Path(out).parent)
+    found = calibration.calibrate(county, replications, seed, workers, progress)
+    if out is not None:
+        write_atomically(out, files.dumps(found.scenario))
+    return found

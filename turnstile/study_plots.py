@@ -1,0 +1,128 @@
+"""The case study's figures. Policies differ in marker as well as colour, and bars show 95% intervals."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from sims.county.summaries import COLUMNS
+from sims.intervals import Interval
+from sims.tables import Row, Table
+from theory.files import write_atomically
+
+_POLICIES = {
+    "static": ("s", "#D55E00"),
+    "thresholds": ("^", "#009E73"),
+    "dynamic": ("o", "#0072B2"),
+    "individual": ("D", "#777777"),
+}
+_LINES = ("-", "--", ":")
+_LABELS = {
+    "jail": "Jail occupancy",
+    "hd": "Home Detention occupancy",
+    "managers": "Case managers",
+    "returns": "People who return in a day",
+    "share_of_days": "Share of days, %",
+    "jail_daily_cost": "Cost of a day in jail, $",
+    "window": "Recidivism window, days",
+}
+
+
+def _axis(rows: Sequence[Row], key: str) -> tuple[list[float], list[float] | None]:
+    values, scale = [row[key] for row in rows], COLUMNS[key].scale
+    if isinstance(values[0], Interval):
+        return [value.mean * scale for value in values], [value.half_width * scale for value in values]
+    return [value * scale for value in values], None
+
+
+def _curves(axes: Axes, title: str, rows: Sequence[Row], x: str, y: str, line: str = "-", suffix: str = "") -> None:
+    """One curve for each policy."""
+    for policy, (marker, colour) in _POLICIES.items():
+        if own := [row for row in rows if row["policy"] == policy]:
+            (xs, x_error), (ys, y_error) = _axis(own, x), _axis(own, y)
+            style: dict[str, Any] = {"marker": marker, "color": colour, "linestyle": line, "markersize": 5}
+            axes.errorbar(
+                xs, ys, y_error, x_error, mfc=colour if line == "-" else "white", label=policy + suffix, **style
+            )
+    axes.set(xlabel=_LABELS.get(x, COLUMNS[x].heading), ylabel=_LABELS.get(y, COLUMNS[y].heading))
+    axes.set_title(title, loc="left")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _by_staff(table: Table) -> dict[int, list[Row]]:
+    staffs = dict.fromkeys(row["managers"] for row in table.rows)
+    return {staff: [row for row in table.rows if row["managers"] == staff] for staff in staffs}
+
+
+def _panels(figure: Figure, rows: int, columns: int) -> Any:
+    figure.set_size_inches(4.3 * columns, 3.4 * rows + 0.9)
+    return figure.subplots(rows, columns).ravel()
+
+
+def _figure_5(figure: Figure, tables: Sequence[Table]) -> None:
+    a, b, c, d = _panels(figure, 2, 2)
+    staffed = _by_staff(tables[0])
+    for (staff, rows), line in zip(staffed.items(), _LINES, strict=False):
+        _curves(a, "(a) Occupancy", rows, "hd", "jail", line, f", {staff} managers")
+        _curves(b, "(b) Harms", rows, "hd_violations", "jail_recidivism", line)
+    for axes, measure in ((c, "recidivism"), (d, "violations")):
+        _curves(axes, f"(c) {measure.capitalize()}, {staff} managers", rows, "jail_daily_cost", measure, line)
+
+
+def _sweep(x: str, *measures: str) -> Callable[[Figure, Sequence[Table]], None]:
+    """Costs in the first row, and occupancy in the second."""
+
+    def draw(figure: Figure, tables: Sequence[Table]) -> None:
+        for k, (axes, measure) in enumerate(zip(_panels(figure, 2, len(measures) // 2), measures, strict=True)):
+            _curves(axes, "(a)" if k < len(measures) // 2 else "(b)", tables[0].rows, x, measure)
+
+    return draw
+
+
+def _figure_ec2(figure: Figure, tables: Sequence[Table]) -> None:
+    panels = _panels(figure, 1, 3)
+    for axes, (staff, rows) in zip(panels, _by_staff(tables[0]).items(), strict=True):
+        _curves(axes, f"{staff} managers", rows, "returns", "share_of_days")
+    for axes in panels[1:]:
+        axes.sharex(panels[0])
+        axes.sharey(panels[0])
+    panels[0].autoscale()
+
+
+def _figure_ec3(figure: Figure, tables: Sequence[Table]) -> None:
+    panels = iter(zip(_panels(figure, 2, 2), "abcd", strict=True))
+    for measure in ("recidivism", "violations"):
+        for table, x in zip(tables, ("arrivals_per_week", "window"), strict=True):
+            axes, letter = next(panels)
+            _curves(axes, f"({letter})", table.rows, x, measure)
+
+
+_FIGURES = {
+    "figure-5": _figure_5,
+    "figure-6": _sweep("jail_daily_cost", "recidivism_cost", "violation_cost", "jail", "hd"),
+    "figure-7": _sweep("managers", "recidivism_cost", "violation_cost", "holding_cost", "jail", "wr", "hd"),
+    "figure-ec2": _figure_ec2,
+    "figure-ec3": _figure_ec3,
+}
+
+
+def write_plot(folder: Path, exhibit: str, tables: Sequence[Table]) -> None:
+    """Nothing, for an exhibit that is only a table."""
+    if exhibit not in _FIGURES:
+        return
+    with matplotlib.rc_context({"text.parse_math": False, "font.size": 10}):
+        figure = Figure(layout="constrained")
+        _FIGURES[exhibit](figure, tables)
+        figure.suptitle(f"{tables[0].title.removesuffix(' arrival rate').removesuffix(' by')} (simulated)")
+        handles, labels = figure.axes[0].get_legend_handles_labels()
+        figure.legend(handles, labels, loc="outside lower center", ncols=2 if len(labels) > 4 else 4, frameon=False)
+        figure.savefig(image := io.BytesIO(), format="png", dpi=130, metadata={"Software": "Turnstile, format 1"})
+    write_atomically(folder / f"{exhibit}.png", image.getvalue())
