@@ -5,7 +5,7 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("solver", "checking")
+NAMES = ("solver", "checking", "searching", "proving")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

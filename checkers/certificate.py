@@ -104,8 +104,10 @@ def certificate_text(certificate: dict[str, Any]) -> str:
     """JSON with one line for each key and for each row of a table, so that a person can read it."""
 
     def shown(value: object) -> str:
-        if isinstance(value, list) and value and isinstance(value[0], dict):
+        if isinstance(value, list) and value and isinstance(value[0], dict | list):
             return "[\n  " + ",\n  ".join(map(json.dumps, value)) + "\n ]"
+        if value is certificate.get("steps") and isinstance(value, dict):
+            return "{\n  " + ",\n  ".join(json.dumps({name: step})[1:-1] for name, step in value.items()) + "\n }"
         return json.dumps(value)
 
     return "{\n" + ",\n".join(f" {json.dumps(key)}: {shown(value)}" for key, value in certificate.items()) + "\n}\n"

@@ -174,6 +174,7 @@ class Model:
         self.names = [group["name"] for group in self.classes]
         need(0 < self.discount < 1 and self.rule in ("batch", "sequential", "per-class"), "the instance is no model")
         need(len(set(self.names)) == len(self.names) > 0, "the classes need distinct names")
+        need(type(version := keys.get("format", 1)) is int and version == 1, "the instance is not of format 1")
         self.laws = [[number(p) for p in group["arrivals"]] for group in self.classes]
         need(all(sum(law) == 1 and min(law) >= 0 < law[-1] for law in self.laws), "an arrival law is no distribution")
         self.sentence = [[whole(group["sentence"][j], 4000) for group in self.classes] for j in STATIONS]

@@ -94,6 +94,14 @@ class Scope:
             so_far |= {self.coordinate((j, m, 0)) for j in (0, 1)}
             self.present[m] = self.everyone if self.rule == "per-class" else so_far
 
+    def __str__(self) -> str:
+        several = len(self.sentences) > 1
+        return (
+            f"{f'{len(self.sentences)} classes' if several else 'one class'} under {self.rule} decisions, with "
+            f"(jail, CC) sentences {str(self.sentences)[1:-1]}; every state, discount and finite arrival law; "
+            f"all {'increasing ' * self.increasing}costs that meet Assumption 1"
+        ) + " and have violation costs a_m + g(s)" * (self.shared and several)
+
     def coordinate(self, slot: tuple[int, int, int]) -> Coordinate:
         j, m, los = slot
         return j, m * (j == 1 and not self.shared), self.sentences[m][j] - los
@@ -283,7 +291,7 @@ def readings(scope: Scope, text: str) -> Iterator[tuple[str, Reading, list[list[
     # Python would read these names as something else, and fold some accented letters into plain ones.
     need(text.isascii() and not re.search(r"\b(if|else|True|False)\b|#", text), "proofs need plain variable names")
     for number, statement in enumerate(text.split("; ")):
-        loops = []
+        loops: list[Any] = []
         while front := re.match(r"forall (\w+) in ([^.]*)\.\.([^:]*): ", statement := statement.strip()):
             loops.append((front[1], *(ast.parse(end, mode="eval").body for end in front.groups()[1:])))
             statement = statement[front.end() :]
@@ -363,7 +371,7 @@ def fact(obligation: Obligation, invariant: list[Form], source: list[Any]) -> Fo
     """["given", i], or ["invariant", i, function, more residents]."""
     kind, index, *where = source
     if kind == "given":
-        return obligation.givens[index]
+        return obligation.givens[int(index)]
     allowed = obligation.functions[where[0]]
     need(
         kind == "invariant" and all(map(allowed.issuperset, invariant[index])),
@@ -392,12 +400,9 @@ def establish(proof: dict[str, Any]) -> list[str]:
         need(all(times >= 0 for times, _ in terms), f"a multiplier in '{obligation.name}' is negative")
         need(total(terms) == obligation.goal, f"the multipliers in '{obligation.name}' do not add up")
         count += 1
-    costs = "that meet Assumption 1" + " and are increasing" * scope.increasing
-    costs += ", with violation costs a_m + g(s)" * (scope.shared and len(scope.sentences) > 1)
     return [
         f"The claim is true at every state: {name}: {text}",
-        f"under {scope.rule} decisions, for classes with the (jail, CC) sentences {str(scope.sentences)[1:-1]},",
-        f"for every discount, every finite arrival law and all costs {costs}.",
+        f"Scope: {scope}.",
         f"The invariant has {len(invariant)} inequalities, and all {count} obligations add up exactly.",
     ]
 

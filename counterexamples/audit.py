@@ -1,7 +1,8 @@
 """The paper's claims by setting, computed afresh.
 
-A cell is "violated" when a case is certified, and otherwise "unrefuted": that counts what was tried, and
-proves nothing. "by definition" is kept for a claim that is a tautology on every instance tried.
+A cell is "violated" when a case is certified, "proved" when the proof checker accepts a proof for the
+sentences that it names, and otherwise "unrefuted": that counts what was tried, and proves nothing.
+"by definition" is kept for a claim that is a tautology on every instance tried.
 """
 
 from __future__ import annotations
@@ -14,10 +15,12 @@ import numpy as np
 from checkers.check import check_claim
 from checkers.domain import Domain
 from checkers.lemmas import LEMMAS, check_lemmas
+from checkers.verify_proof import Scope
 from counterexamples.dependencies import RELIES_ON, lost_premises
 from counterexamples.family import Family
 from counterexamples.gallery import Exhibit, exhibits, refutation
 from counterexamples.proposals import random_points
+from counterexamples.proved import NEEDED, REPAIR, Proved, proofs
 from counterexamples.screen import CLEAR, CLOSE, screen_of
 from counterexamples.slips import SLIPS, Slip
 from counterexamples.totals import totals_loss
@@ -50,7 +53,7 @@ SETTINGS = tuple(Setting(classes, rule) for classes, rule in product((1, 2), RUL
 
 @dataclass(frozen=True)
 class Cell:
-    """`verdict` is "violated", "unrefuted", "vacuous" (never put to the test) or "by definition"."""
+    """`verdict` is "violated", "proved", "unrefuted", "vacuous" (never put to the test) or "by definition"."""
 
     claim: str
     setting: Setting
@@ -80,18 +83,27 @@ class Audit:
     gallery: tuple[Finding, ...]
     totals: Finding
     slips: tuple[Slip, ...]
+    proofs: tuple[Proved, ...]
 
     @property
     def ok(self) -> bool:
-        """Whether every gallery case and every slip was borne out."""
-        return all(x.verified for x in (*self.gallery, self.totals)) and all(slip.shown for slip in self.slips)
+        """Whether every gallery case, slip and proof was borne out."""
+        found = [x.verified for x in (*self.gallery, self.totals)]
+        return all(found + [slip.shown for slip in self.slips] + [proof.proved for proof in self.proofs])
+
+    @property
+    def repairs(self) -> tuple[Proved, ...]:
+        """The proofs for several classes with violation costs a_m + g(s)."""
+        return tuple(proof for proof in self.proofs if proof.scope["shared_violation"])
 
     def to_dict(self) -> dict[str, object]:
         return {
             "format": FORMAT,
             "ok": self.ok,
             "cells": [cell.to_dict() for cell in self.cells],
-            "proofs": RELIES_ON,
+            "relies_on": RELIES_ON,
+            "proofs": list(map(asdict, self.proofs)),
+            "repair": {"statement": REPAIR, "needed": NEEDED},
             "gallery": list(map(asdict, self.gallery)),
             "totals": asdict(self.totals),
             "slips": list(map(asdict, self.slips)),
@@ -184,6 +196,16 @@ def _cells(job: tuple[str, Setting]) -> list[Cell]:
     return [_window_cell(setting) if row == "proposition-2" else _claim_cell(row, setting)]
 
 
+def _with_proofs(cell: Cell, attempts: list[Proved]) -> Cell:
+    own = [x for x in attempts if x.claim == cell.claim and x.proved and not x.scope["shared_violation"]]
+    if not own or cell.verdict != "unrefuted":
+        return cell
+    shapes = ", ".join(" with ".join(map(str, Scope(x.scope).sentences)) for x in own)
+    costs = "increasing convex" if own[0].scope["increasing_costs"] else "convex"
+    evidence = f"proved for (jail, CC) sentences {shapes}, at every state, for all {costs} costs, laws and discounts"
+    return replace(cell, verdict="proved", evidence=f"{evidence}. Besides, {cell.evidence}")
+
+
 def _recheck(exhibit: Exhibit) -> Finding:
     result = refutation(exhibit.instance, exhibit.claim, exhibit.only)
     return Finding(
@@ -209,12 +231,15 @@ def audit(*, workers: int | None = None, progress: Progress = silent) -> Audit:
     with Workers(workers) as pool:
         for _, cells in pool.map(_cells, jobs):
             found |= {(cell.claim, cell.setting): cell for cell in cells}
-            progress("Auditing", 0.9 * len(found) / (len(ROWS) * len(SETTINGS)))
+            progress("Auditing", 0.6 * len(found) / (len(ROWS) * len(SETTINGS)))
+        attempts = dict(pool.map(proofs, [(x.classes, x.decisions) for x in SETTINGS]))
+        found = {key: _with_proofs(cell, attempts[key[1].classes, key[1].decisions]) for key, cell in found.items()}
         gallery = tuple(finding for _, finding in pool.map(_recheck, exhibits()))
     lost = {x: lost_premises([row for row in ROWS if found[row, x].verdict == "violated"]) for x in SETTINGS}
     table = tuple(
         replace(found[row, x], lost_premises=tuple(lost[x].get(row, ()))) for row, x in product(ROWS, SETTINGS)
     )
-    result = Audit(table, gallery, _totals_finding(), tuple(slip() for slip in SLIPS))
+    slips, tried = tuple(slip() for slip in SLIPS), tuple(x for own in attempts.values() for x in own)
+    result = Audit(table, gallery, _totals_finding(), slips, tried)
     progress("Auditing", 1.0)
     return result

@@ -81,6 +81,13 @@ def _span(name: str, given: Span, least: int, most: int) -> tuple[int, int]:
     raise InputError(f"{name} = {clip(str(given))}: expected a number or a range such as 1..2, from {least} to {most}")
 
 
+def _sentences(given: Sequence[Sequence[int]] | str) -> tuple[tuple[int, int], ...]:
+    pairs = [pair.split(":") for pair in given.split(",")] if isinstance(given, str) else given
+    if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
+        raise InputError(f"sentences = {clip(str(given))}: expected JAIL:CC for each class, such as 2:3,1:2")
+    return tuple((_span("sentences", jail, 0, 12)[0], _span("sentences", cc, 0, 12)[0]) for jail, cc in pairs)
+
+
 def _curves(name: str, given: Sequence[str]) -> tuple[str, ...]:
     """Named shapes spelt out as formulas. Anything else is read as a formula in s."""
     texts: list[str] = []
@@ -101,6 +108,7 @@ class Family:
 
     `hypotheses` is "stated" (Assumption 1 and increasing costs), "assumption-1" (that alone) or "none".
     With `shared_violation` every class has the same violation cost, but for a constant.
+    `sentences` fixes each class's (jail, CC) sentence, in place of `classes`, `jail` and `cc`.
     """
 
     classes: tuple[int, int]
@@ -118,6 +126,7 @@ class Family:
     hypotheses: str
     cap: int | None
     only: str | None
+    sentences: tuple[tuple[int, int], ...]
 
     def __init__(
         self,
@@ -137,7 +146,10 @@ class Family:
         hypotheses: str = "stated",
         cap: int | None = None,
         only: str | None = None,
+        sentences: Sequence[Sequence[int]] | str = (),
     ) -> None:
+        if fixed := _sentences(sentences):
+            classes, (jail, cc) = len(fixed), ((min(days), max(days)) for days in zip(*fixed, strict=True))
         check_rule(decisions)
         check_whole("max_coefficient", max_coefficient, 1, 1000)
         check_whole("max_states", max_states, 1, 5000)
@@ -168,6 +180,7 @@ class Family:
             hypotheses=hypotheses,
             cap=cap,
             only=only,
+            sentences=fixed,
         )
         self._check_curves()
 
@@ -224,7 +237,8 @@ class Family:
                 for classes, size in level
                 for kind in kinds
                 if size * states[kind] <= self.max_states
-                and (not classes or ordered_classes or kind <= classes[-1])
+                and (not self.sentences or kind[:2] == self.sentences[count - 1])
+                and (not classes or ordered_classes or self.sentences or kind <= classes[-1])
                 and (not classes or not self.shared_sentences or kind[:2] == classes[0][:2])
             ]
             if count >= self.classes[0]:
@@ -247,9 +261,10 @@ class Family:
         def span(ends: tuple[int, int]) -> str:
             return str(ends[0]) if ends[0] == ends[1] else f"{ends[0]} to {ends[1]}"
 
+        ranges = f"{span(self.jail)} in jail and {span(self.cc)} in CC"
         return (
             f"{span(self.classes)} class{'es' * (self.classes[1] > 1)}, {self.decisions} decisions; "
-            f"{'shared ' * self.shared_sentences}sentences {span(self.jail)} in jail and {span(self.cc)} in CC; "
+            f"{'shared ' * self.shared_sentences}sentences {str(list(self.sentences))[1:-1] or ranges}; "
             f"largest batch {span(self.arrivals)}; at most {self.max_states} stored states; "
             f"discounts {', '.join(self.discounts)}; coefficients up to {self.max_coefficient}; "
             f"holding curves {', '.join(self.holding) or 'none'}; "

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from counterexamples.family import Box, Family, Point
+from counterexamples.family import Box, Family, Point, Shape
 from exact_mdp.grid import Indices
 from theory.instance import Instance
 
@@ -40,8 +40,9 @@ def points_of(box: Box) -> SearchStrategy[Point]:
     def point(draw: st.DrawFn) -> Point:
         numbers: list[int] = []
         for high in box.highs.tolist():
-            repeat = numbers and draw(st.integers(0, 3)) == 3
-            numbers.append(min(draw(st.sampled_from(numbers)), high) if repeat else draw(st.integers(0, high)))
+            # Both are always drawn, so that shrinking one number never shifts the draws after it.
+            fresh, source = draw(st.integers(0, high)), draw(st.integers(0, 4 * len(numbers))) - 3 * len(numbers)
+            numbers.append(min(numbers[source - 1], high) if source > 0 else fresh)
         return tuple(numbers)
 
     return point()
@@ -50,8 +51,13 @@ def points_of(box: Box) -> SearchStrategy[Point]:
 def instances_of(family: Family) -> SearchStrategy[Instance]:
     from hypothesis import strategies as st
 
-    boxes = st.sampled_from(family.shapes()).map(family.box)
-    return boxes.flatmap(lambda box: points_of(box).map(box.instance))
+    # Every shape takes its numbers from the widest one's, so that shape and numbers shrink independently.
+    widest = family.box(Shape(((0, 0, family.arrivals[1]),) * family.classes[1]))
+
+    def instance(box: Box, point: Point) -> Instance:
+        return box.instance(next(box.adopt(widest, point)))
+
+    return st.builds(instance, st.sampled_from(family.shapes()).map(family.box), points_of(widest))
 
 
 def hypothesis_points(box: Box, rng: np.random.Generator, count: int) -> Indices:

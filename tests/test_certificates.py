@@ -76,7 +76,7 @@ def changed(certificate, path, value):
         (("instance", "holding", "jail"), "s**2 - max(0, s - 500)**3", "assumption-1 is not shown"),
         (("instance", "class", 0, "violation"), "min(9*s, 900)", "assumption-1 is not shown"),
         (("instance", "holding", "jail"), "9**9**9**9", "too large"),
-        (("instance", "holding", "jail"), "open('x')", "malformed"),
+        (("instance", "holding", "jail"), "open('x')", "cannot read"),
         (("claim", "name"), "corollary-2", "not that of"),
         (("claim", "text"), "V(s) < 0", "not that of"),
         (("witness", "statement"), 0, "true at the witness"),

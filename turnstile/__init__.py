@@ -44,6 +44,8 @@ if TYPE_CHECKING:
     from turnstile.explore import sweep as sweep
     from turnstile.explore import totals_loss as totals_loss
     from turnstile.explore import verify as verify
+    from turnstile.proving import ProofResult as ProofResult
+    from turnstile.proving import prove as prove
     from turnstile.report import Report as Report
 
 __version__ = "0.1.0"
@@ -65,6 +67,7 @@ _EXPORTS = {
     "theory.parser": "parse_conjecture",
     "turnstile.api": "check hypotheses instance solve",
     "turnstile.explore": "Verification certify search sweep totals_loss verify",
+    "turnstile.proving": "ProofResult prove",
     "turnstile.report": "Report",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}

@@ -80,7 +80,7 @@ def hypotheses(source: Source) -> dict[str, Hypothesis]:
     return check_hypotheses(as_instance(source))
 
 
-def _listed(given: ClaimLike | Iterable[ClaimLike] | None) -> list[ClaimLike]:
+def listed(given: ClaimLike | Iterable[ClaimLike] | None) -> list[ClaimLike]:
     return [] if given is None else [given] if isinstance(given, Claim | Node | str) else list(given)
 
 
@@ -156,7 +156,7 @@ def check(
     check_whole("horizon", horizon, 1, MAX_HORIZON)
     with within(model.source):
         # Everything that can be refused is refused before the solve.
-        chosen = _select(model, _listed(claims), _listed(conjectures))
+        chosen = _select(model, listed(claims), listed(conjectures))
         require_solvable(model)
         domain = Domain(model, cap, only)
         cases = []

@@ -7,11 +7,22 @@ from textwrap import fill, indent
 
 from counterexamples.audit import SETTINGS, Audit, Cell
 from counterexamples.dependencies import RELIES_ON
+from counterexamples.proved import NEEDED, ONE_CLASS_SENTENCES, REPAIR, STRUCTURAL, TWO_CLASS_SENTENCES
 
 _NAME, _CELL, _PAGE = 17, 15, 108
 
+KEY = {
+    "VIOLATED": "false on an instance that meets Assumption 1, in exact arithmetic.",
+    "proved": "for all costs, laws, discounts and states, with (jail, CC) sentences "
+    f"{', '.join(map(str, ONE_CLASS_SENTENCES))} for one class, and "
+    f"{' with '.join(map(str, TWO_CLASS_SENTENCES))} for two.",
+    "unrefuted": "no counterexample among the instances tried. That is evidence, not proof.",
+    "vacuous": "never put to the test.",
+    "*": "the paper's own proof rests on something that is violated in this setting.",
+}
 
-def _shown(cell: Cell) -> str:
+
+def shown(cell: Cell) -> str:
     return "VIOLATED" if cell.verdict == "violated" else cell.verdict + "*" * bool(cell.lost_premises)
 
 
@@ -22,7 +33,7 @@ def table(audit: Audit) -> str:
         " " * _NAME + "".join(setting.decisions.ljust(_CELL) for setting in SETTINGS),
     ]
     for claim, cells in groupby(audit.cells, key=lambda cell: cell.claim):
-        lines.append(claim.ljust(_NAME) + "".join(_shown(cell).ljust(_CELL) for cell in cells))
+        lines.append(claim.ljust(_NAME) + "".join(shown(cell).ljust(_CELL) for cell in cells))
     return "\n".join(line.rstrip() for line in lines)
 
 
@@ -55,6 +66,15 @@ def _proofs(audit: Audit) -> list[str]:
     return lines
 
 
+def _repair(audit: Audit) -> list[str]:
+    lines = [f"The repair: {', '.join(STRUCTURAL)}", _wrapped(REPAIR, 2)]
+    for scope, own in groupby(audit.repairs, key=str):
+        lines.append(_wrapped(f"{'Proved' if all(x.proved for x in own) else 'NOT PROVED'}: {scope}.", 2))
+    verified = {finding.name for finding in audit.gallery if finding.verified}
+    lines += [_wrapped(f"Needed: {why} ({x}{', FAILED' * (x not in verified)}).", 2) for why, x in NEEDED.items()]
+    return lines + [_wrapped(f"NOT PROVED: {x.claim}; {x}.", 2) for x in audit.proofs if not x.proved]
+
+
 def text(audit: Audit, *, witnesses: bool = False) -> str:
     """The table comes last, where it stays on the screen."""
     slips = ["Slips, each shown by computation"]
@@ -68,10 +88,6 @@ def text(audit: Audit, *, witnesses: bool = False) -> str:
         if witnesses or not finding.verified or finding.name.startswith(("total-occupancy-", "fixed-ranking-")):
             gallery += [f"  {finding.name}{'' if finding.verified else ': FAILED'}", indent(finding.text, " " * 6)]
     gallery.append(_wrapped(audit.totals.text, 2))
-    key = [
-        "VIOLATED   false on an instance that meets Assumption 1, in exact arithmetic.",
-        "unrefuted  no counterexample among the instances tried. That is evidence, not proof.",
-        "vacuous    never put to the test.   *  the paper's proof rests on something violated in this setting.",
-    ]
-    parts = [_evidence(audit, witnesses), _proofs(audit), slips, gallery, [table(audit)], key]
+    key = [fill(f"{word:11}{meaning}", _PAGE, subsequent_indent=" " * 11) for word, meaning in KEY.items()]
+    parts = [_evidence(audit, witnesses), _proofs(audit), slips, gallery, _repair(audit), [table(audit)], key]
     return "\n\n".join("\n".join(part) for part in parts)

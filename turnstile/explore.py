@@ -11,6 +11,7 @@ from typing import Any
 
 from checkers import certificate as certificates
 from checkers import verify as verifier
+from checkers import verify_proof
 from checkers.result import Result
 from counterexamples import parameter_sweep, totals
 from counterexamples import search as engine
@@ -84,7 +85,7 @@ class Verification:
 
 
 def verify(certificate: Folder | Mapping[str, Any]) -> Verification:
-    """Check a certificate, given as a path or as its keys, with the stand-alone verifier."""
+    """Check a counterexample or a proof, given as a path or as its keys, with its stand-alone checker."""
     with certificates.long_integers():
         keys: object = certificate
         if isinstance(certificate, str | os.PathLike):
@@ -94,7 +95,8 @@ def verify(certificate: Folder | Mapping[str, Any]) -> Verification:
                     keys = json.loads(text, parse_float=str, object_pairs_hook=unique_keys)
                 except (ValueError, RecursionError) as error:
                     raise InputError(f"not a certificate, since it is not valid JSON: {error}") from None
-        valid, lines = verifier.verify(keys)
+        is_proof = isinstance(keys, Mapping) and keys.get("kind") == "proof"
+        valid, lines = (verify_proof if is_proof else verifier).verify(keys)
     return Verification(valid, tuple(lines))
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from exact_mdp.solution import Estimate
     from turnstile.report import Report
 
-_COLOURS = {"holds": "green", "valid": "green", "violated": "red", "undecided": "yellow"}
+_COLOURS = {"holds": "green", "valid": "green", "proved": "green", "violated": "red", "undecided": "yellow"}
 
 
 def print_json(data: object) -> None:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from itertools import combinations_with_replacement, product
+from typing import Any
 
 import numpy as np
 
@@ -64,9 +65,10 @@ def pool(scope: Scope, order: int) -> list[Form]:
     return distinct(total([(sign, difference(*moves))]) for moves in sets for sign in (1, -1))
 
 
-def _sample(scope: Scope, offsets: list[Offset], rng: np.random.Generator) -> Array:
+def _sample(scope: Scope, offsets: list[Offset], today: Sequence[int], rng: np.random.Generator) -> Array:
     """Functions that the operators can build, at the offsets: a few days of random convex costs, with a few
-    arrivals placed optimally. Any invariant is true of them. The numbers are small, so floats are exact.
+    arrivals placed optimally. Any invariant is true of them, on the lattices of the classes that may
+    arrive `today`. The numbers are small, so floats are exact.
     """
     days = max(map(max, scope.sentences)) + 5
     kinds = sorted({x[:2] for x in scope.everyone})
@@ -87,7 +89,7 @@ def _sample(scope: Scope, offsets: list[Offset], rng: np.random.Generator) -> Ar
     for sample in range(_SAMPLES):
         weight = (rng.integers(1, 4, (2, days)) * (rng.random((2, days)) < rng.choice([0.2, 0.5, 1])))[stations].ravel()
         curvature = together * weight
-        arrivals = [(rng.integers(1, 4), rng.choice(scope.classes)) for _ in range(rng.integers(0, 5))]
+        arrivals = [(day, rng.choice(scope.classes if day else today)) for day in rng.integers(0, 4, rng.integers(5))]
         options, prices = np.zeros((1, size)), np.zeros(1)
         for day, m in arrivals if scope.rule != "per-class" else ():
             jail, cc = (profile((scope.coordinate((j, int(m), 0)),), day) for j in (0, 1))
@@ -107,22 +109,39 @@ def _sample(scope: Scope, offsets: list[Offset], rng: np.random.Generator) -> Ar
     return values
 
 
-def plausible(scope: Scope, forms: list[Form]) -> list[Form]:
-    """Those that every cost meets and that no sampled function breaks. This only saves time: what is left
-    must still be shown to be preserved.
-    """
+def level(scope: Scope, form: Form) -> int:
+    """The first of the day's placements, in `scope.order`, whose lattice holds an inequality."""
+    return next(k for k, m in enumerate(scope.order) if all(map(scope.present[m].issuperset, form)))
+
+
+def as_matrix(forms: Sequence[Form]) -> tuple[Any, list[Offset]]:
+    """A sparse matrix with a row for each form, and the offsets that its columns stand for."""
     from scipy.sparse import csr_matrix
 
-    forms = [form for form in forms if scope.cost_meets(form)]
-    if not forms:
-        return forms
     number = {offset: k for k, offset in enumerate(dict.fromkeys(offset for form in forms for offset in form))}
     entries = [(float(c), row, number[offset]) for row, form in enumerate(forms) for offset, c in form.items()]
     data, rows, columns = zip(*entries, strict=True)
-    matrix, rng = csr_matrix((data, (rows, columns))), np.random.default_rng(0)
-    alive, quiet = np.ones(len(forms), dtype=np.bool_), 0
-    while quiet < _ROUNDS_WITHOUT_A_DROP:
-        met = (matrix @ _sample(scope, list(number), rng)).min(axis=1) >= 0
-        quiet = 0 if (alive & ~met).any() else quiet + 1
-        alive &= met
-    return [form for form, keep in zip(forms, alive, strict=True) if keep]
+    return csr_matrix((data, (rows, columns))), list(number)
+
+
+def plausible(scope: Scope, forms: Sequence[Form]) -> list[Form]:
+    """Those that every cost meets and that no sampled function breaks, by level and then with the least slack first.
+
+    This only saves time: what is left must still be shown to be preserved. A sum has more slack than its
+    parts, so in this order an inequality comes after those that it follows from.
+    """
+    forms = [form for form in forms if scope.cost_meets(form)]
+    if not forms:
+        return []
+    (matrix, offsets), rng = as_matrix(forms), np.random.default_rng(0)
+    levels, slack = np.array([level(scope, form) for form in forms]), np.zeros(len(forms))
+    alive = np.ones(len(forms), dtype=np.bool_)
+    for today in np.unique(levels).tolist():
+        bound, quiet = levels <= today, 0
+        while quiet < _ROUNDS_WITHOUT_A_DROP:
+            values = matrix @ _sample(scope, offsets, scope.order[today:], rng)
+            broken = alive & bound & (values.min(axis=1) < 0)
+            quiet = 0 if broken.any() else quiet + 1
+            alive &= ~broken
+            slack += values.sum(axis=1) * (levels == today)
+    return [forms[k] for k in np.lexsort((slack, levels)) if alive[k]]

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from checkers.prover.multipliers import Step, discharge
-from checkers.verify_proof import Form, Obligation, Scope, at, preservation
+from checkers.prover.candidates import as_matrix
+from checkers.prover.multipliers import Facts, Step, discharge
+from checkers.verify_proof import Form, Scope, preservation
 from theory.progress import Progress
 
 _CHUNK = 40
@@ -27,34 +28,26 @@ class Invariant:
     dropped: list[Dropped]
 
 
-def _level(scope: Scope, form: Form) -> frozenset[tuple[int, int, int]]:
-    """The smallest of the scope's lattices that holds an inequality."""
-    lattices = [*(scope.present[m] for m in scope.order), scope.everyone]
-    return next(lattice for lattice in lattices if all(map(lattice.issuperset, form)))
+def basis(forms: Sequence[Form]) -> list[Form]:
+    """The inequalities without those that are a non-negative sum of earlier ones.
 
+    Floats will do: leaving out too much could only lose a proof, never give a false one.
+    """
+    from scipy.optimize import nnls
 
-def basis(scope: Scope, forms: Sequence[Form]) -> list[Form]:
-    """The inequalities without those that follow from the others, each within its own lattice."""
-    kept = dict(enumerate(forms))
-
-    def goal(index: int) -> Obligation:
-        return Obligation("", at("f", forms[index]), [], {"f": _level(scope, forms[index])})
-
-    # If no sum of the inequalities is zero, all that follow from others can go at once. That is then checked,
-    # and any that the rest fail to give back are restored.
-    implied = [
-        k
-        for k, step in zip(kept, discharge(list(map(goal, kept)), kept, without=list(kept)), strict=True)
-        if step is not None
-    ]
-    for index in implied:
-        del kept[index]
-    while implied := [
-        k for k, step in zip(implied, discharge(list(map(goal, implied)), kept), strict=True) if step is None
-    ]:
-        restored = implied.pop(0)
-        kept[restored] = forms[restored]
-    return [kept[index] for index in sorted(kept)]
+    if not forms:
+        return []
+    table, kept = as_matrix(forms)[0].toarray(), [0]
+    for index, row in enumerate(table[1:], 1):
+        columns = table[kept].T
+        used = columns.any(axis=1)
+        try:
+            follows = not row[~used].any() and nnls(columns[used], row[used])[1] < 1e-7
+        except RuntimeError:
+            follows = False
+        if not follows:
+            kept.append(index)
+    return [forms[index] for index in kept]
 
 
 def largest_invariant(
@@ -65,7 +58,8 @@ def largest_invariant(
     alive = [form for form in candidates if scope.cost_meets(form)]
     while True:
         progress("Reducing the pool", 0.0)
-        forms = basis(scope, alive) if reduce else alive
+        forms = basis(alive) if reduce else alive
+        facts = Facts(forms)
         steps: dict[str, Step] = {}
         failed: dict[int, str] = {}
         for first in range(0, len(forms), _CHUNK):
@@ -73,7 +67,7 @@ def largest_invariant(
             owed = [
                 (k, x) for k in range(first, min(first + _CHUNK, len(forms))) for x in preservation(scope, k, forms[k])
             ]
-            found = discharge([obligation for _, obligation in owed], dict(enumerate(forms)))
+            found = discharge([obligation for _, obligation in owed], facts)
             for (index, obligation), step in zip(owed, found, strict=True):
                 if step is None:
                     failed.setdefault(index, obligation.name)

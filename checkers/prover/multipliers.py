@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -27,12 +28,23 @@ _MAX_COLUMNS, _COLUMNS_PER_SOLVE = 30_000, 6000
 
 
 class Facts:
-    """An invariant's inequalities by index, ready to be shifted."""
+    """An invariant's inequalities, ready to be shifted."""
 
-    def __init__(self, invariant: Mapping[int, Form]) -> None:
+    def __init__(self, invariant: Sequence[Form]) -> None:
         self.rows = [
             (index, form, frozenset(x for offset in form for x in offset), max(map(len, form)))
-            for index, form in invariant.items()
+            for index, form in enumerate(invariant)
+        ]
+        self._shifted = lru_cache(maxsize=16)(self._shift)
+
+    def _shift(self, function: str, common: Offset, allowed: Offset, room: int) -> list[tuple[Source, Form]]:
+        usable = [row for row in self.rows if row[2].issubset(allowed) and row[3] <= room]
+        if sum(math.comb(len(allowed) + room - row[3], len(allowed)) for row in usable) > _MAX_COLUMNS:
+            return []
+        return [
+            (("invariant", index, function, common + more), at(function, form, common + more))
+            for index, form, _, degree in usable
+            for more in _offsets(allowed, room - degree)
         ]
 
     def near(self, obligation: Obligation, *, local: bool) -> Iterator[tuple[Source, Form]]:
@@ -42,18 +54,10 @@ class Facts:
         """
         for function, lattice in obligation.functions.items():
             forms = (obligation.goal, *obligation.givens)
-            offsets = [unknown[1] for form in forms for unknown in form if unknown[0] == function]
-            if not offsets:
-                continue
-            common = common_part(offsets)
-            room = max(map(len, offsets)) - len(common)
-            allowed = sorted({x for offset in offsets for x in offset} if local else lattice)
-            usable = [row for row in self.rows if row[2].issubset(allowed) and row[3] <= room]
-            if sum(math.comb(len(allowed) + room - row[3], len(allowed)) for row in usable) > _MAX_COLUMNS:
-                continue
-            for index, form, _, degree in usable:
-                for more in _offsets(allowed, room - degree):
-                    yield ("invariant", index, function, common + more), at(function, form, common + more)
+            if offsets := [unknown[1] for form in forms for unknown in form if unknown[0] == function]:
+                common = common_part(offsets)
+                allowed = tuple(sorted({x for offset in offsets for x in offset} if local else lattice))
+                yield from self._shifted(function, common, allowed, max(map(len, offsets)) - len(common))
 
 
 def common_part(offsets: Iterable[Offset]) -> Offset:
@@ -68,24 +72,15 @@ def _offsets(coordinates: Sequence[Coordinate], most: int) -> Iterator[Offset]:
         yield from combinations_with_replacement(coordinates, size)
 
 
-def discharge(
-    obligations: Sequence[Obligation], invariant: Mapping[int, Form], without: Sequence[int] = ()
-) -> list[Step | None]:
-    """For each obligation its multipliers, or None where none were found.
-
-    `without` names, for each obligation, one inequality that it may not use.
-    """
-    facts = Facts(invariant)
+def discharge(obligations: Sequence[Obligation], facts: Facts) -> list[Step | None]:
+    """For each obligation its multipliers, or None where none were found."""
     steps: list[Step | None] = [None if obligation.goal else [] for obligation in obligations]
     for local in (True, False):
         waiting: dict[int, _Problem] = {}
         pending = [k for k, step in enumerate(steps) if step is None]
         for k in pending:
             columns: list[tuple[Source, Form]] = [(("given", i), form) for i, form in enumerate(obligations[k].givens)]
-            waiting[k] = (
-                obligations[k].goal,
-                columns + [x for x in facts.near(obligations[k], local=local) if not without or x[0][1] != without[k]],
-            )
+            waiting[k] = obligations[k].goal, [*columns, *facts.near(obligations[k], local=local)]
             # Many small programs are solved as one, since each call has a fixed cost.
             if k == pending[-1] or sum(len(columns) for _, columns in waiting.values()) > _COLUMNS_PER_SOLVE:
                 for done, step in zip(waiting, _solve_together(list(waiting.values())), strict=True):

@@ -12,8 +12,8 @@ from typing import Any
 
 from checkers import verify_proof
 from checkers.prover.candidates import distinct, plausible, pool
-from checkers.prover.invariant import Dropped, Invariant, largest_invariant
-from checkers.prover.multipliers import Step, discharge
+from checkers.prover.invariant import Dropped, Invariant, basis, largest_invariant
+from checkers.prover.multipliers import Facts, Step, discharge
 from checkers.prover.wording import form_text, inequality_text
 from checkers.verify_proof import ONE, STRICT, Form, Invalid, Obligation, Scope, derivation, readings, total
 from theory.claim import Claim
@@ -22,7 +22,7 @@ from theory.paper import CLAIMS
 from theory.progress import Progress, silent
 
 FORMAT = 1
-_CHUNK, _MOST_FROM_THE_CLAIM = 50, 50
+_CHUNK, _MOST_FROM_THE_CLAIM = 64, 400
 
 
 @dataclass(frozen=True)
@@ -77,21 +77,33 @@ def _opposite(way: Sequence[Form]) -> Form | None:
 
 
 def _way(obligation: Obligation) -> list[Form]:
-    return obligation.givens[: obligation.givens.index({ONE: 1, STRICT: 1})]
+    return obligation.givens[: obligation.givens.index({ONE: Fraction(1), STRICT: Fraction(1)})]
 
 
-def _derive(
-    scope: Scope, claim: Claim, invariant: Invariant, progress: Progress
-) -> tuple[dict[str, Step], list[Obligation]]:
-    """The claim's steps, as far as the first few that fail, and those failures."""
-    steps, owed = dict(invariant.steps), derivation(scope, claim.text)
-    while chunk := list(islice(owed, _CHUNK)):
+def _derive(scope: Scope, claim: Claim, invariant: Invariant, progress: Progress) -> dict[str, Step] | Obligation:
+    """Every step of the proof, or the first of the claim's obligations that has no multipliers."""
+    steps, owed, facts = dict(invariant.steps), derivation(scope, claim.text), Facts(invariant.inequalities)
+    size = 1  # Small at first, so that a false claim fails quickly.
+    while chunk := list(islice(owed, size)):
         progress("Deriving the claim", 0.0)
-        found = discharge(chunk, dict(enumerate(invariant.inequalities)))
-        if None in found:
-            return steps, [obligation for obligation, step in zip(chunk, found, strict=True) if step is None]
-        steps |= {obligation.name: step or [] for obligation, step in zip(chunk, found, strict=True)}
-    return steps, []
+        for obligation, step in zip(chunk, discharge(chunk, facts), strict=True):
+            if step is None:
+                return obligation
+            steps[obligation.name] = step
+        size = min(2 * size, _CHUNK)
+    return steps
+
+
+def _with_the_claim(scope: Scope, claim: Claim, found: Invariant, failing: Obligation, progress: Progress) -> Invariant:
+    """The claim may be its own induction hypothesis. If not, its fate says which operator is in the way."""
+    own = distinct([_opposite(_way(failing)) or {}])
+    if not own:
+        return Invariant(found.inequalities, found.steps, [])
+    if not scope.cost_meets(own[0]):
+        return Invariant(found.inequalities, found.steps, [Dropped(own[0], "cost")])
+    owed = islice(derivation(scope, claim.text), _MOST_FROM_THE_CLAIM)
+    own += filter(scope.cost_meets, distinct(_opposite(_way(x)) or {} for x in owed))
+    return largest_invariant(scope, basis(distinct(found.inequalities + own)), progress, reduce=False)
 
 
 @lru_cache(maxsize=16)
@@ -108,30 +120,26 @@ def attempt(claim: Claim, keys: dict[str, Any], given: Sequence[Claim] = (), pro
         if given:
             forms = distinct(form for part in given for form in inequalities_of(scope, part))
             invariant = largest_invariant(scope, forms, progress, reduce=False)
-            steps, failing = _derive(scope, claim, invariant, progress)
+            steps = _derive(scope, claim, invariant, progress)
         else:
             for order in range(3):
                 if order not in known:
                     progress("Sifting the pool", 0.0)
                     known[order] = largest_invariant(scope, plausible(scope, pool(scope, order)), progress)
                 invariant = known[order]
-                steps, failing = _derive(scope, claim, invariant, progress)
-                if not failing:
+                if not isinstance(steps := _derive(scope, claim, invariant, progress), Obligation):
                     break
-            if failing:
-                # The claim may be its own induction hypothesis. If not, its fate says which operator is in the way.
-                own = distinct(_opposite(_way(x)) or {} for x in failing[:_MOST_FROM_THE_CLAIM])
-                invariant = Invariant(invariant.inequalities, invariant.steps, [])
-                if own:
-                    invariant = largest_invariant(scope, distinct(invariant.inequalities + own), progress, reduce=False)
-                    steps, failing = _derive(scope, claim, invariant, progress)
+            if isinstance(steps, Obligation):
+                invariant = _with_the_claim(scope, claim, invariant, steps, progress)
+                if invariant.inequalities != known[2].inequalities:
+                    steps = _derive(scope, claim, invariant, progress)
     except Invalid as error:
         return Attempt(invariant.inequalities, failure=Failure("language", claim.text, str(error)))
     except (SyntaxError, ZeroDivisionError) as error:
         return Attempt(invariant.inequalities, failure=Failure("language", claim.text, f"it cannot be read ({error})"))
-    if failing:
+    if isinstance(steps, Obligation):
         failure = (
-            _not_preserved(scope, invariant.dropped[0]) if invariant.dropped else _not_derived(scope, claim, failing[0])
+            _not_preserved(scope, invariant.dropped[0]) if invariant.dropped else _not_derived(scope, claim, steps)
         )
         return Attempt(invariant.inequalities, failure=failure)
     proof = _written(claim, keys, invariant.inequalities, steps)
@@ -152,11 +160,10 @@ def _not_preserved(scope: Scope, dropped: Dropped) -> Failure:
 
 
 def _not_derived(scope: Scope, claim: Claim, obligation: Obligation) -> Failure:
-    _, number, *binding, _, _ = obligation.name.split()
+    number = obligation.name.split()[1]
     way = " and ".join(f"{form_text(scope, form)} {'>' if STRICT in form else '>='} 0" for form in _way(obligation))
-    where = f" with {', '.join(binding)}" if binding else ""
     return Failure(
-        "derivation", way or "its being false outright", f"statement {int(number) + 1} of {clip(claim.name)}{where}"
+        "derivation", way or "its being false outright", f"statement {int(number) + 1} of {clip(claim.name)}"
     )
 
 

@@ -10,7 +10,7 @@ import typer
 
 import turnstile
 from theory.errors import TurnstileError
-from turnstile.cli import exploring, instances
+from turnstile.cli import exploring, instances, proving
 
 app = typer.Typer(
     help="Find out, with certainty, which structural claims about a placement MDP are true.\n\n"
@@ -28,6 +28,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     instances.solve,
     instances.claims,
     exploring.search,
+    proving.prove,
     exploring.verify,
     exploring.sweep,
     instances.totals,

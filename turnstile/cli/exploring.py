@@ -14,33 +14,41 @@ import typer
 import turnstile
 from theory.errors import InputError, clip
 from turnstile import terminal
-from turnstile.cli.options import Cap, Decisions, File, Json, Only, WorkerCount
+from turnstile.cli.options import (
+    Cap,
+    ClaimArgument,
+    Conjecture,
+    Decisions,
+    File,
+    Json,
+    Only,
+    WorkerCount,
+    one_claim,
+    option,
+)
 
 if TYPE_CHECKING:
     from counterexamples.search import SearchResult
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
 def search(
-    out: Annotated[str, _option("DIR", "For the checkpoint, instance.toml and certificate.json.")],
-    claim: Annotated[str | None, typer.Argument(metavar="CLAIM", help="A built-in name, or a conjecture.")] = None,
-    conjecture: Annotated[str | None, _option("TEXT", "A conjecture, in place of CLAIM.")] = None,
-    classes: Annotated[str | None, _option("M", "Classes: a number or a range. Default: 1..2.")] = None,
+    out: Annotated[str, option("DIR", "For the checkpoint, instance.toml and certificate.json.")],
+    claim: ClaimArgument = None,
+    conjecture: Conjecture = None,
+    classes: Annotated[str | None, option("M", "Classes: a number or a range. Default: 1..2.")] = None,
     decisions: Decisions = None,
-    jail: Annotated[str | None, _option("D", "Jail sentences. Default: 0..3.")] = None,
-    cc: Annotated[str | None, _option("D", "CC sentences. Default: 0..3.")] = None,
-    arrivals: Annotated[str | None, _option("N", "A class's largest batch. Default: 1..2.")] = None,
+    jail: Annotated[str | None, option("D", "Jail sentences. Default: 0..3.")] = None,
+    cc: Annotated[str | None, option("D", "CC sentences. Default: 0..3.")] = None,
+    sentences: Annotated[str | None, option("J:C,...", "Each class's own sentences, such as 2:3,1:2.")] = None,
+    arrivals: Annotated[str | None, option("N", "A class's largest batch. Default: 1..2.")] = None,
     holding: Annotated[
         list[str] | None,
-        _option("CURVE", "quadratic, linear, kinked, cubic, dipping, concave, none or a formula; repeatable."),
+        option("CURVE", "quadratic, linear, kinked, cubic, dipping, concave, none or a formula; repeatable."),
     ] = None,
-    violation: Annotated[list[str] | None, _option("CURVE", "As --holding, for the cost per CC resident.")] = None,
-    discount: Annotated[list[str] | None, _option("X", "Repeatable. Default: 1/2, 9/10 and 99/100.")] = None,
-    max_coefficient: Annotated[int | None, _option("N", "The largest multiple of a cost. Default: 20.")] = None,
-    max_states: Annotated[int | None, _option("N", "The most stored states. Default: 300.")] = None,
+    violation: Annotated[list[str] | None, option("CURVE", "As --holding, for the cost per CC resident.")] = None,
+    discount: Annotated[list[str] | None, option("X", "Repeatable. Default: 1/2, 9/10 and 99/100.")] = None,
+    max_coefficient: Annotated[int | None, option("N", "The largest multiple of a cost. Default: 20.")] = None,
+    max_states: Annotated[int | None, option("N", "The most stored states. Default: 300.")] = None,
     shared_sentences: Annotated[
         bool, typer.Option("--shared-sentences", help="All classes have the same sentences.")
     ] = False,
@@ -48,7 +56,7 @@ def search(
         bool, typer.Option("--shared-violation", help="All have the same violation cost.")
     ] = False,
     hypotheses: Annotated[
-        str | None, _option("WHICH", "stated (Assumption 1 and increasing costs; default), assumption-1 or none.")
+        str | None, option("WHICH", "stated (Assumption 1 and increasing costs; default), assumption-1 or none.")
     ] = None,
     cap: Cap = None,
     only: Only = None,
@@ -61,18 +69,18 @@ def search(
 
     The same command again carries on from where it stopped. Exit 1 if one is found, and 0 if not.
     """
-    wanted = [text for text in (claim, conjecture) if text is not None]
-    if len(wanted) != 1:
-        raise InputError("give one claim: a name or a conjecture as CLAIM, or --conjecture TEXT")
+    wanted = one_claim(claim, conjecture)
+    if sentences is not None and (classes, jail, cc) != (None, None, None):
+        raise InputError(f"--sentences {clip(sentences)}: this takes the place of --classes, --jail and --cc")
     given: dict[str, Any] = {"classes": classes, "decisions": decisions, "jail": jail, "cc": cc, "arrivals": arrivals}
     given |= {"holding": holding, "violation": violation, "discounts": discount, "hypotheses": hypotheses}
     given |= {"max_coefficient": max_coefficient, "max_states": max_states, "cap": cap, "only": only}
-    given |= {"shared_sentences": shared_sentences, "shared_violation": shared_violation}
+    given |= {"shared_sentences": shared_sentences, "shared_violation": shared_violation, "sentences": sentences}
     family = turnstile.Family(**{name: value for name, value in given.items() if value is not None})
     try:
         with terminal.progress_bar() as progress:
             found = turnstile.search(
-                wanted[0], family, seed=seed, seconds=seconds, out=out, workers=workers, progress=progress
+                wanted, family, seed=seed, seconds=seconds, out=out, workers=workers, progress=progress
             )
     except KeyboardInterrupt:
         print(f"\nStopped. The same command resumes from the checkpoint in {out}.", file=sys.stderr)
@@ -115,7 +123,7 @@ def _print_search(found: SearchResult, folder: Path) -> None:
 
 
 def verify(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A certificate.", show_default=False)],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A counterexample or a proof.", show_default=False)],
     as_json: Json = False,
 ) -> None:
     """Check a certificate in fractions, without the solver."""
@@ -142,9 +150,9 @@ def sweep(
     file: File,
     vary: Annotated[
         list[str],
-        _option("NAME=VALUES", "A field or a name in a formula, with START:STOP:STEP or a,b,c. Once or twice."),
+        option("NAME=VALUES", "A field or a name in a formula, with START:STOP:STEP or a,b,c. Once or twice."),
     ],
-    out: Annotated[str, _option("DIR", "For sweep.csv and sweep.png.")],
+    out: Annotated[str, option("DIR", "For sweep.csv and sweep.png.")],
     claim: Annotated[str, typer.Option("--claim", "--conjecture", metavar="CLAIM", help="A name, or a conjecture.")],
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="FIELD=TEXT", help="Change a field first; repeatable.")
@@ -181,7 +189,7 @@ def audit(
 ) -> None:
     """Recompute the table of the paper's claims by setting.
 
-    Exit 1 only if a gallery case or a slip is no longer borne out.
+    Exit 1 only if a gallery case, a slip or a proof is no longer borne out.
     """
     from turnstile import audit_text
 

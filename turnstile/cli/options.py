@@ -2,9 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from theory.errors import InputError
+
+
+def option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="An instance file.", show_default=False)]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
@@ -25,3 +32,12 @@ Only = Annotated[
     ),
 ]
 WorkerCount = Annotated[int | None, typer.Option(metavar="N", help="Processes to use. Default: one per core.")]
+ClaimArgument = Annotated[str | None, typer.Argument(metavar="CLAIM", help="A built-in name, or a conjecture.")]
+Conjecture = Annotated[str | None, option("TEXT", "A conjecture, in place of CLAIM.")]
+
+
+def one_claim(claim: str | None, conjecture: str | None) -> str:
+    wanted = [text for text in (claim, conjecture) if text is not None]
+    if len(wanted) != 1:
+        raise InputError("give one claim: a name or a conjecture as CLAIM, or --conjecture TEXT")
+    return wanted[0]

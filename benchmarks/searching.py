@@ -1,0 +1,55 @@
+"""The screen's rate beside the checker's, the five refutations from five seeds, and the audit."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import turnstile
+from benchmarks.checking import seconds
+from benchmarks.harness import target
+from counterexamples.family import Family, Shape
+from counterexamples.proposals import random_points
+from counterexamples.screen import screen_of
+
+# Each claim, its classes, and the slots of its case in tests/reference.
+SEARCHES = [
+    ("proposition-1", 2, "refutes-proposition-1"),
+    ("corollary-1", 2, "refutes-corollary-1"),
+    ("theorem-1", 2, "refutes-theorem-1"),
+    ("tie-breaking", 1, "twin-stations"),
+    ("total-occupancy", 1, "one-class"),
+]
+REFERENCE = Path(__file__).parent.parent / "tests" / "reference"
+
+
+def screening():
+    box = Family().box(Shape(((2, 1, 1), (1, 2, 1))))
+    screen, points = (
+        screen_of(turnstile.CLAIMS["proposition-1"], box),
+        random_points(box, np.random.default_rng(0), 8000),
+    )
+    start = time.perf_counter()
+    screen.run(points)
+    rate, start = len(points) / (time.perf_counter() - start), time.perf_counter()
+    for point in points[:30].tolist():
+        screen.confirm(tuple(point))
+    ratio = rate / (30 / (time.perf_counter() - start))
+    measured = f"{rate:,.0f} a second, {ratio:.0f} times the one-by-one checker"
+    return target("screening proposition-1 on two classes, one core", measured, "1,000", rate >= 1000)
+
+
+def run():
+    print("Searching")
+    results = [screening()]
+    for claim, classes, case in SEARCHES:
+        times, slots, most = [], [], len(turnstile.load(REFERENCE / f"{case}.toml").layout.slots)
+        for seed in range(5):
+            with tempfile.TemporaryDirectory() as out:
+                times.append(seconds("search", claim, "--classes", classes, "--seed", seed, "--out", out, codes=(1,)))
+                slots.append(len(turnstile.load(Path(out) / "instance.toml").layout.slots))
+        measured = f"{min(times):.0f} to {max(times):.0f} s, slots {slots}"
+        results.append(target(claim, measured, f"45 s, {most} slots", max(times) <= 45 and max(slots) <= most))
+    took = seconds("audit")
+    return [*results, target("audit", f"{took:.0f} s", "60", took <= 60)]

@@ -1,0 +1,172 @@
+"""A checked proof for other readers: SMT-LIB for a solver, and LaTeX for a person."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+from checkers.prover.wording import describe, signed_sum, slot_of
+from checkers.verify_proof import ONE, STATIONS, STRICT, Form, Obligation, Offset, Scope, at, total
+from checkers.verify_proof import fact as fact_of
+from checkers.verify_proof import obligations as obligations_of
+from checkers.verify_proof import read_invariant as invariant_of
+from theory.claim import Claim
+from theory.printing import latex_text
+from theory.printing import to_latex as statement_latex
+
+_Term = tuple[Fraction, list[Any], Form]
+
+
+def _steps(proof: dict[str, Any], scope: Scope, invariant: list[Form]) -> Iterator[tuple[Obligation, list[_Term]]]:
+    for obligation in obligations_of(scope, invariant, proof["claim"]["text"]):
+        step = proof["steps"][obligation.name]
+        yield obligation, [(Fraction(x), source, fact_of(obligation, invariant, source)) for x, *source in step]
+
+
+def _query(name: str, facts: list[Form], goal: Form | None) -> str:
+    """The facts together with the goal's negation. A goal of None is that the facts contradict each other."""
+    unknowns = dict.fromkeys(x for form in (*facts, goal or {}) for x in form if x not in (ONE, STRICT))
+    symbol: dict[Any, str] = {x: f"x{k}" for k, x in enumerate(unknowns)} | {ONE: "1"}
+
+    def linear(form: Form) -> str:
+        terms = (
+            f"({'-' if c < 0 else '+'} 0 (* (/ {abs(c.numerator)} {c.denominator}) {symbol[x]}))"
+            for x, c in form.items()
+            if x != STRICT
+        )
+        return f"(+ 0 0 {' '.join(terms)})"
+
+    return "\n".join(
+        [
+            f"; {name}",
+            "(push 1)",
+            *(f"(declare-const {symbol[x]} Real) ; {x!a}" for x in unknowns),
+            *(f"(assert ({'>' if STRICT in form else '>='} {linear(form)} 0))" for form in facts),
+            *([] if goal is None else [f"(assert (< {linear(goal)} 0))"]),
+            "(check-sat)",
+            "(pop 1)",
+        ]
+    )
+
+
+def _cost_query(scope: Scope, index: int, inequality: Form) -> str:
+    """Each station's cost is an unknown at each count of each kind, convex along every kind."""
+
+    def cell(j: int, offset: Offset) -> tuple[int, ...]:
+        return j, *(sum(x[:2] == (j, kind) for x in offset) for kind in scope.classes)
+
+    goal = total((c, {("cost", cell(j, offset)): Fraction(1)}) for offset, c in inequality.items() for j in (0, 1))
+    facts = []
+    for j in (0, 1):
+        cells = sorted({cell(j, offset) for offset in inequality})
+        step = [int(a != b) for a, b in zip(cells[0], cells[-1], strict=True)]
+        length = sum(cells[-1]) - sum(cells[0]) + 1
+        line = [("cost", tuple(a + k * d for a, d in zip(cells[0], step, strict=True))) for k in range(length)]
+        for weights in [(1, -2, 1)] + [(-1, 1)] * scope.increasing:
+            facts += [
+                {x: Fraction(w) for x, w in zip(line[k:], weights, strict=False)}
+                for k in range(length - len(weights) + 1)
+            ]
+    return _query(f"cost {index}", facts, goal)
+
+
+def to_smt(proof: dict[str, Any]) -> str:
+    """One query for each obligation, with the facts that its step uses but none of the multipliers."""
+    scope = Scope(proof["scope"])
+    invariant = invariant_of(scope, proof["invariant"])
+    queries = [_cost_query(scope, index, inequality) for index, inequality in enumerate(invariant)]
+    for obligation, terms in _steps(proof, scope, invariant):
+        facts = obligation.givens + [form for _, source, form in terms if source[0] == "invariant"]
+        queries.append(_query(obligation.name, facts, None if STRICT in obligation.goal else obligation.goal))
+    heading = [
+        f"; Turnstile proof obligations, format 1. All {len(queries)} queries must be unsat.",
+        f"; Claim: {proof['claim']['text']!a}",
+        f"; Scope: {scope}",
+        "(set-logic QF_LRA)",
+    ]
+    return "\n".join(heading + queries) + "\n"
+
+
+def _resident(scope: Scope, station: str, group: str, los: int) -> str:
+    return (
+        ("J" if station == "jail" else "C") + (f"^{{{group[1:]}}}" if len(scope.sentences) > 1 else "") + f"_{{{los}}}"
+    )
+
+
+def _state(scope: Scope, base: str, offset: Offset) -> str:
+    counts = Counter(_resident(scope, *slot_of(scope, resident)) for resident in offset)
+    return "+".join([base, *(f"{n if n > 1 else ''}{name}" for name, n in counts.items())])
+
+
+def _unknown(scope: Scope, unknown: Any) -> str:
+    kind, where = unknown
+    if kind == "price":
+        return f"p({_resident(scope, STATIONS[where[0]], f'm{where[1] + 1}', where[2])})"
+    if kind == "count":
+        return f"n_{{{'JC'[where[1]]},{where[2] + 1}}}({where[0]})"
+    function, _, base = kind.partition(" at ")
+    name = {"least": "h"}.get(function, function if len(function) <= 2 else latex_text(function))
+    start = base.replace("shift", r"\sigma") or "x"
+    return f"{name.replace('U', 'U_')}({_state(scope, start, where)})"
+
+
+def _form(scope: Scope, form: Form) -> str:
+    terms = ((c, "" if x == ONE else _unknown(scope, x)) for x, c in form.items() if x != STRICT)
+    return signed_sum(terms, r"\,") + (" > 0" if STRICT in form else r" \ge 0")
+
+
+def _title(scope: Scope, obligation: Obligation, invariant: list[Form]) -> str:
+    kind, number, *rest = obligation.name.split()
+    if kind == "claim":
+        binding = f" with {', '.join(rest[:-2])}" if rest[:-2] else ""
+        return f"${latex_text(f'Statement {int(number) + 1}{binding}.')}$"
+    if kind == "shift":
+        return f"(I{int(number) + 1}) after the shift."
+    states = [offset for offset, c in invariant[int(number)].items() if c > 0]
+    chosen = (f"{j} at ${_state(scope, 'x', x)}$" for j, x in zip(rest[-1].split(","), states, strict=True))
+    return f"(I{int(number) + 1}), placing class {rest[1]}, with {' and '.join(chosen).replace('cc', 'CC')} best."
+
+
+_OPENING = r"""\documentclass{article}
+\usepackage{amsmath}
+\usepackage[margin=2.2cm]{geometry}
+\setlength{\parindent}{0pt}\setlength{\parskip}{5pt}\raggedright
+\begin{document}"""
+
+_METHOD = r"""\section*{Method}
+$J_l$ and $C_l$ are one resident in jail and in CC at length of stay $l$ (a superscript is the class), $\sigma$ is the
+shift, and $x$ is any state. The zero function meets the invariant, and so does every admissible daily cost.
+Non-negative sums and pointwise limits keep it, which covers the expectation, the discount and the infinite horizon.
+It remains to show that if $f$ meets it, then so do $f \circ \sigma$ and $h$, the lesser of an arrival's two
+options (which are $f$ and $g$ under per-class decisions). With several classes, $p$ is a resident's own linear
+cost, and $U_m$ is the cost to go once the day's first class-$m$ arrival is placed.
+Each step lists inequalities with their multipliers, and their sum is its conclusion."""
+
+_SECTIONS = {False: "The operators keep the invariant", True: "The claim follows: each way to fail adds up to $0 > 0$"}
+
+
+def to_latex(proof: dict[str, Any], claim: Claim) -> str:
+    """A whole document: the claim, the invariant, and each step as a sum that a reader can check by eye."""
+    scope = Scope(proof["scope"])
+    invariant = invariant_of(scope, proof["invariant"])
+    lines = ["% Turnstile proof, format 1", _OPENING, r"\section*{Claim}"]
+    lines += [f"${statement_latex(statement)}$" for statement in claim.statements]
+    lines.append(f"Scope: {scope}.".replace("a_m + g(s)", "$a_m + g(s)$"))
+    if proof["claim"]["name"] == "corollary-3":
+        lines.append("It is enough that $V$ is convex in the split of a batch, so that is what is derived below.")
+    lines += [_METHOD, r"\section*{The invariant}", *(x for x in describe(scope, invariant) if x.startswith("V is"))]
+    lines += [f"(I{k}) ${_form(scope, at('f', form))}$" for k, form in enumerate(invariant, 1)] or ["None is needed."]
+    section = None
+    for obligation, terms in _steps(proof, scope, invariant):
+        if section != (deriving := STRICT in obligation.goal):
+            lines.append(rf"\section*{{{_SECTIONS[(section := deriving)]}}}")
+        rows = [
+            rf"\hspace*{{1em}}${times} \times$ [${_form(scope, form)}$], "
+            + (f"by (I{source[1] + 1})" if source[0] == "invariant" else "supposed" if deriving else "by optimality")
+            for times, source, form in terms
+        ]
+        goal = "" if deriving else rf" To show: ${_form(scope, obligation.goal)}$."
+        lines.append("\\\\\n".join([rf"\textbf{{{_title(scope, obligation, invariant)}}}{goal}", *rows]))
+    return "\n\n".join([*lines, r"\end{document}"]) + "\n"
