@@ -17,7 +17,7 @@ from counterexamples.screen import screen_of
 SEARCHES = [
     ("proposition-1", 2, "refutes-proposition-1"),
     ("corollary-1", 2, "refutes-corollary-1"),
-    ("theorem-1", 2, "refutes-theorem-1"),
+    ("theorem-1", 2, "refutes-theorem-1-two-classes"),
     ("tie-breaking", 1, "twin-stations"),
     ("total-occupancy", 1, "one-class"),
 ]

@@ -30,7 +30,14 @@ from theory.instance import Instance
 from theory.state import State, add
 from theory.stations import CC, JAIL, STATION_WORDS
 
-LEMMAS = ("lemma-ec1", "lemma-ec2", "lemma-ec3", "lemma-ec4")
+_PAIR = "System a starts with two more residents in CC, system b with one more in jail, and both see the same arrivals."
+LEMMAS = {
+    "lemma-ec1": f"{_PAIR} While those in CC stay, b has 0 or 1 more in jail, and a has 1 or 2 more in CC.",
+    "lemma-ec2": f"{_PAIR} System a never falls behind b in arrivals sent to jail.",
+    "lemma-ec3": f"{_PAIR} System a never leads b by more than one arrival sent to jail.",
+    "lemma-ec4": "If one more resident did draw an arrival to their station, the two systems would stay apart at "
+    "each station for as long as that arrival's sentence there.",
+}
 
 Arrivals = tuple[int, ...]
 

@@ -7,11 +7,12 @@ from textwrap import indent
 
 from checkers.witness import Witness
 from theory.claim import Claim
+from theory.display import Displayed
 from theory.hypotheses import Hypothesis
 
 
 @dataclass(frozen=True)
-class Result:
+class Result(Displayed):
     """A case is one choice of the claim's variables at one base state (or one pair of them)."""
 
     claim: Claim

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Protocol
 
-from exact_mdp.solution import Estimate, Solution
+from exact_mdp.solution import Estimate
+from theory.display import Displayed
 from theory.errors import LimitError
 from theory.grounding import Case, Mention, Reader
+from theory.instance import Instance
 from theory.logic import FALSE, Atom, Linear, fold
 from theory.sorts import variable_sorts
 from theory.state import Layout, State, StateDict, add
@@ -17,9 +20,21 @@ from theory.stations import STATION_WORDS, STATIONS
 _EXACT_FIGURES = 5000
 
 
+class Figures(Protocol):
+    """A solution, or a user's own table or policy."""
+
+    instance: Instance
+    stored_states: int
+
+    @property
+    def has_rationals(self) -> bool: ...
+
+    def evaluate(self, form: Linear, states: Mapping[str, State], *, exact: bool = False) -> Estimate: ...
+
+
 @dataclass(frozen=True)
 class Fact:
-    """V, or a class's preference, at one of the states that the witness compares."""
+    """V, a class's preference, or a user's own policy (1 for CC, -1 for jail), at a state of the witness."""
 
     quantity: str
     state: StateDict
@@ -37,7 +52,7 @@ class Fact:
 
 
 @dataclass(frozen=True)
-class Witness:
+class Witness(Displayed):
     """`statement` fails at s = `state` (and t = `other_state`), with its variables as in `binding`."""
 
     statement: str
@@ -59,8 +74,10 @@ class Witness:
         return vars(self) | {"facts": [fact.to_dict() for fact in self.facts]}
 
 
-def explain(solution: Solution, case: Case, states: Mapping[str, State], *, tie: bool) -> Witness:
-    layout, reader = solution.instance.layout, Reader(solution.instance)
+def explain(
+    solution: Figures, case: Case, states: Mapping[str, State], *, tie: bool, own_policy: bool = False
+) -> Witness:
+    layout, reader = solution.instance.layout, Reader(solution.instance, own_policy)
     reader.case(case.statement, case.binding)
     exact = solution.has_rationals or solution.stored_states <= _EXACT_FIGURES
 
@@ -79,7 +96,7 @@ def explain(solution: Solution, case: Case, states: Mapping[str, State], *, tie:
         for mention in (m for m in mentions if m.place.base == base):
             value = figure(mention.form)
             at = add(layout.shift(state) if mention.place.shifted else state, mention.place.extra)
-            quantity, group = ("V", None) if mention.op == "V" else ("preference", layout.names[mention.group])
+            quantity, group = ("V", None) if mention.op == "V" else (_kind(mention), layout.names[mention.group])
             facts.append(Fact(quantity, layout.to_dict(at), group, mention.window, value))
             lines.append(_sentence(layout, mention, value))
     for node, left, right in reader.comparisons:
@@ -111,8 +128,12 @@ def _confirm(case: Case, figure: Callable[[Linear], Estimate]) -> None:
         raise AssertionError(f"the scan and the witness disagree on {case.statement!r} at {case.binding}")
 
 
-def _short(value: float) -> str:
+def short(value: float) -> str:
     return f"{value:.4f}".rstrip("0").rstrip(".") if 0.01 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def _kind(mention: Mention) -> str:
+    return mention.form.terms[0][0].kind
 
 
 def _sentence(layout: Layout, mention: Mention, value: Estimate) -> str:
@@ -123,7 +144,7 @@ def _sentence(layout: Layout, mention: Mention, value: Estimate) -> str:
     ]
     opening = "a day later, " * mention.place.shifted + (f"add {', '.join(added)} and " if added else "")
     if mention.op == "V":
-        text = f"{opening}V is {_short(float(value))}"
+        text = f"{opening}V is {short(float(value))}"
     else:
         name = layout.names[mention.group] + " " if len(layout.names) > 1 else ""
         who = f"{'an' if (name or 'a')[0].lower() in 'aeiou' else 'a'} {name}arrival"
@@ -132,15 +153,16 @@ def _sentence(layout: Layout, mention: Mention, value: Estimate) -> str:
         if value.station == "undecided":
             text = f"{opening}{who} is too close to call"
         else:
-            gap = "an exact tie" if value.exact == 0 else f"cheaper by {_short(abs(float(value)))}"
-            text = f"{opening}{who} goes to {STATION_WORDS[STATIONS.index(value.station)]} ({gap})"
+            gap = "an exact tie" if value.exact == 0 else f"cheaper by {short(abs(float(value)))}"
+            text = f"{opening}{who} goes to {STATION_WORDS[STATIONS.index(value.station)]}"
+            text += f" ({gap})" * (_kind(mention) == "preference")
     return f"{text[0].upper()}{text[1:]}."
 
 
 def _comparison(op: str, left: Estimate, right: Estimate, gap: Estimate) -> str:
-    text = f"Compared: {_short(float(left))} {op} {_short(float(right))} is"
+    text = f"Compared: {short(float(left))} {op} {short(float(right))} is"
     if gap.station == "undecided" or (gap.exact is None and gap.lower == 0):
         return f"{text} too close to call."
     sign = 0 if gap.exact == 0 else 1 if gap.station == "cc" else -1
     true = sign != 0 if op == "!=" else {1: ">", 0: "=", -1: "<"}[sign] in op
-    return f"{text} {str(true).lower()}, {f'by {_short(abs(float(gap)))}' if sign else 'by an exact tie'}."
+    return f"{text} {str(true).lower()}, {f'by {short(abs(float(gap)))}' if sign else 'by an exact tie'}."

@@ -16,6 +16,7 @@ from checkers.check import check_claim
 from checkers.domain import Domain
 from checkers.lemmas import LEMMAS, check_lemmas
 from checkers.verify_proof import Scope
+from checkers.witness import Witness
 from counterexamples.dependencies import RELIES_ON, lost_premises
 from counterexamples.family import Family
 from counterexamples.gallery import Exhibit, exhibits, refutation
@@ -27,6 +28,7 @@ from counterexamples.totals import totals_loss
 from counterexamples.workers import Workers
 from exact_mdp.limits import stored_states
 from exact_mdp.solution import Solution
+from theory.display import Displayed
 from theory.instance import RULES, Instance
 from theory.paper import MAIN_CLAIMS, builtin
 from theory.progress import Progress, silent
@@ -61,11 +63,13 @@ class Cell:
     evidence: str
     witness: str | None = None
     instance: Instance | None = None
+    detail: Witness | None = None
+    """The witness with its figures, where it is about states and not sample paths."""
     lost_premises: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, object]:
         fields = vars(self) | asdict(self.setting) | {"instance": self.instance and to_dict(self.instance)}
-        return {key: value for key, value in fields.items() if key != "setting"}
+        return {key: value for key, value in fields.items() if key not in ("setting", "detail")}
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Audit:
+class Audit(Displayed):
     cells: tuple[Cell, ...]
     gallery: tuple[Finding, ...]
     totals: Finding
@@ -126,7 +130,7 @@ def _claim_cell(claim: str, setting: Setting) -> Cell:
     for exhibit in gallery:
         if result := refutation(exhibit.instance, claim):
             evidence = f"gallery case {exhibit.name}, certificate verified"
-            return Cell(claim, setting, "violated", evidence, str(result.witness), exhibit.instance)
+            return Cell(claim, setting, "violated", evidence, str(result.witness), exhibit.instance, result.witness)
     family, rng, kinds = _family(setting, 110), np.random.default_rng(0), []
     shapes = family.shapes()
     screens = [screen_of(builtin(claim), family.box(shapes[i])) for i in rng.permutation(len(shapes))[:_SHAPES]]
@@ -139,9 +143,8 @@ def _claim_cell(claim: str, setting: Setting) -> Cell:
         kinds += (kind := screen.run(points).kind).tolist()
         for instance in (screen.box.instance(tuple(point)) for point in points[kind < CLOSE].tolist()):
             if result := refutation(instance, claim):
-                return Cell(
-                    claim, setting, "violated", "a random instance, certificate verified", str(result.witness), instance
-                )
+                evidence = "a random instance, certificate verified"
+                return Cell(claim, setting, "violated", evidence, str(result.witness), instance, result.witness)
     evidence = f"no violation on {len(gallery)} gallery cases or {len(kinds):,} random instances"
     if close := sum(kind != CLEAR for kind in kinds):
         evidence += f" ({close:,} with ties to within rounding)"
@@ -226,7 +229,7 @@ def _totals_finding() -> Finding:
 
 def audit(*, workers: int | None = None, progress: Progress = silent) -> Audit:
     """Recompute the table, the gallery and the slips. Nothing is read from an earlier run."""
-    jobs = list(product((LEMMAS[0], *ROWS[: -len(LEMMAS)]), SETTINGS))
+    jobs = list(product(("lemma-ec1", *ROWS[: -len(LEMMAS)]), SETTINGS))
     found: dict[tuple[str, Setting], Cell] = {}
     with Workers(workers) as pool:
         for _, cells in pool.map(_cells, jobs):

@@ -25,6 +25,7 @@ from counterexamples.tasks import Found, Outcome, Task, run_task
 from counterexamples.workers import Workers
 from exact_mdp.solution import check_whole
 from theory.claim import Claim
+from theory.display import Displayed
 from theory.errors import InputError, clip, within
 from theory.files import read_text, write_atomically
 from theory.instance import Instance
@@ -70,7 +71,7 @@ class Coverage:
 
 
 @dataclass(frozen=True)
-class SearchResult:
+class SearchResult(Displayed):
     """`instance`, `result` and `minimality` are None when nothing was found."""
 
     claim: Claim

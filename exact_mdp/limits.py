@@ -71,7 +71,7 @@ def stored_states(instance: Instance) -> int:
     return math.prod(class_states(instance.decisions, c.batch_sizes, c.sentence) for c in instance.classes)
 
 
-def _placements(instance: Instance) -> int:
+def placement_count(instance: Instance) -> int:
     """An upper bound on the rows of a day's circuit, up to a small factor."""
     rule, classes = instance.decisions, instance.classes
     if rule == "per-class":
@@ -122,7 +122,7 @@ def require_solvable(instance: Instance, arrays: int = 2) -> None:
         what += f" and {count_text(occupancies)} occupancies"
     # A ninth more for the index arrays; a cost table is built through about three temporaries.
     require_memory(9 * arrays * states + 32 * occupancies, what, shrinking_advice(instance))
-    if (placements := _placements(instance)) > MAX_PLACEMENTS:
+    if (placements := placement_count(instance)) > MAX_PLACEMENTS:
         raise LimitError(
             f"this instance has {count_text(states)} stored states, and a day's arrivals can be placed in "
             f"{count_text(placements)} ways; the limit is {MAX_PLACEMENTS:,}. Use fewer arrivals a day or fewer classes"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from theory.display import Displayed
 from theory.errors import InputError, within
 from theory.language import Node
 from theory.printing import to_latex, to_text
@@ -11,7 +12,7 @@ from theory.sorts import variable_sorts
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class Claim:
+class Claim(Displayed):
     """`hypotheses` names those of `theory.hypotheses` that the claim is stated under.
 
     `caveat` is shown with a violation, to say what it does and does not refute.

@@ -39,7 +39,9 @@ def read_text(path: str | os.PathLike[str], most: int = MAX_INSTANCE_BYTES) -> s
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not valid {encoding.removesuffix('-sig')}: save the file as UTF-8") from None
+        cause = ", perhaps because it is in a Windows code page" * (encoding == "utf-8-sig")
+        reason = f"line {line} is not valid {encoding.removesuffix('-sig')}{cause}"
+        raise InputError(f"{reason}: save the file as UTF-8") from None
     if "\0" in text:
         raise InputError("the file is binary, or UTF-16 without a byte-order mark: save it as UTF-8")
     return text

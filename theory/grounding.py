@@ -71,6 +71,8 @@ class Reader:
     """Gives the nodes of a statement their meaning on one instance, and notes what it has read."""
 
     instance: Instance
+    own_policy: bool = False
+    """Whether `policy` is a user's own, and so not the sign of a preference."""
     mentions: list[Mention] = field(default_factory=list)
     comparisons: list[Comparison] = field(default_factory=list)
     steps: int = 0
@@ -155,6 +157,10 @@ class Reader:
         form = Linear.of(Quantity("preference", place.base, staying, m))
         if window is not None:
             form += Linear(constant=self.instance.window_premium(m, window))
+        if self.own_policy and op == "policy":
+            if window is not None:
+                raise InputError("a given policy has no recidivism window to vary")
+            form = Linear.of(Quantity("policy", place.base, place.extra, m))
         self.mentions.append(Mention(op, place, form, m, window))
         return form if op == "preference" else _Decision(at_least_zero(form))
 
@@ -274,9 +280,9 @@ def _bindings(reader: Reader, statement: Node) -> Iterator[Binding]:
     return extend({}, ranges)
 
 
-def ground(claim: Claim, instance: Instance) -> list[Case]:
+def ground(claim: Claim, instance: Instance, *, own_policy: bool = False) -> list[Case]:
     """Every case of a claim on an instance."""
-    reader = Reader(instance)
+    reader = Reader(instance, own_policy)
     cases: list[Case] = []
     for statement in claim.statements:
         for name in names_in(statement, "class"):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
+from theory.display import Displayed
 from theory.errors import InputError, clip, suggest
 from theory.formula import Formula
 from theory.hazard import Hazard
@@ -63,7 +64,7 @@ class RiskClass:
 
 
 @dataclass(frozen=True)
-class Instance:
+class Instance(Displayed):
     """A validated instance. Build one with `turnstile.load`, `turnstile.loads` or `turnstile.instance`."""
 
     discount: Fraction

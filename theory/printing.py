@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from theory.language import COMPARISONS, QUANTIFIERS, Node
@@ -25,6 +25,10 @@ _LATEX_SIGNS = {
     "where": r"\quad\text{where}\quad",
 }
 _LATEX_ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX_ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}"}
+_LATEX_ESCAPES |= {c: "\\" + c for c in "{}$&#_%"} | {"`": "{`}"}
+# The letters beyond ASCII that pdflatex can set with no package.
+_LATEX_LETTERS = set("ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿĆćČčĚěŁłŃńŇňŐőŒœŘřŚśŠšŰűŹźŻżŽž")
 
 
 def _level(node: Node) -> int:
@@ -34,7 +38,7 @@ def _level(node: Node) -> int:
     return PRECEDENCE.get(node.op, special.get(node.op, ATOM))
 
 
-def _operands(node: Node, show: Callable[[Node], str]) -> list[str]:
+def operands(node: Node, show: Callable[[Node], str], brackets: Sequence[str] = "()") -> list[str]:
     """The arguments, in parentheses wherever the reading would otherwise change."""
     level = _level(node)
     if level in (ATOM, QUANTIFIER):
@@ -43,7 +47,9 @@ def _operands(node: Node, show: Callable[[Node], str]) -> list[str]:
         least = [level]
     else:
         least = [level + (node.op == "implies" or node.op in COMPARISONS), level + (node.op != "implies")]
-    return [show(a) if _level(a) >= floor else f"({show(a)})" for a, floor in zip(node.args, least, strict=True)]
+    return [
+        show(a) if _level(a) >= floor else show(a).join(brackets) for a, floor in zip(node.args, least, strict=True)
+    ]
 
 
 def to_text(node: Node) -> str:
@@ -53,7 +59,7 @@ def to_text(node: Node) -> str:
         return '"' + str(node.value).replace("\\", "\\\\").replace('"', '\\"') + '"'
     if node.value is not None:
         return node.value
-    parts = _operands(node, to_text)
+    parts = operands(node, to_text)
     if node.op in QUANTIFIERS:
         return "{} {} in {}..{}: {}".format(node.op, *parts)
     if node.op in PRECEDENCE:
@@ -62,9 +68,15 @@ def to_text(node: Node) -> str:
     return prefix + parts[0] if prefix else f"{node.op}({','.join(parts)})"
 
 
+def latex_escaped(text: str) -> str:
+    """A user's text as text in LaTeX, never as commands. A character that it cannot set is given by number."""
+    settable = (c if " " <= c <= "~" or c in _LATEX_LETTERS else f"[U+{ord(c):04X}]" for c in text)
+    return "".join(_LATEX_ESCAPES.get(c, c) for c in settable)
+
+
 def latex_text(text: str) -> str:
-    """A user's text as text in LaTeX, never as commands."""
-    return "\\text{" + re.sub(r"[\\~^{}$&#_%]", lambda c: _LATEX_ESCAPES.get(c[0], "\\" + c[0]), text) + "}"
+    """The same, for math mode."""
+    return "\\text{" + latex_escaped(text) + "}"
 
 
 def to_latex(node: Node) -> str:
@@ -74,7 +86,7 @@ def to_latex(node: Node) -> str:
         if node.op in ("variable", "state") and (name := re.fullmatch(r"([A-Za-z])_?(\d*)", node.value)):
             return name[1] + (f"_{{{name[2]}}}" if name[2] else "")
         return latex_text("CC" if node.op == "station" and node.value == "cc" else node.value)
-    parts = _operands(node, to_latex)
+    parts = operands(node, to_latex)
     if node.op in QUANTIFIERS:
         return "\\{} {} \\in \\{{{}, \\dots, {}\\}}:\\ {}".format(node.op, *parts)
     if node.op in PRECEDENCE:

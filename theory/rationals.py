@@ -22,9 +22,14 @@ _LOOK_ALIKES = str.maketrans(
 )
 
 
+def composed(text: str) -> str:
+    """An accented letter has two spellings in Unicode, which look the same. This picks one."""
+    return unicodedata.normalize("NFC", text)
+
+
 def plain(text: str) -> str:
     """Typeset mathematics, as pasted from a paper, in the ASCII that the parsers read."""
-    powers = _SUPERSCRIPTS.sub(lambda run: "**" + unicodedata.normalize("NFKC", run[0]), text)
+    powers = _SUPERSCRIPTS.sub(lambda run: "**" + unicodedata.normalize("NFKC", run[0]), composed(text))
     return powers.translate(_LOOK_ALIKES)
 
 

@@ -15,7 +15,7 @@ from theory.errors import InputError, clip, suggest, within
 from theory.formula import Formula, parse_formula
 from theory.hazard import MAX_WINDOW, Hazard
 from theory.instance import Instance, RiskClass, check_discount, check_law, check_rule
-from theory.rationals import fraction_text, rational
+from theory.rationals import composed, fraction_text, rational
 from theory.stations import CC, JAIL, STATIONS, ByStation
 
 FORMAT = 1
@@ -56,7 +56,7 @@ def _text(value: object) -> str:
 
 
 def _name(value: object) -> str:
-    name = _text(value)
+    name = composed(_text(value))
     if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME):
         raise InputError(f"a name has 1 to {MAX_NAME} printable characters")
     return name

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from theory.errors import InputError, clip, suggest
+from theory.rationals import composed
 from theory.stations import STATION_WORDS, STATIONS, ByStation
 
 State = tuple[int, ...]
@@ -73,9 +74,9 @@ class Layout:
         """A class by its name or by its position in the file, counted from 0."""
         if isinstance(name, int) and not isinstance(name, bool) and 0 <= name < len(self.names):
             return name
-        if name not in self.names:
-            raise InputError(f"unknown class '{clip(str(name))}'. {suggest(str(name), self.names)}")
-        return self.names.index(str(name))
+        if (spelt := composed(str(name))) not in self.names:
+            raise InputError(f"unknown class '{clip(spelt)}'. {suggest(spelt, self.names)}")
+        return self.names.index(spelt)
 
     def to_dict(self, state: State) -> StateDict:
         runs = iter(self._runs)
@@ -99,13 +100,18 @@ class Layout:
     def _entries(self, given: object, keys: Sequence[str], place: str) -> list[tuple[str, object]]:
         if not isinstance(given, Mapping):
             raise InputError(f"{place} = {clip(repr(given))}: expected an object. {self._form}")
-        for key in given:
+        found = {}
+        for written, entry in given.items():
+            key = str(written).lower() if keys is STATIONS else composed(str(written))
             if key not in keys:
-                raise InputError(f"{place}: unknown key '{clip(str(key))}'. {suggest(str(key), keys)}")
+                raise InputError(f"{place}: unknown key '{clip(str(written))}'. {suggest(key, keys)}")
+            if key in found:
+                raise InputError(f"{place}: the key '{clip(key)}' appears twice")
+            found[key] = entry
         for key in keys:
-            if key not in given:
+            if key not in found:
                 raise InputError(f"{place} = {clip(repr(given))}: '{key}' is missing. {self._form}")
-        return [(key, given[key]) for key in keys]
+        return [(key, found[key]) for key in keys]
 
     @property
     def _form(self) -> str:

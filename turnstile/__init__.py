@@ -12,7 +12,10 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from turnstile import _imports
+
 if TYPE_CHECKING:
+    from checkers.own_work import Gap as Gap
     from checkers.result import Result as Result
     from checkers.witness import Witness as Witness
     from counterexamples.audit import Audit as Audit
@@ -34,6 +37,7 @@ if TYPE_CHECKING:
     from theory.instance import Instance as Instance
     from theory.paper import CLAIMS as CLAIMS
     from theory.parser import parse_conjecture as parse_conjecture
+    from turnstile.api import assert_holds as assert_holds
     from turnstile.api import check as check
     from turnstile.api import hypotheses as hypotheses
     from turnstile.api import instance as instance
@@ -44,6 +48,14 @@ if TYPE_CHECKING:
     from turnstile.explore import sweep as sweep
     from turnstile.explore import totals_loss as totals_loss
     from turnstile.explore import verify as verify
+    from turnstile.interchange import export as export
+    from turnstile.interchange import init as init
+    from turnstile.interchange import policy_gap as policy_gap
+    from turnstile.interchange import states as states
+    from turnstile.interchange import to_prism as to_prism
+    from turnstile.interchange import to_quantecon as to_quantecon
+    from turnstile.latex import to_latex as to_latex
+    from turnstile.pages import to_html as to_html
     from turnstile.proving import ProofResult as ProofResult
     from turnstile.proving import prove as prove
     from turnstile.report import Report as Report
@@ -51,6 +63,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _EXPORTS = {
+    "checkers.own_work": "Gap",
     "checkers.result": "Result",
     "checkers.witness": "Witness",
     "counterexamples.audit": "Audit audit",
@@ -65,23 +78,37 @@ _EXPORTS = {
     "theory.instance": "Instance",
     "theory.paper": "CLAIMS",
     "theory.parser": "parse_conjecture",
-    "turnstile.api": "check hypotheses instance solve",
+    "turnstile.interchange": "export init policy_gap states to_prism to_quantecon",
+    "turnstile.latex": "to_latex",
+    "turnstile.pages": "to_html",
+    "turnstile.api": "assert_holds check hypotheses instance solve",
     "turnstile.explore": "Verification certify search sweep totals_loss verify",
     "turnstile.proving": "ProofResult prove",
     "turnstile.report": "Report",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+_MODULES = ("language", "strategies")
+_USE_SIMS = ("sims.", "turnstile.learning", "turnstile.simulation")
+
+_imports.prefer_own()
 
 
 def __getattr__(name: str) -> object:
     if name == "__all__":
         return sorted(_HOMES)
-    if name in ("language", "strategies"):
-        return import_module(f"turnstile.{name}")
-    if name not in _HOMES:
+    if name not in _HOMES and name not in _MODULES:
         raise AttributeError(f"module 'turnstile' has no attribute '{name}'")
-    return getattr(import_module(_HOMES[name]), name)
+    home = _HOMES.get(name, f"turnstile.{name}")
+    _imports.require_own(_imports.PACKAGES[:4] + ("sims",) * home.startswith(_USE_SIMS))
+    module = import_module(home)
+    import_module("theory.display").Displayed.render = staticmethod(_fragment)
+    globals()[name] = found = module if name in _MODULES else getattr(module, name)
+    return found
+
+
+def _fragment(thing: object) -> str:
+    return str(import_module("turnstile.pages").fragment(thing))
 
 
 def __dir__() -> list[str]:
-    return sorted([*_HOMES, "language", "strategies"])
+    return sorted([*_HOMES, *_MODULES])

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeAlias
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from checkers.check import check_claim
 from checkers.domain import Domain
-from exact_mdp.limits import MAX_HORIZON, require_solvable
+from exact_mdp.limits import MAX_HORIZON, require_solvable, stored_states
 from exact_mdp.solution import DEFAULT_TOLERANCE, Solution, check_whole
 from theory.claim import Claim
 from theory.errors import InputError, clip, suggest, within
@@ -22,6 +23,9 @@ from theory.parser import parse_conjecture
 from theory.progress import Progress, silent
 from theory.schema import from_dict
 from turnstile.report import Report
+
+if TYPE_CHECKING:
+    from turnstile.own_work import Given
 
 Source: TypeAlias = Instance | str | os.PathLike[str] | Mapping[str, object]
 """An instance, the path of its file, or the file's keys."""
@@ -143,6 +147,9 @@ def check(
     only: str | None = None,
     decisions: str | None = None,
     horizon: int | None = None,
+    values: Given | None = None,
+    policy: Given | None = None,
+    error: float | Fraction | str = 0,
     progress: Progress = silent,
 ) -> Report:
     """Check claims on the reachable states, or on every state whose slots are all at most `cap`.
@@ -151,14 +158,23 @@ def check(
     With neither, the paper's eight main claims are checked, and any that the file adds or pins.
     `only` narrows the domain: "staying" to states that nobody leaves today, "optimal" to those that occur
     under the optimal policy.
+
+    With `values` or `policy`, the claims are held against those in place of the optimal ones. Each is a CSV or
+    .npy file, an array in the order of `states`, or a function. `error` is how far each value may be off.
     """
     model = as_instance(source, decisions)
     check_whole("horizon", horizon, 1, MAX_HORIZON)
     with within(model.source):
         # Everything that can be refused is refused before the solve.
         chosen = _select(model, listed(claims), listed(conjectures))
+        if policy is not None and claims is None:
+            chosen = [claim for claim in chosen if claim.name != "proposition-2"]
         require_solvable(model)
         domain = Domain(model, cap, only)
+        if values is not None or policy is not None or error:
+            if horizon is not None:
+                raise InputError(f"horizon = {horizon}: given values and policies are for the infinite horizon")
+            return _check_own(chosen, domain, values, policy, error, progress)
         cases = []
         for claim in chosen:
             with within(clip(claim.name)):
@@ -169,4 +185,26 @@ def check(
             check_claim(claim, solution, domain, cases=own, hypotheses=stated, progress=progress)
             for claim, own in zip(chosen, cases, strict=True)
         )
-    return Report(model, domain.description, solution.stored_states, horizon, stated, results)
+    return Report(model, domain.description, solution.stored_states, horizon, stated, results, solution=solution)
+
+
+def _check_own(
+    claims: list[Claim], domain: Domain, values: Given | None, policy: Given | None, error: object, progress: Progress
+) -> Report:
+    from checkers.own_work import check_own
+    from turnstile.own_work import read_own_work
+
+    work, bases, described, gap = read_own_work(domain, values, policy, error)
+    results = tuple(check_own(claim, work, bases, described, progress) for claim in claims)
+    return Report(domain.instance, described, stored_states(domain.instance), None, {}, results, gap)
+
+
+def assert_holds(source: Source, claims: ClaimLike | Iterable[ClaimLike], **options: Any) -> Report:
+    """Fail a test, showing the witness, unless each claim certainly holds. The options are those of `check`."""
+    __tracebackhide__ = True
+    if not (wanted := listed(claims)):
+        raise InputError("claims: name at least one claim")
+    report = check(source, wanted, **options)
+    if failed := [str(result) for result in report if result.verdict != "holds"]:
+        raise AssertionError("\n\n".join([*failed, report.heading]))
+    return report

@@ -18,6 +18,7 @@ from counterexamples.search import SearchResult, search
 from exact_mdp.limits import class_states
 from exact_mdp.solution import check_whole
 from theory.claim import Claim
+from theory.display import Displayed
 from theory.errors import InputError, LimitError, TurnstileError, clip, within
 from theory.files import dumps, write_atomically
 from theory.instance import check_rule
@@ -34,7 +35,7 @@ Days = int | str | Sequence[int]
 
 
 @dataclass(frozen=True)
-class ProofResult:
+class ProofResult(Displayed):
     """`verdict` is "proved", "violated" or "undecided". `certificate` is the proof, or the counterexample's."""
 
     claim: Claim

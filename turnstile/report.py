@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from checkers.result import Result
+from exact_mdp.solution import Solution
+from theory.display import Displayed
 from theory.errors import suggest
 from theory.hypotheses import TITLES, Hypothesis
 from theory.instance import Instance
 from theory.paper import EXPECTED_TO_FAIL
+from theory.rationals import fraction_text
+
+if TYPE_CHECKING:
+    from checkers.own_work import Gap
 
 JSON_FORMAT = 1
 OK, FAILED, REFUSED, UNDECIDED = 0, 1, 2, 3
 
 
 @dataclass(frozen=True)
-class Report:
+class Report(Displayed):
     """Index it by a claim's name, or iterate over its results."""
 
     instance: Instance
@@ -25,6 +32,9 @@ class Report:
     horizon: int | None
     hypotheses: dict[str, Hypothesis]
     results: tuple[Result, ...]
+    gap: Gap | None = None
+    """Of a policy that was given in place of the optimal one."""
+    solution: Solution | None = field(default=None, compare=False, repr=False)
 
     def __iter__(self) -> Iterator[Result]:
         return iter(self.results)
@@ -68,6 +78,7 @@ class Report:
         facts = [f"{classes} class{'es' * (classes > 1)}", f"{self.instance.decisions} decisions"]
         facts += [f"horizon {self.horizon}"] * (self.horizon is not None) + [f"{self.stored_states:,} stored states"]
         lines = [f"{self.instance.source or 'Instance'}: {', '.join(facts)}", f"Domain: {self.domain}"]
+        lines += [str(self.gap)] * (self.gap is not None)
         status = {"holds": "met", "violated": "NOT met", "undecided": "undecided"}
         return "\n".join(
             lines + [f"{TITLES[h.name]}: {status[h.verdict]}. {h.detail}" for h in self.hypotheses.values()]
@@ -88,6 +99,7 @@ class Report:
 
     def to_dict(self) -> dict[str, object]:
         """What `turnstile check --json` prints."""
+        gap = self.gap and {name: getattr(self.gap, name) for name in ("cost", "optimal", "absolute", "relative")}
         return {
             "format": JSON_FORMAT,
             "file": self.instance.source,
@@ -97,5 +109,6 @@ class Report:
             "domain": self.domain,
             "hypotheses": [vars(hypothesis) for hypothesis in self.hypotheses.values()],
             "claims": [result.to_dict() | {"expected": self.expected(result)} for result in self.results],
+            "gap": gap and {k: None if x is None else fraction_text(x, always_ratio=True) for k, x in gap.items()},
             "exit_code": self.exit_code,
         }

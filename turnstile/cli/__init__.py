@@ -10,7 +10,7 @@ import typer
 
 import turnstile
 from theory.errors import TurnstileError
-from turnstile.cli import exploring, instances, proving
+from turnstile.cli import checking, exploring, instances, proving
 
 app = typer.Typer(
     help="Find out, with certainty, which structural claims about a placement MDP are true.\n\n"
@@ -24,7 +24,8 @@ app = typer.Typer(
 )
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    instances.check,
+    instances.init,
+    checking.check,
     instances.solve,
     instances.claims,
     exploring.search,
@@ -33,6 +34,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     exploring.sweep,
     instances.totals,
     exploring.audit,
+    instances.export,
 )
 for _command in _COMMANDS:
     app.command()(_command)

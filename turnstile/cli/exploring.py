@@ -20,11 +20,14 @@ from turnstile.cli.options import (
     Conjecture,
     Decisions,
     File,
+    Html,
     Json,
+    Latex,
     Only,
     WorkerCount,
     one_claim,
     option,
+    write_documents,
 )
 
 if TYPE_CHECKING:
@@ -63,6 +66,8 @@ def search(
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
     seconds: Annotated[float, typer.Option(metavar="T", help="Time for this run, shrinking included.")] = 60,
     workers: WorkerCount = None,
+    html: Html = None,
+    latex: Latex = None,
     as_json: Json = False,
 ) -> None:
     """Find, shrink and certify a counterexample.
@@ -91,6 +96,7 @@ def search(
         terminal.print_json(_search_json(found))
     else:
         _print_search(found, Path(out))
+    write_documents(found, html, latex)
     raise typer.Exit(int(found.found))
 
 
@@ -185,6 +191,8 @@ def sweep(
 def audit(
     witnesses: Annotated[bool, typer.Option("--witnesses", help="Print the witness behind each cell.")] = False,
     workers: WorkerCount = None,
+    html: Html = None,
+    latex: Latex = None,
     as_json: Json = False,
 ) -> None:
     """Recompute the table of the paper's claims by setting.
@@ -199,4 +207,5 @@ def audit(
         terminal.print_json(found.to_dict())
     else:
         print(audit_text.text(found, witnesses=witnesses))
+    write_documents(found, html, latex)
     raise typer.Exit(int(not found.ok))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import shlex
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,7 +11,7 @@ import typer
 import turnstile
 from theory.errors import InputError, within
 from turnstile import terminal
-from turnstile.cli.options import Cap, Decisions, File, Horizon, Json, Only
+from turnstile.cli.options import Decisions, File, Horizon, Json, option
 
 
 def solve(
@@ -82,50 +82,33 @@ def solve(
         raise typer.Exit(UNDECIDED)
 
 
-def check(
+def export(
     file: File,
-    claim: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="A claim from 'turnstile claims' or the file; repeatable."),
+    out: Annotated[str | None, option("FILE", "Where to write. Without it, PRISM goes to stdout.")] = None,
+    format: Annotated[
+        str | None,
+        typer.Option("--format", "--to", metavar="NAME", help="prism, quantecon or csv. Default: by suffix."),
     ] = None,
-    conjecture: Annotated[list[str] | None, typer.Option(metavar="TEXT", help="Your own claim; repeatable.")] = None,
-    cap: Cap = None,
-    only: Only = None,
     decisions: Decisions = None,
-    horizon: Horizon = None,
-    certificates: Annotated[
-        str | None, typer.Option(metavar="DIR", help="Write a certificate here for each violated claim.")
-    ] = None,
-    as_json: Json = False,
+    cap: Annotated[int | None, option("N", "For csv: every state with at most N per slot.")] = None,
 ) -> None:
-    """Give a verdict on each claim: holds, violated or undecided.
-
-    By default the paper's eight main claims are checked, with any that the file adds or pins.
-    """
-    if certificates is not None and horizon is not None:
-        raise InputError(f"horizon = {horizon}: certificates are about the infinite horizon")
-    with terminal.progress_bar() as progress:
-        report = turnstile.check(
-            file,
-            claim,
-            conjectures=conjecture,
-            cap=cap,
-            only=only,
-            decisions=decisions,
-            horizon=horizon,
-            progress=progress,
-        )
-    if as_json:
-        terminal.print_json(report.to_dict())
+    """Write an instance for PRISM or QuantEcon, or its solution as CSV."""
+    if out is not None:
+        turnstile.export(file, out, format=format, decisions=decisions, cap=cap)
+        print(f"Wrote {out}", file=sys.stderr)
+    elif (format or "prism").lower() == "prism" and cap is None:
+        print(turnstile.to_prism(file, decisions=decisions), end="")
     else:
-        terminal.print_report(report)
-    for number, result in enumerate(report, 1):
-        if certificates is not None and result.witness:
-            stem = result.name if result.name in turnstile.CLAIMS else f"conjecture-{number}"
-            with within(file):
-                turnstile.certify(report.instance, result, path := Path(certificates) / f"{stem}.json")
-            print(f"Wrote {path}", file=sys.stderr)
-    raise typer.Exit(report.exit_code)
+        raise InputError("--out FILE is missing: only the prism format is printed")
+
+
+def init(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Where to write it.")] = "instance.toml",
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a commented starter instance."""
+    turnstile.init(file, force=force)
+    print(f"Wrote {file}. Next: turnstile check {shlex.quote(file)}")
 
 
 def claims(as_json: Json = False) -> None:

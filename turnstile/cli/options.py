@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Annotated, Any
 
 import typer
 
+import turnstile
 from theory.errors import InputError
 
 
@@ -41,3 +43,16 @@ def one_claim(claim: str | None, conjecture: str | None) -> str:
     if len(wanted) != 1:
         raise InputError("give one claim: a name or a conjecture as CLAIM, or --conjecture TEXT")
     return wanted[0]
+
+
+Html = Annotated[str | None, option("FILE", "Also write one self-contained page.")]
+Latex = Annotated[str | None, option("FILE", "Also write the verdicts and witnesses as LaTeX.")]
+
+
+def write_documents(thing: Any, html: str | None, latex: str | None) -> None:
+    from theory.files import write_atomically
+
+    for path, render in ((html, "to_html"), (latex, "to_latex")):
+        if path is not None:
+            write_atomically(path, getattr(turnstile, render)(thing))
+            print(f"Wrote {path}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""An instance in the forms that other solvers read."""

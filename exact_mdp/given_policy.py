@@ -1,0 +1,65 @@
+"""The exact cost of following a given policy, at any state."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from itertools import product
+
+from flint import fmpq
+
+from exact_mdp.limits import MAX_EXACT_STATES
+from exact_mdp.linear_system import Weights, solve_fixed_point
+from theory.errors import LimitError
+from theory.instance import Instance
+from theory.state import State
+from theory.stations import CC, JAIL
+
+Jailed = Callable[[State, int, tuple[int, ...]], int]
+"""From today's state, a class and the day's arrivals by class: how many of that class go to jail."""
+
+
+class PolicyValue:
+    """States are explored as they are asked for, so only those that the policy reaches are ever needed."""
+
+    def __init__(self, instance: Instance, jailed: Jailed) -> None:
+        self.instance, self.jailed = instance, jailed
+        self._known: dict[State, fmpq] = {}
+        self._days = []
+        for counts in product(*(group.batch_sizes for group in instance.classes)):
+            chance = math.prod(group.arrivals[n] for group, n in zip(instance.classes, counts, strict=True))
+            self._days.append((counts, fmpq(*(instance.discount * chance).as_integer_ratio())))
+
+    def _tomorrow(self, state: State, counts: tuple[int, ...]) -> State:
+        layout = self.instance.layout
+        after = list(layout.shift(state))
+        for m, count in enumerate(counts):
+            jailed = self.jailed(state, m, counts) if count else 0
+            after[layout.position[JAIL, m, 0]], after[layout.position[CC, m, 0]] = jailed, count - jailed
+        return tuple(after)
+
+    def __call__(self, start: State) -> Fraction:
+        if start not in self._known:
+            self._solve_from(start)
+        return Fraction(int(self._known[start].p), int(self._known[start].q))
+
+    def _solve_from(self, start: State) -> None:
+        states, number = [start], {start: 0}
+        weights: list[Weights] = []
+        constants = []
+        for state in states:  # the list grows as it is walked
+            row: Weights = {}
+            constant = fmpq(*self.instance.cost(self.instance.layout.occupancy(state)).as_integer_ratio())
+            for counts, weight in self._days:
+                if (after := self._tomorrow(state, counts)) in self._known:
+                    constant += weight * self._known[after]
+                    continue
+                if number.setdefault(after, len(states)) == len(states):
+                    states.append(after)
+                row[number[after]] = weight
+            if len(states) > MAX_EXACT_STATES:
+                raise LimitError(f"the policy reaches over {MAX_EXACT_STATES:,} states, the limit of exact evaluation")
+            weights.append(row)
+            constants.append(constant)
+        self._known |= zip(states, solve_fixed_point(weights, constants), strict=True)

@@ -1,0 +1,46 @@
+"""Our packages have plain names, such as `theory` and `sims`, which a user's own files may have too."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+
+PACKAGES = ("theory", "exact_mdp", "checkers", "counterexamples", "sims")
+_ROOT = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+
+
+class _OwnFirst:
+    """Ours come before a mere folder of the same name. On the command line they come before anything."""
+
+    always = False
+
+    @classmethod
+    def find_spec(cls, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        if name in PACKAGES and (cls.always or _rival(name) is None):
+            return PathFinder.find_spec(name, [_ROOT])
+        return None
+
+
+def _rival(name: str) -> str | None:
+    """The file that `import name` would give, if it is not ours."""
+    spec = getattr(sys.modules[name], "__spec__", None) if name in sys.modules else PathFinder.find_spec(name)
+    if spec is None or spec.origin is None:
+        return None
+    ours = os.path.join(_ROOT, name, "__init__.py")
+    return None if os.path.realpath(spec.origin) == os.path.realpath(ours) else spec.origin
+
+
+def prefer_own(*, always: bool = False) -> None:
+    _OwnFirst.always |= always
+    if _OwnFirst not in sys.meta_path:
+        sys.meta_path.insert(0, _OwnFirst)
+
+
+def require_own(names: Sequence[str]) -> None:
+    """In a user's program their module keeps its name, so the clash can only be reported."""
+    for name in () if _OwnFirst.always else names:
+        if rival := _rival(name):
+            raise ImportError(f"{rival} hides Turnstile's own package '{name}': rename it, or use the command line")
