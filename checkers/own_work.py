@@ -14,6 +14,7 @@ from functools import cache, reduce
 
 import numpy as np
 
+from checkers.check import guard_of
 from checkers.inequality import FAILS, FAILS_BY_TIE, HOLDS, HOLDS_BY_TIE, UNKNOWN
 from checkers.result import Result
 from checkers.scan import fold_arrays
@@ -175,15 +176,17 @@ def check_own(claim: Claim, work: OwnWork, states: Sequence[State], domain: str,
         progress(claim.name, number / len(cases))
         pair = "t" in names_in(case.statement, "state")
         shape = (len(states), len(states) if pair else 1)
-        known = np.ones(shape, dtype=np.bool_)
+        own, wanted = cache(columns.levels), np.ones(shape, dtype=np.bool_)
+        if pair and (guard := guard_of(case)) not in (TRUE, FALSE):
+            wanted &= fold_arrays(guard, own) > UNKNOWN
+        known = wanted.copy()
         for atom in atoms(case.condition):
             known &= columns.known(atom)
-        own = cache(columns.levels)
         levels, premise = (
             np.array(HOLDS if x == TRUE else FAILS) if x in (TRUE, FALSE) else fold_arrays(x, own)
             for x in (case.condition, case.premise)
         )
-        tested, skipped = tested or bool((known & (premise >= UNKNOWN)).any()), skipped + int((~known).sum())
+        tested, skipped = tested or bool((known & (premise >= UNKNOWN)).any()), skipped + int((wanted & ~known).sum())
         for level in counts:
             counts[level] += int((found := known & (levels == level)).sum())
             if level < UNKNOWN and found.any():

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import pytest
 from hypothesis import settings
 
+import turnstile
 from turnstile.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -38,3 +39,9 @@ def either_sweep(request, monkeypatch):
     if request.param == "compiled":
         monkeypatch.setattr("exact_mdp.sweep.COMPILED_FROM", 0)
         monkeypatch.setattr("exact_mdp.iteration.COMPILED_FROM", 0)
+
+
+@pytest.fixture(scope="session")
+def audit():
+    """Its users share an xdist group, so that it is computed once."""
+    return turnstile.audit()

@@ -1,9 +1,13 @@
 """Instances for the tests, and the command line run in-process."""
 
 import json
+import os
 import random
+import shutil
 from fractions import Fraction
 from pathlib import Path
+
+import pytest
 
 import turnstile
 from exact_mdp.limits import stored_states
@@ -76,3 +80,11 @@ def answers(name):
 
 def contains(estimate, exact):
     return Fraction(estimate.lower) <= exact <= Fraction(estimate.upper)
+
+
+def program(*names):
+    """The path of a program that Python cannot install. CI installs it, so there its absence is a failure."""
+    if found := next(filter(None, map(shutil.which, names)), None):
+        return found
+    (pytest.fail if os.environ.get("TURNSTILE_TEST_ALL") else pytest.skip)(f"{names[0]} is not installed")
+    return None

@@ -15,8 +15,8 @@ from turnstile import audit_text
 GALLERY = {exhibit.name: exhibit for exhibit in exhibits()}
 
 
-def test_the_audit_agrees_with_the_reference_findings_and_the_readme():
-    audit = turnstile.audit()
+@pytest.mark.xdist_group("audit")
+def test_the_audit_agrees_with_the_reference_findings_and_the_readme(audit):
     rows = {}
     for cell in audit.cells:
         rows.setdefault(cell.claim, []).append(cell.verdict)

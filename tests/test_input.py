@@ -5,11 +5,12 @@ from fractions import Fraction
 
 import pytest
 from helpers import EXAMPLES, REFERENCE, group, make
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import turnstile
 from theory.formula import parse_formula
+from theory.rationals import rational
 from theory.schema import to_dict
 
 GOOD = (REFERENCE / "one-class.toml").read_text()
@@ -184,3 +185,55 @@ def test_any_formula_text_gives_a_fraction_or_a_refusal(text):
         assert str(error)
     else:
         assert isinstance(value, Fraction)
+
+
+def test_accents_and_station_names_in_any_spelling(cli, tmp_path):
+    composed, apart = "sévère", "se\u0301ve\u0300re"
+    (path := tmp_path / "a.toml").write_text(
+        turnstile.dumps(make(group(composed, jail=0, cc=0))).replace(composed, apart), "utf-8"
+    )
+    for name in (composed, apart):
+        run = cli("solve", path, "--at", json.dumps({"Jail": {name: [1]}, "CC": {name: [0]}}), "--json")
+        assert run.json["values"][0]["state"] == {"jail": {composed: [1]}, "cc": {composed: [0]}}
+        assert cli("check", path, "--conjecture", f"V(s + e(CC,{name},0)) ≥ V(s)").code == 0
+    path.write_bytes(turnstile.dumps(make(group(composed))).encode("cp1252"))
+    assert "Windows code page" in cli("check", path).err
+
+
+JSON = st.recursive(
+    st.none() | st.booleans() | st.integers(-2, 3) | st.floats() | st.text("1/2.s*-ej", max_size=4),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["jail", "CC", "all", "max"]), inner),
+    max_leaves=6,
+)
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(["discount", "decisions", "holding", "class", "name", "arrivals", "sentence", "hazard"]), JSON)
+def test_any_value_in_any_field_gives_an_instance_or_a_refusal_that_names_it(key, value):
+    keys = to_dict(make())
+    (keys if key in keys else keys["class"][0])[key] = value
+    try:
+        assert turnstile.loads(turnstile.dumps(model := turnstile.loads(json.dumps(keys)))) == model
+    except turnstile.TurnstileError as error:
+        assert key in str(error)
+
+
+@given(JSON)
+def test_any_json_gives_a_state_or_a_refusal(value):
+    layout = make(group(jail=0, cc=1)).layout
+    for written in (value, {"jail": {"all": value}, "cc": {"all": [0, 1]}}):
+        try:
+            assert len(layout.read(json.dumps(written))) == 3
+        except turnstile.InputError as error:
+            assert "state" in str(error)
+
+
+@given(st.fractions() | st.text("0123456789.,/e-− ", max_size=8))
+def test_any_number_is_read_exactly_or_refused(given_number):
+    try:
+        found = rational(str(given_number))
+    except turnstile.InputError:
+        assert isinstance(given_number, str)
+    else:
+        top, _, bottom = str(given_number).replace("−", "-").partition("/")
+        assert found == Fraction(top) / Fraction(bottom or 1)

@@ -44,7 +44,7 @@ def read_text(path: str | os.PathLike[str], most: int = MAX_INSTANCE_BYTES) -> s
         raise InputError(f"{reason}: save the file as UTF-8") from None
     if "\0" in text:
         raise InputError("the file is binary, or UTF-16 without a byte-order mark: save it as UTF-8")
-    return text
+    return text.lstrip("\ufeff")
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:

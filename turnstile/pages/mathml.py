@@ -56,7 +56,8 @@ def _pieces(node: Node) -> str:
     head = _tag("mi", node.op.replace("_", " "))
     if node.op in _SYMBOLS:
         head, parts = f"<msub><mi>{_SYMBOLS[node.op]}</mi><mrow>{whole[1]}</mrow></msub>", [parts[0], *parts[2:]]
-    return head + _bracket("(") + comma.join(parts) + _bracket(")")
+    inside = comma.join(parts)
+    return head + _bracket("(") + (inside if inside.count(_BREAK) > 2 else inside.replace(_BREAK, "")) + _bracket(")")
 
 
 def to_mathml(statement: Node) -> Markup:

@@ -98,8 +98,10 @@ def _maps(solution: Solution) -> list[dict[str, Any]]:
     """Each class's decision by how many of one class are at each station, newly placed or nearly released."""
     layout, maps = solution.instance.layout, []
     for n, sentence in enumerate(layout.sentences[:_MAPPED_CLASSES]):
-        ages = {(0, 0): "at LOS 0", tuple(max(0, d - 1) for d in sentence): "who leave tomorrow"}
-        for stays, words in ages.items() if len(ages) > 1 else [((0, 0), "at LOS 0")]:
+        ages = [((0, 0), "at LOS 0")] * (max(sentence) > 0)
+        if min(sentence) > 0 and max(sentence) > 1:
+            ages.append(((sentence.jail - 1, sentence.cc - 1), "who leave tomorrow"))
+        for stays, words in ages:
             slots = [Slot(j, n, stays[j]) for j in (JAIL, CC)]
             sides = (k for k in range(_MAP_SIDE, 0, -1) if effort(solution, dict.fromkeys(slots, k))[1] <= _MOST_WORK)
             if not (side := next(sides, 0)):

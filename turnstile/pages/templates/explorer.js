@@ -27,7 +27,7 @@ function update(moved) {
       else change = was === saving ? "No change." : `The margin was ${figure(was, 4)}.`;
     }
     const who = className(m) ? `Arriving ${className(m)}` : "An arrival";
-    return make("p", {}, make("strong", {}, `${who} → ${station(saving)}`), margin(saving), make("br"), change || "\u00a0");
+    return make("p", {}, make("strong", {}, `${who} → ${station(saving)}`), margin(saving).slice(2), make("br"), change || "\u00a0");
   }));
   before = now;
   for (const row of byId("slots").querySelectorAll(".slot")) {
@@ -75,7 +75,7 @@ function choose(number) {
     make("button", { type: "button", onclick() { state = [...start]; update(true); } }, name)));
   byId("slots").replaceChildren(...STATIONS.map((name, j) => make("fieldset", {}, make("legend", {}, `In ${name}`),
     ...scene.slots.flatMap((slot, k) => (slot[0] === j && scene.most[k] ? [slotRow(slot, k)] : [])))));
-  byId("map-list").replaceChildren(...(scene.maps.length ? scene.maps.map(policyMap) : ["This instance is too large to map."]));
+  byId("map-list").replaceChildren(...(scene.maps.length ? scene.maps.map(policyMap) : ["There is no map: nobody stays overnight, or the instance is too large."]));
   state = [...starts[0][1]];
   update(false);
 }
@@ -89,4 +89,5 @@ for (const button of document.querySelectorAll("[data-scene]")) {
     byId("explorer").querySelector("h2").focus();
   };
 }
-choose(0);
+// A sentence of 0 leaves a station with nothing to explore, so such a case does not open the page.
+choose(Math.max(0, scenes.findIndex(({ slots }) => slots.every((slot) => slot[3] > 0))));
