@@ -1,7 +1,8 @@
 """The paper's claims by setting, computed afresh.
 
-A cell is "violated" when a case is certified, and otherwise "unrefuted": that counts what was tried, and
-proves nothing. "by definition" is kept for a claim that is a tautology on every instance tried.
+A cell is "violated" when a case is certified, "proved" when the proof checker accepts a proof for the
+sentences that it names, and otherwise "unrefuted": that counts what was tried, and proves nothing.
+"by definition" is kept for a claim that is a tautology on every instance tried.
 """
 
 from __future__ import annotations
@@ -14,16 +15,20 @@ import numpy as np
 from checkers.check import check_claim
 from checkers.domain import Domain
 from checkers.lemmas import LEMMAS, check_lemmas
+from checkers.verify_proof import Scope
+from checkers.witness import Witness
 from counterexamples.dependencies import RELIES_ON, lost_premises
 from counterexamples.family import Family
 from counterexamples.gallery import Exhibit, exhibits, refutation
 from counterexamples.proposals import random_points
+from counterexamples.proved import NEEDED, REPAIR, Proved, proofs
 from counterexamples.screen import CLEAR, CLOSE, screen_of
 from counterexamples.slips import SLIPS, Slip
 from counterexamples.totals import totals_loss
 from counterexamples.workers import Workers
 from exact_mdp.limits import stored_states
 from exact_mdp.solution import Solution
+from theory.display import Displayed
 from theory.instance import RULES, Instance
 from theory.paper import MAIN_CLAIMS, builtin
 from theory.progress import Progress, silent
@@ -50,7 +55,7 @@ SETTINGS = tuple(Setting(classes, rule) for classes, rule in product((1, 2), RUL
 
 @dataclass(frozen=True)
 class Cell:
-    """`verdict` is "violated", "unrefuted", "vacuous" (never put to the test) or "by definition"."""
+    """`verdict` is "violated", "proved", "unrefuted", "vacuous" (never put to the test) or "by definition"."""
 
     claim: str
     setting: Setting
@@ -58,11 +63,13 @@ class Cell:
     evidence: str
     witness: str | None = None
     instance: Instance | None = None
+    detail: Witness | None = None
+    """The witness with its figures, where it is about states and not sample paths."""
     lost_premises: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, object]:
         fields = vars(self) | asdict(self.setting) | {"instance": self.instance and to_dict(self.instance)}
-        return {key: value for key, value in fields.items() if key != "setting"}
+        return {key: value for key, value in fields.items() if key not in ("setting", "detail")}
 
 
 @dataclass(frozen=True)
@@ -75,23 +82,32 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Audit:
+class Audit(Displayed):
     cells: tuple[Cell, ...]
     gallery: tuple[Finding, ...]
     totals: Finding
     slips: tuple[Slip, ...]
+    proofs: tuple[Proved, ...]
 
     @property
     def ok(self) -> bool:
-        """Whether every gallery case and every slip was borne out."""
-        return all(x.verified for x in (*self.gallery, self.totals)) and all(slip.shown for slip in self.slips)
+        """Whether every gallery case, slip and proof was borne out."""
+        found = [x.verified for x in (*self.gallery, self.totals)]
+        return all(found + [slip.shown for slip in self.slips] + [proof.proved for proof in self.proofs])
+
+    @property
+    def repairs(self) -> tuple[Proved, ...]:
+        """The proofs for several classes with violation costs a_m + g(s)."""
+        return tuple(proof for proof in self.proofs if proof.scope["shared_violation"])
 
     def to_dict(self) -> dict[str, object]:
         return {
             "format": FORMAT,
             "ok": self.ok,
             "cells": [cell.to_dict() for cell in self.cells],
-            "proofs": RELIES_ON,
+            "relies_on": RELIES_ON,
+            "proofs": list(map(asdict, self.proofs)),
+            "repair": {"statement": REPAIR, "needed": NEEDED},
             "gallery": list(map(asdict, self.gallery)),
             "totals": asdict(self.totals),
             "slips": list(map(asdict, self.slips)),
@@ -114,7 +130,7 @@ def _claim_cell(claim: str, setting: Setting) -> Cell:
     for exhibit in gallery:
         if result := refutation(exhibit.instance, claim):
             evidence = f"gallery case {exhibit.name}, certificate verified"
-            return Cell(claim, setting, "violated", evidence, str(result.witness), exhibit.instance)
+            return Cell(claim, setting, "violated", evidence, str(result.witness), exhibit.instance, result.witness)
     family, rng, kinds = _family(setting, 110), np.random.default_rng(0), []
     shapes = family.shapes()
     screens = [screen_of(builtin(claim), family.box(shapes[i])) for i in rng.permutation(len(shapes))[:_SHAPES]]
@@ -127,9 +143,8 @@ def _claim_cell(claim: str, setting: Setting) -> Cell:
         kinds += (kind := screen.run(points).kind).tolist()
         for instance in (screen.box.instance(tuple(point)) for point in points[kind < CLOSE].tolist()):
             if result := refutation(instance, claim):
-                return Cell(
-                    claim, setting, "violated", "a random instance, certificate verified", str(result.witness), instance
-                )
+                evidence = "a random instance, certificate verified"
+                return Cell(claim, setting, "violated", evidence, str(result.witness), instance, result.witness)
     evidence = f"no violation on {len(gallery)} gallery cases or {len(kinds):,} random instances"
     if close := sum(kind != CLEAR for kind in kinds):
         evidence += f" ({close:,} with ties to within rounding)"
@@ -184,6 +199,16 @@ def _cells(job: tuple[str, Setting]) -> list[Cell]:
     return [_window_cell(setting) if row == "proposition-2" else _claim_cell(row, setting)]
 
 
+def _with_proofs(cell: Cell, attempts: list[Proved]) -> Cell:
+    own = [x for x in attempts if x.claim == cell.claim and x.proved and not x.scope["shared_violation"]]
+    if not own or cell.verdict != "unrefuted":
+        return cell
+    shapes = ", ".join(" with ".join(map(str, Scope(x.scope).sentences)) for x in own)
+    costs = "increasing convex" if own[0].scope["increasing_costs"] else "convex"
+    evidence = f"proved for (jail, CC) sentences {shapes}, at every state, for all {costs} costs, laws and discounts"
+    return replace(cell, verdict="proved", evidence=f"{evidence}. Besides, {cell.evidence}")
+
+
 def _recheck(exhibit: Exhibit) -> Finding:
     result = refutation(exhibit.instance, exhibit.claim, exhibit.only)
     return Finding(
@@ -204,17 +229,20 @@ def _totals_finding() -> Finding:
 
 def audit(*, workers: int | None = None, progress: Progress = silent) -> Audit:
     """Recompute the table, the gallery and the slips. Nothing is read from an earlier run."""
-    jobs = list(product((LEMMAS[0], *ROWS[: -len(LEMMAS)]), SETTINGS))
+    jobs = list(product(("lemma-ec1", *ROWS[: -len(LEMMAS)]), SETTINGS))
     found: dict[tuple[str, Setting], Cell] = {}
     with Workers(workers) as pool:
         for _, cells in pool.map(_cells, jobs):
             found |= {(cell.claim, cell.setting): cell for cell in cells}
-            progress("Auditing", 0.9 * len(found) / (len(ROWS) * len(SETTINGS)))
+            progress("Auditing", 0.6 * len(found) / (len(ROWS) * len(SETTINGS)))
+        attempts = dict(pool.map(proofs, [(x.classes, x.decisions) for x in SETTINGS]))
+        found = {key: _with_proofs(cell, attempts[key[1].classes, key[1].decisions]) for key, cell in found.items()}
         gallery = tuple(finding for _, finding in pool.map(_recheck, exhibits()))
     lost = {x: lost_premises([row for row in ROWS if found[row, x].verdict == "violated"]) for x in SETTINGS}
     table = tuple(
         replace(found[row, x], lost_premises=tuple(lost[x].get(row, ()))) for row, x in product(ROWS, SETTINGS)
     )
-    result = Audit(table, gallery, _totals_finding(), tuple(slip() for slip in SLIPS))
+    slips, tried = tuple(slip() for slip in SLIPS), tuple(x for own in attempts.values() for x in own)
+    result = Audit(table, gallery, _totals_finding(), slips, tried)
     progress("Auditing", 1.0)
     return result

@@ -10,7 +10,7 @@ import typer
 
 import turnstile
 from theory.errors import TurnstileError
-from turnstile.cli import exploring, instances, learning, simulating
+from turnstile.cli import checking, exploring, instances, learning, proving, simulating
 
 app = typer.Typer(
     help="Find out, with certainty, which structural claims about a placement MDP are true.\n\n"
@@ -24,14 +24,17 @@ app = typer.Typer(
 )
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    instances.check,
+    instances.init,
+    checking.check,
     instances.solve,
     instances.claims,
     exploring.search,
+    proving.prove,
     exploring.verify,
     exploring.sweep,
     instances.totals,
     exploring.audit,
+    instances.export,
     *learning.COMMANDS,
     *simulating.COMMANDS,
 )
