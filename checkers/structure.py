@@ -18,6 +18,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from checkers.result import Result
+from checkers.weekly import WeeklyResult
 from exact_mdp.weekly.model import WeeklyModel
 from theory.errors import InputError, clip, suggest, within
 from theory.files import read_text, write_atomically
@@ -58,7 +59,7 @@ class Scope(_Entry):
 
     def __str__(self) -> str:
         classes = f"{self.classes} class{'es' * (self.classes > 1)}"
-        return f"{'a' if self.family is None else 'every'} {self.model} model with {self.stations} stations, {classes}"
+        return f"{'a' if self.family is None else 'the'} {self.model} model of {self.stations} stations and {classes}"
 
 
 class Record(_Entry):
@@ -149,25 +150,28 @@ def add_records(path: str | os.PathLike[str], records: Iterable[Record]) -> Stru
 
 
 def record_check(
-    path: str | os.PathLike[str], instance: Instance, results: Iterable[Result], *, horizon: int | None = None
+    path: str | os.PathLike[str],
+    instance: Instance | WeeklyModel,
+    results: Iterable[Result],
+    *,
+    horizon: int | None = None,
 ) -> Structure:
-    """Enter the results of checking a daily instance."""
-    keys = {key: part for key, part in to_dict(instance).items() if key not in ("expect", "conjectures")}
-    shape = {"model": "daily", "stations": 2, "classes": len(instance.classes), "instance": keys, "horizon": horizon}
-    records = [
-        Record(
-            # Only the paper's own statement may go under the paper's name.
-            name=result.name if CLAIMS.get(result.name, result.claim) == result.claim else "conjecture",
-            statement=result.claim.text,
-            verdict=result.verdict,
-            evidence=f"{result.grounds}; {result.checked:,} cases",
-            scope=Scope.model_validate(shape | {"domain": result.domain}),
-            source=instance.source,
-            vacuous=result.vacuous,
-            witness=result.witness.to_dict() if result.witness else None,
-        )
-        for result in results
-    ]
+    """Enter the results of checking a daily instance or a weekly model."""
+    scope: dict[str, object] = {"classes": len(instance.classes), "horizon": horizon}
+    if isinstance(instance, WeeklyModel):
+        scope |= {"model": "weekly", "stations": len(instance.stations), "instance": instance.to_dict()}
+    else:
+        keys = {key: part for key, part in to_dict(instance).items() if key not in ("expect", "conjectures")}
+        scope |= {"model": "daily", "stations": 2, "instance": keys}
+    records = []
+    for result in results:
+        shown, most = result.to_dict(), result.most if isinstance(result, WeeklyResult) else None
+        # Only the paper's own statement may go under the paper's name.
+        genuine = CLAIMS.get(result.name, result.claim) == result.claim
+        fields = {name: shown[name] for name in ("statement", "verdict", "vacuous", "witness")}
+        fields |= {"name": result.name if genuine else "conjecture", "source": instance.source}
+        fields |= {"evidence": f"{result.grounds}; {result.checked:,} cases"}
+        records.append(Record.model_validate(fields | {"scope": scope | {"domain": result.domain, "most": most}}))
     return add_records(path, records)
 
 

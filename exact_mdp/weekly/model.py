@@ -85,7 +85,7 @@ class WeeklyModel:
         """Holding costs by station, and costs per resident by cell, at the occupancies 0 to `most`."""
 
         def curve(*formulas: Formula, start: int = 0) -> list[float]:
-            values = [sum(formula(n) for formula in formulas) for n in range(start, most + 1)]
+            values = [sum((formula(n) for formula in formulas), Fraction(0)) for n in range(start, most + 1)]
             for n, value in enumerate(values, start):
                 if abs(value) > MAX_COST:
                     largest = max(formulas, key=lambda formula: abs(formula(n)))

@@ -3,9 +3,9 @@
 For Poisson arrivals the mean of the score-function gradient is known: raising a cell's rate by one adds
 E[V(x' + e) - V(x')], and the second derivatives are the second differences likewise. Both are averaged over the next
 states that were sampled, which gives each visited state a quadratic model of its cost to go in the proportions. The
-actor descends the mean of those models, with a penalty on moving that fades as there is less left to gain.
+actor descends the mean of those models, with a penalty on moving that eases as there is less left to gain.
 
-A monotone actor gives each station a logit that depends on its own residents alone, and never rises with them.
+A station's logits depend on its own residents alone. In a monotone actor they never rise with them.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from exact_mdp.kernel import compiled
 from sims.learning.critic import Basis
 from sims.learning.rule import Surface, surface_price
 
-RIDGE = 1e-6
+RIDGE = 1e-5
 
 
 @compiled
@@ -52,12 +52,18 @@ def improve(
     by_class = (first * rate).reshape(rows, stations, classes)
     slope = (by_class - by_class.min(axis=1, keepdims=True)).reshape(rows, cells)
     regret = (slope * old).reshape(rows, stations, classes).sum(axis=1).mean(axis=0)
-    curvature = second * np.outer(rate, rate) + np.diag(np.tile(regret, stations) / step)
+    # Newton's method is drawn to a saddle and thrown off by a dome, so each curvature counts by its size.
+    within_class = np.eye(cells) - np.kron(np.full((stations, stations), 1 / stations), np.eye(classes))
+    sizes, axes = np.linalg.eigh(within_class @ (second * np.outer(rate, rate)) @ within_class)
+    curvature = (axes * np.abs(sizes)[:, None]) @ axes.transpose(0, 2, 1)
+    curvature += (curvature / 4 + np.diag(np.tile(regret, stations))) / step
     unit = float(regret.sum())
     if not unit > 0:
         return np.log(np.maximum(old.mean(axis=0), 1e-12)), np.zeros((cells, cells))
     slope, curvature = slope / unit, curvature / unit
-    z = np.c_[np.ones(rows), (states - basis.centre) / basis.scale]
+    # Counts are measured in their station's spread, so that a nearly empty cell does not get a huge slope.
+    scale = np.repeat(np.sqrt(basis.ridges[:-1] @ basis.scale**2), classes)
+    z = np.c_[np.ones(rows), (states - basis.centre) / scale]
 
     def objective(flat: Array) -> tuple[float, Array]:
         weights = flat.reshape(cells, cells + 1)
@@ -72,14 +78,14 @@ def improve(
         return float((move * (slope + bend / 2)).sum() / rows + RIDGE * flat @ flat), gradient.ravel()
 
     def bounds(k: int, l: int) -> tuple[float | None, float | None]:
-        if l < 0 or not monotone:
-            return None, None
-        return (None, 0.0) if l // classes == k // classes else (0.0, 0.0)
+        if l >= 0 and l // classes != k // classes:
+            return 0.0, 0.0
+        return None, 0.0 if monotone and l >= 0 else None
 
     limits = [bounds(k, l) for k in range(cells) for l in range(-1, cells)]
     # Starting afresh from an even split keeps a saturated softmax, whose gradient has vanished, from sticking.
     options = {"maxiter": 200, "ftol": 1e-7}
     found = minimize(objective, np.zeros(len(limits)), jac=True, method="L-BFGS-B", bounds=limits, options=options)
     weights = found.x.reshape(cells, cells + 1)
-    slopes = weights[:, 1:] / basis.scale
+    slopes = weights[:, 1:] / scale
     return weights[:, 0] - slopes @ basis.centre, slopes

@@ -59,7 +59,8 @@ class Basis:
         z, (k, l) = (states - self.centre) / self.scale, self.pairs
         hinges = np.maximum(0.0, (states @ self.ridges.T)[..., None] - self.knots)
         bends = np.einsum("rsjk,rsjk->rjk", hinges, hinges) / self._ridge_variance
-        return np.hstack([z.sum(axis=1), (z.transpose(0, 2, 1) @ z)[:, k, l], bends.reshape(rows, -1)]) / samples
+        sums: Array = np.hstack([z.sum(axis=1), (z.transpose(0, 2, 1) @ z)[:, k, l], bends.reshape(rows, -1)])
+        return sums / int(samples)
 
     def surface(self, weights: Array, level: float = 0.0) -> Surface:
         cells, (k, l) = len(self.centre), self.pairs
@@ -71,7 +72,8 @@ class Basis:
     def difference(self, states: Array, *terms: tuple[int, tuple[int, ...]]) -> Array:
         """The features of a sum of multiples of V, each with residents added to some cells, at each state."""
         unit = np.eye(len(self.centre))
-        rows: Array = sum(c * self.features((states + unit[list(cells)].sum(axis=0))[:, None]) for c, cells in terms)
+        parts = [c * self.features((states + unit[list(cells)].sum(axis=0))[:, None]) for c, cells in terms]
+        rows: Array = np.sum(parts, axis=0)
         return rows
 
 
@@ -130,7 +132,7 @@ def fit(basis: Basis, sums: Array, rows: Array) -> Surface:
     stacked = np.block(
         [[whiten @ system[:, order], (whiten @ target)[:, None]], [np.diag(ridge[order]), 0 * ridge[:, None]]]
     )
-    factor = np.linalg.qr(stacked, mode="r")[width - size : width, width - size :]
+    factor = np.asarray(np.linalg.qr(stacked, mode="r"))[width - size : width, width - size :]
     matrix, wanted = factor[:, :-1], factor[:, -1]
     weights = np.linalg.solve(matrix, wanted)
     if not np.isfinite(weights).all():

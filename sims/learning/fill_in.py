@@ -24,13 +24,14 @@ MOST_FITTED = 50_000
 
 
 def lasso(features: Array, targets: Array, weights: Array, penalty: float) -> tuple[Array, float]:
-    """The coefficients and intercept that minimise half the weighted mean squared error plus penalty * |coefficients|."""
+    """The coefficients b and intercept that minimise half the weighted mean squared error plus penalty * sum |b|."""
     import cvxpy as cp
 
     weights = weights / weights.sum()
     middle, level = weights @ features, weights @ targets
     # Only the triangular factor of the data matters, so the program's size does not grow with the rows.
-    factor = np.linalg.qr(np.sqrt(weights)[:, None] * np.c_[features - middle, targets - level], mode="r")
+    data = np.sqrt(weights)[:, None] * np.c_[features - middle, targets - level]
+    factor = np.asarray(np.linalg.qr(data, mode="r"))
     unit = float(np.linalg.norm(factor[:, -1]))
     if not unit:
         return np.zeros(features.shape[1]), float(level)

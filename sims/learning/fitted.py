@@ -1,11 +1,14 @@
 """The actor-critic that scales: linear logits for the actor, and a fitted surface for the critic.
 
 It runs in rounds that grow longer. A round samples transitions under the actor, just as Algorithm 1 does. At its end
-the critic is fitted to them (`critic`), and the actor is improved against that critic (`actor`).
+the critic is fitted to them (`critic`), and the actor is improved against that critic (`actor`). An approximate
+critic can mislead, so once rounds are long enough to measure an actor's long-run cost, an actor that turns out
+clearly dearer than the one before is dropped.
 """
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_right
 from collections.abc import Collection
 
@@ -27,6 +30,9 @@ KEPT_VISITS, KEPT_SAMPLES = 2000, 8
 RESTARTS, EPISODE_STAYS = 30, 25
 """So that the critic sees unusual states, a round's walk restarts at random: that many times, or if that is more
 often, after that many of the longest stays."""
+SETTLING_STAYS = 3
+"""After this many of the longest stays, a walk has mostly forgotten its start."""
+_TRUSTED = ("bias", "slopes", "centre", "scale", "knots")
 
 
 @compiled
@@ -60,7 +66,7 @@ class FittedLearner:
 
     def __init__(self, model: WeeklyModel, settings: Settings, iterations: int, properties: Collection[str]) -> None:
         self.model, self.settings, self.properties = model, settings, properties
-        self.dynamics = dynamics_of(model)
+        self.dynamics, self.stay = dynamics_of(model), 1 / (1 - float(model.staying.max()))
         cells, stations = len(model.cells), len(model.stations)
         centre = model.loads / stations
         basis = Basis(centre, np.sqrt(centre + 1), np.zeros((stations + 1, 0)))
@@ -73,17 +79,25 @@ class FittedLearner:
             "visited": np.zeros((KEPT_VISITS, cells), dtype=np.int64),
             "shares": np.zeros((KEPT_VISITS, cells)),
             "after": np.zeros((KEPT_VISITS, min(KEPT_SAMPLES, settings.batch), cells), dtype=np.int64),
+            "trusted_cost": np.array([math.inf, 0.0]),
+            "dropped": np.zeros(1, dtype=np.int64),
         }
         self._keep(basis.surface(np.zeros(basis.size)))
         self._open_round(basis)
+        self._trust()
 
     def _keep(self, critic: Surface) -> None:
         self.memory |= {f"critic_{name}": np.asarray(part) for name, part in critic._asdict().items()}
 
+    def _trust(self) -> None:
+        self.memory |= {f"trusted_{name}": self.memory[name] for name in _TRUSTED}
+
     def _open_round(self, basis: Basis) -> None:
         width = basis.size + 1 + len(basis.centre)
-        self.memory |= vars(basis) | {"sums": np.zeros((width, width + basis.size + 1))}
+        self.memory |= {"centre": basis.centre, "scale": basis.scale, "knots": basis.knots}
+        self.memory["sums"] = np.zeros((width, width + basis.size + 1))
         self.memory["totals"] = np.zeros((len(basis.knots), len(basis.knots) * self.dynamics.holding.shape[1]))
+        self.memory["settled"] = np.zeros((2, RESTARTS))
 
     @property
     def _critic(self) -> Surface:
@@ -97,8 +111,7 @@ class FittedLearner:
     @property
     def _reach(self) -> Array:
         """The far corner of the box in which walks restart."""
-        basis = self._basis
-        loads = self.model.loads
+        basis, loads = self._basis, self.model.loads
         reach: Array = np.floor(np.clip(1.25 * basis.centre + 2 * basis.scale, loads / 8 + 2, 1.5 * loads + 3))
         return reach
 
@@ -110,12 +123,16 @@ class FittedLearner:
         count = min(self.chunk, end - done, most - done)
         states, after = (np.empty((count, *n, cells), dtype=np.int64) for n in ((), (self.settings.batch,)))
         shares, costs, noise = np.empty((count, cells)), np.empty(count), np.empty((count, cells))
-        episode = max(1, min((end - start) // RESTARTS, round(EPISODE_STAYS / (1 - self.model.staying.max()))))
+        episode = max(1, min((end - start) // RESTARTS, round(EPISODE_STAYS * self.stay)))
         actor, record = (memory["bias"], memory["slopes"]), (states, shares, after, costs, noise)
         _walk(self.dynamics, actor, memory["state"], self._reach, (done - start, episode), rng, record)
+
         memory["sums"] += moments(basis, self.dynamics.discount, states, costs, after, noise)
         for tally, totals in zip(memory["totals"], (basis.ridges @ states.T).astype(np.int64), strict=True):
             tally += np.bincount(totals, minlength=len(tally))
+        walks, ages = np.divmod(np.arange(count) + done - start, episode)
+        late = ages >= max(episode / 2, SETTLING_STAYS * self.stay)
+        memory["settled"] += [np.bincount(walks % RESTARTS, part, RESTARTS) for part in (late, late * costs)]
         kept = np.linspace(start, end - 1, min(KEPT_VISITS, end - start)).round().astype(np.int64) - done
         here = np.flatnonzero((kept >= 0) & (kept < count))
         for name, rows in (("visited", states), ("shares", shares), ("after", after[:, :KEPT_SAMPLES])):
@@ -124,34 +141,61 @@ class FittedLearner:
             self._close_round(len(kept), self.edges[min(number + 1, len(self.edges) - 1)] - end, rng)
         return states, costs
 
+    def _measured_cost(self) -> Array | None:
+        """The round's long-run cost per epoch and its standard error, if that is known and is what matters."""
+        counts, costs = self.memory["settled"]
+        if counts.min() == 0 or (1 - self.dynamics.discount) * SETTLING_STAYS * self.stay > 1:
+            return None
+        return np.array([np.mean(costs / counts), np.std(costs / counts) / math.sqrt(RESTARTS - 1)])
+
     def _close_round(self, kept: int, next_length: int, rng: np.random.Generator) -> None:
-        memory, basis, sums, cells = self.memory, self._basis, self.memory["sums"], len(self.model.cells)
-        region = np.vstack([np.zeros(cells), np.diag(self._reach), rng.integers(0, 2, (64, cells)) * self._reach])
-        region = np.unique(np.vstack([region, np.floor(rng.random((64, cells)) * self._reach)]), axis=0)
-        self._keep(fit(basis, sums, inequalities(basis, self.properties, region)))
-        visits = memory["visited"][:kept], memory["shares"][:kept], memory["after"][:kept]
-        step, monotone = ACTOR_STEP * self.settings.actor_step, "proposition-1" in self.properties
-        memory["bias"], memory["slopes"] = improve(self._critic, basis, self.model.rates, visits, step, monotone)
-        # The next round's features are laid out where this round's states were.
+        memory, basis, measured = self.memory, self._basis, self._measured_cost()
+        if measured is not None:
+            cost, error = memory["trusted_cost"]
+            # This round's own error is left out: an actor that sometimes runs away has a huge one.
+            if measured[0] > cost + 5 * error + 0.01 * abs(cost):
+                memory |= {name: memory[f"trusted_{name}"] for name in _TRUSTED}
+                memory["trusted_cost"], memory["dropped"] = np.array([math.inf, 0.0]), memory["dropped"] + 1
+                self._open_round(self._basis)
+                return
+            memory["trusted_cost"] = measured
+        self._trust()
+        self._keep(fit(basis, memory["sums"], inequalities(basis, self.properties, self._region(rng))))
+        # The last step would go unmeasured, so it is taken only if the others did too.
+        if next_length or measured is None:
+            visits = memory["visited"][:kept], memory["shares"][:kept], memory["after"][:kept]
+            step, monotone = ACTOR_STEP * self.settings.actor_step, "proposition-1" in self.properties
+            memory["bias"], memory["slopes"] = improve(self._critic, basis, self.model.rates, visits, step, monotone)
+        self._open_round(self._next_basis(next_length))
+
+    def _region(self, rng: np.random.Generator) -> Array:
+        """The empty state, and some corners and inner points of the box in which walks restart."""
+        cells = len(self.model.cells)
+        unit = np.vstack([np.zeros(cells), np.eye(cells), rng.integers(0, 2, (64, cells)), rng.random((64, cells))])
+        return np.unique(np.floor(unit * self._reach), axis=0)
+
+    def _next_basis(self, length: int) -> Basis:
+        """Features laid out where this round's states were, with as many knots as a round of this length can fit."""
+        basis, sums, cells = self._basis, self.memory["sums"], len(self.model.cells)
         count = sums[basis.size, basis.size]
         mean = sums[basis.size, :cells] / count
         variance = np.maximum(0.0, np.diag(sums)[:cells] / count - mean**2) * basis.scale**2
-        knots = min(MOST_KNOTS, next_length // (100 * len(basis.knots)))
+        knots = min(MOST_KNOTS, length // (100 * len(basis.knots)))
         levels = (np.arange(knots) + 0.5) / max(1, knots) * count
         places = np.array([np.searchsorted(np.cumsum(tally), levels) for tally in self.memory["totals"]], dtype=float)
-        self._open_round(Basis(basis.centre + mean * basis.scale, np.sqrt(variance + 1), places))
+        return Basis(basis.centre + mean * basis.scale, np.sqrt(variance + 1), places)
 
     def rule(self) -> tuple[Rule, list[str]]:
         """The policy so far, and remarks on it."""
-        cells, stations = len(self.model.cells), len(self.model.stations)
-        actor = self.memory["bias"].copy(), self.memory["slopes"].copy()
-        return Rule(
-            stations, cells // stations, self._critic, *actor, empty_table(cells), "corollary-3" in self.properties
-        ), []
+        cells, stations, dropped = len(self.model.cells), len(self.model.stations), int(self.memory["dropped"][0])
+        actor, bisect = (self.memory["bias"], self.memory["slopes"]), "corollary-3" in self.properties
+        notes = [f"{dropped} of the actor's {len(self.edges) - 1} steps raised the cost, and were taken back."]
+        rule = Rule(stations, cells // stations, self._critic, *actor, empty_table(cells), bisect)
+        return rule, notes[: bool(dropped)]
 
 
 def _round_edges(iterations: int, shortest: int) -> list[int]:
     edges = [0]
-    while (end := edges[-1] + max(shortest, int(GROWTH * edges[-1]))) + (end - edges[-1]) <= iterations:
-        edges.append(end)
+    while edges[-1] + 2 * (length := max(shortest, int(GROWTH * edges[-1]))) <= iterations:
+        edges.append(edges[-1] + length)
     return [*edges, iterations]

@@ -4,7 +4,8 @@ As printed, (11) weights the score of the sampled placements by V(s_t). That doe
 has mean zero, so the expected update is zero and the proportions only wander. The correction has four parts:
 
 - each score is weighted by its own V(s'), less the mean of the batch's others, over the batch's spread;
-- the critic subtracts the running mean cost, so that it need not climb to cost / (1 - discount);
+- the critic subtracts a running estimate of the mean cost, so that it need not climb to cost / (1 - discount). The
+  estimate follows the critic's own errors, which keeps the values from drifting as a plain average would let them;
 - the proportions are a softmax of logits, so that they stay proportions;
 - both steps fall with the visits to the state.
 """
@@ -36,6 +37,8 @@ class _Rows(NamedTuple):
     states: Array
     visits: Array
     values: Array
+    settled: Array
+    """A running mean of each value, weighted to its later visits. It is what the policy keeps."""
     actor: Array
     """Proportions as printed, and logits when corrected."""
     gauges: Array
@@ -101,13 +104,12 @@ def _walk(
 ) -> int:
     """Gives the number of rows in use afterwards."""
     (done, used, batch), (printed, actor_step, critic_step), (visited, costs) = clock, steps, record
-    slots, states, visits, values, actor, gauges = rows
+    slots, states, visits, values, settled, actor, gauges = rows
     cells, classes = len(state), len(dynamics.rates)
     placed, later = np.empty((batch, cells), dtype=np.int64), np.empty(batch)
     shares, after = np.empty(cells), np.empty_like(state)
     for t in range(len(costs)):
         costs[t] = cost = epoch_cost(dynamics, state)
-        gauges[0] += (cost - gauges[0]) / (done + t + 1) ** 0.8
         gauges[1] = max(gauges[1], abs(cost))
         mean_cost = 0.0 if printed else gauges[0]
         slot = slot_of(slots, states, state)
@@ -136,7 +138,10 @@ def _walk(
         else:
             corrected_step(own, shares, dynamics.rates, placed, later, actor_step / math.sqrt(1 + visits[row] / 20))
             step = critic_step / (1 + (visits[row] - 1) / 5) ** 0.7
-        values[row] += step * (cost - mean_cost + dynamics.discount * later.mean() - values[row])
+        surprise = cost - mean_cost + dynamics.discount * later.mean() - values[row]
+        values[row] += step * surprise
+        settled[row] += (values[row] - settled[row]) * (1.0 if printed else 4 / (visits[row] + 3))
+        gauges[0] += surprise / (done + t + 1) ** 0.7
         for k in range(cells):
             visited[t, k], state[k] = state[k], after[k]
         # No policy's value, relative or not, exceeds twice the largest cost over 1 - discount.
@@ -153,12 +158,13 @@ class TabularLearner:
         cells = len(model.cells)
         rows = int(min(iterations, np.prod(model.loads + 8 * np.sqrt(model.loads) + 8)))
         # Rows are held twice over while they grow, and once more in a checkpoint.
-        require_memory(3 * rows * (16 * cells + 32), f"the table may reach {rows:,} rows", "Use the fitted critic.")
+        require_memory(3 * rows * (16 * cells + 40), f"the table may reach {rows:,} rows", "Use the fitted critic.")
         self.memory: dict[str, Array] = {
             "state": np.zeros(cells, dtype=np.int64),
             "states": np.zeros((0, cells), dtype=np.int64),
             "visits": np.zeros(0, dtype=np.int64),
             "values": np.zeros(0),
+            "settled": np.zeros(0),
             "actor": np.zeros((0, cells)),
             "gauges": np.zeros(2),
         }
@@ -198,4 +204,4 @@ class TabularLearner:
             from scipy.special import softmax as by_axis
 
             shares = by_axis(shares.reshape(len(shares), len(self.model.stations), -1), axis=1).reshape(shares.shape)
-        return fill_in(self.model, memory["states"], memory["visits"], memory["values"], shares)
+        return fill_in(self.model, memory["states"], memory["visits"], memory["settled"], shares)

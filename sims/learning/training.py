@@ -54,7 +54,7 @@ class Run:
 
 
 def settle(model: WeeklyModel, settings: Settings, structured: bool) -> Settings:
-    """The settings with nothing left open. A table is the default unless there is structure, or it would be too thin."""
+    """The settings with nothing left open. A table is the default, short of structure or of too many states."""
     if structured and (settings.algorithm == "printed" or settings.critic == "table"):
         given = "algorithm = printed" if settings.algorithm == "printed" else "critic = table"
         raise InputError(f"{given}: this takes no structure; only the fitted critic does")
@@ -118,7 +118,7 @@ class _Training:
         count, total, squares = self.tallies["late_moments"]
         mean = total / count
         reach = 3 * np.sqrt(np.maximum(0.0, squares / count - mean**2))
-        return np.c_[np.maximum(0, np.floor(mean - reach)), np.ceil(mean + reach)].astype(np.int64)  # type: ignore[no-any-return]
+        return np.stack([np.maximum(0, np.floor(mean - reach)), np.ceil(mean + reach)], axis=1).astype(np.int64)
 
 
 def train(

@@ -74,8 +74,8 @@ class _Class(schema._Table):
     name: schema.Name
     arrivals: Annotated[Fraction, PlainValidator(_rate)]
     stay: dict[schema.Name, Annotated[Fraction, PlainValidator(_stay)]]
-    recidivism: dict[schema.Name, schema.CostText] = {}
-    violation: Any = {}
+    recidivism: dict[schema.Name, schema.CostText] = Field(default_factory=dict)
+    violation: Any = Field(default_factory=dict)
     cutoff: Annotated[int, schema._whole(MAX_LOAD)] | None = None
 
 
@@ -86,7 +86,7 @@ class _File(schema._Table):
     releases: Annotated[str, _one_of(RELEASES)] = "binomial"
     holding: dict[schema.Name, schema.CostText]
     classes: list[_Class] = Field(alias="class", min_length=1)
-    expect: dict[schema.Name, Annotated[str, PlainValidator(schema._verdict)]] = {}
+    expect: dict[schema.Name, Annotated[str, PlainValidator(schema._verdict)]] = Field(default_factory=dict)
 
 
 def is_weekly(keys: object) -> bool:
@@ -128,7 +128,7 @@ def weekly_from_dict(keys: object, source: str | None = None) -> WeeklyModel:
 
 
 def _by_station(given: Mapping[str, Any], stations: Sequence[str], place: str) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+    found: dict[str, Any] = Field(default_factory=dict)
     for key, value in given.items():
         station = str(key).strip().lower()
         if station not in stations or station in found:

@@ -1,0 +1,54 @@
+"""The weekly model that stands for a daily instance (Section 6.1.2)."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from exact_mdp.solution import check_whole
+from exact_mdp.weekly.model import RELEASES, WeeklyModel
+from sims.weekly.files import weekly_from_dict
+from theory.errors import InputError, clip, suggest, within
+from theory.instance import Instance
+from theory.rationals import bits, fraction_text
+from theory.schema import MAX_SENTENCE
+from theory.stations import CC, STATIONS
+
+
+def _short(value: Fraction) -> str:
+    """Exact if that is readable. The model is an approximation, and twelve digits add nothing to its error."""
+    return fraction_text(value) if bits(value) <= 50 else f"{float(value):.12g}"
+
+
+def weekly_from_daily(instance: Instance, epoch: int, releases: str = "binomial") -> WeeklyModel:
+    """With epochs of so many days (the paper's Delta).
+
+    A resident is counted on d + 1 days, so a stay is (d + 1) / epoch, where Section 6.1.2 has d / epoch. An epoch
+    costs as much as its days would, discounted, if the occupancy stood still.
+    """
+    check_whole("epoch", epoch, 1, MAX_SENTENCE + 1)
+    if releases not in RELEASES:
+        raise InputError(f"releases = {clip(str(releases))}: unknown choice. {suggest(str(releases), RELEASES)}")
+    with within(instance.source):
+        if epoch > (shortest := min(min(group.sentence) for group in instance.classes) + 1):
+            raise InputError(f"epoch = {epoch}: an epoch cannot outlast the shortest stay, of {shortest} days")
+        days = (1 - instance.discount**epoch) / (1 - instance.discount)
+
+        def scaled(text: str) -> str:
+            return text if epoch == 1 or text == "0" else f"{_short(days)}*({text})"
+
+        classes = [
+            {
+                "name": group.name,
+                "arrivals": _short(epoch * sum((n * p for n, p in enumerate(group.arrivals)), Fraction(0))),
+                "stay": {j: Fraction(d + 1, epoch) for j, d in zip(STATIONS, group.sentence, strict=True)},
+                "recidivism": {j: _short(days * rate) for j, rate in zip(STATIONS, group.recidivism, strict=True)},
+                "violation": {STATIONS[CC]: scaled(group.violation.text)},
+            }
+            | ({"cutoff": epoch * group.largest_batch} if releases == "hypergeometric" else {})
+            for group in instance.classes
+        ]
+        holding = {j: scaled(formula.text) for j, formula in zip(STATIONS, instance.holding, strict=True)}
+        keys = {"model": "weekly", "discount": _short(instance.discount**epoch), "releases": releases}
+    return weekly_from_dict(
+        keys | {"holding": holding, "class": classes}, f"{instance.source or 'instance'}, as weekly"
+    )
