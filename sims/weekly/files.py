@@ -128,7 +128,7 @@ def weekly_from_dict(keys: object, source: str | None = None) -> WeeklyModel:
 
 
 def _by_station(given: Mapping[str, Any], stations: Sequence[str], place: str) -> dict[str, Any]:
-    found: dict[str, Any] = Field(default_factory=dict)
+    found: dict[str, Any] = {}
     for key, value in given.items():
         station = str(key).strip().lower()
         if station not in stations or station in found:
