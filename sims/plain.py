@@ -17,15 +17,19 @@ from exact_mdp.costs import Array, _curve
 from exact_mdp.day import day_circuit
 from exact_mdp.grid import axis_keys
 from exact_mdp.iteration import stored_grid
-from exact_mdp.limits import cores, require_memory, require_solvable
+from exact_mdp.limits import MAX_COST, cores, require_memory, require_solvable
 from exact_mdp.solution import Estimate, Solution, check_whole
 from exact_mdp.sweep import sweep_of
 from sims.blocks import in_parallel, split
 from sims.intervals import Interval, mean_of, ratio_of
 from sims.learning.policy import Policy
 from sims.learning.rule import Rule
+from sims.learning.settings import Settings
+from sims.learning.training import train
 from sims.plain_kernel import Costs, Optimal, day_cost, run_learned, run_optimal
+from sims.table_text import text
 from sims.tables import Column, Table
+from sims.weekly.from_daily import weekly_from_daily
 from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.instance import RULES, Instance
 from theory.progress import Progress, silent
@@ -93,6 +97,9 @@ class InstanceSimulation:
         title = f"{self.days:,} days from the empty system, with {self.instance.decisions} decisions"
         return [Table("outcomes", title, columns, rows, notes)]
 
+    def __str__(self) -> str:
+        return text(self.tables(), self.replications, self.seed)
+
     def to_dict(self) -> dict[str, object]:
         policies = [
             {"policy": name, "measures": {key: found._asdict() for key, found in self[name].items()}}
@@ -123,6 +130,8 @@ def costs_of(instance: Instance) -> Costs:
     for j in (JAIL, CC):
         holding[j, : most[j] + 1] = _curve(instance.holding[j], range(most[j] + 1))
     violation = [_curve(group.violation, range(most[CC] + 1), per_resident=True) for group in instance.classes]
+    if any(rate > MAX_COST for group in instance.classes for rate in group.recidivism):
+        raise LimitError("recidivism: a cost may be at most 1e100")
     recidivism = [[group.recidivism[j] for group in instance.classes] for j in (JAIL, CC)]
     return Costs(holding, np.array(recidivism, dtype=float), np.array(violation, dtype=float))
 
@@ -207,26 +216,42 @@ def _length(instance: Instance, days: int | None) -> int:
     return days or (max(1, math.ceil(math.log(NEGLIGIBLE) / math.log1p(-leak))) if leak < 1 else 1)
 
 
+def _daily_work(instance: Instance, solved: bool, learned: int) -> int:
+    """About how many costs or values a day takes."""
+    means = [1 + float(sum(n * p for n, p in enumerate(group.arrivals))) for group in instance.classes]
+    each = math.prod(means) if instance.decisions == "batch" else 2 * sum(means)
+    return len(means) * math.ceil(4 * learned * each + (day_circuit(instance).rows if solved else 0))
+
+
+def learn_for(instance: Instance, seed: int, progress: Progress = silent) -> Policy:
+    """A policy learned with the default settings, on the weekly model whose epoch is a day."""
+    run = train(weekly_from_daily(instance, 1), Settings(seed=seed), progress=progress)
+    if run.policy is None:
+        raise LimitError(f"learning diverged: {run.diverged}. Try another seed, or 'turnstile learn' with its settings")
+    return run.policy
+
+
 def simulate_instance(
     instance: Instance,
-    policies: Mapping[str, Policy | None],
+    policies: Mapping[str, Policy | str],
     replications: int | None,
     seed: int,
     days: int | None = None,
     workers: int | None = None,
     progress: Progress = silent,
 ) -> InstanceSimulation:
-    """None stands for the optimal policy. By default there are as many replications as a few seconds allow."""
+    """A policy is "optimal", "learned" or given. By default there are as many replications as a few seconds allow."""
     rules: dict[str, Optimal | Rule] = {}
     for name, policy in policies.items():
-        with within(name):
-            rules |= {name: _rule_for(instance, policy)} if policy else {}
-    solved, exact = len(rules) < len(policies), None
+        if isinstance(policy, Policy):
+            with within(clip(name)):
+                rules[name] = _rule_for(instance, policy)
+    solved, exact = "optimal" in policies.values(), None
     with within(instance.source):
         length = _length(instance, days)
         if solved:
             require_solvable(instance)
-        rows = len(instance.classes) * (day_circuit(instance).rows if solved else 10)
+        rows = _daily_work(instance, solved, len(policies) - solved)
         count = replications or max(20, min(2000, 10**8 // (length * rows)))
         if count * length * rows > MAX_WORK:
             raise LimitError(
@@ -236,11 +261,11 @@ def simulate_instance(
         blocks = split(count, max(1, min(100, 10**6 // (length * rows))))
         needed = min(workers or 1024, len(blocks), cores()) * length * 32 * (len(instance.classes) + 1)
         require_memory(needed, f"these are runs of {length:,} days", "Use fewer days or workers")
-        costs = costs_of(instance)
         if solved:
             solution = Solution(instance, progress=progress)
-            exact, best = solution.value(), optimal_of(solution)
-            rules = {name: rules.get(name, best) for name in policies}
+            exact, rules["optimal"] = solution.value(), optimal_of(solution)
+        costs = costs_of(instance)
+    rules = {name: rules[name] if name in rules else learn_for(instance, seed, progress).rule for name in policies}
     done = []
     work = [Block(instance, costs, tuple(rules.values()), length, seed, block) for block in blocks]
     for part in in_parallel(run_block, work, workers):

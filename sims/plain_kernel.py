@@ -12,11 +12,11 @@ import numpy as np
 
 from exact_mdp.costs import Array
 from exact_mdp.kernel import compiled
-from sims.learning.rule import Rule, place, split_batch
+from sims.learning.rule import Rule, place, value
 from theory.instance import RULES
 from theory.stations import CC, JAIL
 
-BATCH, SEQUENTIAL, PER_CLASS = (RULES.index(rule) for rule in ("batch", "sequential", "per-class"))
+BATCH, SEQUENTIAL = RULES.index("batch"), RULES.index("sequential")
 
 
 class Costs(NamedTuple):
@@ -107,44 +107,57 @@ def run_optimal(
                 if placements[a, JAIL, m] + placements[a, CC, m] != arrivals[day, m]:
                     leads[a] = -1
         for gate in range(len(is_least)):
-            value, lead = np.inf if is_least[gate] else 0.0, -1
+            total, lead = np.inf if is_least[gate] else 0.0, -1
             for k in range(starts[gate], starts[gate + 1]):
                 if not is_least[gate]:
-                    value, lead = value + weights[k] * values[inputs[k]], max(lead, leads[inputs[k]])
-                elif values[inputs[k]] < value:
-                    value, lead = values[inputs[k]], leads[inputs[k]]
-            values[count + gate], leads[count + gate] = value, lead
+                    total, lead = total + weights[k] * values[inputs[k]], max(lead, leads[inputs[k]])
+                elif values[inputs[k]] < total:
+                    total, lead = values[inputs[k]], leads[inputs[k]]
+            values[count + gate], leads[count + gate] = total, lead
         paid[day] = day_cost(costs, present, placements[leads[-1]])
         _admit(sentences, admitted, present, day, placements[leads[-1]], tally)
+
+
+@compiled
+def _best_split(rule: Rule, state: Array, arrivals: Array, placed: Array) -> None:
+    """Try every split of the day's arrivals. Fewer in jail are tried first, so that ties go to CC."""
+    classes, least, splits = len(arrivals), np.inf, 1
+    for m in range(classes):
+        splits *= arrivals[m] + 1
+    trial = state.copy()
+    for split in range(splits):
+        rest = split
+        for m in range(classes - 1, -1, -1):
+            jailed = rest % (arrivals[m] + 1)
+            rest //= arrivals[m] + 1
+            trial[m], trial[classes + m] = state[m] + jailed, state[classes + m] + arrivals[m] - jailed
+        found = value(rule, trial)
+        if found < least or split == 0:
+            least = found
+            for k in range(2 * classes):
+                placed[k // classes, k % classes] = trial[k] - state[k]
 
 
 @compiled
 def run_learned(
     sentences: Array, costs: Costs, decisions: int, arrivals: Array, rule: Rule, paid: Array, tally: Array
 ) -> None:
-    """As `run_optimal`, by Equation (13) on the residents' totals. The classes are placed in their order."""
+    """As `run_optimal`, by Equation (13) on the residents' totals, knowing only what the decision rule allows."""
     classes = sentences.shape[1]
     admitted, present = np.zeros((2, classes, sentences.max() + 1), np.int64), np.zeros((2, classes), np.int64)
-    placed, state = np.zeros((2, classes), np.int64), np.zeros(2 * classes, np.int64)
-    split, no_cost = np.zeros(2, np.int64), np.zeros(2)
+    placed, state, no_cost = np.zeros((2, classes), np.int64), np.zeros(2 * classes, np.int64), np.zeros(2)
     for day in range(len(arrivals)):
         _release(sentences, admitted, present, day)
         for k in range(2 * classes):
-            state[k] = present[k // classes, k % classes]
-        for m in range(classes):
-            count = arrivals[day, m]
-            split[JAIL] = split[CC] = 0
-            if decisions == BATCH:
-                split_batch(rule, state, m, count, split)
-            elif decisions == PER_CLASS:
-                split[place(rule, state, m, no_cost)] = count
-            for _ in range(count if decisions == SEQUENTIAL else 0):
-                j = place(rule, state, m, no_cost)
-                split[j] += 1
-                state[j * classes + m] += 1
-            for j in range(2):
-                placed[j, m] = split[j]
-                # Under per-class, every station is chosen before any of the day's arrivals is seen.
-                state[j * classes + m] += split[j] * (decisions == BATCH)
+            state[k], placed[k // classes, k % classes] = present[k // classes, k % classes], 0
+        if decisions == BATCH:
+            _best_split(rule, state, arrivals[day], placed)
+        else:
+            for m in range(classes):
+                for _ in range(arrivals[day, m]):
+                    j = place(rule, state, m, no_cost)
+                    placed[j, m] += 1
+                    # Under per-class, every station is chosen before any of the day's arrivals is seen.
+                    state[j * classes + m] += decisions == SEQUENTIAL
         paid[day] = day_cost(costs, present, placed)
         _admit(sentences, admitted, present, day, placed, tally)

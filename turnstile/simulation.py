@@ -1,4 +1,4 @@
-"""Simulating, as `import turnstile` offers it: a county, a plain instance, the paper's case study and its calibration."""
+"""Simulating, as `import turnstile` offers it: a county, an instance, the paper's case study and calibration."""
 
 from __future__ import annotations
 
@@ -18,10 +18,11 @@ from sims.county.policies import POLICIES, policy_name
 from sims.county.rules import Function
 from sims.county.scenario import Scenario
 from sims.county.study import EXHIBITS, Study, exhibit_name
-from sims.county.summaries import comparison_tables
+from sims.county.summaries import TUNING_NOTE
 from sims.intervals import Interval
 from sims.learning.policy import Policy, load_policy, save_policy
 from sims.plain import InstanceSimulation, simulate_instance
+from sims.table_text import text
 from sims.tables import Row, Table
 from sims.weekly.files import is_weekly
 from theory.errors import InputError, clip, suggest, within
@@ -107,16 +108,16 @@ def _structure(given: Structure | PathLike | None) -> Structure | None:
     return given if given is None or isinstance(given, Structure) else load_structure(given)
 
 
-def _instance_policy(name: str, given: object) -> Policy | None:
-    optimal = isinstance(given, str) and given.strip().lower() == "optimal"
-    if optimal != (name == "optimal"):
+def _instance_policy(name: str, given: object) -> Policy | str:
+    word = given.strip().lower() if isinstance(given, str) else None
+    if (word == "optimal") != (name == "optimal"):
         raise InputError(f"policy = {clip(name)}: the optimal policy, and no other, goes by the name 'optimal'")
-    if optimal or isinstance(given, Policy):
-        return given if isinstance(given, Policy) else None
+    if isinstance(given, Policy):
+        return given
+    if word in ("optimal", "learned"):
+        return str(word)
     if not isinstance(given, str | os.PathLike) or not (os.path.exists(given) or Path(given).suffix):
-        raise InputError(
-            f"policy = {clip(name)}: an instance runs under 'optimal', or the file of a policy that 'turnstile learn' saved"
-        )
+        raise InputError(f"policy = {clip(name)}: an instance runs under optimal, learned, or a saved policy's file")
     return load_policy(given)
 
 
@@ -125,7 +126,7 @@ def _county_policy(name: str, given: Any) -> str | Function:
         raise InputError(f"policy = {clip(name)}: a county runs under a built-in policy's name, or a function")
     if name.strip().lower() in POLICIES and (not isinstance(given, str) or policy_name(given) != name):
         raise InputError(f"policy = {clip(name)}: a built-in policy has this name; choose another")
-    return policy_name(given) if isinstance(given, str) else given  # type: ignore[no-any-return]
+    return policy_name(given) if isinstance(given, str) else given
 
 
 def _ready(out: PathLike | None) -> None:
@@ -151,7 +152,7 @@ def simulate(
     """Compare policies on common random numbers, in a county or a plain instance.
 
     A county runs under built-in policies, by name, and under functions `(Arrival, Census) -> "jail", "wr" or "hd"`.
-    An instance runs under "optimal" and under learned policies or their files. A mapping names the policies, and
+    An instance runs under "optimal", "learned", or a saved policy or its file. A mapping names the policies, and
     reductions are against the first. `structure` replaces the shipped one for learning the dynamic policy.
     """
     check_settings(REPLICATIONS if replications is None else replications, seed, workers)
@@ -174,7 +175,7 @@ def simulate(
         _ready(out)
         run = laboratory.compare(county, chosen)
     if out is not None:
-        table_output.write_tables(Path(out), tables_of(run), "simulation.json", run.to_dict())
+        table_output.write_tables(Path(out), run.tables(), "simulation.json", run.to_dict())
         if isinstance(run, Comparison):
             write_atomically(Path(out) / "scenario-used.toml", files.dumps(run.scenario))
             if policy := next((outcome.learned for outcome in run if outcome.learned), None):
@@ -184,10 +185,6 @@ def simulate(
 
 def _or(given: object, default: object) -> object:
     return default if given is None else given
-
-
-def tables_of(run: Comparison | InstanceSimulation) -> list[Table]:
-    return comparison_tables(run) if isinstance(run, Comparison) else run.tables()
 
 
 @dataclass(frozen=True)
@@ -205,13 +202,19 @@ class CaseStudy:
             raise InputError(f"no table '{clip(str(name))}' was made. {suggest(str(name), by_name)}")
         return by_name[name].records()
 
+    @property
+    def remarks(self) -> list[str]:
+        changed = self.scenario.values != files.shipped().values
+        mine = "This is not the shipped county. The paper's figures, and the notes on fitting, are about that one."
+        return [mine] * changed + [TUNING_NOTE]
+
     def to_dict(self) -> dict[str, object]:
         head = {"format": 1, "kind": "case-study", "seed": self.seed, "replications": self.replications}
-        notes = {table.name: list(table.notes) for table in self.tables if table.notes}
+        notes = {"all": self.remarks} | {table.name: list(table.notes) for table in self.tables if table.notes}
         return head | {table.name: table.records() for table in self.tables} | {"notes": notes}
 
     def __str__(self) -> str:
-        return table_output.text(self.tables, self.replications, self.seed)
+        return text(self.tables, self.replications, self.seed, self.remarks)
 
 
 def case_study(

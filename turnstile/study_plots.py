@@ -26,6 +26,7 @@ _POLICIES = {
 _LINES = ("-", "--", ":")
 _LABELS = {
     "jail": "Jail occupancy",
+    "wr": "Work Release occupancy",
     "hd": "Home Detention occupancy",
     "managers": "Case managers",
     "returns": "People who return in a day",
@@ -77,12 +78,13 @@ def _figure_5(figure: Figure, tables: Sequence[Table]) -> None:
         _curves(axes, f"(c) {measure.capitalize()}, {staff} managers", rows, "jail_daily_cost", measure, line)
 
 
-def _sweep(x: str, *measures: str) -> Callable[[Figure, Sequence[Table]], None]:
-    """Costs in the first row, and occupancy in the second."""
+def _sweep(x: str, **parts: Sequence[str]) -> Callable[[Figure, Sequence[Table]], None]:
+    """A panel for each measure, lettered by the part of the paper's figure that shows it."""
+    panels = [(f"({letter})", measure) for letter, measures in parts.items() for measure in measures]
 
     def draw(figure: Figure, tables: Sequence[Table]) -> None:
-        for k, (axes, measure) in enumerate(zip(_panels(figure, 2, len(measures) // 2), measures, strict=True)):
-            _curves(axes, "(a)" if k < len(measures) // 2 else "(b)", tables[0].rows, x, measure)
+        for axes, (title, measure) in zip(_panels(figure, 2, len(panels) // 2), panels, strict=True):
+            _curves(axes, title, tables[0].rows, x, measure)
 
     return draw
 
@@ -107,8 +109,8 @@ def _figure_ec3(figure: Figure, tables: Sequence[Table]) -> None:
 
 _FIGURES = {
     "figure-5": _figure_5,
-    "figure-6": _sweep("jail_daily_cost", "recidivism_cost", "violation_cost", "jail", "hd"),
-    "figure-7": _sweep("managers", "recidivism_cost", "violation_cost", "holding_cost", "jail", "wr", "hd"),
+    "figure-6": _sweep("jail_daily_cost", a=("recidivism_cost", "violation_cost"), b=("jail", "hd")),
+    "figure-7": _sweep("managers", a=("recidivism_cost", "violation_cost"), b=("holding_cost", "jail", "wr", "hd")),
     "figure-ec2": _figure_ec2,
     "figure-ec3": _figure_ec3,
 }
@@ -121,7 +123,7 @@ def write_plot(folder: Path, exhibit: str, tables: Sequence[Table]) -> None:
     with matplotlib.rc_context({"text.parse_math": False, "font.size": 10}):
         figure = Figure(layout="constrained")
         _FIGURES[exhibit](figure, tables)
-        figure.suptitle(f"{tables[0].title.removesuffix(' arrival rate').removesuffix(' by')} (simulated)")
+        figure.suptitle(f"{tables[0].title.partition(',')[0]} (simulated)")
         handles, labels = figure.axes[0].get_legend_handles_labels()
         figure.legend(handles, labels, loc="outside lower center", ncols=2 if len(labels) > 4 else 4, frameon=False)
         figure.savefig(image := io.BytesIO(), format="png", dpi=130, metadata={"Software": "Turnstile, format 1"})

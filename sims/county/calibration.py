@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +20,17 @@ from sims.county.population import CALIBRATION, EVALUATION
 from sims.county.replication import Samples, replicate
 from sims.county.scenario import Scenario
 from sims.intervals import Interval, mean_of
+from sims.table_text import text
+from sims.tables import Column, Table
 from theory.errors import InputError, TurnstileError, within
 from theory.progress import Progress, silent
 
-FITTING_REPLICATIONS = 10
+FITTING_REPLICATIONS, SLOPE_REPLICATIONS = 16, 3
 MAX_ROUNDS = 20
 DIGITS = 3
-_CLEAR, _SMOOTH, _FAR_OFF = 0.15, 0.02, 1e3
+_CLEAR = 0.15
+"""How far the step behind a slope should move the figure that it moves most."""
+_SMOOTH, _FAR_OFF = 0.02, 1e3
 
 
 class Cell(NamedTuple):
@@ -56,6 +59,16 @@ class Fit:
     def worst_error(self) -> float:
         return max(abs(cell.error) for cell in self.cells)
 
+    def table(self) -> Table:
+        rows = [cell._asdict() | {"error": cell.error} for cell in self.cells]
+        columns = [Column(key, key.capitalize(), None) for key in ("managers", "congestion", "measure", "observed")]
+        columns += [Column("simulated", "Simulated", 1), Column("error", "Error, %", 1, 100)]
+        note = (
+            f"The errors are {self.mean_error:.1%} on average and {self.worst_error:.1%} at worst. This is a fit, not "
+            "a replication: the fitted values were chosen to match these figures."
+        )
+        return Table("fit", "The static policy against the observed figures", columns, rows, [note])
+
 
 @dataclass(frozen=True)
 class Calibration:
@@ -71,6 +84,18 @@ class Calibration:
     @property
     def fitted(self) -> dict[str, float]:
         return {name: self.scenario[name] for name in self.start}
+
+    def __str__(self) -> str:
+        rows = [{"name": name, "start": start, "fitted": self.fitted[name]} for name, start in self.start.items()]
+        columns = [Column(key, key.capitalize(), None) for key in rows[0]]
+        notes = ["The search ran out of rounds. Calibrate the result again to carry on."] * (not self.converged)
+        tables = Table("fitted", "Fitted values", columns, rows, notes), self.fit.table()
+        return text(tables, self.replications, self.seed)
+
+    def to_dict(self) -> dict[str, object]:
+        head = {"format": 1, "kind": "calibration", "seed": self.seed, "replications": self.replications}
+        errors = {"mean_error": self.fit.mean_error, "worst_error": self.fit.worst_error}
+        return head | {"fitted": self.fitted, "converged": self.converged, **errors, "fit": self.fit.table().records()}
 
 
 def fit_of(scenario: Scenario, run_static: Callable[[Scenario], Samples]) -> Fit:
@@ -117,16 +142,12 @@ def calibrate(
     def at(point: Iterable[float]) -> Scenario:
         return scenario.with_values(dict(zip(start, map(float, point), strict=True)), source="fitted")
 
-    def errors(point: Array) -> Array:
-        return errors_at(tuple(point)).copy()
-
-    @cache
-    def errors_at(point: tuple[float, ...]) -> Array:
+    def errors(point: Array, count: int = FITTING_REPLICATIONS) -> Array:
         nonlocal runs
         runs += 1
         progress("Calibrating", min(1.0, runs / (MAX_ROUNDS * (2 * len(start) + 1))))
         try:
-            cells = fit(at(point), FITTING_REPLICATIONS, CALIBRATION).cells
+            cells = fit(at(point), count, CALIBRATION).cells
         except TurnstileError:
             return np.full(len(first.cells), _FAR_OFF)  # such as a staff with no capacity; the search steps back
         return np.array([cell.error for cell in cells])
@@ -136,7 +157,7 @@ def calibrate(
         for _ in range(4):
             move = steps[k] * np.eye(len(point))[k]
             high, low = np.minimum(point + move, most), np.maximum(point - move, least)
-            change = errors(high) - errors(low)
+            change = errors(high, SLOPE_REPLICATIONS) - errors(low, SLOPE_REPLICATIONS)
             if _CLEAR / 2 <= (size := np.abs(change).max()) <= 2 * _CLEAR:
                 break
             steps[k] = min(most[k] - least[k], steps[k] * np.clip(_CLEAR / max(size, 1e-9), 1 / 4, 4))
@@ -148,8 +169,10 @@ def calibrate(
 
     # Squares first: far from the fit, they give much better steps.
     for loss in ("linear", "soft_l1"):
-        limits = {"ftol": 2e-3, "xtol": 1e-3, "max_nfev": MAX_ROUNDS}
-        found = least_squares(errors, values, slopes, (least, most), "dogbox", x_scale="jac", loss=loss, f_scale=_SMOOTH, **limits)
+        limits = {"ftol": 5e-3, "xtol": 1e-3, "max_nfev": MAX_ROUNDS}
+        found = least_squares(
+            errors, values, slopes, (least, most), "dogbox", x_scale="jac", loss=loss, f_scale=_SMOOTH, **limits
+        )
         values = found.x
     fitted = at(np.clip([float(f"{value:.{DIGITS}g}") for value in found.x], least, most))
     return Calibration(fitted, start, fit(fitted, replications, EVALUATION), bool(found.status > 0), seed, replications)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from checkers.structure import Structure
 from sims.county import rules
@@ -16,6 +17,8 @@ from sims.county.scenario import Scenario
 from sims.county.tuning import Tuner
 from sims.intervals import Interval, mean_of, ratio_of
 from sims.learning.policy import Policy
+from sims.table_text import text
+from sims.tables import Table
 from theory.errors import InputError, clip, suggest, within
 from theory.progress import Progress, silent
 
@@ -28,7 +31,7 @@ class Outcome:
     """What one policy led to. `outcome["recidivism"]` is a mean with its interval."""
 
     name: str
-    settings: dict[str, object]
+    settings: dict[str, Any]
     samples: Samples = field(repr=False)
     learned: Policy | None = field(default=None, repr=False)
 
@@ -80,6 +83,14 @@ class Comparison:
         # A share of a saving that may well be nothing has no meaning.
         return ratio_of(constant - dynamic, static - dynamic) if mean_of(static - dynamic).lower > 0 else None
 
+    def tables(self) -> list[Table]:
+        from sims.county.summaries import comparison_tables
+
+        return comparison_tables(self)
+
+    def __str__(self) -> str:
+        return text(self.tables(), self.replications, self.seed)
+
     def to_dict(self) -> dict[str, object]:
         def written(found: Interval | None) -> object:
             return found and found._asdict()
@@ -115,8 +126,7 @@ class Laboratory:
         self._samples: dict[Plan, Samples] = {}
 
     def _planner(self, scenario: Scenario) -> Planner:
-        key = tuple(parameter.value for parameter in scenario.parameters)
-        if key not in self._planners:
+        if (key := scenario.values) not in self._planners:
             self._planners[key] = Planner(Tuner(scenario, self.seed, self.workers, self.progress), self.structure)
         return self._planners[key]
 

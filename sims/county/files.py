@@ -77,8 +77,9 @@ def _parameter(given: object, name: str) -> Parameter:
         raise InputError(f"{_at(name, given)}: the key 'value' is missing")
     with within(_at(name, marked["value"])):
         value = FIELDS[name].read(marked["value"])
-    source, note = marked.get("source"), marked.get("note", "")
-    if source is not None and (source := str(source).strip().lower()) not in SOURCES:
+    source = None if marked.get("source") is None else str(marked["source"]).strip().lower()
+    note = marked.get("note", "")
+    if source is not None and source not in SOURCES:
         raise InputError(f"{_at(f'{name}.source', marked['source'])}: unknown source. {suggest(source, SOURCES)}")
     if not (isinstance(note, str) and note.isprintable() and len(note) <= MAX_NOTE):
         raise InputError(f"{_at(f'{name}.note', note)}: expected one line of text, of at most {MAX_NOTE} characters")

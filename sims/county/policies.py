@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-from checkers.structure import Structure, load_structure
+from checkers.structure import USES, Structure, load_structure
 from exact_mdp.costs import Array
 from sims.county import rules
 from sims.county.average import Average, average_of, require_learnable
@@ -129,7 +129,8 @@ class Planner:
         exchanged for this person's, and the rest scaled to the length of this person's stay."""
         average, structure = self.average, self.structure or shipped_structure()
         settings = Settings(seed=self.tuner.seed, iterations=ITERATIONS)
-        run = train(average.weekly(), settings, structure=structure, progress=self.tuner.progress)
+        refuted = [name for name in USES if any(r.name == name and r.verdict == "violated" for r in structure.records)]
+        run = train(average.weekly(), settings, structure=structure, without=refuted, progress=self.tuner.progress)
         if run.policy is None:
             raise LimitError(f"learning the dynamic policy diverged: {run.diverged}. Try another seed")
         rule = Rule(
@@ -144,7 +145,7 @@ class Planner:
         uses = [
             {key: getattr(use, key) for key in ("name", "use", "extrapolation", "grounds")} for use in run.structure
         ]
-        told = {"iterations": ITERATIONS, "return_cost": average.return_cost, "structure": uses}
+        told = {"iterations": ITERATIONS, "return_cost": average.return_cost, "structure": uses, "refuted": refuted}
         return Plan(rule, told, run.policy)
 
     def dynamic(self) -> Plan:

@@ -23,7 +23,7 @@ CUTOFF, THRESHOLDS, PRICES, CRITIC, ASK = range(5)
 
 
 def _record(**fields: object) -> np.dtype[np.void]:
-    return np.dtype(list(fields.items()), align=True)  # type: ignore[arg-type]
+    return np.dtype(list(fields.items()), align=True)
 
 
 _F, _I, _U = np.float64, np.int64, np.uint64

@@ -65,6 +65,11 @@ class Scenario:
     def _values(self) -> dict[str, float]:
         return {parameter.name: parameter.value for parameter in self.parameters}
 
+    @property
+    def values(self) -> tuple[float, ...]:
+        """All that a simulation depends on."""
+        return tuple(self._values.values())
+
     def __getitem__(self, name: str) -> float:
         return self._values[field_name(name)]
 
@@ -118,5 +123,5 @@ class Scenario:
 
 def field_name(name: str) -> str:
     if name not in FIELDS:
-        raise InputError(f"unknown field. {suggest(name, FIELDS)}")
+        raise InputError(f"unknown field. {suggest(str(name), FIELDS)}")
     return name

@@ -1,4 +1,4 @@
-"""The paper's tables and the data of its figures, recomputed. Each exhibit says what it could not take from the paper."""
+"""The paper's tables and the data of its figures, recomputed. Each says what it could not take from the paper."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from sims.county.fields import STATIONS
 from sims.county.files import data_text
 from sims.county.policies import BASELINES
 from sims.county.scenario import Scenario
-from sims.county.summaries import COLUMNS, DYNAMIC_NOTE, GAIN_COLUMNS, fit_table, reacting_table
+from sims.county.summaries import COLUMNS, DYNAMIC_NOTE, GAIN_COLUMNS, reacting_table, structure_notes
 from sims.intervals import mean_of, ratio_of
 from sims.tables import PAPER, Column, Row, Table
 from theory.errors import InputError, clip, suggest
@@ -33,7 +33,8 @@ _KEYS = ("policy", "congestion", "managers", "raised_to")
 _NO_VALUES = "The paper plots this figure without printing its values, so there are none to set beside ours."
 _INDIVIDUAL = (
     "The static rule that fits Table 3 goes by risk alone, so no cost moves it. The paper's static policy does respond "
-    "to the cost of jail; 'individual', which picks each person's cheapest station and ignores congestion, stands for that."
+    "to the cost of jail. 'individual', which picks each person's cheapest station and ignores congestion, stands for "
+    "that."
 )
 
 
@@ -87,12 +88,16 @@ class Study:
             (static,) = self.run(["static"], managers, congestion=congestion)
             scaled = {cost: static[cost].scaled(1 / unit) for cost in costs}
             rows.append({"policy": "static", "congestion": congestion, "managers": managers, **scaled})
-        columns = ["congestion", "managers", *(Column(cost, cost.replace("_", " ").capitalize()) for cost in costs)]
+        columns: list[str | Column] = [
+            "congestion",
+            "managers",
+            *(Column(cost, cost.replace("_", " ").capitalize()) for cost in costs),
+        ]
         title = "Table 2: the static policy's costs, in units of one reoffence"
         notes = (
-            "The first two costs restate the counts of Table 3 that the scenario was fitted to: a fit, not a replication.",
-            "Holding cost was not fitted. Table EC.3 calls it quadratic but gives no coefficient, and the printed figures "
-            "are close to $54 and $15 per person per day, so the shipped scenario is linear.",
+            "The first two costs restate counts of Table 3 that the scenario was fitted to: a fit, not a replication.",
+            "Holding cost was not fitted. Table EC.3 calls it quadratic but gives no coefficient, and the printed "
+            "figures are close to $54 and $15 per person per day, so the shipped scenario is linear.",
         )
         return [_table("table-2", title, columns, rows, *notes)]
 
@@ -107,6 +112,7 @@ class Study:
             "as fitted were chosen to match these very figures. The dynamic rows were not fitted to.",
             "Recidivism and violations are counts over the run, though the paper heads them as costs.",
             DYNAMIC_NOTE,
+            *structure_notes(runs[-1][-1]),
         )
         title = "Table 3: the static and dynamic policies, with retuned baselines"
         compared = {staff: run for crowded, staff, run in runs if crowded}
@@ -123,13 +129,8 @@ class Study:
         ]
 
     def fit(self) -> list[Table]:
-        if not self.scenario.observed:
-            return []
-        return [
-            fit_table(
-                fit_of(self.scenario, lambda county: self.laboratory.compare(county, ["static"])["static"].samples)
-            )
-        ]
+        fit = fit_of(self.scenario, lambda county: self.laboratory.compare(county, ["static"])["static"].samples)
+        return [fit.table()] if fit.cells else []
 
     def table_4(self) -> list[Table]:
         measures = ("jail_volatility", "hd_volatility")
@@ -181,7 +182,7 @@ class Study:
 
     @property
     def _staffing_note(self) -> str:
-        return f"The paper does not give the staffing. Ours is the scenario's {self.scenario['staffing.managers']} managers."
+        return f"The paper does not give the staffing. Ours is {self.scenario['staffing.managers']} case managers."
 
     def figure_6(self) -> list[Table]:
         measures = ("recidivism_cost", "violation_cost", *STATIONS)
@@ -211,12 +212,13 @@ class Study:
                 }
                 wages = (more - fewer) * self.scenario["staffing.yearly_cost"] * years
                 total = mean_of(np.sum(list(saved.values()), axis=0))
-                row = {"policy": policy, "managers": fewer, "raised_to": more, "staff_cost": wages}
+                row: Row = {"policy": policy, "managers": fewer, "raised_to": more, "staff_cost": wages}
                 row |= {f"{cost}_saving": mean_of(samples) for cost, samples in saved.items()}
                 rows.append(row | {"saving_per_dollar": total.scaled(1 / wages) if wages else None})
         note = (
             "The cost of a manager is the paper's own total divided out, so that column agrees by construction. The "
-            "savings were not fitted. The paper does not name the policy behind its saving; we take it to be the dynamic one."
+            "savings were not fitted. The paper does not name the policy behind its saving; we take it to be the "
+            "dynamic one."
         )
         return [
             _table(
@@ -244,7 +246,7 @@ class Study:
         measures, rates = HEADLINE, [round(self.scenario["arrivals.per_week"] * share, 6) for share in ARRIVAL_SHARES]
         by_rate = self._sweep("arrivals.per_week", "arrivals_per_week", rates, _THREE, measures)
         by_window = self._sweep("recidivism.window", "window", WINDOWS, _THREE, measures)
-        title, notes = "Figure EC.3: the policies by", (_NO_VALUES, self._staffing_note)
+        title, notes = "Figure EC.3: sensitivity, to the", (_NO_VALUES, self._staffing_note)
         return [
             _table("figure-ec3", f"{title} arrival rate", ["policy", "arrivals_per_week", *measures], by_rate, *notes),
             _table("figure-ec3-windows", f"{title} recidivism window", ["policy", "window", *measures], by_window),

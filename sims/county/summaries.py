@@ -1,12 +1,12 @@
-"""Comparisons and calibrations as tables."""
+"""Comparisons as tables, and the headings that the case study shares with them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 
-from sims.county.calibration import Calibration, Fit
 from sims.county.comparison import HEADLINE, Comparison
 from sims.county.fields import STATIONS
+from sims.county.policies import BASELINES
 from sims.county.replication import MEASURES
 from sims.tables import Column, Row, Table
 
@@ -53,10 +53,24 @@ COLUMNS = {
 }
 GAIN_COLUMNS = [Column(key, f"{key.replace('_', ' ').capitalize()}, %", 1, 100) for key in HEADLINE]
 
+TUNING_NOTE = (
+    "An interval is about the policy as it was tuned or learned. Another seed gives a slightly different policy, "
+    "which moves the total cost little but can move its parts by more than the interval."
+)
 DYNAMIC_NOTE = (
     "'dynamic' is the learned critic applied through Equation (13), plus two constant price offsets that were tuned by "
     "simulation; 'dynamic-untuned' leaves them out. Nothing is tuned on the replications that are reported."
 )
+
+
+def structure_notes(run: Comparison) -> list[str]:
+    """What the learner built in, if a policy was learned."""
+    for outcome in run:
+        if outcome.learned:
+            uses = [use.name + " (an extrapolation)" * use.extrapolation for use in outcome.learned.structure]
+            refuted = ", ".join(outcome.settings["refuted"])
+            return [f"The learner built in {', '.join(uses)}." + f" It left out {refuted}, as refuted." * bool(refuted)]
+    return []
 
 
 def reacting_table(comparisons: Iterable[Comparison]) -> Table:
@@ -85,31 +99,11 @@ def comparison_tables(run: Comparison) -> list[Table]:
     columns = [COLUMNS[key] for key in ("policy", "recidivism", "violations", *STATIONS, "caseload", "total_cost")]
     title = f"Outcomes over {days:,} days, with {run.scenario['staffing.managers']} case managers"
     gains = [{"policy": o.name} | {m: o.reduction(m, first) for m in HEADLINE} for o in run.outcomes[1:]]
+    notes = [DYNAMIC_NOTE] * ("dynamic" in run) + structure_notes(run)
+    notes += [TUNING_NOTE] * any(name in run for name in (*BASELINES, "dynamic", "dynamic-untuned"))
     tables = [
-        Table("outcomes", title, columns, rows, [DYNAMIC_NOTE] * ("dynamic" in run)),
+        Table("outcomes", title, columns, rows, notes),
         Table("gains", f"Reductions against {first.name}", [COLUMNS["policy"], *GAIN_COLUMNS], gains),
         reacting_table([run]),
     ]
     return [table for table in tables if table.rows]
-
-
-def fit_table(fit: Fit) -> Table:
-    rows = [cell._asdict() | {"error": cell.error} for cell in fit.cells]
-    columns = [COLUMNS["managers"], COLUMNS["congestion"], Column("measure", "Measure")]
-    columns += [
-        Column("observed", "Observed", None),
-        Column("simulated", "Simulated", 1),
-        Column("error", "Error, %", 1, 100),
-    ]
-    note = (
-        f"The errors are {fit.mean_error:.1%} on average and {fit.worst_error:.1%} at worst. This is a fit, not a "
-        "replication: the fitted values were chosen to match these figures."
-    )
-    return Table("fit", "The static policy against the observed figures", columns, rows, [note])
-
-
-def calibration_tables(found: Calibration) -> list[Table]:
-    rows = [{"name": name, "start": start, "fitted": found.fitted[name]} for name, start in found.start.items()]
-    columns = [Column(key, key.capitalize(), None) for key in rows[0]]
-    notes = ["The search ran out of rounds. Calibrate the result again to carry on."] * (not found.converged)
-    return [Table("fitted", "Fitted values", columns, rows, notes), fit_table(found.fit)]

@@ -5,19 +5,19 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from turnstile import terminal
-from turnstile.cli.exploring import _option, _pairs
-from turnstile.cli.options import Json
+from turnstile.cli.exploring import _pairs
+from turnstile.cli.options import Json, option
 
 _COUNTY = "A scenario file, or case-study for the paper's county."
 
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result, on any number of workers.")]
 Replications = Annotated[int, typer.Option(metavar="N", help="Runs behind each reported mean.")]
-Threads = Annotated[int | None, _option("N", "Threads to use. Default: one per core.")]
+Threads = Annotated[int | None, option("N", "Threads to use. Default: one per core.")]
 Changes = Annotated[
     list[str] | None,
     typer.Option(
@@ -25,7 +25,7 @@ Changes = Annotated[
     ),
 ]
 StructureFile = Annotated[
-    str | None, _option("FILE", "Learn the dynamic policy with this structure, not the shipped one.")
+    str | None, option("FILE", "Learn the dynamic policy with this structure, not the shipped one.")
 ]
 
 
@@ -34,41 +34,40 @@ def _listed(given: list[str] | None) -> list[str] | None:
     return given and [part for text in given for part in ([text] if os.path.exists(text) else text.split(","))]
 
 
-def _show(as_json: bool, whole: object, text: str, out: str | None) -> None:
+def _show(result: Any, as_json: bool, out: str | None) -> None:
     if as_json:
-        terminal.print_json(whole)
+        terminal.print_json(result.to_dict())
     else:
-        print(text)
+        print(result, flush=True)
     if out is not None:
         print(f"Wrote {out}.", file=sys.stderr)
 
 
 def simulate(
-    file: Annotated[
-        str, typer.Argument(metavar="SCENARIO", help=f"{_COUNTY} Or an instance file.", show_default=False)
-    ],
+    file: Annotated[str, typer.Argument(metavar="SCENARIO", help=f"{_COUNTY} Or an instance file.")],
     policy: Annotated[
         list[str] | None,
-        _option(
+        option(
             "NAME",
             "Repeatable. For a county: static, thresholds, retuned-static, constant-prices, dynamic (these five by "
-            "default), dynamic-untuned or individual. For an instance: optimal (the default), or a saved policy's file.",
+            "default), dynamic-untuned or individual. For an instance: optimal (the default), learned, or a "
+            "saved policy's file.",
         ),
     ] = None,
     changes: Changes = None,
-    replications: Annotated[int | None, _option("N", "Default: 100 for a county, up to 2,000 for an instance.")] = None,
-    days: Annotated[int | None, _option("N", "The length of a run, after any warm-up.")] = None,
+    replications: Annotated[int | None, option("N", "Default: 100 for a county, up to 2,000 for an instance.")] = None,
+    days: Annotated[int | None, option("N", "The length of a run, after any warm-up.")] = None,
     structure: StructureFile = None,
     seed: Seed = 0,
     workers: Threads = None,
-    out: Annotated[str | None, _option("DIR", "For CSV, JSON, the scenario as run and the learned policy.")] = None,
+    out: Annotated[str | None, option("DIR", "For CSV, JSON, the scenario as run and the learned policy.")] = None,
     as_json: Json = False,
 ) -> None:
     """Compare policies in a simulated county or instance.
 
     All policies meet the same people, and reductions are against the first.
     """
-    from turnstile import simulation, table_output
+    from turnstile import simulation
 
     with terminal.progress_bar() as progress:
         run = simulation.simulate(
@@ -83,25 +82,25 @@ def simulate(
             workers=workers,
             progress=progress,
         )
-    _show(as_json, run.to_dict(), table_output.text(simulation.tables_of(run), run.replications, seed), out)
+    _show(run, as_json, out)
 
 
 def case_study(
     only: Annotated[
         list[str] | None,
-        _option(
+        option(
             "NAME",
             "Repeatable: parameters, fit, table-2, table-3, table-4, figure-5, figure-6, figure-7, cost-effectiveness, "
             "figure-ec2 or figure-ec3. Default: all, which takes a few minutes.",
         ),
     ] = None,
-    scenario: Annotated[str, _option("FILE", "Run the experiments on this county, not the paper's.")] = "case-study",
+    scenario: Annotated[str, option("FILE", "Run the experiments on this county, not the paper's.")] = "case-study",
     changes: Changes = None,
     replications: Replications = 100,
     structure: StructureFile = None,
     seed: Seed = 0,
     workers: Threads = None,
-    out: Annotated[str | None, _option("DIR", "For CSV, JSON, the plots and the scenario as run.")] = None,
+    out: Annotated[str | None, option("DIR", "For CSV, JSON, the plots and the scenario as run.")] = None,
     as_json: Json = False,
 ) -> None:
     """Rerun the paper's case study, with its figures beside ours."""
@@ -119,7 +118,7 @@ def case_study(
             workers=workers,
             progress=progress,
         )
-    _show(as_json, study.to_dict(), str(study), out)
+    _show(study, as_json, out)
 
 
 def calibrate(
@@ -128,15 +127,14 @@ def calibrate(
     replications: Replications = 100,
     seed: Seed = 0,
     workers: Threads = None,
-    out: Annotated[str | None, _option("FILE", "Write the fitted scenario here.")] = None,
+    out: Annotated[str | None, option("FILE", "Write the fitted scenario here.")] = None,
     as_json: Json = False,
 ) -> None:
     """Fit a scenario to its observed figures.
 
     The values marked as fitted are varied, from where they stand. A field given by --set is held there.
     """
-    from sims.county.summaries import calibration_tables
-    from turnstile import simulation, table_output
+    from turnstile import simulation
 
     with terminal.progress_bar() as progress:
         found = simulation.calibrate(
@@ -148,10 +146,7 @@ def calibrate(
             workers=workers,
             progress=progress,
         )
-    tables = calibration_tables(found)
-    whole = {"format": 1, "kind": "calibration", "seed": seed, "replications": replications, "fitted": found.fitted}
-    whole |= {"converged": found.converged, "mean_error": found.fit.mean_error, "worst_error": found.fit.worst_error}
-    _show(as_json, whole | {"fit": tables[-1].records()}, table_output.text(tables, replications, seed), out)
+    _show(found, as_json, out)
 
 
 COMMANDS: tuple[Callable[..., None], ...] = (simulate, case_study, calibrate)

@@ -1,0 +1,14 @@
+"""A placement policy of your own, compared with the static rule on the same simulated people."""
+
+from turnstile.simulation import Arrival, Census, simulate
+
+
+def cheapest_with_room(arrival: Arrival, census: Census) -> str:
+    """Keep Work Release for short stays, and otherwise go by the person's own expected cost."""
+    if arrival.group == "mild" and "wr" in census.open:
+        return "wr"
+    return min(("jail", "hd"), key=arrival.cost.__getitem__)
+
+
+if __name__ == "__main__":
+    print(simulate("case-study", ["static", cheapest_with_room], replications=5))  # noqa: T201

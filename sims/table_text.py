@@ -1,0 +1,62 @@
+"""Tables as plain text. What the paper prints for a row goes on a line beneath it."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+
+from sims.intervals import Interval
+from sims.tables import PAPER, Column, Row, Table
+from theory.errors import clip
+
+NOTE_WIDTH = 110
+
+
+def _figure(value: object, column: Column) -> str:
+    if isinstance(value, Interval):
+        mean, half_width = value.scaled(column.scale)
+        # Left open, the decimals show two digits of the half-width.
+        decimals = max(0, min(9, 1 - math.floor(math.log10(half_width)))) if half_width else 4
+        shown = decimals if column.decimals is None else column.decimals
+        return f"{mean:z,.{shown}f} ±{half_width:,.{shown}f}"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        return f"{value:,.10g}" if column.decimals is None else f"{value * column.scale:z,.{column.decimals}f}"
+    return "-" if value is None else clip(str(value), 500)
+
+
+def _lines(row: Row, columns: Sequence[Column]) -> Iterator[list[str]]:
+    yield [_figure(row.get(column.key), column) for column in columns]
+    printed = [_figure(row[key], column) if (key := PAPER + column.key) in row else "" for column in columns]
+    if any(printed):
+        yield ["  paper", *printed[1:]]
+
+
+def _aligned(cells: Sequence[str]) -> list[str]:
+    """Padded on the right, so that the means line up whatever follows them."""
+    tails = [len(cell) - cell.index(" ±") if " ±" in cell else 0 for cell in cells]
+    return [cell + " " * (max(tails) - tail) for cell, tail in zip(cells, tails, strict=True)]
+
+
+def _grid(table: Table) -> str:
+    """Never narrowed to the terminal, which would cut digits off."""
+    lines = [line for row in table.rows for line in _lines(row, table.columns)]
+    blocks = []
+    for column, cells in zip(table.columns, zip(*lines, strict=True), strict=True):
+        is_text = isinstance(table.rows[0].get(column.key), str | bool)
+        entries = [column.heading, *(cells if is_text else _aligned(cells))]
+        width = max(map(len, entries))
+        entries.insert(1, "-" * width)
+        blocks.append([entry.ljust(width) if is_text else entry.rjust(width) for entry in entries])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*blocks, strict=True))
+
+
+def text(tables: Iterable[Table], replications: int, seed: int, remarks: Iterable[str] = ()) -> str:
+    def wrapped(notes: Iterable[str]) -> list[str]:
+        return [textwrap.fill(note, NOTE_WIDTH, initial_indent="* ", subsequent_indent="  ") for note in notes]
+
+    head = f"Means over {replications:,} replications (seed {seed}), ± the half-width of a 95% confidence interval."
+    parts = [[head, *wrapped(remarks)], *([clip(t.title, 200), _grid(t), *wrapped(t.notes)] for t in tables)]
+    return "\n\n".join(map("\n".join, parts))
