@@ -23,7 +23,7 @@ from theory.progress import Progress, silent
 from theory.rationals import count_text
 
 MAX_WORK = 10**10
-QUICK_WORK = 3 * 10**8
+QUICK_WORK, MOST_GAP_WORK = 10**8, 3 * 10**9
 RESTART = 100
 _ADVICE = "Use fewer arrivals, shorter stays, or fewer classes or stations."
 
@@ -64,11 +64,25 @@ def _solve(operator: Operator, wanted: Array, start: Array | None, tolerance: fl
     return found * unit
 
 
+def _scale(cost: Array) -> Array:
+    """Each state's equation is measured against its own cost, or a steep cost's far states would drown the rest."""
+    sizes = np.abs(cost)
+    scale: Array = sizes + (np.quantile(sizes[sizes > 0], 0.05) if sizes.any() else 1.0)
+    return scale
+
+
 def relative_values(
     model: WeeklyModel, expect: Operator, cost: Array, start: Array | None = None, tolerance: float = 1e-10
 ) -> Array:
-    discount = float(model.discount)
-    return _solve(lambda u: u - discount * expect(u) + u[0], cost, start, tolerance)
+    discount, scale = float(model.discount), _scale(cost)
+
+    def scaled(y: Array) -> Array:
+        u = y * scale
+        left: Array = (u - discount * expect(u) + u[0]) / scale
+        return left
+
+    values: Array = scale * _solve(scaled, cost / scale, None if start is None else start / scale, tolerance)
+    return values
 
 
 def greedy(box: Box, table: Array) -> tuple[Array, Array]:
@@ -78,18 +92,20 @@ def greedy(box: Box, table: Array) -> tuple[Array, Array]:
 
 
 def optimise(box: Box, cost: Array, tolerance: float, progress: Progress = silent) -> tuple[Array, Array]:
-    """The optimal relative values and actions, to a Bellman residual of about `tolerance` times the largest cost."""
-    discount, unit = float(box.model.discount), float(np.abs(cost).max()) or 1.0
+    """The optimal relative values and actions, to a Bellman residual of about `tolerance` times each state's cost."""
+    discount, scale = float(box.model.discount), _scale(cost)
     values = relative_values(box.model, box.constant(np.array([0.5, 0.5])), cost, tolerance=1e-3)
     earlier = math.inf
     for _ in range(50):
         least, actions = greedy(box, values)
-        residual = float(np.abs(cost + discount * least - values - values[0]).max()) / unit
-        if residual <= tolerance or 1e-9 > residual > earlier / 2:
+        residual = float(np.abs((cost + discount * least - values - values[0]) / scale).max())
+        if residual <= tolerance or 1e-6 > residual > earlier / 2:
             break
         progress("Solving", min(1.0, max(0.0, math.log(residual) / math.log(tolerance))))
         accuracy = max(tolerance / 30, min(residual, 0.1) ** 2 / 10, 1e-15)
         values, earlier = relative_values(box.model, box.chain(actions)[0], cost, values, accuracy), residual
+    else:
+        raise LimitError(f"policy iteration does not settle on this weekly model. {_ADVICE}")
     progress("Solving", 1.0)
     return values, actions
 
@@ -142,8 +158,7 @@ class Optimum:
 
     def _gap(self, expect: Operator) -> float:
         values = relative_values(self.box.model, expect, self.cost, self.values)
-        excess = float(self.law @ self.absolute(values - self.values))
-        return excess / abs(self.mean_value) if excess else 0.0
+        return float(self.law @ self.absolute(values - self.values)) / abs(self.mean_value)
 
     def actor_gap(self, shares: Array) -> float:
         """The gap of the given proportions at each state."""
@@ -166,8 +181,8 @@ class Optimum:
         return self.box.shares(np.resize(found.x, (1, 2)))[0], float(found.fun)
 
 
-def solve_for_gaps(model: WeeklyModel, budget: int = QUICK_WORK, progress: Progress = silent) -> Optimum:
-    """Solve on the largest of some boxes that is quick. Raises LimitError if even the smallest is over the budget.
+def solve_for_gaps(model: WeeklyModel, progress: Progress = silent) -> Optimum:
+    """Solve on the largest of some boxes that is quick. Raises LimitError if even the smallest is too slow.
 
     Whatever the policy, a cell's long-run count is at most a Poisson one with the cell's load, and each box leaves
     out a stated tail of that.
@@ -178,9 +193,12 @@ def solve_for_gaps(model: WeeklyModel, budget: int = QUICK_WORK, progress: Progr
     for tail in (1e-12, 1e-9, 1e-6, 1e-4, 1e-3):
         counts = np.arange(int(2 * model.loads.max()) + 100)
         most = [max(3, int(np.argmax(pdtrc(counts, load) <= tail))) for load in model.loads]
-        if sweep_work(model, most, accuracy := min(tail, 1e-5)) <= budget // 5:
+        if sweep_work(model, most, accuracy := min(tail, 1e-5)) <= QUICK_WORK:
             break
-    require_affordable(model, most, accuracy, budget)
+    require_affordable(model, most, accuracy, MOST_GAP_WORK)
     box = Box(model, most, accuracy)
     cost = model.costs(box.states)[0]
-    return Optimum(box, cost, *optimise(box, cost, 1e-10, progress))
+    optimum = Optimum(box, cost, *optimise(box, cost, 1e-9, progress))
+    if abs(optimum.mean_value) * (1 - model.discount) <= 1e-6 * _scale(cost).min():
+        raise LimitError("the optimal cost is about 0, so a gap cannot be given as a fraction of it")
+    return optimum

@@ -16,6 +16,7 @@ from exact_mdp.costs import Array
 from exact_mdp.kernel import compiled
 from sims.learning.critic import Basis
 from sims.learning.rule import Surface, surface_price
+from sims.learning.settings import Diverged
 
 RIDGE = 1e-5
 
@@ -86,6 +87,8 @@ def improve(
     # Starting afresh from an even split keeps a saturated softmax, whose gradient has vanished, from sticking.
     options = {"maxiter": 200, "ftol": 1e-7}
     found = minimize(objective, np.zeros(len(limits)), jac=True, method="L-BFGS-B", bounds=limits, options=options)
+    if not np.isfinite(found.x).all():
+        raise Diverged("the actor's weights are not finite")
     weights = found.x.reshape(cells, cells + 1)
     slopes = weights[:, 1:] / scale
     return weights[:, 0] - slopes @ basis.centre, slopes

@@ -1,12 +1,93 @@
-"""A learned rule held against the exact optimum of its weekly model."""
+"""How good a learned rule is: against the exact optimum where there is one, and by simulation where there is not."""
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from exact_mdp.costs import Array
+from exact_mdp.evaluation import Gap, Placer, evaluate_policy, least_score
+from exact_mdp.kernel import compiled
+from exact_mdp.limits import stored_states
+from exact_mdp.weekly.model import WeeklyModel
 from exact_mdp.weekly.solver import Optimum
-from sims.learning.rule import Rule, tabulate
+from sims.learning.policy import Policy
+from sims.learning.rule import Rule, place, proportions, tabulate
+from sims.weekly.dynamics import Dynamics, dynamics_of, epoch_cost, sample_epoch
+from theory.errors import InputError, LimitError
+from theory.instance import Instance
+from theory.progress import Progress, silent
+from theory.rationals import count_text
+from theory.stations import STATIONS
+
+MOST_DAILY_DAYS = 30_000_000
+"""Stored states times outcomes of a day's arrivals."""
+BATCHES = 20
 
 
 def weekly_gaps(optimum: Optimum, rule: Rule) -> tuple[float, float]:
     """The gap of the actor, and of the proportions that are best for the critic."""
     values, shares = tabulate(rule, optimum.box.states)
     return optimum.actor_gap(shares), optimum.greedy_gap(values)
+
+
+def require_small_daily(instance: Instance) -> None:
+    states = stored_states(instance.with_decisions("batch"))
+    if states * math.prod(len(group.batch_sizes) for group in instance.classes) > MOST_DAILY_DAYS:
+        raise LimitError(f"the daily model has {count_text(states)} stored states, too many to evaluate exactly")
+
+
+def daily_placer(instance: Instance, policy: Policy) -> Placer:
+    """Equation (13) in the daily model: the day's arrivals are split so that the critic's value is least."""
+    model, names = policy.model, instance.layout.names
+    if sorted(model.stations) != sorted(STATIONS) or sorted(model.names) != sorted(names):
+        raise InputError(
+            f"the policy is for the stations {', '.join(model.stations)} and the classes {', '.join(model.names)}; "
+            f"this instance has {', '.join(STATIONS)} and {', '.join(names)}"
+        )
+    columns = [STATIONS.index(model.stations[j]) * len(names) + names.index(model.names[m]) for j, m in model.cells]
+    return least_score(instance, lambda rows: tabulate(policy.rule, np.ascontiguousarray(rows[:, columns]))[0])
+
+
+def daily_gap(instance: Instance, policy: Policy, progress: Progress = silent) -> Gap:
+    """The policy sees the whole day's arrivals, so it is held against the optimum under `batch` decisions."""
+    require_small_daily(instance)
+    return evaluate_policy(instance.with_decisions("batch"), daily_placer(instance, policy), progress=progress).gap
+
+
+class Simulated(NamedTuple):
+    """A long-run cost per epoch, with its standard error from batch means."""
+
+    mean: float
+    error: float
+
+
+@compiled
+def _costs(rule: Rule, dynamics: Dynamics, how: str, rng: np.random.Generator, costs: Array) -> None:
+    cells, total = len(dynamics.staying), dynamics.rates.sum()
+    state, after, placed = np.zeros(cells, np.int64), np.zeros(cells, np.int64), np.zeros(cells, np.int64)
+    shares, nothing = np.full(cells, (how == "even_split") / rule.stations), np.zeros(rule.stations)
+    ladder = np.cumsum(dynamics.rates)[:-1]
+    for t in range(len(costs)):
+        costs[t] = epoch_cost(dynamics, state)
+        if how == "actor":
+            proportions(rule, state, shares)
+        sample_epoch(dynamics, state, shares, rng, placed, after)
+        for _ in range(rng.poisson(total) if how == "one_step" else 0):
+            m = np.searchsorted(ladder, total * rng.random())
+            after[place(rule, after, m, nothing) * rule.classes + m] += 1
+        state, after = after, state
+
+
+def simulated_costs(model: WeeklyModel, rule: Rule, seed: int) -> dict[str, Simulated]:
+    """Under an even split, under the actor, and with each arrival placed in turn by the one-step rule."""
+    stay, dynamics, found = math.ceil(1 / (1 - model.staying.max())), dynamics_of(model), {}
+    length = max(10 * stay, min(2000, int(10**6 / model.rates.sum() / BATCHES)))
+    for how in ("even_split", "actor", "one_step"):
+        costs = np.empty((1 + BATCHES, length))
+        _costs(rule, dynamics, how, np.random.default_rng([seed, 1]), costs.ravel())
+        means = costs[1:].mean(axis=1)
+        found[how] = Simulated(float(means.mean()), float(means.std(ddof=1)) / math.sqrt(BATCHES))
+    return found

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,10 @@ class Policy:
     """The settings of the run."""
     usual: Array
     """For each cell, the least and the most residents that were usual in training."""
+
+    @property
+    def source(self) -> str | None:
+        return self.model.source
 
     def value(self, state: object = None) -> float:
         """The critic's V, up to a constant."""
@@ -142,7 +146,7 @@ def policy_from_dict(keys: Any, source: str | None = None) -> Policy:
                 f"format = {clip(str(keys.get('format')))}: this release reads policies of format {FORMAT}"
             )
         with within("model"):
-            model = weekly_from_dict(keys.get("model"))
+            model = replace(weekly_from_dict(keys.get("model")), source=source)
         cells, stations = len(model.cells), len(model.stations)
         knots = _array(keys, "critic.knots", stations + 1, None, counts=True).astype(float)
         surface = Surface(

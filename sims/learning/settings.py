@@ -42,8 +42,9 @@ class Settings:
             check_whole(name, getattr(self, name), least, most)
         for name in ("actor_step", "critic_step"):
             step = getattr(self, name)
-            if isinstance(step, bool) or not isinstance(step, numbers.Real) or not 0 < float(step) < math.inf:
-                raise InputError(f"{name} = {clip(repr(step))}: expected a positive, finite number")
+            if isinstance(step, bool) or not isinstance(step, numbers.Real) or not 1e-12 <= float(step) < math.inf:
+                raise InputError(f"{name} = {clip(repr(step))}: expected a finite number from 1e-12 up")
+            vars(self)[name] = float(step)
         if self.algorithm == "printed" and self.critic == "fitted":
             raise InputError("critic = fitted: the printed algorithm keeps a table")
 

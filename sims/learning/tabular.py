@@ -30,6 +30,8 @@ from sims.weekly.dynamics import Dynamics, dynamics_of, epoch_cost, sample_epoch
 PRINTED_ACTOR_STEP, PRINTED_CRITIC_STEP, PRINTED_FLOOR = 1e-6, 0.1, 0.01
 ACTOR_STEP = 0.5
 CHUNK = 8192
+FROZEN = 50
+"""A station with a logit this low is never sampled again, so no update can bring it back."""
 
 
 class _Rows(NamedTuple):
@@ -89,7 +91,7 @@ def corrected_step(logits: Array, shares: Array, rates: Array, placed: Array, la
             for k in range(m, len(logits), classes):
                 arrived += placed[n, k]
             for k in range(m, len(logits), classes):
-                logits[k] -= weight * (placed[n, k] - arrived * shares[k]) / math.sqrt(rates[m])
+                logits[k] -= weight * (placed[n, k] - arrived * shares[k]) / math.sqrt(max(0.25, rates[m]))
 
 
 @compiled
@@ -193,8 +195,10 @@ class TabularLearner:
         if used < 0:
             raise Diverged(f"at iteration {done - used:,} a value grew far past anything that the costs allow")
         self.memory |= {name: getattr(rows, name)[:used] for name in _Rows._fields[1:-1]}
-        if not np.abs(self.memory["actor"]).max() < 1e12:
-            raise Diverged("the actor's parameters have grown past 1e12")
+        if not np.abs(self.memory["actor"]).max() < FROZEN:
+            raise Diverged(
+                f"by iteration {done + count:,} the actor's parameters had run past {FROZEN}, beyond recovery"
+            )
         return record
 
     def rule(self) -> tuple[Rule, list[str]]:

@@ -19,14 +19,14 @@ from sims.learning.policy import Policy
 from sims.learning.rule import Rule
 from sims.learning.settings import Diverged, Settings
 from sims.learning.tabular import TabularLearner, typical_states
-from theory.errors import InputError, within
+from theory.errors import InputError, clip, within
 from theory.progress import Progress, silent
 
 DEFAULT_ITERATIONS = {"table": 1_000_000, "fitted": 200_000}
 LARGEST_DEFAULT_TABLE = 20_000
 CHECKPOINT_SECONDS = 1.0
 
-Judge = Callable[[Rule], tuple[float, float]]
+Judge = Callable[[Rule], tuple[float | None, float | None]]
 """Gives a rule's actor gap and greedy gap."""
 
 
@@ -53,16 +53,24 @@ class Run:
     resumed_from: int
 
 
-def settle(model: WeeklyModel, settings: Settings, structured: bool) -> Settings:
-    """The settings with nothing left open. A table is the default, short of structure or of too many states."""
-    if structured and (settings.algorithm == "printed" or settings.critic == "table"):
+def prepare(
+    model: WeeklyModel, settings: Settings, structure: Structure | None, without: Collection[str]
+) -> tuple[Settings, tuple[Use, ...]]:
+    """The settings with nothing left open, and the properties to build in.
+
+    A table is the default, short of structure or of too many states.
+    """
+    if without and structure is None:
+        raise InputError(f"without = {clip(', '.join(without))}: there is no structure to leave it out of")
+    uses = () if structure is None else hand_over(structure, model, without)
+    if uses and (settings.algorithm == "printed" or settings.critic == "table"):
         given = "algorithm = printed" if settings.algorithm == "printed" else "critic = table"
         raise InputError(f"{given}: this takes no structure; only the fitted critic does")
     large = typical_states(model) > LARGEST_DEFAULT_TABLE and settings.algorithm == "corrected"
-    critic = settings.critic or ("fitted" if structured or large else "table")
+    critic = settings.critic or ("fitted" if uses or large else "table")
     if critic == "fitted" and settings.critic_step != 1:
         raise InputError(f"critic_step = {settings.critic_step}: the fitted critic is solved for, and takes no steps")
-    return replace(settings, critic=critic, iterations=settings.iterations or DEFAULT_ITERATIONS[critic])
+    return replace(settings, critic=critic, iterations=settings.iterations or DEFAULT_ITERATIONS[critic]), uses
 
 
 def _marks(iterations: int) -> list[int]:
@@ -136,10 +144,7 @@ def train(
     The `checkpoint` file is resumed if it exists, and is rewritten about every second. It is left for the caller to
     delete once the result is safe. `judge` adds gaps to the curve.
     """
-    if without and structure is None:
-        raise InputError(f"without = {', '.join(map(str, without))}: there is no structure to leave it out of")
-    uses = () if structure is None else hand_over(structure, model, without)
-    settings = settle(model, settings or Settings(), bool(uses))
+    settings, uses = prepare(model, settings or Settings(), structure, without)
     with within(model.source):
         run = _Training(model, settings, uses)
     if checkpoint is not None:

@@ -89,16 +89,16 @@ class _File(schema._Table):
     expect: dict[schema.Name, Annotated[str, PlainValidator(schema._verdict)]] = Field(default_factory=dict)
 
 
+def _folded(table: object) -> dict[str, object]:
+    return {str(key).strip().lower(): value for key, value in table.items()} if isinstance(table, Mapping) else {}
+
+
 def is_weekly(keys: object) -> bool:
-    """Whether a file's keys are meant as a weekly model: it names a `model`, or one of its classes has a `stay`."""
-
-    def folded(table: object) -> dict[str, object]:
-        return {str(key).strip().lower(): value for key, value in table.items()} if isinstance(table, Mapping) else {}
-
-    top = folded(keys)
+    """Whether a file's keys are meant as a weekly model: they name a `model`, or a class has a `stay`."""
+    top = _folded(keys)
     classes = top.get("class")
-    stays = isinstance(classes, list) and any("stay" in folded(c) and "sentence" not in folded(c) for c in classes)
-    return "kind" not in top and ("model" in top or stays)
+    groups = map(_folded, classes if isinstance(classes, list) else [classes])
+    return "kind" not in top and ("model" in top or any("stay" in g and "sentence" not in g for g in groups))
 
 
 def weekly_from_dict(keys: object, source: str | None = None) -> WeeklyModel:
@@ -176,6 +176,13 @@ def load_weekly(path: str | os.PathLike[str]) -> WeeklyModel:
     """A weekly model from a TOML (or JSON) file."""
     with within(os.fspath(path)):
         return weekly_from_dict(parse_keys(read_text(path)), os.fspath(path))
+
+
+def dumps_weekly(model: WeeklyModel) -> str:
+    """The text of a weekly file."""
+    import tomli_w
+
+    return tomli_w.dumps(model.to_dict())
 
 
 def read_state(model: WeeklyModel, given: object) -> Array:

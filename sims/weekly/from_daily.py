@@ -19,6 +19,11 @@ def _short(value: Fraction) -> str:
     return fraction_text(value) if bits(value) <= 50 else f"{float(value):.12g}"
 
 
+def longest_epoch(instance: Instance) -> int:
+    """The days of the shortest stay."""
+    return min(min(group.sentence) for group in instance.classes) + 1
+
+
 def weekly_from_daily(instance: Instance, epoch: int, releases: str = "binomial") -> WeeklyModel:
     """With epochs of so many days (the paper's Delta).
 
@@ -29,7 +34,7 @@ def weekly_from_daily(instance: Instance, epoch: int, releases: str = "binomial"
     if releases not in RELEASES:
         raise InputError(f"releases = {clip(str(releases))}: unknown choice. {suggest(str(releases), RELEASES)}")
     with within(instance.source):
-        if epoch > (shortest := min(min(group.sentence) for group in instance.classes) + 1):
+        if epoch > (shortest := longest_epoch(instance)):
             raise InputError(f"epoch = {epoch}: an epoch cannot outlast the shortest stay, of {shortest} days")
         days = (1 - instance.discount**epoch) / (1 - instance.discount)
 

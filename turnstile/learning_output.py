@@ -1,0 +1,104 @@
+"""A learning curve as CSV and as a plot, and the plot of an approximation's errors."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sims.learning.approximation import Approximation
+from sims.learning.training import Point
+from theory.errors import clip
+from theory.files import write_atomically
+from turnstile.learning_report import Learning
+
+CSV_FORMAT = 1
+BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
+SMALLEST_SHOWN = 1e-4
+
+
+@contextmanager
+def _panels(count: int, title: str, image: io.BytesIO) -> Iterator[Any]:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    # Without this, a dollar sign in a file's name would be read as mathematics.
+    with matplotlib.rc_context({"text.parse_math": False, "font.size": 11}):
+        figure = Figure(figsize=(3 + 4 * count, 4.6), layout="constrained")
+        panels = figure.subplots(1, count, squeeze=False)[0]
+        yield panels
+        for axes in panels:
+            axes.spines[["top", "right"]].set_visible(False)
+        figure.suptitle(title)
+        figure.savefig(image, format="png", dpi=130, metadata={"Software": f"Turnstile, format {CSV_FORMAT}"})
+
+
+def _logarithmic(axis: Any) -> None:
+    """Plain labels, since the usual ones are written as mathematics."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
+    axis.set_minor_formatter(lambda value, _: "")
+
+
+def curve_csv(result: Learning) -> str:
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerows([(*Point._fields, "format"), *((*point, CSV_FORMAT) for point in result.run.curve)])
+    return out.getvalue()
+
+
+def curve_png(result: Learning) -> bytes:
+    curve, settings, image = result.run.curve, result.run.settings, io.BytesIO()
+    samples, judged = [point.samples for point in curve], all(point.actor_gap is not None for point in curve)
+    title = f"{clip(Path(result.model.source or 'model').name, 40)}: {settings.algorithm}, {settings.critic} critic"
+    with _panels(1, title + ", with structure" * bool(result.run.structure), image) as (axes,):
+        if judged:
+            for field, label, colour, marker in (
+                ("actor_gap", "actor", BLUE, "o"),
+                ("greedy_gap", "greedy", ORANGE, "s"),
+            ):
+                gaps = [max(100 * getattr(point, field), SMALLEST_SHOWN) for point in curve]
+                axes.plot(samples, gaps, color=colour, marker=marker, label=label)
+            level, label = max(100 * (result.constant_gap or 0), SMALLEST_SHOWN), "best constant split"
+            axes.set_ylabel("gap to the optimum, %")
+            _logarithmic(axes.yaxis)
+        else:
+            axes.plot(
+                samples, [point.cost for point in curve], color=BLUE, marker="o", label="in training, with restarts"
+            )
+            level, label = result.simulated["actor"].mean if result.simulated else np.nan, "the final actor, long run"
+            axes.set_ylabel("mean cost per epoch")
+        if np.isfinite(level):
+            axes.axhline(level, color=GREY, linestyle="--", label=label)
+        axes.set_xlabel("samples")
+        _logarithmic(axes.xaxis)
+        axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return image.getvalue()
+
+
+def write_curve(result: Learning, folder: str | os.PathLike[str]) -> None:
+    write_atomically(Path(folder) / "curve.csv", curve_csv(result))
+    write_atomically(Path(folder) / "curve.png", curve_png(result))
+
+
+def approximation_png(found: Approximation) -> bytes:
+    image, levels = io.BytesIO(), np.linspace(0.005, 0.995, 199)
+    how = "optimal values, exactly" if found.method == "exact" else "one policy's values, by Monte Carlo"
+    with _panels(2, f"The weekly model against the daily one: {how}", image) as (left, right):
+        left.plot(100 * levels, 100 * np.array(found.quantiles(levels)), color=BLUE)
+        left.axhline(0, color=GREY, linewidth=0.8)
+        left.set(xlabel="percentile of daily states", ylabel="error of the weekly value, %")
+        # Evenly spaced in cumulative weight, so that likelier states are likelier to be drawn.
+        shown = np.unique(np.searchsorted(np.cumsum(found.weights), np.arange(0.5, 1500) / 1500 * found.weights.sum()))
+        right.scatter(found.daily[shown], found.weekly[shown], 12, color=BLUE, alpha=0.5, linewidths=0, label="a state")
+        ends = [extreme([found.daily[shown], found.weekly[shown]]) for extreme in (np.min, np.max)]
+        right.plot(ends, ends, color=GREY, linestyle="--", label="no error")
+        right.set(xlabel="daily value", ylabel="weekly value")
+        right.legend(frameon=False, loc="lower right")
+    return image.getvalue()

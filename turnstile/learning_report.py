@@ -1,0 +1,206 @@
+"""What `learn`, and `check` and `solve` on a weekly model, give back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from exact_mdp.costs import Array
+from exact_mdp.evaluation import Gap
+from exact_mdp.solution import Estimate
+from exact_mdp.weekly.certified import Certified
+from exact_mdp.weekly.model import WeeklyModel
+from sims.learning.gaps import Simulated
+from sims.learning.policy import Policy
+from sims.learning.training import Run
+from turnstile.report import JSON_FORMAT, Report
+
+
+def _percent(gap: float) -> str:
+    return f"{max(gap, 0.0) if gap > -1e-7 else gap:.3%}"
+
+
+def shares_text(shares: dict[str, dict[str, Any]], name: str) -> str:
+    return ", ".join(f"{row[name]:.3f} to {station}" for station, row in shares.items())
+
+
+@dataclass(frozen=True)
+class Learning:
+    """A gap is an excess discounted cost as a fraction of the optimal one, or None if it could not be computed."""
+
+    model: WeeklyModel
+    run: Run
+    epoch: int | None = None
+    actor_gap: float | None = None
+    greedy_gap: float | None = None
+    constant_gap: float | None = None
+    constant_split: dict[str, dict[str, float]] | None = None
+    truncated_mass: float | None = None
+    simulated: dict[str, Simulated] | None = None
+    daily_gap: Gap | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def policy(self) -> Policy | None:
+        """None if the run diverged."""
+        return self.run.policy
+
+    @property
+    def diverged(self) -> bool:
+        return self.run.diverged is not None
+
+    @property
+    def warnings(self) -> list[str]:
+        """Signs that the policy should not be relied on."""
+        found, printed = [], self.run.settings.algorithm == "printed"
+        if printed:
+            found.append("The printed algorithm is a negative control: its actor's expected update is zero.")
+        elif self.constant_gap is not None:
+            gaps = {"actor": self.actor_gap, "greedy policy": self.greedy_gap}
+            worse = [name for name, gap in gaps.items() if gap is not None and gap > self.constant_gap + 1e-3]
+            found += [f"The {name} is worse than the best constant split." for name in worse]
+        elif self.simulated is not None:
+            for one, other, text in (
+                ("actor", "even_split", "The actor costs more than an even split."),
+                ("one_step", "actor", "The one-step rule costs more than the actor: the critic misleads it."),
+            ):
+                (mean, error), (usual, usual_error) = self.simulated[one], self.simulated[other]
+                found += [text] * (mean - usual > 3 * min(error, usual_error) + 0.02 * abs(usual))
+        if found and not printed:
+            found[-1] += " Run longer" + (", or hand over a structure file." if not self.run.structure else ".")
+        return found
+
+    def _figures(self) -> list[tuple[str, str]]:
+        rows = []
+        if self.actor_gap is not None and self.greedy_gap is not None and self.constant_gap is not None:
+            rows += [("Gap to the weekly optimum", f"exact evaluation, truncated mass {self.truncated_mass:.1g}")]
+            rows += [("  actor", _percent(self.actor_gap)), ("  greedy on the critic", _percent(self.greedy_gap))]
+            rows += [("  best constant split", _percent(self.constant_gap))]
+        if self.simulated is not None:
+            names = {"even_split": "an even split", "actor": "actor", "one_step": "one-step rule"}
+            rows += [("Long-run cost per epoch", "simulated, with its standard error")]
+            rows += [(f"  {names[how]}", f"{mean:.6g} ({error:.2g})") for how, (mean, error) in self.simulated.items()]
+        if self.daily_gap is not None:
+            rows += [("Gap to the daily optimum", "the one-step rule, exact evaluation, batch decisions")]
+            gaps = zip(("  from the empty system", "  in the long run"), self.daily_gap, strict=True)
+            rows += [(label, "undefined" if gap is None else _percent(float(gap))) for label, gap in gaps]
+        return rows
+
+    def __str__(self) -> str:
+        run, settings = self.run, self.run.settings
+        days = "" if self.epoch is None else f", epochs of {self.epoch} day{'s' * (self.epoch > 1)}"
+        lines = [
+            f"{self.model.source or 'Model'}: {self.model.summary}{days}",
+            f"Algorithm: {settings.algorithm}, with a {settings.critic} critic; {settings.iterations:,} iterations "
+            f"of {settings.batch} samples, seed {settings.seed}",
+        ]
+        lines += [f"Resumed from a checkpoint at iteration {run.resumed_from:,}."] * bool(run.resumed_from)
+        for use in run.structure:
+            mark = "EXTRAPOLATION" if use.extrapolation else "checked"
+            beyond = f" {use.outside:.1%} of training was beyond those states: an extrapolation." if use.outside else ""
+            lines += [
+                "",
+                f"{use.name} gives {use.use}: {mark}",
+                f"  {use.grounds[0].upper()}{use.grounds[1:]}.{beyond}",
+            ]
+        if self.diverged:
+            return "\n".join([*lines, "", f"DIVERGED: {run.diverged}. There is no policy. Try smaller steps."])
+        lines += ["", *(f"{label:28}{figure}" for label, figure in self._figures())]
+        remarks = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
+        return "\n".join([*lines, *[""] * bool(remarks), *remarks])
+
+    def to_dict(self) -> dict[str, object]:
+        """What `turnstile learn --json` prints."""
+        run, daily = self.run, None
+        if self.daily_gap is not None:
+            from_empty, long_run = self.daily_gap
+            daily = {"from_empty": from_empty and float(from_empty), "long_run": long_run}
+        figures = ("actor_gap", "greedy_gap", "constant_gap", "constant_split", "truncated_mass", "epoch")
+        return {
+            "format": JSON_FORMAT,
+            "file": self.model.source,
+            "diverged": self.diverged,
+            **{name: getattr(self, name) for name in figures},
+            "daily_gap": daily,
+            "simulated": self.simulated and {how: cost._asdict() for how, cost in self.simulated.items()},
+            "settings": vars(run.settings),
+            "resumed_from": run.resumed_from,
+            "structure": [vars(use) for use in run.structure],
+            "notes": [*[f"The run diverged: {run.diverged}."] * self.diverged, *self.notes],
+            "warnings": self.warnings,
+            "curve": [point._asdict() for point in run.curve],
+        }
+
+
+def _truncation(solved: Certified) -> dict[str, float]:
+    return {"truncated_mass": solved.optimum.truncated_mass, "truncation_error": solved.truncation_error}
+
+
+def _truncation_text(solved: Certified) -> str:
+    return (
+        f"Solved on {len(solved.table):,} states; truncated mass {solved.optimum.truncated_mass:.1g}. "
+        f"V is known to within {solved.error:.2g}, of which {solved.truncation_error:.1g} is for truncation."
+    )
+
+
+@dataclass(frozen=True)
+class WeeklyReport(Report):
+    """`solved` is None when a saved policy was checked."""
+
+    instance: WeeklyModel  # type: ignore[assignment]
+    solved: Certified | None = None
+
+    @property
+    def heading(self) -> str:
+        about = "These verdicts are about the learned actor and critic, not about the model's optimum."
+        last = about if self.solved is None else _truncation_text(self.solved)
+        return f"{self.instance.source or 'Model'}: {self.instance.summary}\nDomain: {self.domain}\n{last}"
+
+    def to_dict(self) -> dict[str, object]:
+        return {
+            "format": JSON_FORMAT,
+            "file": self.instance.source,
+            "model": "weekly",
+            "subject": "policy" if self.solved is None else "optimum",
+            "stored_states": self.stored_states,
+            "domain": self.domain,
+            **({} if self.solved is None else _truncation(self.solved)),
+            "claims": [result.to_dict() | {"expected": self.expected(result)} for result in self.results],
+            "exit_code": self.exit_code,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class WeeklySolution:
+    """For each of `states`: bounds on V, and the least and the most that an optimal action sends to each cell."""
+
+    model: WeeklyModel
+    states: Array
+    values: tuple[Estimate, ...]
+    proportions: tuple[Array, Array]
+    solved: Certified
+
+    @property
+    def converged(self) -> bool:
+        return all(value.converged for value in self.values)
+
+    def __str__(self) -> str:
+        model, lines = self.model, []
+        for state, value, low, high in zip(self.states, self.values, *self.proportions, strict=True):
+            lines += ["", f"With {model.describe(state)}:"]
+            lines += [f"  V = {float(value):.10g}, between {value.lower!r} and {value.upper!r}"]
+            lines[-1] += " (NOT converged)" * (not value.converged)
+            middle, reach = model.by_cell((low + high) / 2), float((high - low).max()) / 2 + 0.0005
+            lines += [f"  {name}: {shares_text(middle, name)}, to within {reach + 0.0005:.3f}" for name in model.names]
+        return "\n".join([f"{model.source or 'Model'}: {model.summary}", _truncation_text(self.solved), *lines])
+
+    def to_dict(self) -> dict[str, object]:
+        """What `turnstile solve --json` prints."""
+        write = self.model.by_cell
+        values = [
+            {"state": write(state), **value.to_dict(), "converged": value.converged}
+            | {"proportions": {"lower": write(low), "upper": write(high)}}
+            for state, value, low, high in zip(self.states, self.values, *self.proportions, strict=True)
+        ]
+        run = {"file": self.model.source, "model": "weekly", "stored_states": len(self.solved.table)}
+        return {"format": JSON_FORMAT, **run, **_truncation(self.solved), "converged": self.converged, "values": values}
