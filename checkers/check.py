@@ -66,7 +66,7 @@ def check_claim(
     if violations:
         witness = _simplest_witness(solution, domain, tallies)
         evidence = "exact arithmetic" if witness.exact else evidence
-        notes += _what_it_refutes(claim, stated_under)
+        notes += what_it_refutes(claim, stated_under)
     elif not checked:
         evidence, vacuous = "nothing to check", "this instance and domain have no case of it"
     elif not substantive:
@@ -119,7 +119,7 @@ def _simplest_witness(solution: Solution, domain: Domain, tallies: list[tuple[Ca
     return explain(solution, case, dict(zip("st", map(domain.state, ranks), strict=False)), tie=level == FAILS_BY_TIE)
 
 
-def _what_it_refutes(claim: Claim, hypotheses: Iterable[Hypothesis]) -> list[str]:
+def what_it_refutes(claim: Claim, hypotheses: Iterable[Hypothesis]) -> list[str]:
     doubts = {"violated": "This does not refute the claim", "undecided": "This may not refute the claim"}
     notes = [f"{doubts[h.verdict]}: {h.phrase}. {h.detail}" for h in hypotheses if h.verdict in doubts]
     return notes or [claim.caveat] * bool(claim.caveat)

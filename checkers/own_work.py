@@ -31,7 +31,6 @@ from theory.logic import FALSE, TRUE, Atom, Linear, Quantity, atoms
 from theory.progress import Progress
 from theory.sorts import names_in
 from theory.state import State, add
-from theory.stations import CC, JAIL
 
 MAX_CASES, MAX_PAIRS = 5_000_000, 100_000_000
 
@@ -82,16 +81,7 @@ class OwnWork:
         self._preference = cache(self._preference_from)
 
     def _preference_from(self, y: State, m: int) -> Fraction:
-        circuit, position, rows = preference_circuit(self.instance, m), self.instance.layout.position, []
-        for placement in circuit.placements:
-            state = list(y)
-            for n, digit in enumerate(placement):
-                state[position[JAIL, n, 0]], state[position[CC, n, 0]] = digit
-            rows.append(self.value(tuple(state)))
-        for inputs, weights in circuit.gates:
-            terms = [rows[i] for i in inputs]
-            rows.append(min(terms) if weights is None else sum(map(Fraction.__mul__, weights, terms), Fraction(0)))
-        return rows[-1]
+        return preference_circuit(self.instance, m).at(self.instance.layout, y, self.value)
 
     def at(self, quantity: Quantity, base: State) -> Fraction:
         layout = self.instance.layout
@@ -148,7 +138,7 @@ class _Columns:
 
         def sign(shift: Fraction) -> Array:
             if len(right) == 1:
-                return np.subtract(left > right[0] + shift, left < right[0] + shift, dtype=np.int8)[:, None]
+                return np.where(left > right[0] + shift, 1, np.where(left < right[0] + shift, -1, 0)).reshape(-1, 1)
             ranks = np.unique(np.concatenate([left, right + shift]), return_inverse=True)[1].astype(np.int32)
             return np.asarray(np.sign(ranks[: len(left), None] - ranks[len(left) :]), dtype=np.int8)
 

@@ -15,6 +15,7 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
 
+from exact_mdp.cluster import cluster_map, on_a_cluster
 from exact_mdp.limits import cores
 from exact_mdp.solution import check_whole
 from theory.errors import LimitError
@@ -36,7 +37,7 @@ def _start_worker(parent: int) -> None:
 
 
 class Workers:
-    """A context manager. With one worker, everything runs in this process."""
+    """A context manager. With one worker, everything runs in this process; inside `cluster`, on that."""
 
     def __init__(self, count: int | None = None) -> None:
         check_whole("workers", count, 1, 1024)
@@ -44,7 +45,7 @@ class Workers:
         self._pool: ProcessPoolExecutor | None = None
 
     def __enter__(self) -> Workers:
-        if self.count > 1:
+        if self.count > 1 and not on_a_cluster():
             # Forking spares each worker its imports, and the caller's script a __main__ guard.
             context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
             self._pool = ProcessPoolExecutor(self.count, context, _start_worker, (os.getpid(),))
@@ -60,6 +61,9 @@ class Workers:
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[tuple[T, R]]:
         """Each item with its result. `items` may be endless: only a few are taken ahead."""
+        if on_a_cluster():
+            yield from cluster_map(function, items)
+            return
         if self._pool is None:
             yield from ((item, function(item)) for item in items)
             return

@@ -19,7 +19,7 @@ from theory.stations import CC, JAIL
 Array = NDArray[Any]
 
 
-def _curve(formula: Formula, occupancies: range, *, per_resident: bool = False) -> list[Fraction]:
+def curve(formula: Formula, occupancies: range, *, per_resident: bool = False) -> list[Fraction]:
     # A cost per resident is never charged in an empty station, so it need not be defined there.
     values = [formula(n) if n or not per_resident else Fraction(0) for n in occupancies]
     for n, value in zip(occupancies, values, strict=True):
@@ -39,10 +39,10 @@ def _curves(instance: Instance, shape: Sequence[int], least: Sequence[int]) -> l
     for index, rate in enumerate(rates):
         if rate > MAX_COST:
             raise LimitError(f"class[{index % classes + 1}].recidivism: a cost may be at most 1e100")
-    violations = [_curve(group.violation, spans[CC], per_resident=True) for group in instance.classes]
+    violations = [curve(group.violation, spans[CC], per_resident=True) for group in instance.classes]
     return [
-        _curve(instance.holding[JAIL], spans[JAIL]),
-        _curve(instance.holding[CC], spans[CC]),
+        curve(instance.holding[JAIL], spans[JAIL]),
+        curve(instance.holding[CC], spans[CC]),
         rates,
         *violations,
     ]
@@ -80,15 +80,15 @@ def float_costs(instance: Instance, shape: Sequence[int], least: Sequence[int]) 
     A term is rounded once as it is read, once when two rates are added and once in its product with a
     count (counts are exact), and then passes through at most M + 1 additions: M + 4 roundings in all.
     """
-    curves = [np.array([float(value) for value in curve]) for curve in _curves(instance, shape, least)]
+    curves = [np.array([float(value) for value in values]) for values in _curves(instance, shape, least)]
     table = _combine(curves, shape, least, lambda values: values)
-    signed = any(curve.min() < 0 for curve in curves)
+    signed = any(values.min() < 0 for values in curves)
     return table, float((_combine(curves, shape, least, np.abs) if signed else table).max())
 
 
 def integer_costs(instance: Instance, shape: Sequence[int], least: Sequence[int]) -> tuple[Array, int]:
     """The same costs exactly: numerators, and their common denominator."""
     curves = _curves(instance, shape, least)
-    denominator = math.lcm(*(value.denominator for curve in curves for value in curve))
-    scaled = [np.array([int(value * denominator) for value in curve], dtype=object) for curve in curves]
+    denominator = math.lcm(*(value.denominator for values in curves for value in values))
+    scaled = [np.array([int(value * denominator) for value in values], dtype=object) for values in curves]
     return _combine(scaled, shape, least, lambda values: values), denominator

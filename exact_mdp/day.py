@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from exact_mdp.grid import NOBODY, Axis, Digit
 from theory.instance import Instance
+from theory.state import Layout, State
 from theory.stations import CC, JAIL
 
 Placement = tuple[Digit, ...]
@@ -48,6 +49,19 @@ class Circuit:
     @property
     def rows(self) -> int:
         return len(self.placements) + len(self.gates)
+
+    def at(self, layout: Layout, y: State, value: Callable[[State], Fraction]) -> Fraction:
+        """The result from one state whose LOS 0 is empty, given V."""
+        rows = []
+        for placement in self.placements:
+            state = list(y)
+            for m, digit in enumerate(placement):
+                state[layout.position[JAIL, m, 0]], state[layout.position[CC, m, 0]] = digit
+            rows.append(value(tuple(state)))
+        for inputs, weights in self.gates:
+            terms = [rows[i] for i in inputs]
+            rows.append(min(terms) if weights is None else sum(map(Fraction.__mul__, weights, terms), Fraction(0)))
+        return rows[-1]
 
     @cached_property
     def sensitivity(self) -> tuple[float, float]:

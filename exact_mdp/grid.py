@@ -160,7 +160,7 @@ class DigitSum:
         while split and size * len(shares[split - 1]) <= width:
             split -= 1
             size *= len(shares[split])
-        return DigitSum(_expand(shares[:split]), _expand(shares[split:]))
+        return DigitSum(expand(shares[:split]), expand(shares[split:]))
 
     def rows(self, rows: slice = slice(None)) -> Indices:
         """The sums for whole rows, flattened."""
@@ -177,7 +177,8 @@ class DigitSum:
         return [slice(start, min(start + step, len(self.outer))) for start in range(0, len(self.outer), step)]
 
 
-def _expand(shares: Sequence[Indices]) -> Indices:
+def expand(shares: Sequence[Indices]) -> Indices:
+    """Every sum of one entry from each share, with the last share's changing fastest."""
     total = np.zeros(1, dtype=np.int64)
     for share in shares:
         total = (total[:, None] + share).ravel()

@@ -12,8 +12,10 @@ at the rate at which the chain mixes, not at the rate of the discount.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Protocol
 
 import numpy as np
 
@@ -22,6 +24,7 @@ from exact_mdp.day import Circuit, day_circuit
 from exact_mdp.grid import NOBODY, Grid
 from exact_mdp.limits import memory_budget
 from exact_mdp.sweep import COMPILED_FROM, Sweep, sweep_of
+from exact_mdp.threads import Extremes
 from theory.instance import Instance
 from theory.progress import Progress, silent
 from theory.rationals import round_up
@@ -30,11 +33,15 @@ EPSILON = 2.0**-52
 """Twice the unit roundoff u. Each first-order bound is stated in it, so the spare factor of two covers
 the second-order terms and the rounding of the bounds' own arithmetic."""
 
+SINGLE = 2.0**29
+"""How much coarser single precision is."""
+
 UNDERFLOW = 1e-300
 """Added to every bound: a result below 1e-307 can be off by 5e-324, whatever its size."""
 
 MAX_SWEEPS = 1_000_000
 DAMPING = 0.7
+_WATCHED_UP_TO = 5000
 
 
 @dataclass(frozen=True)
@@ -103,6 +110,35 @@ class _Leap:
             self.earlier, self.radius_at_leap = None, radius
 
 
+class Operator(Protocol):
+    """The Bellman operator T on some table. `cost_size` bounds the sizes of one input's costs, added up."""
+
+    circuit: Circuit
+    cost_size: float
+
+    def run(self, later: Array, result: Array, less: float = 0.0, damping: float = 0.0) -> Extremes | None:
+        """Write `later + damping * (T - later) - less` and return its extremes; or with no damping, just `T - less`."""
+
+
+class _OnTheStoredGrid:
+    def __init__(self, instance: Instance) -> None:
+        self.sweep, self.discount, self.runs = bellman_sweep(instance), float(instance.discount), 0
+        self.circuit, shape = self.sweep.circuit, self.sweep.filled.occupancy_shape
+        self.cost, self.cost_size = float_costs(instance, shape, (0,) * len(shape))
+
+    def run(self, later: Array, result: Array, less: float = 0.0, damping: float = 0.0) -> Extremes | None:
+        self.runs += 1
+        if self.sweep.work >= COMPILED_FROM or self.runs > 3000:
+            from exact_mdp.kernel import run
+
+            return run(
+                self.sweep, self.cost if damping else self.cost - less, self.discount, later, result, damping, less
+            )
+        change = self.sweep.in_floats(self.cost, self.discount, later) - later
+        result[:] = later + (damping or 1) * change - less
+        return change.min(), change.max(), later.min(), later.max()
+
+
 def iterate(
     instance: Instance,
     tolerance: float = 0.0,
@@ -110,58 +146,72 @@ def iterate(
     start: Array | None = None,
     max_sweeps: int = MAX_SWEEPS,
     progress: Progress = silent,
+    keep: Callable[[Array], None] | None = None,
+) -> Bounds:
+    """`converge` on the stored grid, from zero or from a given table."""
+    operator = _OnTheStoredGrid(instance)
+    values = np.zeros(operator.sweep.grid.size) if start is None else start - start[0]
+    return converge(instance, operator, values, np.empty_like(values), tolerance, max_sweeps, progress, keep)
+
+
+def converge(
+    instance: Instance,
+    operator: Operator,
+    values: Array,
+    spare: Array,
+    tolerance: float,
+    max_sweeps: int,
+    progress: Progress,
+    keep: Callable[[Array], None] | None = None,
 ) -> Bounds:
     """Sweep until the bounds on W are within the relative tolerance, rounding stops progress, or the sweeps
     run out. The bounds are valid in all three cases; the caller judges whether they are narrow enough.
+
+    Both arrays are overwritten, and `keep` is offered each table on the way. In single precision the result is
+    only a starting point: its error is no bound.
     """
-    sweep = bellman_sweep(instance)
-    shape = sweep.filled.occupancy_shape
-    cost, cost_size = float_costs(instance, shape, (0,) * len(shape))
-    discount, horizon = float(instance.discount), round_up(1 / (1 - instance.discount))
-    values = np.zeros(sweep.grid.size) if start is None else start - start[0]
-    spare = np.empty_like(values)
+    horizon, cost_size = round_up(1 / (1 - instance.discount)), operator.cost_size
+    coarseness = 1 if values.dtype == np.float64 else SINGLE / 4
     # Residents of the starting state sway the residual until they have left.
     patience = 2 * max(map(max, instance.layout.sentences)) + 4
-    damping, gain, first, unwatched = 1.0, 0.0, 0.0, 0
+    damping, gain, first, unwatched, previous = 1.0, 0.0, 0.0, 0, (math.inf, 0)
     best, milestone = (math.inf, 0), (math.inf, 1 - patience)
     leap = _Leap(instance, window=10 * patience)
     for count in range(1, max_sweeps + 1):
-        recentre = damping * gain + values[0]
-        if sweep.work >= COMPILED_FROM or count > 3000:
-            from exact_mdp.kernel import run
-
-            if unwatched and count < max_sweeps:
-                run(sweep, cost - recentre, discount, values, spare)
-                values, spare, unwatched = spare, values, unwatched - 1
-                continue
-            low, high, least, most = run(sweep, cost, discount, values, spare, damping, recentre)
-        else:
-            change = sweep.in_floats(cost, discount, values) - values
-            low, high, least, most = change.min(), change.max(), values.min(), values.max()
-            spare[:] = values + damping * change - recentre
+        recentre = damping * gain + float(values[0])
+        if unwatched and count < max_sweeps:
+            operator.run(values, spare, recentre)
+            values, spare, unwatched = spare, values, unwatched - 1
+            continue
+        extremes = operator.run(values, spare, recentre, damping)
+        assert extremes is not None
+        low, high, least, most = extremes
         gain, size = float(low + high) / 2, float(max(-least, most))
         radius = float(max(high - gain, gain - low))
         # The subtraction T(h) - h and the radius add one rounding each, of at most cost_size + 2 * size.
-        rounding = sweep_rounding(sweep.circuit, cost_size + size) + 2 * EPSILON * (cost_size + 2 * size)
+        rounding = sweep_rounding(operator.circuit, cost_size + size) + 2 * EPSILON * (cost_size + 2 * size)
         error = (radius + rounding) * horizon * (1 + 2 * EPSILON)
         smallest = max(0.0, gain * horizon + least, -gain * horizon - most) - error
         # The interval is 2 * error wide; a tenth of the tolerance is left for the steps from W to V.
-        target = max(0.45 * tolerance * smallest / horizon - rounding, rounding / 2)
+        target = max(0.45 * tolerance * smallest / horizon - rounding, coarseness * rounding / 2)
         best = min(best, (radius, count))
         stalled = radius < 1000 * rounding and count - best[1] > 10 * patience
-        if radius <= target or stalled or count == max_sweeps:
+        if radius <= target or stalled or count == max_sweeps or (coarseness > 1 and damping < 1):
             break
         if count >= milestone[1] + patience:
             # A periodic chain passes its residual round for ever; holding some back averages it out.
             damping = DAMPING if radius > milestone[0] / 2 else damping
             milestone = radius, count
         leap.watch(spare, radius, damping)
-        # Watching the residual is a quarter of a sweep's time, so it is skipped while the end is far off.
-        unwatched = 3 * (damping == 1 and radius > 4 * target and 1 < count < 3000)
+        # Watching the residual takes time, so it is skipped while the end is some sweeps off at the present rate.
+        if damping == 1 and values.size > _WATCHED_UP_TO and radius < previous[0] < math.inf and count < 3000:
+            rate = math.log(previous[0] / radius) / (count - previous[1])
+            unwatched = min(3, int(math.log(radius / target) / rate))
         if (first := first or radius) > target:
             progress("Solving", max(0.0, math.log(first / best[0]) / math.log(first / target + 1)))
-        values, spare = spare, values
-    progress("Solving", 1.0)
+        values, spare, previous = spare, values, (radius, count)
+        if keep is not None:
+            keep(values)
     return Bounds(values, gain, error, size, count)
 
 

@@ -1,16 +1,11 @@
-"""The compiled sweep, on all cores. Imported only when a grid is large enough to need it.
+"""The compiled sweep on any grid. Imported only when a grid is large enough to need it.
 
-The rounding bounds assume IEEE arithmetic in the order written, so fastmath stays off. The threads are
-Python's own, with the lock released, because OpenMP's would abort any process that later forks.
+The rounding bounds assume IEEE arithmetic in the order written, so fastmath stays off.
 """
 
 from __future__ import annotations
 
-import os
-import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import Any
 
 import numba
@@ -18,10 +13,8 @@ import numpy as np
 
 from exact_mdp.costs import Array
 from exact_mdp.kernel_plan import plan_of
-from exact_mdp.limits import cores
 from exact_mdp.sweep import Sweep
-
-Extremes = tuple[float, float, float, float]
+from exact_mdp.threads import Extremes, Shares, in_shares
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -134,12 +127,6 @@ def _spread(cost: Array, cells: Array, inner: Array) -> Array:
     return spread.ravel()
 
 
-@cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool per process: a forked child inherits the object but not its threads."""
-    return ThreadPoolExecutor(cores())
-
-
 def run(
     sweep: Sweep,
     cost: Array,
@@ -157,19 +144,10 @@ def run(
     if len(layout.runs):
         cost = _spread(cost, layout.spread_cells, layout.cell_inner)
     plan = tuple(layout)
-    threads = max(1, min(cores(), sweep.work // 300_000))
-    if threading.current_thread() is not threading.main_thread():
-        threads = 1  # the caller has already spread its work over the cores
-    # Threads take small shares as they come free, so one that wakes late holds nobody up.
-    step = -(-rows // (1 if threads == 1 else 8 * threads))
-    shares = iter(range(0, rows, step))
 
-    def work() -> list[Extremes]:
-        return [
-            _sweep_rows(plan, cost, discount, later, result, first, min(first + step, rows), damping, recentre)
-            for first in shares
-        ]
+    def work(shares: Shares) -> Extremes:
+        found = [_sweep_rows(plan, cost, discount, later, result, *share, damping, recentre) for share in shares]
+        low, high, least, most = zip((np.inf, -np.inf) * 2, *found, strict=True)
+        return min(low), max(high), min(least), max(most)
 
-    others = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
-    low, high, least, most = zip(*work(), *(part for future in others for part in future.result()), strict=True)
-    return min(low), max(high), min(least), max(most)
+    return in_shares(work, rows, sweep.work)

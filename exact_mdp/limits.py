@@ -127,6 +127,10 @@ def require_solvable(instance: Instance, arrays: int = 2) -> None:
             f"this instance has {count_text(states)} stored states, and a day's arrivals can be placed in "
             f"{count_text(placements)} ways; the limit is {MAX_PLACEMENTS:,}. Use fewer arrivals a day or fewer classes"
         )
+    require_patience(instance)
+
+
+def require_patience(instance: Instance) -> None:
     if (1 - instance.discount) * MAX_COST < 1:
         raise LimitError("discount: it must be at least 1e-100 below 1")
 

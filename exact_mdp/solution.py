@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from exact_mdp.checkpoint import Checkpoint
+from exact_mdp.day import preference_circuit
 from exact_mdp.grid import Grid
 from exact_mdp.iteration import MAX_SWEEPS, Bounds, iterate
 from exact_mdp.limits import MAX_HORIZON, require_exactly_solvable, require_solvable, stored_states
+from exact_mdp.reach import merged_space, require_room
 from exact_mdp.tables import ExactTable, ExactTables, FloatTable, FloatTables, Table, Tables
 from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.instance import Instance
@@ -16,6 +23,9 @@ from theory.logic import Linear, Quantity
 from theory.progress import Progress, silent
 from theory.rationals import fraction_text, round_down, round_up
 from theory.state import State, add
+
+if TYPE_CHECKING:
+    from exact_mdp.merged.tables import MergedTables
 
 METHODS = ("iteration", "exact", "lp")
 DEFAULT_TOLERANCE = 1e-9
@@ -75,9 +85,10 @@ class Solution:
         tolerance: float = DEFAULT_TOLERANCE,
         horizon: int | None = None,
         max_sweeps: int | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
         progress: Progress = silent,
     ) -> None:
-        _check_settings(method, tolerance, horizon, max_sweeps)
+        check_settings(method, tolerance, horizon, max_sweeps)
         self.instance, self.method, self.tolerance, self.horizon = instance, method, tolerance, horizon
         self.stored_states, self.sweeps = stored_states(instance), 0
         self._progress = progress
@@ -86,34 +97,73 @@ class Solution:
         self._may_improve = max_sweeps is None and method != "lp"
         self._bounds: Bounds | None = None
         self._rationals: ExactTables | LimitError | None = None
+        self._floats: FloatTables | None = None
         self._tight = horizon is not None
+        self.merged: MergedTables | None = None
+        """The tables of a large instance. `floats` then unmerges them, if it is asked for."""
+        self.resumed = False
+        if checkpoint is not None and (method == "lp" or horizon is not None):
+            raise InputError(f"checkpoint = {checkpoint}: only the iteration over an infinite horizon keeps one")
         with within(instance.source):
             if method == "exact":
                 require_exactly_solvable(instance)
-            require_solvable(instance)
+            space = merged_space(instance) if method != "lp" and horizon is None else None
+            require_room(instance, space)
+            self._checkpoint = None if checkpoint is None or space else Checkpoint(checkpoint, instance, "stored")
+            if space is not None:
+                from exact_mdp.merged import tables
+
+                self.merged = tables.MergedTables(space, checkpoint)
             if method == "lp":
                 from exact_mdp.linear_program import solve_linear_program
 
                 self._bounds = iterate(instance, start=solve_linear_program(instance), max_sweeps=1)
             elif horizon is None:
                 self._iterate(0.0 if method == "exact" else tolerance)
-            self.floats = FloatTables(instance, horizon, self._bounds)
             if method == "exact":
                 self.rationals()
 
     def _iterate(self, tolerance: float) -> None:
-        start = None if self._bounds is None else self._bounds.values
-        self._bounds = iterate(
-            self.instance, tolerance, start=start, max_sweeps=self._max_sweeps, progress=self._progress
-        )
+        self._floats, self._tight = None, tolerance == 0
+        if self.merged is not None:
+            self._bounds = None
+            self.sweeps += self.merged.solve(tolerance, self._max_sweeps, self._progress).sweeps
+            self.resumed = self.merged.resumed
+            return
+        start, saved = None if self._bounds is None else self._bounds.values, self._checkpoint
+        if start is None and saved is not None:
+            self.resumed = saved.restore(start := np.zeros(self.stored_states))
+        options: dict[str, Any] = {"max_sweeps": self._max_sweeps, "progress": self._progress}
+        self._bounds = iterate(self.instance, tolerance, start=start, keep=saved.offer if saved else None, **options)
         self.sweeps += self._bounds.sweeps
-        self._tight = tolerance == 0
+        if saved is not None:
+            saved.save(self._bounds.values)
+
+    def _stored_bounds(self) -> Bounds | None:
+        """A merged solution is certified again on the stored grid, by sweeps that know nothing of the merge."""
+        if self._bounds is None and self.merged is not None:
+            require_solvable(self.instance, arrays=5)
+            start = self.merged.plan.unmerge(self.merged.stored.values)
+            tolerance = 0.0 if self._tight else self.tolerance
+            self._bounds = iterate(self.instance, tolerance, start=start, max_sweeps=min(8, self._max_sweeps))
+        return self._bounds
+
+    @property
+    def floats(self) -> FloatTables:
+        """Tables on any grid of unmerged states."""
+        if self._floats is None:
+            self._floats = FloatTables(self.instance, self.horizon, self._stored_bounds())
+        return self._floats
+
+    @property
+    def merged_states(self) -> int:
+        """The states that were solved for: the stored states, or fewer where the costs let some be merged."""
+        return self.merged.space.size if self.merged else self.stored_states
 
     def tighten(self) -> None:
         """Narrow the float bounds as far as rounding allows."""
         if self._may_improve and not self._tight:
             self._iterate(0.0)
-            self.floats = FloatTables(self.instance, self.horizon, self._bounds)
 
     def rationals(self) -> ExactTables:
         """The exact tables, solved on first use. Raises LimitError when the instance is too large."""
@@ -121,10 +171,10 @@ class Solution:
             try:
                 require_exactly_solvable(self.instance)
                 stored = None
-                if self._bounds is not None:
+                if (bounds := self._stored_bounds()) is not None:
                     from exact_mdp.policy_iteration import solve_exactly
 
-                    stored = ExactTable(*solve_exactly(self.instance, self._bounds.values, self._progress))
+                    stored = ExactTable(*solve_exactly(self.instance, bounds.values, self._progress))
                 self._rationals = ExactTables(self.instance, self.horizon, stored)
             except LimitError as error:
                 self._rationals = error
@@ -185,6 +235,10 @@ class Solution:
             if quantity.kind == "occupancy":
                 centre += weight * layout.occupancy(base)[quantity.index]
                 continue
+            if self.merged is not None and not exact:
+                middle, reach = _from_merged(self.merged, quantity, base)
+                centre, radius = centre + weight * middle, radius + abs(weight) * reach
+                continue
             if quantity.kind == "value":
                 centre += weight * self.instance.cost(layout.occupancy(add(base, quantity.extra)))
                 weight *= discount
@@ -197,6 +251,22 @@ class Solution:
                 centre += weight * (Fraction(near.values[0]) + self.floats.level * (quantity.kind != "preference"))
                 radius += abs(weight) * Fraction(near.error)
         return Estimate.around(centre, radius or None)
+
+
+def _from_merged(tables: MergedTables, quantity: Quantity, base: State) -> tuple[Fraction, Fraction]:
+    layout = tables.instance.layout
+    state = add(layout.shift(base) if quantity.kind == "next" else base, quantity.extra)
+    if quantity.kind != "preference":
+        return tables.value(state)
+    value, radii = tables.value, []
+
+    def centre(placed: State) -> Fraction:
+        middle, radius = value(placed)
+        radii.append(radius)
+        return middle
+
+    # A preference is a difference of two averages of values.
+    return preference_circuit(tables.instance, quantity.index).at(layout, layout.shift(state), centre), 2 * max(radii)
 
 
 def table_of(tables: Tables[Table], quantity: Quantity, grid: Grid, shared: State) -> Table:
@@ -218,7 +288,7 @@ def check_whole(name: str, value: int | None, least: int, most: int) -> None:
         raise InputError(f"{name} = {clip(repr(value))}: expected a whole number from {least} to {most:,}")
 
 
-def _check_settings(method: str, tolerance: float, horizon: int | None, max_sweeps: int | None) -> None:
+def check_settings(method: str, tolerance: float, horizon: int | None, max_sweeps: int | None) -> None:
     if method not in METHODS:
         raise InputError(f"unknown method '{clip(str(method))}'. {suggest(str(method), METHODS)}")
     if not (isinstance(tolerance, int | float | Fraction) and 0 <= tolerance < 1):

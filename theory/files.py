@@ -47,8 +47,8 @@ def read_text(path: str | os.PathLike[str], most: int = MAX_INSTANCE_BYTES) -> s
     return text.lstrip("\ufeff")
 
 
-def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
-    """Replace a file whole or not at all, creating its folder if need be."""
+def write_atomically(path: str | os.PathLike[str], content: str | bytes, tail: memoryview | bytes = b"") -> None:
+    """Replace a file whole or not at all, creating its folder if need be. `tail` follows, and is not copied."""
     target = Path(path)
     draft = target.parent / f".{target.name}.{os.getpid()}.part"
     try:
@@ -56,6 +56,7 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
         try:
             with open(draft, "wb") as stream:
                 stream.write(content.encode() if isinstance(content, str) else content)
+                stream.write(tail)
                 stream.flush()
                 os.fsync(stream.fileno())
             os.replace(draft, target)

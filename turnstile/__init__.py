@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 from turnstile import _imports
 
 if TYPE_CHECKING:
+    from checkers.forecast import Forecast as Forecast
     from checkers.own_work import Gap as Gap
     from checkers.result import Result as Result
     from checkers.witness import Witness as Witness
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from counterexamples.family import Family as Family
     from counterexamples.parameter_sweep import SweepResult as SweepResult
     from counterexamples.search import SearchResult as SearchResult
+    from exact_mdp.cluster import cluster as cluster
     from exact_mdp.solution import Estimate as Estimate
     from exact_mdp.solution import Solution as Solution
     from theory.claim import Claim as Claim
@@ -39,6 +41,7 @@ if TYPE_CHECKING:
     from theory.parser import parse_conjecture as parse_conjecture
     from turnstile.api import assert_holds as assert_holds
     from turnstile.api import check as check
+    from turnstile.api import dry_run as dry_run
     from turnstile.api import hypotheses as hypotheses
     from turnstile.api import instance as instance
     from turnstile.api import solve as solve
@@ -63,6 +66,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _EXPORTS = {
+    "checkers.forecast": "Forecast",
     "checkers.own_work": "Gap",
     "checkers.result": "Result",
     "checkers.witness": "Witness",
@@ -70,6 +74,7 @@ _EXPORTS = {
     "counterexamples.family": "Family",
     "counterexamples.parameter_sweep": "SweepResult",
     "counterexamples.search": "SearchResult",
+    "exact_mdp.cluster": "cluster",
     "exact_mdp.solution": "Estimate Solution",
     "theory.claim": "Claim",
     "theory.errors": "InputError LimitError TurnstileError",
@@ -81,7 +86,7 @@ _EXPORTS = {
     "turnstile.interchange": "export init policy_gap states to_prism to_quantecon",
     "turnstile.latex": "to_latex",
     "turnstile.pages": "to_html",
-    "turnstile.api": "assert_holds check hypotheses instance solve",
+    "turnstile.api": "assert_holds check dry_run hypotheses instance solve",
     "turnstile.explore": "Verification certify search sweep totals_loss verify",
     "turnstile.proving": "ProofResult prove",
     "turnstile.report": "Report",

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from checkers.check import check_claim
 from checkers.domain import Domain
-from exact_mdp.limits import MAX_HORIZON, require_solvable, stored_states
-from exact_mdp.solution import DEFAULT_TOLERANCE, Solution, check_whole
+from checkers.streaming import STREAMED_FROM, check_streamed, reachable_grid, streaming_tolerance
+from exact_mdp.limits import MAX_HORIZON, stored_states
+from exact_mdp.reach import merged_space, require_room
+from exact_mdp.solution import DEFAULT_TOLERANCE, Solution, check_settings, check_whole
 from theory.claim import Claim
-from theory.errors import InputError, clip, suggest, within
+from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.files import load
-from theory.grounding import ground
+from theory.grounding import Case, ground
 from theory.hypotheses import Hypothesis, check_hypotheses
 from theory.instance import Instance
 from theory.language import Node
@@ -25,6 +28,7 @@ from theory.schema import from_dict
 from turnstile.report import Report
 
 if TYPE_CHECKING:
+    from checkers.forecast import Forecast
     from turnstile.own_work import Given
 
 Source: TypeAlias = Instance | str | os.PathLike[str] | Mapping[str, object]
@@ -58,6 +62,7 @@ def solve(
     horizon: int | None = None,
     decisions: str | None = None,
     max_sweeps: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> Solution:
     """Solve an instance.
@@ -65,7 +70,8 @@ def solve(
     `method` is "iteration" (certified bounds, the default), "exact" (rationals; `exact=True` says the same)
     or "lp". `tolerance` is the relative width wanted of the bounds on V. With a `horizon`, arrivals come on
     that many more days and the system then clears. `max_sweeps` stops the iteration early; the bounds
-    stay valid, and are marked as not converged if they are too wide.
+    stay valid, and are marked as not converged if they are too wide. With a `checkpoint` folder, the table is
+    saved there as it goes, and a later solve starts from it.
     """
     if exact and method not in (None, "exact"):
         raise InputError(f"method = {clip(str(method))}: this contradicts the request for exact values")
@@ -75,6 +81,7 @@ def solve(
         tolerance=tolerance,
         horizon=horizon,
         max_sweeps=max_sweeps,
+        checkpoint=checkpoint,
         progress=progress,
     )
 
@@ -150,6 +157,7 @@ def check(
     values: Given | None = None,
     policy: Given | None = None,
     error: float | Fraction | str = 0,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> Report:
     """Check claims on the reachable states, or on every state whose slots are all at most `cap`.
@@ -169,23 +177,85 @@ def check(
         chosen = _select(model, listed(claims), listed(conjectures))
         if policy is not None and claims is None:
             chosen = [claim for claim in chosen if claim.name != "proposition-2"]
-        require_solvable(model)
-        domain = Domain(model, cap, only)
-        if values is not None or policy is not None or error:
+        own_work = values is not None or policy is not None or bool(error)
+        domain = _domain(model, cap, only, may_stream=horizon is None and not own_work)
+        if domain is not None and own_work:
             if horizon is not None:
                 raise InputError(f"horizon = {horizon}: given values and policies are for the infinite horizon")
             return _check_own(chosen, domain, values, policy, error, progress)
-        cases = []
-        for claim in chosen:
-            with within(clip(claim.name)):
-                cases.append(ground(claim, model))
-        stated = check_hypotheses(model)
-        solution = Solution(model, tolerance=0.0, horizon=horizon, progress=progress)
+        cases, stated = _cases(model, chosen), check_hypotheses(model)
+        if domain is None:
+            return _check_streamed(model, chosen, cases, stated, checkpoint, progress)
+        solution = Solution(model, tolerance=0.0, horizon=horizon, checkpoint=checkpoint, progress=progress)
         results = tuple(
             check_claim(claim, solution, domain, cases=own, hypotheses=stated, progress=progress)
             for claim, own in zip(chosen, cases, strict=True)
         )
     return Report(model, domain.description, solution.stored_states, horizon, stated, results, solution=solution)
+
+
+def _domain(model: Instance, cap: int | None, only: str | None, *, may_stream: bool) -> Domain | None:
+    """None for the reachable states of an instance so large that its check is streamed."""
+    space = merged_space(model)
+    require_room(model, space)
+    streams = may_stream and space is not None and (cap, only) == (None, None) and reachable_grid(model) is not None
+    try:
+        return None if streams and stored_states(model) >= STREAMED_FROM else Domain(model, cap, only)
+    except LimitError:
+        if streams:
+            return None
+        raise
+
+
+def _cases(model: Instance, claims: list[Claim]) -> list[list[Case]]:
+    found = []
+    for claim in claims:
+        with within(clip(claim.name)):
+            found.append(ground(claim, model))
+    return found
+
+
+def _check_streamed(
+    model: Instance,
+    claims: list[Claim],
+    cases: list[list[Case]],
+    stated: dict[str, Hypothesis],
+    checkpoint: str | os.PathLike[str] | None,
+    progress: Progress,
+) -> Report:
+    solution = Solution(model, tolerance=streaming_tolerance(model), checkpoint=checkpoint, progress=progress)
+    results = tuple(check_streamed(x, solution, own, stated, progress) for x, own in zip(claims, cases, strict=True))
+    domain = f"{results[0].domain}, streamed over {solution.merged_states:,} merged shifts"
+    return Report(model, domain, solution.stored_states, None, stated, results)
+
+
+def dry_run(
+    source: Source,
+    claims: ClaimLike | Iterable[ClaimLike] | None = None,
+    *,
+    check: bool = False,
+    conjectures: ClaimLike | Iterable[ClaimLike] | None = None,
+    cap: int | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    decisions: str | None = None,
+) -> Forecast:
+    """The states, memory and rough time of a solve; or of a check, if `check` is set or claims are given."""
+    from checkers.forecast import forecast
+
+    model = as_instance(source, decisions)
+    check_settings("iteration", tolerance, None, None)
+    with within(model.source):
+        if not (check or claims or conjectures):
+            return forecast(model, tolerance)
+        chosen = _select(model, listed(claims), listed(conjectures))
+        try:
+            domain = _domain(model, cap, None, may_stream=True)
+            cases = [case for own in _cases(model, chosen) for case in own]
+        except LimitError as refusal:
+            return replace(forecast(model, tolerance), seconds=None, refusal=str(refusal))
+        if domain is None:
+            return forecast(model, streaming_tolerance(model), cases)
+        return forecast(model, 0.0, cases, domain=(domain.grid.size, domain.shifted.size))
 
 
 def _check_own(

@@ -15,6 +15,7 @@ import typer
 from theory.progress import Progress
 
 if TYPE_CHECKING:
+    from checkers.forecast import Forecast
     from exact_mdp.solution import Estimate
     from turnstile.report import Report
 
@@ -63,6 +64,13 @@ def print_report(report: Report) -> None:
         typer.echo(f"{result.name:{width}}   {coloured(result.verdict, 9)}  {result.grounds}{remark}")
         typer.echo(indent(result.details, "  ") + "\n")
     typer.echo(report.summary)
+
+
+def print_forecast(file: str, found: Forecast, as_json: bool) -> None:
+    if as_json:
+        print_json({"format": 1, "file": file, **vars(found)})
+    else:
+        print(f"{file}\n{indent(str(found), '  ')}")
 
 
 def figure(value: Estimate) -> str:

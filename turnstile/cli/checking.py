@@ -13,7 +13,19 @@ import typer
 import turnstile
 from theory.errors import InputError, TurnstileError, within
 from turnstile import terminal
-from turnstile.cli.options import Cap, Decisions, Horizon, Html, Json, Latex, Only, option, write_documents
+from turnstile.cli.options import (
+    Cap,
+    CheckpointFolder,
+    Decisions,
+    DryRun,
+    Horizon,
+    Html,
+    Json,
+    Latex,
+    Only,
+    option,
+    write_documents,
+)
 
 if TYPE_CHECKING:
     from turnstile.report import Report
@@ -90,6 +102,8 @@ def check(
     ] = None,
     html: Html = None,
     latex: Latex = None,
+    checkpoint: CheckpointFolder = None,
+    dry_run: DryRun = False,
     as_json: Json = False,
 ) -> None:
     """Give a verdict on each claim: holds, violated or undecided.
@@ -103,7 +117,13 @@ def check(
     several = len(paths) > 1 or paths != files
     options: dict[str, Any] = {"claims": claim, "conjectures": conjecture, "cap": cap, "only": only}
     options |= {"decisions": decisions, "horizon": horizon, "values": values, "policy": policy}
-    options["error"] = 0 if error == "0" else error
+    options |= {"error": 0 if error == "0" else error, "checkpoint": checkpoint}
+    if dry_run:
+        if several or (only, horizon, values, policy) != (None,) * 4:
+            raise InputError("--dry-run: this forecasts one file, without --only, --horizon, --values or --policy")
+        found = turnstile.dry_run(paths[0], claim, check=True, conjectures=conjecture, cap=cap, decisions=decisions)
+        terminal.print_forecast(paths[0], found, as_json)
+        return
     for number, path in enumerate(paths, 1):
         runs.append(run := _run(path, options, keep_solution=html is not None))
         if isinstance(report := run[1], str):

@@ -24,6 +24,7 @@ from turnstile.cli.options import (
     Json,
     Latex,
     Only,
+    Scheduler,
     WorkerCount,
     one_claim,
     option,
@@ -66,6 +67,7 @@ def search(
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
     seconds: Annotated[float, typer.Option(metavar="T", help="Time for this run, shrinking included.")] = 60,
     workers: WorkerCount = None,
+    scheduler: Scheduler = None,
     html: Html = None,
     latex: Latex = None,
     as_json: Json = False,
@@ -83,7 +85,7 @@ def search(
     given |= {"shared_sentences": shared_sentences, "shared_violation": shared_violation, "sentences": sentences}
     family = turnstile.Family(**{name: value for name, value in given.items() if value is not None})
     try:
-        with terminal.progress_bar() as progress:
+        with turnstile.cluster(scheduler), terminal.progress_bar() as progress:
             found = turnstile.search(
                 wanted, family, seed=seed, seconds=seconds, out=out, workers=workers, progress=progress
             )
@@ -166,6 +168,7 @@ def sweep(
     cap: Cap = None,
     decisions: Decisions = None,
     workers: WorkerCount = None,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Map where a claim holds over one or two parameters.
@@ -173,7 +176,7 @@ def sweep(
     A sweep is expected to cross violations, so it exits with 0 unless a point is undecided.
     """
     changes = _pairs("--set", settings or []) | ({"decisions": decisions} if decisions else {})
-    with terminal.progress_bar() as progress:
+    with turnstile.cluster(scheduler), terminal.progress_bar() as progress:
         found = turnstile.sweep(
             file, claim, _pairs("--vary", vary), settings=changes, cap=cap, out=out, workers=workers, progress=progress
         )

@@ -11,7 +11,7 @@ import typer
 import turnstile
 from theory.errors import InputError, within
 from turnstile import terminal
-from turnstile.cli.options import Decisions, File, Horizon, Json, option
+from turnstile.cli.options import CheckpointFolder, Decisions, DryRun, File, Horizon, Json, option
 
 
 def solve(
@@ -26,6 +26,8 @@ def solve(
     horizon: Horizon = None,
     decisions: Decisions = None,
     max_sweeps: Annotated[int | None, typer.Option(metavar="N", help="Stop iterating after N sweeps.")] = None,
+    checkpoint: CheckpointFolder = None,
+    dry_run: DryRun = False,
     as_json: Json = False,
 ) -> None:
     """Give the optimal cost V, and each class's decision, at any states."""
@@ -33,6 +35,12 @@ def solve(
 
     model = turnstile.load(file)
     layout = model.layout
+    if dry_run:
+        if exact or method not in (None, "iteration") or horizon is not None:
+            raise InputError("--dry-run: this forecasts the iteration over an infinite horizon only")
+        forecast = turnstile.dry_run(model, tolerance=tolerance, decisions=decisions)
+        terminal.print_forecast(file, forecast, as_json)
+        return
     with within(f"{file}: --at"):
         states = [layout.read(text) for text in at] if at else [layout.empty]
     with terminal.progress_bar() as progress:
@@ -44,6 +52,7 @@ def solve(
             horizon=horizon,
             decisions=decisions,
             max_sweeps=max_sweeps,
+            checkpoint=checkpoint,
             progress=progress,
         )
         classes = layout.names if horizon != 0 else ()
@@ -66,9 +75,12 @@ def solve(
             "method": solution.method,
         }
         run |= {"stored_states": solution.stored_states, "sweeps": solution.sweeps, "converged": converged}
+        run |= {"merged_states": solution.merged_states, "resumed": solution.resumed}
         terminal.print_json({"format": JSON_FORMAT, **run, "values": values})
     else:
-        print(f"{file}: {solution.instance.decisions} decisions, {solution.stored_states:,} stored states")
+        more = f", merged into {solution.merged_states:,}" * (solution.merged_states < solution.stored_states)
+        more += "; resumed from a checkpoint" * solution.resumed
+        print(f"{file}: {solution.instance.decisions} decisions, {solution.stored_states:,} stored states{more}")
         for state, (_, value, gaps) in zip(states, found, strict=True):
             print(f"\n{layout.describe(state)}")
             print(f"  V = {terminal.figure(value)}{'' if value.converged else ' (NOT converged)'}")

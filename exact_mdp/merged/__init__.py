@@ -1,0 +1,7 @@
+"""The solver for large instances: states merged where the costs allow, and a sweep compiled for each circuit.
+
+A resident's linear costs are known on the day of placement, so they are paid then, as a price. What is left
+depends only on how many residents each station has, by days left and (in CC) by violation curve:
+
+    W(y) = merged W(y) + the prices still owed for the residents of y.
+"""

@@ -1,0 +1,207 @@
+"""The sweep for one circuit, compiled by LLVM to explicit vector instructions.
+
+The circuit is unrolled, so a state's inputs and gates never leave the registers. Only its wiring goes into
+the code: every number is an argument. No operation is reordered, and a fused multiply-add rounds once where
+the error bounds allow for twice.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, NamedTuple
+
+from llvmlite import binding, ir
+
+ARRAYS = ("blocks", "runs", "entering", "rows", "numbers", "jail", "cc", "later", "result", "buffer", "extremes")
+SIZES = ("lanes", "first", "last")
+DISCOUNT, DAMPING, RECENTRE, PRICES = range(4)
+"""Places in `numbers`. The placements' prices are followed by the weights of the gates, in order."""
+
+_INDEX, _LANE = ir.IntType(64), ir.IntType(32)
+_REALS = {4: ir.FloatType(), 8: ir.DoubleType()}
+_COMPILING = threading.Lock()
+
+
+class Wiring(NamedTuple):
+    """`rows` has each placement's entries in the array `rows`, for jail and for CC. A gate is (inputs, is a minimum).
+
+    `reads` and `writes` are the bytes in a float of `later` and of everything else. With `watch`, the result is
+    `later + damping * (T - later) - recentre`, and `extremes` gets the least and greatest of T - later and of later.
+    """
+
+    rows: tuple[tuple[int, int], ...]
+    gates: tuple[tuple[tuple[int, ...], bool], ...]
+    turns: int
+    reads: int
+    writes: int
+    watch: bool
+
+    @property
+    def width(self) -> int:
+        return 64 // self.writes
+
+
+class _Writer:
+    def __init__(self, wiring: Wiring, module: ir.Module) -> None:
+        self.wiring, self.real = wiring, _REALS[wiring.writes]
+        self.vector = ir.VectorType(self.real, wiring.width)
+        types = [_INDEX] * 4 + [_REALS[wiring.reads] if x == "later" else self.real for x in ARRAYS[4:]]
+        signature = ir.FunctionType(ir.VoidType(), [x.as_pointer() for x in types] + [_INDEX] * len(SIZES))
+        function = ir.Function(module, signature, "sweep")
+        self.arg = dict(zip(ARRAYS + SIZES, function.args, strict=True))
+        self.b = ir.IRBuilder(function.append_basic_block())
+        name = f"llvm.fmuladd.v{wiring.width}f{8 * wiring.writes}"
+        self.fused = ir.Function(module, ir.FunctionType(self.vector, [self.vector] * 3), name)
+
+    @contextmanager
+    def loop(self, start: Any, stop: Any, step: int = 1) -> Iterator[Any]:
+        """Runs at least once."""
+        b, before = self.b, self.b.block
+        b.branch(body := b.append_basic_block())
+        b.position_at_end(body)
+        (counter := b.phi(_INDEX)).add_incoming(start, before)
+        yield counter
+        counter.add_incoming(following := b.add(counter, _INDEX(step)), b.block)
+        b.cbranch(b.icmp_signed("<", following, stop), body, after := b.append_basic_block())
+        b.position_at_end(after)
+
+    @contextmanager
+    def vectors(self) -> Iterator[Any]:
+        """The first lane of each vector. The last overlaps the one before, which only repeats some work."""
+        final = self.b.sub(self.arg["lanes"], _INDEX(self.wiring.width))
+        with self.loop(_INDEX(0), self.arg["lanes"], self.wiring.width) as lane:
+            yield self.b.select(self.b.icmp_signed("<", lane, final), lane, final)
+
+    def at(self, pointer: Any, *offsets: Any) -> Any:
+        for offset in offsets:
+            pointer = self.b.gep(pointer, [_INDEX(offset) if isinstance(offset, int) else offset])
+        return pointer
+
+    def load(self, pointer: Any) -> Any:
+        stored = ir.VectorType(pointer.type.pointee, self.wiring.width)
+        value = self.b.load(self.b.bitcast(pointer, stored.as_pointer()), align=4)
+        return value if stored == self.vector else self.b.fptrunc(value, self.vector)
+
+    def store(self, value: Any, pointer: Any) -> None:
+        self.b.store(value, self.b.bitcast(pointer, self.vector.as_pointer()), align=4)
+
+    def shuffle(self, first: Any, second: Any, lanes: Sequence[int]) -> Any:
+        return self.b.shuffle_vector(first, second, ir.Constant(ir.VectorType(_LANE, len(lanes)), list(lanes)))
+
+    def number(self, place: int) -> Any:
+        value = self.b.load(self.at(self.arg["numbers"], place))
+        one = self.b.insert_element(ir.Constant(self.vector, ir.Undefined), value, _LANE(0))
+        return self.shuffle(one, one, [0] * self.wiring.width)
+
+    def pick(self, comparison: str, x: Any, y: Any) -> Any:
+        return self.b.select(self.b.fcmp_ordered(comparison, x, y), x, y)
+
+    def circuit(self, later: list[Any], rows: dict[int, Any], lane: Any) -> Any:
+        """Each input is worked out where it is first needed, which keeps few of them alive at once."""
+        b, wiring, discount = self.b, self.wiring, self.number(DISCOUNT)
+        congestion = cache(lambda row: self.load(self.at(rows[row], lane)))
+        both = cache(lambda pair: b.fadd(*map(congestion, pair)))
+        gates: list[Any] = []
+
+        @cache
+        def value(row: int) -> Any:
+            if row >= len(later):
+                return gates[row - len(later)]
+            total = b.call(self.fused, [discount, self.load(self.at(later[row], lane)), both(wiring.rows[row])])
+            return b.fadd(total, self.number(PRICES + row))
+
+        place = PRICES + len(later)
+        for inputs, least in wiring.gates:
+            total = value(inputs[0]) if least else b.fmul(self.number(place), value(inputs[0]))
+            for k, row in enumerate(inputs[1:], 1):
+                term = value(row)
+                total = (
+                    self.pick("<", term, total) if least else b.call(self.fused, [self.number(place + k), term, total])
+                )
+            place += len(inputs) * (not least)
+            gates.append(total)
+        return value(len(later) + len(gates) - 1)
+
+    def one_run(self, block: Any, turn: Any) -> None:
+        b, arg, wiring = self.b, self.arg, self.wiring
+        run = self.at(arg["runs"], b.mul(b.add(b.mul(block, _INDEX(wiring.turns)), turn), _INDEX(4)))
+        successor, key, *cells = (b.load(self.at(run, k)) for k in range(4))
+        entering = self.at(arg["entering"], b.mul(key, _INDEX(len(wiring.rows))))
+        later = [self.at(arg["later"], successor, b.load(self.at(entering, a))) for a in range(len(wiring.rows))]
+        rows = {
+            row: self.at(arg[station], b.mul(b.add(cells[j], b.load(self.at(arg["rows"], row))), arg["lanes"]))
+            for j, station in enumerate(("jail", "cc"))
+            for row in sorted({pair[j] for pair in wiring.rows})
+        }
+        out = self.at(arg["buffer"], b.mul(turn, arg["lanes"]))
+        with self.vectors() as lane:
+            self.store(self.circuit(later, rows, lane), self.at(out, lane))
+
+    def interleaved(self, turns: list[Any], part: int) -> Any:
+        """One vector of the sequence: each turn's first lane, each turn's second lane, and so on."""
+        width = self.wiring.width
+        wanted = [divmod(part * width + k, len(turns)) for k in range(width)]
+        found = turns[wanted[0][1]]
+        keep = [lane for lane, _ in wanted]
+        for source in list(dict.fromkeys(turn for _, turn in wanted))[1:]:
+            lanes = [width + lane if turn == source else keep[k] for k, (lane, turn) in enumerate(wanted)]
+            found, keep = self.shuffle(found, turns[source], lanes), list(range(width))
+        return found
+
+    def write_block(self, block: Any, extremes: list[Any]) -> None:
+        b, arg, wiring = self.b, self.arg, self.wiring
+        start = b.load(self.at(arg["blocks"], block))
+        with self.vectors() as lane:
+            turns = [
+                self.load(self.at(arg["buffer"], b.mul(_INDEX(k), arg["lanes"]), lane)) for k in range(wiring.turns)
+            ]
+            seen = list(map(b.load, extremes))
+            for part in range(wiring.turns):
+                where = (start, b.mul(lane, _INDEX(wiring.turns)), part * wiring.width)
+                value = self.interleaved(turns, part)
+                if wiring.watch:
+                    change = b.fsub(value, old := self.load(self.at(arg["later"], *where)))
+                    value = b.fsub(b.call(self.fused, [self.number(DAMPING), change, old]), self.number(RECENTRE))
+                    seen = list(map(self.pick, "<><>", (change, change, old, old), seen))
+                self.store(value, self.at(arg["result"], *where))
+            for value, slot in zip(seen, extremes, strict=True):
+                b.store(value, slot)
+
+    def write(self) -> None:
+        b, arg, wiring = self.b, self.arg, self.wiring
+        places = [self.at(arg["extremes"], k * wiring.width) for k in range(4 * wiring.watch)]
+        extremes = [b.alloca(self.vector) for _ in places]
+        for place, slot in zip(places, extremes, strict=True):
+            b.store(self.load(place), slot)
+        with self.loop(arg["first"], arg["last"]) as block:
+            with self.loop(_INDEX(0), _INDEX(wiring.turns)) as turn:
+                self.one_run(block, turn)
+            self.write_block(block, extremes)
+        for place, slot in zip(places, extremes, strict=True):
+            self.store(b.load(slot), place)
+        b.ret_void()
+
+
+@cache
+def compiled(wiring: Wiring) -> Callable[..., None]:
+    """A function of the addresses of `ARRAYS`, and then `SIZES`. It releases the interpreter's lock."""
+    _Writer(wiring, module := ir.Module()).write()
+    with _COMPILING:
+        binding.initialize_native_target()
+        binding.initialize_native_asmprinter()
+        try:
+            features = binding.get_host_cpu_features().flatten()
+        except RuntimeError:
+            features = ""
+        target = binding.Target.from_triple(binding.get_process_triple())
+        machine = target.create_target_machine(cpu=binding.get_host_cpu_name(), features=features, opt=2, jit=True)
+        engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
+        engine.finalize_object()
+    signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(ARRAYS), *[ctypes.c_int64] * len(SIZES))
+    function: Any = signature(engine.get_function_address("sweep"))
+    function.engine = engine  # the code lives as long as its engine
+    return function  # type: ignore[no-any-return]
