@@ -99,6 +99,15 @@ class Grid:
                     counts[self.layout.position[j, m, age]] = count
         return tuple(counts)
 
+    def counts(self) -> NDArray[np.int32]:
+        """Every state, one to a row."""
+        table, index = np.zeros((self.size, len(self.layout.slots)), dtype=np.int32), np.arange(self.size)
+        for (age, m), axis, stride in zip(axis_keys(self.layout), self.axes, self.strides, strict=True):
+            for j, column in enumerate(np.array(axis).T):
+                if column.any():
+                    table[:, self.layout.position[j, m, age]] = column[index // stride % len(axis)]
+        return table
+
     def shares(self, share: Callable[[int, int, Digit], int]) -> list[Indices]:
         """For each axis, `share(age, class, digit)` at each of its digits."""
         return [
@@ -151,7 +160,7 @@ class DigitSum:
         while split and size * len(shares[split - 1]) <= width:
             split -= 1
             size *= len(shares[split])
-        return DigitSum(_expand(shares[:split]), _expand(shares[split:]))
+        return DigitSum(expand(shares[:split]), expand(shares[split:]))
 
     def rows(self, rows: slice = slice(None)) -> Indices:
         """The sums for whole rows, flattened."""
@@ -168,7 +177,8 @@ class DigitSum:
         return [slice(start, min(start + step, len(self.outer))) for start in range(0, len(self.outer), step)]
 
 
-def _expand(shares: Sequence[Indices]) -> Indices:
+def expand(shares: Sequence[Indices]) -> Indices:
+    """Every sum of one entry from each share, with the last share's changing fastest."""
     total = np.zeros(1, dtype=np.int64)
     for share in shares:
         total = (total[:, None] + share).ravel()

@@ -39,14 +39,16 @@ def read_text(path: str | os.PathLike[str], most: int = MAX_INSTANCE_BYTES) -> s
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not valid {encoding.removesuffix('-sig')}: save the file as UTF-8") from None
+        cause = ", perhaps because it is in a Windows code page" * (encoding == "utf-8-sig")
+        reason = f"line {line} is not valid {encoding.removesuffix('-sig')}{cause}"
+        raise InputError(f"{reason}: save the file as UTF-8") from None
     if "\0" in text:
         raise InputError("the file is binary, or UTF-16 without a byte-order mark: save it as UTF-8")
-    return text
+    return text.lstrip("\ufeff")
 
 
-def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
-    """Replace a file whole or not at all, creating its folder if need be."""
+def write_atomically(path: str | os.PathLike[str], content: str | bytes, tail: memoryview | bytes = b"") -> None:
+    """Replace a file whole or not at all, creating its folder if need be. `tail` follows, and is not copied."""
     target = Path(path)
     draft = target.parent / f".{target.name}.{os.getpid()}.part"
     try:
@@ -54,6 +56,7 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
         try:
             with open(draft, "wb") as stream:
                 stream.write(content.encode() if isinstance(content, str) else content)
+                stream.write(tail)
                 stream.flush()
                 os.fsync(stream.fileno())
             os.replace(draft, target)

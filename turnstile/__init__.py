@@ -12,7 +12,11 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from turnstile import _imports
+
 if TYPE_CHECKING:
+    from checkers.forecast import Forecast as Forecast
+    from checkers.own_work import Gap as Gap
     from checkers.result import Result as Result
     from checkers.witness import Witness as Witness
     from counterexamples.audit import Audit as Audit
@@ -20,6 +24,7 @@ if TYPE_CHECKING:
     from counterexamples.family import Family as Family
     from counterexamples.parameter_sweep import SweepResult as SweepResult
     from counterexamples.search import SearchResult as SearchResult
+    from exact_mdp.cluster import cluster as cluster
     from exact_mdp.solution import Estimate as Estimate
     from exact_mdp.solution import Solution as Solution
     from theory.claim import Claim as Claim
@@ -34,7 +39,9 @@ if TYPE_CHECKING:
     from theory.instance import Instance as Instance
     from theory.paper import CLAIMS as CLAIMS
     from theory.parser import parse_conjecture as parse_conjecture
+    from turnstile.api import assert_holds as assert_holds
     from turnstile.api import check as check
+    from turnstile.api import dry_run as dry_run
     from turnstile.api import hypotheses as hypotheses
     from turnstile.api import instance as instance
     from turnstile.api import solve as solve
@@ -44,17 +51,30 @@ if TYPE_CHECKING:
     from turnstile.explore import sweep as sweep
     from turnstile.explore import totals_loss as totals_loss
     from turnstile.explore import verify as verify
+    from turnstile.interchange import export as export
+    from turnstile.interchange import init as init
+    from turnstile.interchange import policy_gap as policy_gap
+    from turnstile.interchange import states as states
+    from turnstile.interchange import to_prism as to_prism
+    from turnstile.interchange import to_quantecon as to_quantecon
+    from turnstile.latex import to_latex as to_latex
+    from turnstile.pages import to_html as to_html
+    from turnstile.proving import ProofResult as ProofResult
+    from turnstile.proving import prove as prove
     from turnstile.report import Report as Report
 
 __version__ = "0.1.0"
 
 _EXPORTS = {
+    "checkers.forecast": "Forecast",
+    "checkers.own_work": "Gap",
     "checkers.result": "Result",
     "checkers.witness": "Witness",
     "counterexamples.audit": "Audit audit",
     "counterexamples.family": "Family",
     "counterexamples.parameter_sweep": "SweepResult",
     "counterexamples.search": "SearchResult",
+    "exact_mdp.cluster": "cluster",
     "exact_mdp.solution": "Estimate Solution",
     "theory.claim": "Claim",
     "theory.errors": "InputError LimitError TurnstileError",
@@ -63,22 +83,37 @@ _EXPORTS = {
     "theory.instance": "Instance",
     "theory.paper": "CLAIMS",
     "theory.parser": "parse_conjecture",
-    "turnstile.api": "check hypotheses instance solve",
+    "turnstile.interchange": "export init policy_gap states to_prism to_quantecon",
+    "turnstile.latex": "to_latex",
+    "turnstile.pages": "to_html",
+    "turnstile.api": "assert_holds check dry_run hypotheses instance solve",
     "turnstile.explore": "Verification certify search sweep totals_loss verify",
+    "turnstile.proving": "ProofResult prove",
     "turnstile.report": "Report",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+_MODULES = ("language", "strategies")
+_USE_SIMS = ("sims.", "turnstile.learning", "turnstile.simulation")
+
+_imports.prefer_own()
 
 
 def __getattr__(name: str) -> object:
     if name == "__all__":
         return sorted(_HOMES)
-    if name in ("language", "strategies"):
-        return import_module(f"turnstile.{name}")
-    if name not in _HOMES:
+    if name not in _HOMES and name not in _MODULES:
         raise AttributeError(f"module 'turnstile' has no attribute '{name}'")
-    return getattr(import_module(_HOMES[name]), name)
+    home = _HOMES.get(name, f"turnstile.{name}")
+    _imports.require_own(_imports.PACKAGES[:4] + ("sims",) * home.startswith(_USE_SIMS))
+    module = import_module(home)
+    import_module("theory.display").Displayed.render = staticmethod(_fragment)
+    globals()[name] = found = module if name in _MODULES else getattr(module, name)
+    return found
+
+
+def _fragment(thing: object) -> str:
+    return str(import_module("turnstile.pages").fragment(thing))
 
 
 def __dir__() -> list[str]:
-    return sorted([*_HOMES, "language", "strategies"])
+    return sorted([*_HOMES, *_MODULES])

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeAlias
+from dataclasses import replace
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from checkers.check import check_claim
 from checkers.domain import Domain
-from exact_mdp.limits import MAX_HORIZON, require_solvable
-from exact_mdp.solution import DEFAULT_TOLERANCE, Solution, check_whole
+from checkers.streaming import STREAMED_FROM, check_streamed, reachable_grid, streaming_tolerance
+from exact_mdp.limits import MAX_HORIZON, stored_states
+from exact_mdp.reach import merged_space, require_room
+from exact_mdp.solution import DEFAULT_TOLERANCE, Solution, check_settings, check_whole
 from theory.claim import Claim
-from theory.errors import InputError, clip, suggest, within
+from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.files import load
-from theory.grounding import ground
+from theory.grounding import Case, ground
 from theory.hypotheses import Hypothesis, check_hypotheses
 from theory.instance import Instance
 from theory.language import Node
@@ -22,6 +26,10 @@ from theory.parser import parse_conjecture
 from theory.progress import Progress, silent
 from theory.schema import from_dict
 from turnstile.report import Report
+
+if TYPE_CHECKING:
+    from checkers.forecast import Forecast
+    from turnstile.own_work import Given
 
 Source: TypeAlias = Instance | str | os.PathLike[str] | Mapping[str, object]
 """An instance, the path of its file, or the file's keys."""
@@ -54,6 +62,7 @@ def solve(
     horizon: int | None = None,
     decisions: str | None = None,
     max_sweeps: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> Solution:
     """Solve an instance.
@@ -61,7 +70,8 @@ def solve(
     `method` is "iteration" (certified bounds, the default), "exact" (rationals; `exact=True` says the same)
     or "lp". `tolerance` is the relative width wanted of the bounds on V. With a `horizon`, arrivals come on
     that many more days and the system then clears. `max_sweeps` stops the iteration early; the bounds
-    stay valid, and are marked as not converged if they are too wide.
+    stay valid, and are marked as not converged if they are too wide. With a `checkpoint` folder, the table is
+    saved there as it goes, and a later solve starts from it.
     """
     if exact and method not in (None, "exact"):
         raise InputError(f"method = {clip(str(method))}: this contradicts the request for exact values")
@@ -71,6 +81,7 @@ def solve(
         tolerance=tolerance,
         horizon=horizon,
         max_sweeps=max_sweeps,
+        checkpoint=checkpoint,
         progress=progress,
     )
 
@@ -80,7 +91,7 @@ def hypotheses(source: Source) -> dict[str, Hypothesis]:
     return check_hypotheses(as_instance(source))
 
 
-def _listed(given: ClaimLike | Iterable[ClaimLike] | None) -> list[ClaimLike]:
+def listed(given: ClaimLike | Iterable[ClaimLike] | None) -> list[ClaimLike]:
     return [] if given is None else [given] if isinstance(given, Claim | Node | str) else list(given)
 
 
@@ -143,6 +154,10 @@ def check(
     only: str | None = None,
     decisions: str | None = None,
     horizon: int | None = None,
+    values: Given | None = None,
+    policy: Given | None = None,
+    error: float | Fraction | str = 0,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> Report:
     """Check claims on the reachable states, or on every state whose slots are all at most `cap`.
@@ -151,22 +166,115 @@ def check(
     With neither, the paper's eight main claims are checked, and any that the file adds or pins.
     `only` narrows the domain: "staying" to states that nobody leaves today, "optimal" to those that occur
     under the optimal policy.
+
+    With `values` or `policy`, the claims are held against those in place of the optimal ones. Each is a CSV or
+    .npy file, an array in the order of `states`, or a function. `error` is how far each value may be off.
     """
     model = as_instance(source, decisions)
     check_whole("horizon", horizon, 1, MAX_HORIZON)
     with within(model.source):
         # Everything that can be refused is refused before the solve.
-        chosen = _select(model, _listed(claims), _listed(conjectures))
-        require_solvable(model)
-        domain = Domain(model, cap, only)
-        cases = []
-        for claim in chosen:
-            with within(clip(claim.name)):
-                cases.append(ground(claim, model))
-        stated = check_hypotheses(model)
-        solution = Solution(model, tolerance=0.0, horizon=horizon, progress=progress)
+        chosen = _select(model, listed(claims), listed(conjectures))
+        if policy is not None and claims is None:
+            chosen = [claim for claim in chosen if claim.name != "proposition-2"]
+        own_work = values is not None or policy is not None or bool(error)
+        domain = _domain(model, cap, only, may_stream=horizon is None and not own_work)
+        if domain is not None and own_work:
+            if horizon is not None:
+                raise InputError(f"horizon = {horizon}: given values and policies are for the infinite horizon")
+            return _check_own(chosen, domain, values, policy, error, progress)
+        cases, stated = _cases(model, chosen), check_hypotheses(model)
+        if domain is None:
+            return _check_streamed(model, chosen, cases, stated, checkpoint, progress)
+        solution = Solution(model, tolerance=0.0, horizon=horizon, checkpoint=checkpoint, progress=progress)
         results = tuple(
             check_claim(claim, solution, domain, cases=own, hypotheses=stated, progress=progress)
             for claim, own in zip(chosen, cases, strict=True)
         )
-    return Report(model, domain.description, solution.stored_states, horizon, stated, results)
+    return Report(model, domain.description, solution.stored_states, horizon, stated, results, solution=solution)
+
+
+def _domain(model: Instance, cap: int | None, only: str | None, *, may_stream: bool) -> Domain | None:
+    """None for the reachable states of an instance so large that its check is streamed."""
+    space = merged_space(model)
+    require_room(model, space)
+    streams = may_stream and space is not None and (cap, only) == (None, None) and reachable_grid(model) is not None
+    try:
+        return None if streams and stored_states(model) >= STREAMED_FROM else Domain(model, cap, only)
+    except LimitError:
+        if streams:
+            return None
+        raise
+
+
+def _cases(model: Instance, claims: list[Claim]) -> list[list[Case]]:
+    found = []
+    for claim in claims:
+        with within(clip(claim.name)):
+            found.append(ground(claim, model))
+    return found
+
+
+def _check_streamed(
+    model: Instance,
+    claims: list[Claim],
+    cases: list[list[Case]],
+    stated: dict[str, Hypothesis],
+    checkpoint: str | os.PathLike[str] | None,
+    progress: Progress,
+) -> Report:
+    solution = Solution(model, tolerance=streaming_tolerance(model), checkpoint=checkpoint, progress=progress)
+    results = tuple(check_streamed(x, solution, own, stated, progress) for x, own in zip(claims, cases, strict=True))
+    domain = f"{results[0].domain}, streamed over {solution.merged_states:,} merged shifts"
+    return Report(model, domain, solution.stored_states, None, stated, results)
+
+
+def dry_run(
+    source: Source,
+    claims: ClaimLike | Iterable[ClaimLike] | None = None,
+    *,
+    check: bool = False,
+    conjectures: ClaimLike | Iterable[ClaimLike] | None = None,
+    cap: int | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    decisions: str | None = None,
+) -> Forecast:
+    """The states, memory and rough time of a solve; or of a check, if `check` is set or claims are given."""
+    from checkers.forecast import forecast
+
+    model = as_instance(source, decisions)
+    check_settings("iteration", tolerance, None, None)
+    with within(model.source):
+        if not (check or claims or conjectures):
+            return forecast(model, tolerance)
+        chosen = _select(model, listed(claims), listed(conjectures))
+        try:
+            domain = _domain(model, cap, None, may_stream=True)
+            cases = [case for own in _cases(model, chosen) for case in own]
+        except LimitError as refusal:
+            return replace(forecast(model, tolerance), seconds=None, refusal=str(refusal))
+        if domain is None:
+            return forecast(model, streaming_tolerance(model), cases)
+        return forecast(model, 0.0, cases, domain=(domain.grid.size, domain.shifted.size))
+
+
+def _check_own(
+    claims: list[Claim], domain: Domain, values: Given | None, policy: Given | None, error: object, progress: Progress
+) -> Report:
+    from checkers.own_work import check_own
+    from turnstile.own_work import read_own_work
+
+    work, bases, described, gap = read_own_work(domain, values, policy, error)
+    results = tuple(check_own(claim, work, bases, described, progress) for claim in claims)
+    return Report(domain.instance, described, stored_states(domain.instance), None, {}, results, gap)
+
+
+def assert_holds(source: Source, claims: ClaimLike | Iterable[ClaimLike], **options: Any) -> Report:
+    """Fail a test, showing the witness, unless each claim certainly holds. The options are those of `check`."""
+    __tracebackhide__ = True
+    if not (wanted := listed(claims)):
+        raise InputError("claims: name at least one claim")
+    report = check(source, wanted, **options)
+    if failed := [str(result) for result in report if result.verdict != "holds"]:
+        raise AssertionError("\n\n".join([*failed, report.heading]))
+    return report
