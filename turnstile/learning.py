@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -16,18 +15,17 @@ from checkers.structure import existing_structure, load_structure, record_check
 from checkers.weekly import STATEMENTS, check_weekly_claim, require_weekly_claim
 from checkers.weekly_optimum import check_optimum
 from exact_mdp.solution import check_whole
-from exact_mdp.weekly.box import sweep_work
 from exact_mdp.weekly.certified import ever_tighter
 from exact_mdp.weekly.model import WeeklyModel
-from exact_mdp.weekly.solver import QUICK_WORK, Optimum, solve_for_gaps
+from exact_mdp.weekly.solver import Optimum, solve_for_gaps
 from sims.learning.approximation import Approximation, approximation
 from sims.learning.examination import policy_subject
-from sims.learning.gaps import daily_gap, simulated_costs, weekly_gaps
+from sims.learning.gaps import SIMULATED, curve_judge, daily_gap, simulated_cost, weekly_gaps
 from sims.learning.policy import Policy, save_policy
 from sims.learning.policy import load_policy as load_policy
-from sims.learning.rule import Rule
 from sims.learning.settings import Settings
 from sims.learning.training import Run, prepare, train
+from sims.weekly.dynamics import dynamics_of
 from sims.weekly.files import MAX_COUNT, dumps_weekly, read_state, weekly_from_dict
 from sims.weekly.from_daily import longest_epoch, weekly_from_daily
 from theory.errors import InputError, LimitError, clip, within
@@ -65,6 +63,10 @@ def _names(given: str | Iterable[str] | None) -> list[str]:
     return [] if given is None else [given] if isinstance(given, str) else list(dict.fromkeys(map(str, given)))
 
 
+def _first_sentence(reason: LimitError) -> str:
+    return str(reason).split(". ")[0] + "."
+
+
 def learn(
     source: AnySource,
     *,
@@ -99,12 +101,13 @@ def learn(
     model, handed, notes = given, None if structure is None else load_structure(structure), []
     # Everything that can be refused is refused before the solve.
     prepare(model, settings, handed, _names(without))
+    with within(model.source):
+        dynamics_of(model)
     optimum: Optimum | None = None
     try:
         optimum = solve_for_gaps(model, progress)
     except LimitError as reason:
-        notes.append(f"No exact gaps: {str(reason).split('. ')[0]}.")
-    quick = optimum is not None and sweep_work(model, optimum.box.most, 1e-5) <= 3 * QUICK_WORK
+        notes.append(f"No exact gaps: {_first_sentence(reason)}")
     checkpoint = None if out is None else Path(out) / "checkpoint.npz"
     run = train(
         model,
@@ -112,7 +115,7 @@ def learn(
         structure=handed,
         without=_names(without),
         checkpoint=checkpoint,
-        judge=partial(_judge, optimum) if optimum and quick else None,
+        judge=curve_judge(model, optimum, seed),
         progress=progress,
     )
     if out is not None and run.policy is not None:
@@ -127,13 +130,6 @@ def learn(
     return result
 
 
-def _judge(optimum: Optimum, rule: Rule) -> tuple[float | None, float | None]:
-    try:
-        return weekly_gaps(optimum, rule)
-    except LimitError:
-        return None, None
-
-
 def _assess(
     result: Learning, run: Run, optimum: Optimum | None, daily: Instance | None, progress: Progress
 ) -> Learning:
@@ -145,12 +141,14 @@ def _assess(
             result = replace(result, actor_gap=actor, greedy_gap=greedy, constant_gap=constant)
             result = replace(result, constant_split=result.model.by_cell(split), truncated_mass=optimum.truncated_mass)
     if result.actor_gap is None:
-        result = replace(result, simulated=simulated_costs(result.model, run.policy.rule, run.settings.seed))
+        dynamics, rule = dynamics_of(result.model), run.policy.rule
+        simulated = {how: simulated_cost(dynamics, rule, how, run.settings.seed) for how in SIMULATED}
+        result = replace(result, simulated=simulated)
     if daily is not None:
         try:
             result = replace(result, daily_gap=daily_gap(daily, run.policy, progress))
         except LimitError as reason:
-            result = replace(result, notes=(*result.notes, f"No daily gap: {str(reason).split('. ')[0]}."))
+            result = replace(result, notes=(*result.notes, f"No daily gap: {_first_sentence(reason)}"))
     return result
 
 
@@ -210,7 +208,7 @@ def check_weekly(
         results, solved = check_optimum(model, names, cap, progress)
     if structure is not None:
         record_check(structure, model, results)
-    return WeeklyReport(model, results[0].domain, len(solved.table), None, {}, results, solved)
+    return WeeklyReport(model, results[0].domain, len(solved.table), None, {}, results, solved=solved)
 
 
 def solve_weekly(

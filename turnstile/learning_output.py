@@ -55,27 +55,23 @@ def curve_csv(result: Learning) -> str:
 
 def curve_png(result: Learning) -> bytes:
     curve, settings, image = result.run.curve, result.run.settings, io.BytesIO()
-    samples, judged = [point.samples for point in curve], all(point.actor_gap is not None for point in curve)
+    exact = curve[-1].actor_gap is not None
     title = f"{clip(Path(result.model.source or 'model').name, 40)}: {settings.algorithm}, {settings.critic} critic"
     with _panels(1, title + ", with structure" * bool(result.run.structure), image) as (axes,):
-        if judged:
-            for field, label, colour, marker in (
-                ("actor_gap", "actor", BLUE, "o"),
-                ("greedy_gap", "greedy", ORANGE, "s"),
-            ):
-                gaps = [max(100 * getattr(point, field), SMALLEST_SHOWN) for point in curve]
-                axes.plot(samples, gaps, color=colour, marker=marker, label=label)
-            level, label = max(100 * (result.constant_gap or 0), SMALLEST_SHOWN), "best constant split"
-            axes.set_ylabel("gap to the optimum, %")
+        lines = {"actor_gap": "actor", "greedy_gap": "greedy on the critic"}
+        if not exact:
+            lines = {"actor_cost": "actor", "one_step_cost": "one-step rule"}
+        for (field, label), colour, marker in zip(lines.items(), (BLUE, ORANGE), "os", strict=True):
+            figures = np.array([getattr(point, field) for point in curve], dtype=float)
+            shown = np.maximum(100 * figures, SMALLEST_SHOWN) if exact else figures
+            axes.plot([point.samples for point in curve], shown, color=colour, marker=marker, label=label)
+        if exact:
+            level = max(100 * (result.constant_gap or 0), SMALLEST_SHOWN)
+            axes.axhline(level, color=GREY, linestyle="--", label="best constant split")
             _logarithmic(axes.yaxis)
-        else:
-            axes.plot(
-                samples, [point.cost for point in curve], color=BLUE, marker="o", label="in training, with restarts"
-            )
-            level, label = result.simulated["actor"].mean if result.simulated else np.nan, "the final actor, long run"
-            axes.set_ylabel("mean cost per epoch")
-        if np.isfinite(level):
-            axes.axhline(level, color=GREY, linestyle="--", label=label)
+        elif result.simulated:
+            axes.axhline(result.simulated["even_split"].mean, color=GREY, linestyle="--", label="an even split")
+        axes.set_ylabel("gap to the optimum, %" if exact else "simulated long-run cost per epoch")
         axes.set_xlabel("samples")
         _logarithmic(axes.xaxis)
         axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
@@ -100,5 +96,6 @@ def approximation_png(found: Approximation) -> bytes:
         ends = [extreme([found.daily[shown], found.weekly[shown]]) for extreme in (np.min, np.max)]
         right.plot(ends, ends, color=GREY, linestyle="--", label="no error")
         right.set(xlabel="daily value", ylabel="weekly value")
+        right.locator_params(nbins=4)
         right.legend(frameon=False, loc="lower right")
     return image.getvalue()

@@ -150,6 +150,9 @@ class WeeklyReport(Report):
     instance: WeeklyModel  # type: ignore[assignment]
     solved: Certified | None = None
 
+    def _repr_html_(self) -> None:
+        """The pages are about daily instances, so a notebook shows the text."""
+
     @property
     def heading(self) -> str:
         about = "These verdicts are about the learned actor and critic, not about the model's optimum."

@@ -145,7 +145,7 @@ def _third_derivatives(series: Array) -> tuple[float, float, float, float, float
 def enclose(
     values: Array, first: Array, second: Array, states: Array, errors: tuple[float, float], pinched: bool, narrow: bool
 ) -> tuple[Array, Array]:
-    """For each of `states`: bounds on the least value, and the (low, high) corners of the minimisers in the unit square.
+    """For each of `states`: bounds on the least value, and the corners of the minimisers in the unit square.
 
     Both are true of any smooth function whose values and slopes are within `errors` of the series', once the bounds
     are widened by the first error. `pinched` says that it does not depend on t where s = 1. Without `narrow` the
@@ -154,16 +154,16 @@ def enclose(
     value_error, slope_error = errors
     bounds, corners = np.empty((len(states), 2)), np.empty((len(states), 2, 2))
     half, series = np.empty(values.shape[:2]), np.empty(values.shape[:2])
-    work, queue = np.zeros((2, max(len(first), len(second)), 3)), np.empty((MOST_CELLS + 8, 4))
+    work, queue = np.zeros((2, max(len(first), len(second)), 3)), np.empty((MOST_CELLS + 8, 5))
+    # A row of the queue is a cell's centre and half-widths, and then its lower bound if it is kept whole.
     for row in range(len(states)):
         _series(values, states[row], first, second, half, series)
         sss, sst, stt, ttt, rounding = _third_derivatives(series)
         lowest, best, head, tail = np.inf, np.inf, 0, 1
-        s_low = t_low = 1.0
-        s_high = t_high = -1.0
         queue[0, 0], queue[0, 1], queue[0, 2], queue[0, 3] = 0.0, 0.0, 1.0, 1.0 if len(second) > 1 else 0.0
         while head < tail:
             s, t, ws, wt = queue[head, 0], queue[head, 1], queue[head, 2], queue[head, 3]
+            queue[head, 4] = np.inf
             head += 1
             local = _local(series, s, t, work)
             f, fs, ft, fss, fst, ftt = local
@@ -189,9 +189,7 @@ def enclose(
                 continue
             enough = max(ws, wt) <= FINEST if narrow else lower >= best - value_error - 3 * rounding
             if enough or tail > MOST_CELLS or ws + wt == 0:
-                lowest = min(lowest, lower)
-                s_low, s_high = min(s_low, s - ws), max(s_high, s + ws)
-                t_low, t_high = min(t_low, t - wt), max(t_high, t + wt)
+                lowest, queue[head - 1, 4] = min(lowest, lower), lower
                 continue
             for i in range(2 if ws else 1):
                 for n in range(2 if wt else 1):
@@ -201,6 +199,11 @@ def enclose(
         if lowest == np.inf:
             raise AssertionError("the search for a minimum discarded every action")
         bounds[row, 0], bounds[row, 1] = lowest, best
-        corners[row, 0, 0], corners[row, 0, 1] = (s_low + 1) / 2, (t_low + 1) / 2
-        corners[row, 1, 0], corners[row, 1, 1] = (s_high + 1) / 2, (t_high + 1) / 2
+        for side in range(2):
+            low, high = 1.0, -1.0
+            for cell in range(tail):
+                if queue[cell, 4] <= max(lowest, best + 2 * value_error):
+                    centre, width = queue[cell, side], queue[cell, side + 2]
+                    low, high = min(low, centre - width), max(high, centre + width)
+            corners[row, 0, side], corners[row, 1, side] = (low + 1) / 2, (high + 1) / 2
     return bounds, corners

@@ -58,7 +58,7 @@ def _solve(operator: Operator, wanted: Array, start: Array | None, tolerance: fl
         found, unfinished = gmres(system, wanted / unit, found, rtol=tolerance, restart=RESTART, maxiter=1)
         left = now
         if not unfinished:
-            return found * unit
+            return np.asarray(found * unit)
     if not now <= max(tolerance, 1e-8) * np.linalg.norm(wanted / unit):
         raise LimitError(f"this weekly model mixes too slowly to be solved exactly. {_ADVICE}")
     return found * unit

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from exact_mdp.costs import Array
 from exact_mdp.evaluation import Gap, Placer, evaluate_policy, least_score
 from exact_mdp.kernel import compiled
 from exact_mdp.limits import stored_states
+from exact_mdp.weekly.box import sweep_work
 from exact_mdp.weekly.model import WeeklyModel
-from exact_mdp.weekly.solver import Optimum
+from exact_mdp.weekly.solver import QUICK_WORK, Optimum
 from sims.learning.policy import Policy
 from sims.learning.rule import Rule, place, proportions, tabulate
 from sims.weekly.dynamics import Dynamics, dynamics_of, epoch_cost, sample_epoch
@@ -25,6 +27,8 @@ from theory.stations import STATIONS
 MOST_DAILY_DAYS = 30_000_000
 """Stored states times outcomes of a day's arrivals."""
 BATCHES = 20
+SIMULATED = ("even_split", "actor", "one_step")
+"""Under the last, each arrival is placed in turn by Equation (13), once the epoch's releases are known."""
 
 
 def weekly_gaps(optimum: Optimum, rule: Rule) -> tuple[float, float]:
@@ -81,13 +85,25 @@ def _costs(rule: Rule, dynamics: Dynamics, how: str, rng: np.random.Generator, c
         state, after = after, state
 
 
-def simulated_costs(model: WeeklyModel, rule: Rule, seed: int) -> dict[str, Simulated]:
-    """Under an even split, under the actor, and with each arrival placed in turn by the one-step rule."""
-    stay, dynamics, found = math.ceil(1 / (1 - model.staying.max())), dynamics_of(model), {}
-    length = max(10 * stay, min(2000, int(10**6 / model.rates.sum() / BATCHES)))
-    for how in ("even_split", "actor", "one_step"):
-        costs = np.empty((1 + BATCHES, length))
-        _costs(rule, dynamics, how, np.random.default_rng([seed, 1]), costs.ravel())
-        means = costs[1:].mean(axis=1)
-        found[how] = Simulated(float(means.mean()), float(means.std(ddof=1)) / math.sqrt(BATCHES))
-    return found
+def simulated_cost(dynamics: Dynamics, rule: Rule, how: str, seed: int, arrivals: int = 10**6) -> Simulated:
+    """`how` is one of `SIMULATED`. About so many arrivals are simulated, or more if the stays are long."""
+    stay = math.ceil(1 / (1 - dynamics.staying.max()))
+    costs = np.empty((1 + BATCHES, max(5 * stay, min(2000, int(arrivals / dynamics.rates.sum() / BATCHES)))))
+    _costs(rule, dynamics, how, np.random.default_rng([seed, 1]), costs.ravel())
+    means = costs[1:].mean(axis=1)
+    return Simulated(float(means.mean()), float(means.std(ddof=1)) / math.sqrt(BATCHES))
+
+
+def curve_judge(model: WeeklyModel, optimum: Optimum | None, seed: int) -> Callable[[Rule], dict[str, float]]:
+    """The figures for a learning curve: exact gaps if those are quick, and otherwise short simulations."""
+    dynamics = dynamics_of(model)
+
+    def judge(rule: Rule) -> dict[str, float]:
+        if optimum is None or sweep_work(model, optimum.box.most, 1e-5) > 3 * QUICK_WORK:
+            return {f"{how}_cost": simulated_cost(dynamics, rule, how, seed, 10**5).mean for how in SIMULATED[1:]}
+        try:
+            return dict(zip(("actor_gap", "greedy_gap"), weekly_gaps(optimum, rule), strict=True))
+        except LimitError:
+            return {}
+
+    return judge

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -26,18 +26,20 @@ DEFAULT_ITERATIONS = {"table": 1_000_000, "fitted": 200_000}
 LARGEST_DEFAULT_TABLE = 20_000
 CHECKPOINT_SECONDS = 1.0
 
-Judge = Callable[[Rule], tuple[float | None, float | None]]
-"""Gives a rule's actor gap and greedy gap."""
+Judge = Callable[[Rule], Mapping[str, float]]
+"""Gives some of a `Point`'s optional fields, for the rule so far."""
 
 
 class Point(NamedTuple):
-    """A point of the learning curve. `cost` is the mean per epoch since the point before."""
+    """A point of the learning curve. `cost` is the mean per epoch of training since the point before."""
 
     iteration: int
     samples: int
     cost: float
     actor_gap: float | None = None
     greedy_gap: float | None = None
+    actor_cost: float | None = None
+    one_step_cost: float | None = None
 
 
 @dataclass(frozen=True)
@@ -117,8 +119,8 @@ class _Training:
         self.tallies["outside"] += [(states > use.most).any(axis=1).sum() if use.most else 0 for use in self.uses]
         if self.done == mark:
             mean = float(self.tallies["cost_since"][0]) / (mark - (self.curve[-1].iteration if self.curve else 0))
-            gaps = judge(self.learner.rule()[0]) if judge else (None, None)
-            self.curve.append(Point(mark, mark * self.batch, mean, *gaps))
+            figures = judge(self.learner.rule()[0]) if judge else {}
+            self.curve.append(Point(mark, mark * self.batch, mean, **figures))
             self.tallies["cost_since"][0] = 0
 
     def usual(self) -> Array:
@@ -142,7 +144,7 @@ def train(
     """Learn a policy. The same model, settings and structure give the same policy, however often it is interrupted.
 
     The `checkpoint` file is resumed if it exists, and is rewritten about every second. It is left for the caller to
-    delete once the result is safe. `judge` adds gaps to the curve.
+    delete once the result is safe. `judge` adds figures to the curve.
     """
     settings, uses = prepare(model, settings or Settings(), structure, without)
     with within(model.source):

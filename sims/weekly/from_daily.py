@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from fractions import Fraction
 
 from exact_mdp.solution import check_whole
@@ -54,6 +55,6 @@ def weekly_from_daily(instance: Instance, epoch: int, releases: str = "binomial"
         ]
         holding = {j: scaled(formula.text) for j, formula in zip(STATIONS, instance.holding, strict=True)}
         keys = {"model": "weekly", "discount": _short(instance.discount**epoch), "releases": releases}
-    return weekly_from_dict(
-        keys | {"holding": holding, "class": classes}, f"{instance.source or 'instance'}, as weekly"
-    )
+        with within("its weekly model"):
+            model = weekly_from_dict(keys | {"holding": holding, "class": classes})
+    return replace(model, source=instance.source)
