@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from fractions import Fraction
 
 from exact_mdp.solution import check_whole
@@ -19,6 +20,11 @@ def _short(value: Fraction) -> str:
     return fraction_text(value) if bits(value) <= 50 else f"{float(value):.12g}"
 
 
+def longest_epoch(instance: Instance) -> int:
+    """The days of the shortest stay."""
+    return min(min(group.sentence) for group in instance.classes) + 1
+
+
 def weekly_from_daily(instance: Instance, epoch: int, releases: str = "binomial") -> WeeklyModel:
     """With epochs of so many days (the paper's Delta).
 
@@ -29,7 +35,7 @@ def weekly_from_daily(instance: Instance, epoch: int, releases: str = "binomial"
     if releases not in RELEASES:
         raise InputError(f"releases = {clip(str(releases))}: unknown choice. {suggest(str(releases), RELEASES)}")
     with within(instance.source):
-        if epoch > (shortest := min(min(group.sentence) for group in instance.classes) + 1):
+        if epoch > (shortest := longest_epoch(instance)):
             raise InputError(f"epoch = {epoch}: an epoch cannot outlast the shortest stay, of {shortest} days")
         days = (1 - instance.discount**epoch) / (1 - instance.discount)
 
@@ -49,6 +55,6 @@ def weekly_from_daily(instance: Instance, epoch: int, releases: str = "binomial"
         ]
         holding = {j: scaled(formula.text) for j, formula in zip(STATIONS, instance.holding, strict=True)}
         keys = {"model": "weekly", "discount": _short(instance.discount**epoch), "releases": releases}
-    return weekly_from_dict(
-        keys | {"holding": holding, "class": classes}, f"{instance.source or 'instance'}, as weekly"
-    )
+        with within("its weekly model"):
+            model = weekly_from_dict(keys | {"holding": holding, "class": classes})
+    return replace(model, source=instance.source)

@@ -34,9 +34,9 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     exploring.sweep,
     instances.totals,
     exploring.audit,
-    instances.export,
     *learning.COMMANDS,
     *simulating.COMMANDS,
+    instances.export,
 )
 for _command in _COMMANDS:
     app.command()(_command)
