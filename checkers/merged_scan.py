@@ -18,6 +18,7 @@ from itertools import product
 import numpy as np
 
 from checkers.scan import fold_arrays
+from exact_mdp.costs import Array
 from exact_mdp.day import preference_circuit, quiet_circuit
 from exact_mdp.grid import Indices
 from exact_mdp.iteration import EPSILON, SINGLE, UNDERFLOW
@@ -59,11 +60,14 @@ class _Inequality:
                 today[least] = today.get(least, 0) + weight
                 quantity, weight = quantity._replace(extra=layout.shift(quantity.extra)), weight * discount
             later[quantity] = later.get(quantity, 0) + weight
-        parts = [(float(weight), *costs.tables(tables.plan.shape, least)) for least, weight in today.items() if weight]
-        self.today: list[Array] = [np.sum([x[0] * x[1 + j] for x in parts], axis=0) for j in (JAIL, CC) if parts]
+        congestion = ((float(w), costs.tables(tables.plan.shape, least)) for least, w in today.items() if w)
+        parts = [(weight, (jail, cc), size) for weight, (jail, cc, size) in congestion]
+        self.today: list[Array] = []
+        if parts:
+            self.today = [np.sum([w * own[j] for w, own, _ in parts], axis=0) for j in (JAIL, CC)]
         self.constant = float(constant)
         self.tomorrow: Array | None = None
-        size, self.error = abs(self.constant) + sum(abs(part[0]) * part[3] for part in parts), 0.0
+        size, self.error = abs(self.constant) + sum(abs(part[0]) * part[2] for part in parts), 0.0
         # The longest chain comes first, while the most arrays are free.
         for quantity in sorted(later, key=lambda quantity: -_days(tables, quantity.extra)):
             if weight := later[quantity]:

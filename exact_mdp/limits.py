@@ -13,7 +13,7 @@ from theory.instance import Instance, RiskClass
 from theory.rationals import count_text
 
 MAX_PLACEMENTS = 100_000
-MAX_EXACT_STATES = 50_000
+MAX_EXACT_STATES = 250_000
 MAX_LP_ROWS = 2_000_000
 MAX_HORIZON = 10_000
 MAX_COST = 10**100

@@ -1,6 +1,6 @@
 """The exact solution of the Bellman equation, by policy iteration in rationals.
 
-The loop ends only when T(W) = W holds exactly at every stored state. Until then the greedy policy has
+The loop ends only when T(W) = W holds exactly at every stored state. Until then the improved policy has
 T(W) <= W with a strict inequality somewhere, so its own value is strictly lower. No policy can come round
 twice, however ties are broken.
 """
@@ -15,10 +15,13 @@ from flint import fmpq, fmpz
 from exact_mdp.costs import Array, float_costs, integer_costs
 from exact_mdp.day import Circuit
 from exact_mdp.iteration import bellman_sweep
+from exact_mdp.limits import require_memory, shrinking_advice
 from exact_mdp.linear_system import Weights, solve_fixed_point
 from exact_mdp.sweep import circuit_rows
 from theory.instance import Instance
 from theory.progress import Progress, silent
+
+_ROWS_AT_ONCE = 100_000
 
 
 def greedy_masses(circuit: Circuit, factors: list[list[Any]], rows: list[Array]) -> list[Array]:
@@ -43,6 +46,7 @@ def solve_exactly(instance: Instance, guess: Array, progress: Progress = silent)
     sweep = bellman_sweep(instance)
     circuit, shape = sweep.circuit, sweep.filled.occupancy_shape
     (multipliers, scale), zero = circuit.in_integers, (0,) * len(shape)
+    require_memory(80 * sweep.work, f"exact solving takes {sweep.work:,} circuit rows", shrinking_advice(instance))
     cells, successors = sweep.indices()
     cost, cost_denominator = integer_costs(instance, shape, zero)
     top, bottom = instance.discount.as_integer_ratio()
@@ -66,9 +70,16 @@ def solve_exactly(instance: Instance, guess: Array, progress: Progress = silent)
                 common = common.lcm(value.q)
         values = np.array([int(value.p * (common // value.q)) for value in solved], dtype=object)
         denominator = int(common)
-        inputs = (cost * (denominator // cost_denominator * bottom))[cells] + (values * top)[successors]
-        rows = circuit_rows(circuit, multipliers, inputs)
-        if np.array_equal(rows[-1], values * (bottom * scale)):
+        scaled, later, settled = cost * (denominator // cost_denominator * bottom), values * top, True
+        # A block at a time, because every row of the circuit holds numbers as long as the values.
+        for start in range(0, len(values), width := max(1, _ROWS_AT_ONCE // circuit.rows)):
+            part = slice(start, start + width)
+            rows = circuit_rows(circuit, multipliers, scaled[cells[:, part]] + later[successors[:, part]])
+            if not np.array_equal(rows[-1], values[part] * (bottom * scale)):
+                settled = False
+                for mass, better in zip(masses, greedy_masses(circuit, multipliers, rows), strict=True):
+                    mass[part] = better
+        if settled:
             progress("Solving exactly", 1.0)
             return values, denominator
-        masses, rounds = greedy_masses(circuit, multipliers, rows), rounds + 1
+        rounds += 1

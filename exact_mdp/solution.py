@@ -129,6 +129,7 @@ class Solution:
             self._bounds = None
             self.sweeps += self.merged.solve(tolerance, self._max_sweeps, self._progress).sweeps
             self.resumed = self.merged.resumed
+            self._progress("Solving", 1.0)
             return
         start, saved = None if self._bounds is None else self._bounds.values, self._checkpoint
         if start is None and saved is not None:
@@ -138,6 +139,7 @@ class Solution:
         self.sweeps += self._bounds.sweeps
         if saved is not None:
             saved.save(self._bounds.values)
+        self._progress("Solving", 1.0)
 
     def _stored_bounds(self) -> Bounds | None:
         """A merged solution is certified again on the stored grid, by sweeps that know nothing of the merge."""

@@ -121,11 +121,11 @@ def test_few_close_cases_in_a_large_domain_are_settled_one_by_one():
 
 
 def test_ties_too_many_for_rationals_are_undecided_with_a_count():
-    model = make(group(jail=2, cc=15), jail="3*s", cc="2*s")
+    model = make(group(jail=2, cc=17), jail="3*s", cc="2*s")
     report = turnstile.check(model, ["theorem-1", "corollary-2", "increasing"])
     assert report.verdicts == {"theorem-1": "undecided", "corollary-2": "holds", "increasing": "holds"}
     theorem = report["theorem-1"]
-    assert 0 < theorem.undecided < theorem.checked and "limited to 50,000" in theorem.notes[0]
+    assert 0 < theorem.undecided < theorem.checked and "limited to 250,000" in theorem.notes[0]
     assert report.exit_code == 3
 
 

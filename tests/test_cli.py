@@ -31,7 +31,7 @@ def test_exit_codes(expect, claims, code, cli, tmp_path):
 
 
 def test_a_violation_outranks_undecided(cli, tmp_path):
-    turnstile.save(make(group(jail=2, cc=15), jail="3*s", cc="2*s"), path := tmp_path / "a.toml")
+    turnstile.save(make(group(jail=2, cc=17), jail="3*s", cc="2*s"), path := tmp_path / "a.toml")
     assert cli("check", path, "--claim", "theorem-1").code == 3
     assert cli("check", path, "--claim", "theorem-1", "--conjecture", "V(s) < 0").code == 1
 

@@ -118,7 +118,7 @@ def test_a_huge_instance_is_refused_with_its_size_and_a_remedy(command, jail, co
 
 def test_other_limits(cli, monkeypatch):
     small = EXAMPLES / "small-model.toml"
-    assert "exact solving is limited to 50,000" in cli("solve", small, "--exact").err
+    assert "exact solving is limited to 250,000" in cli("solve", small, "--exact").err
     assert "linear program" in cli("solve", small, "--method", "lp").err
     assert "cap = 2: the domain has 22,876,792,454,961 states" in cli("check", small, "--cap", 2).err
     with pytest.raises(turnstile.LimitError, match="can be placed in"):

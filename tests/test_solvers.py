@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from flint import fmpq
 from helpers import EXAMPLES, RULES, contains, group, make, random_instance, reference
 from naive import Naive, plus
 
@@ -14,7 +15,9 @@ from exact_mdp.costs import float_costs
 from exact_mdp.day import day_circuit
 from exact_mdp.iteration import bellman_sweep, stored_grid
 from exact_mdp.kernel_plan import plan_of
+from exact_mdp.lifting import solve_by_lifting
 from exact_mdp.limits import stored_states
+from exact_mdp.linear_system import solve_fixed_point
 from exact_mdp.policy_iteration import solve_exactly
 
 
@@ -157,3 +160,24 @@ def test_the_small_model():
     assert solution.stored_states == 1_679_616 and day_circuit(solution.instance).rows == 13
     # QuantEcon's DiscreteDP, from benchmarks/quantecon_peer.py.
     assert solution.converged and float(solution.V()) == pytest.approx(471.729992, rel=1e-6)
+
+
+@pytest.mark.parametrize("discount", [fmpq(1, 2), fmpq(9999, 10000)])
+@pytest.mark.parametrize("seed", range(4))
+def test_lifting_equals_dense_elimination(seed, discount):
+    rng, size = random.Random(seed), 40
+    # Two parts that do not meet have different denominators, and long constants are fed in over several steps.
+    parts = [range(size // 2), range(size // 2, size)]
+    weights = [
+        {to: discount * fmpq(k + 1, 6) for k, to in enumerate(rng.sample(part, 3))} for part in parts for _ in part
+    ]
+    constants = [fmpq(rng.randrange(-(10 ** (30 * seed)), 10 ** (30 * seed) + 9), rng.choice([1, 7])) for _ in weights]
+    found = solve_by_lifting(weights, constants)
+    assert found == solve_fixed_point(weights, constants)
+    assert all(
+        x == b + sum(w * found[j] for j, w in row.items()) for x, b, row in zip(found, constants, weights, strict=True)
+    )
+
+
+def test_lifting_declines_what_floats_cannot_resolve():
+    assert solve_by_lifting([{1: 1 - fmpq(1, 10**9)}, {0: fmpq(1, 2)}], [fmpq(1), fmpq(2)]) is None

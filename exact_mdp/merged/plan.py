@@ -99,7 +99,7 @@ class Plan:
     def spread(self, table: Array, j: int, dtype: type) -> Array:
         """A station's costs, with a row over the lanes for each cell. Cells past the table's end are never read."""
         cells = np.minimum(np.arange(len(table))[:, None] + self.lane_cells[j], len(table) - 1)
-        return np.take(table.astype(dtype), cells)
+        return np.asarray(table[cells], dtype=dtype)
 
     def unmerge(self, values: Array) -> Array:
         """A merged table of W as one over the instance's stored grid, with the prices put back."""
