@@ -8,10 +8,10 @@ import sys
 import tempfile
 import time
 
-from benchmarks import simulation_ciw
 from benchmarks.harness import isolated, target
 from sims.county.fields import STATIONS
 from sims.intervals import mean_of
+from tests import ciw_county
 from turnstile.simulation import calibrate, scenario, simulate
 
 PAPER = {9: (0.19, 0.41), 15: (0.10, 0.03)}
@@ -44,14 +44,12 @@ def speed():
     _, together, _ = static_run(scenario(), 500, workers=None)
     print(f"  by the clock: {1 / wall:.0f} replications a second on one thread, {1 / together:.0f} on all cores")
     results = [target("replications per CPU second", f"{1 / cpu:.0f}", "100", cpu <= 0.01)]
-    plain = scenario(changes=simulation_ciw.PLAIN)
+    plain = scenario(changes=ciw_county.PLAIN)
     ours, _, outcome = static_run(plain, 300)
     start = time.process_time()
-    counts = [simulation_ciw.occupancy(plain, seed) for seed in range(6)]
+    counts = [ciw_county.occupancy(plain, seed) for seed in range(6)]
     theirs = (time.process_time() - start) / len(counts)
-    print(
-        f"  on the model that Ciw can run: {ours * 1000:.1f} ms against Ciw's {theirs:.2f} s, {theirs / ours:.0f} times as fast"
-    )
+    print(f"  on Ciw's model: {ours * 1000:.1f} ms against its {theirs:.2f} s, {theirs / ours:.0f} times as fast")
     for station, column in zip(STATIONS, zip(*counts, strict=True), strict=True):
         mine, peer = outcome[station], mean_of(column)
         near = abs(mine.mean - peer.mean) <= mine.half_width + peer.half_width
@@ -116,9 +114,7 @@ def sensitivity():
         changes = {"staffing.managers": 15, "recidivism.treatment_effect": effect}
         run = simulate(policies=["static", "constant-prices", "dynamic"], changes=changes, seed=seed, replications=50)
         cuts = [run["dynamic"].reduction(key, run["static"]).mean for key in ("recidivism", "violations", "total_cost")]
-        print(
-            f"  seed {seed}, treatment effect {effect}: {' / '.join(f'{cut:.1%}' for cut in cuts)}, {run.reacting_share.mean:.1%}"
-        )
+        print(f"  seed {seed}, treatment effect {effect}:", *(f"{x:.1%}" for x in (*cuts, run.reacting_share.mean)))
 
 
 def calibration():

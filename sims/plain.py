@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.costs import Array, _curve
+from exact_mdp.costs import Array, curve
 from exact_mdp.day import day_circuit
 from exact_mdp.grid import axis_keys
 from exact_mdp.iteration import stored_grid
@@ -29,7 +29,7 @@ from sims.learning.training import train
 from sims.plain_kernel import Costs, Optimal, day_cost, run_learned, run_optimal
 from sims.table_text import text
 from sims.tables import Column, Table
-from sims.weekly.from_daily import weekly_from_daily
+from sims.weekly.from_daily import longest_epoch, weekly_from_daily
 from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.instance import RULES, Instance
 from theory.progress import Progress, silent
@@ -128,8 +128,8 @@ def costs_of(instance: Instance) -> Costs:
         )
     holding = np.zeros((2, max(most) + 1))
     for j in (JAIL, CC):
-        holding[j, : most[j] + 1] = _curve(instance.holding[j], range(most[j] + 1))
-    violation = [_curve(group.violation, range(most[CC] + 1), per_resident=True) for group in instance.classes]
+        holding[j, : most[j] + 1] = curve(instance.holding[j], range(most[j] + 1))
+    violation = [curve(group.violation, range(most[CC] + 1), per_resident=True) for group in instance.classes]
     if any(rate > MAX_COST for group in instance.classes for rate in group.recidivism):
         raise LimitError("recidivism: a cost may be at most 1e100")
     recidivism = [[group.recidivism[j] for group in instance.classes] for j in (JAIL, CC)]
@@ -164,7 +164,8 @@ def _rule_for(instance: Instance, policy: Policy) -> Rule:
     if policy.model.stations != STATIONS or policy.model.names != instance.layout.names:
         raise InputError(
             f"this policy was learned for the stations {', '.join(policy.model.stations)} and the classes "
-            f"{', '.join(policy.model.names)}; the instance has jail, cc and {', '.join(instance.layout.names)}"
+            f"{', '.join(policy.model.names)}; the instance has jail, cc and "
+            f"{', '.join(instance.layout.names)}, in that order"
         )
     return policy.rule
 
@@ -224,8 +225,8 @@ def _daily_work(instance: Instance, solved: bool, learned: int) -> int:
 
 
 def learn_for(instance: Instance, seed: int, progress: Progress = silent) -> Policy:
-    """A policy learned with the default settings, on the weekly model whose epoch is a day."""
-    run = train(weekly_from_daily(instance, 1), Settings(seed=seed), progress=progress)
+    """What `turnstile learn` gives with its default settings."""
+    run = train(weekly_from_daily(instance, min(7, longest_epoch(instance))), Settings(seed=seed), progress=progress)
     if run.policy is None:
         raise LimitError(f"learning diverged: {run.diverged}. Try another seed, or 'turnstile learn' with its settings")
     return run.policy
@@ -250,7 +251,7 @@ def simulate_instance(
     with within(instance.source):
         length = _length(instance, days)
         if solved:
-            require_solvable(instance)
+            require_solvable(instance, arrays=5)
         rows = _daily_work(instance, solved, len(policies) - solved)
         count = replications or max(20, min(2000, 10**8 // (length * rows)))
         if count * length * rows > MAX_WORK:

@@ -1,8 +1,8 @@
 """Counties for the tests."""
 
 import numpy as np
+from ciw_county import PLAIN
 
-from benchmarks.simulation_ciw import PLAIN
 from turnstile.simulation import scenario
 
 GROUPS = ("severe", "mild")

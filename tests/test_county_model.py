@@ -4,6 +4,7 @@ import math
 import pickle
 from functools import cache
 
+import ciw_county
 import naive_county
 import numpy as np
 import pytest
@@ -12,7 +13,6 @@ from helpers import group, make
 from scipy import integrate, stats
 
 import turnstile
-from benchmarks import simulation_ciw
 from sims.county import rules
 from sims.county.population import draw_population
 from sims.county.replication import Block, check_conserved, run_block, run_one
@@ -116,7 +116,7 @@ def test_occupancy_agrees_with_ciw():
         | {"run.days": 300, "run.warm_up": 5, "wr.limit": 7, "arrivals.per_week": 21}
     )
     ours = static(county, 300).samples
-    theirs = np.array([simulation_ciw.occupancy(county, seed) for seed in range(16)])
+    theirs = np.array([ciw_county.occupancy(county, seed) for seed in range(16)])
     assert all(alike(ours[station], theirs[:, j]) for j, station in enumerate(STATIONS))
     assert not alike(static(county.with_values({"wr.limit": 8}), 300).samples["wr"], theirs[:, 1])
 

@@ -15,7 +15,7 @@ from sims import plain
 from sims.learning.policy import save_policy
 from sims.learning.rule import tabulate
 from sims.learning.settings import Settings
-from sims.learning.training import train
+from sims.learning.training import DEFAULT_ITERATIONS, train
 from sims.weekly.from_daily import weekly_from_daily
 from theory.errors import InputError, LimitError
 from turnstile.simulation import simulate
@@ -87,7 +87,8 @@ def test_a_saved_policy_runs_on_an_instance_too_large_to_solve(busy, tmp_path, c
     assert run.code == 0 and run.json["exact"] is None and run.json["policies"][0]["measures"]["jail"]["mean"] > 0
 
 
-def test_an_instance_can_be_learned_on_the_spot(cli):
+def test_an_instance_can_be_learned_on_the_spot(cli, monkeypatch):
+    monkeypatch.setitem(DEFAULT_ITERATIONS, "table", 50_000)
     run = cli("simulate", EXAMPLES / "one-class.toml", "--policy", "optimal,learned", "--json")
     assert 0 <= run.json["policies"][1]["gap"]["mean"] < 0.1
 

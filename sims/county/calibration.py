@@ -116,8 +116,8 @@ def _free(scenario: Scenario) -> dict[str, float]:
         )
     if (figures := sum(len(row.figures) for row in scenario.observed)) < len(free):
         raise InputError(
-            f"observed: {figures} figures cannot determine the {len(free)} fitted values ({', '.join(free)}); "
-            "add [[observed]] rows, or fit fewer"
+            f"observed: there are too few figures ({figures}) to determine the {len(free)} fitted values "
+            f"({', '.join(free)}); add [[observed]] rows, or fit fewer"
         )
     return free
 

@@ -22,6 +22,10 @@ MAX_NOTE = 500
 
 SECTIONS = tuple(dict.fromkeys(name.partition(".")[0] for name in FIELDS))
 _OTHER_KEYS = ("format", "extends", "observed")
+_ABSENT = {
+    "hd.capacity": "Home Detention's capacity is staffing.caseload * (staffing.managers - staffing.overhead)",
+    "jail.limit": "jail takes whoever has no place elsewhere, so it has a capacity but no hard limit",
+}
 _FIGURE = Field("number", 0.001, 10**12)
 
 
@@ -55,7 +59,7 @@ def _table(given: object, known: tuple[str, ...], place: str) -> dict[str, objec
             if name not in known:
                 homes = [field for field in FIELDS if field.endswith(f".{name}")]
                 elsewhere = f"Did you mean {' or '.join(homes)}?" if homes else suggest(name, known)
-                raise InputError(f"unknown key. {elsewhere}")
+                raise InputError(_ABSENT.get(f"{place}.{name}", f"unknown key. {elsewhere}"))
             if name in folded:
                 raise InputError("this key is given twice")
         folded[name] = value
