@@ -8,10 +8,10 @@ import sys
 import tempfile
 import time
 
+from benchmarks import simulation_ciw
 from benchmarks.harness import isolated, target
 from sims.county.fields import STATIONS
 from sims.intervals import mean_of
-from tests import ciw_county
 from turnstile.simulation import calibrate, scenario, simulate
 
 PAPER = {9: (0.19, 0.41), 15: (0.10, 0.03)}
@@ -44,10 +44,10 @@ def speed():
     _, together, _ = static_run(scenario(), 500, workers=None)
     print(f"  by the clock: {1 / wall:.0f} replications a second on one thread, {1 / together:.0f} on all cores")
     results = [target("replications per CPU second", f"{1 / cpu:.0f}", "100", cpu <= 0.01)]
-    plain = scenario(changes=ciw_county.PLAIN)
+    plain = scenario(changes=simulation_ciw.PLAIN)
     ours, _, outcome = static_run(plain, 300)
     start = time.process_time()
-    counts = [ciw_county.occupancy(plain, seed) for seed in range(6)]
+    counts = [simulation_ciw.occupancy(plain, seed) for seed in range(6)]
     theirs = (time.process_time() - start) / len(counts)
     print(f"  on Ciw's model: {ours * 1000:.1f} ms against its {theirs:.2f} s, {theirs / ours:.0f} times as fast")
     for station, column in zip(STATIONS, zip(*counts, strict=True), strict=True):

@@ -1,10 +1,13 @@
 """Counties for the tests."""
 
+import runpy
+
 import numpy as np
-from ciw_county import PLAIN
+from helpers import ROOT
 
 from turnstile.simulation import scenario
 
+CIW = runpy.run_path(str(ROOT / "benchmarks" / "simulation_ciw.py"))
 GROUPS = ("severe", "mild")
 
 
@@ -20,7 +23,7 @@ def stays(**by_station):
 
 def bare(changes):
     """No recidivism, violations or changes of class, unless they are put back."""
-    return scenario(changes=PLAIN | changes)
+    return scenario(changes=CIW["PLAIN"] | changes)
 
 
 def small(changes=None):

@@ -4,11 +4,10 @@ import math
 import pickle
 from functools import cache
 
-import ciw_county
 import naive_county
 import numpy as np
 import pytest
-from county_helpers import GROUPS, agrees, alike, bare, small, stays
+from county_helpers import CIW, GROUPS, agrees, alike, bare, small, stays
 from helpers import group, make
 from scipy import integrate, stats
 
@@ -116,7 +115,7 @@ def test_occupancy_agrees_with_ciw():
         | {"run.days": 300, "run.warm_up": 5, "wr.limit": 7, "arrivals.per_week": 21}
     )
     ours = static(county, 300).samples
-    theirs = np.array([ciw_county.occupancy(county, seed) for seed in range(16)])
+    theirs = np.array([CIW["occupancy"](county, seed) for seed in range(16)])
     assert all(alike(ours[station], theirs[:, j]) for j, station in enumerate(STATIONS))
     assert not alike(static(county.with_values({"wr.limit": 8}), 300).samples["wr"], theirs[:, 1])
 
