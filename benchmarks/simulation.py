@@ -47,7 +47,7 @@ def speed():
     plain = scenario(changes=simulation_ciw.PLAIN)
     ours, _, outcome = static_run(plain, 300)
     start = time.process_time()
-    counts = [simulation_ciw.occupancy(plain, seed) for seed in range(6)]
+    counts = [simulation_ciw.occupancy(plain, seed) for seed in range(5)]
     theirs = (time.process_time() - start) / len(counts)
     print(f"  on Ciw's model: {ours * 1000:.1f} ms against its {theirs:.2f} s, {theirs / ours:.0f} times as fast")
     for station, column in zip(STATIONS, zip(*counts, strict=True), strict=True):

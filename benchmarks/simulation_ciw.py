@@ -58,8 +58,10 @@ def network(scenario):
 def occupancy(scenario, seed):
     """One replication's mean daily counts in jail, Work Release and Home Detention, after the warm-up."""
     ciw.seed(seed)
-    simulation, counts = ciw.Simulation(network(scenario)), []
-    for day in range(scenario.total_days):
-        simulation.simulate_until_max_time(day + 0.25)
-        counts.append([simulation.nodes[node].number_of_individuals for node in (JAIL, WR, HD)])
-    return np.mean(counts[scenario["run.warm_up"] :], axis=0)
+    simulation, days, warm_up = ciw.Simulation(network(scenario)), scenario.total_days, scenario["run.warm_up"]
+    simulation.simulate_until_max_time(days)
+    person_days = np.zeros(HD + 1)
+    for record in simulation.get_all_records(include_incomplete=True):
+        after = days if record.exit_date is None else int(record.exit_date) + 1
+        person_days[record.node] += max(0, after - max(warm_up, int(record.arrival_date)))
+    return person_days[JAIL:] / (days - warm_up)

@@ -77,12 +77,11 @@ class Average:
         walls, quadratic = gap / epochs / (2 * width), epoch * np.array(scenario.by_station("quadratic_cost"))
         holding, each = {}, {}
         for j, (station, capacity) in enumerate(zip(STATIONS, scenario.capacities, strict=True)):
-            holding[station] = (
-                f"{quadratic[j]:.6g}*s**2 + {walls[j]:.6g}*max(0, s - {max(0, limits[j] - width[j]):.0f})**2"
-            )
-            each[station] = (
-                f"{self.base[j] / epochs[j]:.6g} + {self.slope[j] / epochs[j]:.6g}*max(0, s/{capacity:.6g} - 1)"
-            )
+            # In as few operations as may be, because the learner tabulates them in exact arithmetic.
+            terms = {"s**2": quadratic[j], f"max(0, s - {max(0, limits[j] - width[j]):.0f})**2": walls[j]}
+            holding[station] = " + ".join(f"{weight:.6g}*{term}" for term, weight in terms.items() if weight) or "0"
+            base, slope = self.base[j] / epochs[j], self.slope[j] / epochs[j]
+            each[station] = f"max({base:.6g}, {base - slope:.6g} + {slope / capacity:.6g}*s)"
         stay = {station: f"{min(count, 1000):.6g}" for station, count in zip(STATIONS, epochs, strict=True)}
         group = {"name": "average", "arrivals": f"{self.arrivals * epoch:.6g}", "stay": stay, "recidivism": each}
         discount = f"{max(scenario['run.discount'] ** epoch, 1e-6):.10g}"

@@ -14,8 +14,10 @@ will ever arrive, and nobody is in two places, so no buffer can fill.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 
 from exact_mdp.costs import Array
@@ -28,10 +30,16 @@ Record = Any
 
 FINISHED = -1
 NEVER = 2**30
-_RECIDIVISM, _VIOLATION, _SANCTION, _TURN, _SERVED, _TRAITS, _STAY = range(7)
+# NumPy's integers, because a helper is compiled anew for each literal that it is given.
+_RECIDIVISM, _VIOLATION, _SANCTION, _TURN, _SERVED, _TRAITS, _STAY = np.arange(7)
+
+# Only compiled code calls a helper. Going without an entry from Python saves a third of the time to compile.
+_helper: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(
+    error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
 
 
-@compiled
+@_helper
 def _hash(key: np.uint64, purpose: int, n: int) -> np.uint64:
     """Output number 8n + purpose + 1 of SplitMix64 (Steele, Lea and Flood, 2014) started at `key`."""
     z = key + np.uint64(8 * n + purpose + 1) * np.uint64(0x9E3779B97F4A7C15)
@@ -40,34 +48,34 @@ def _hash(key: np.uint64, purpose: int, n: int) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@compiled
+@_helper
 def _uniform(key: np.uint64, purpose: int, n: int) -> float:
     """Strictly between 0 and 1."""
     return (float(np.int64(_hash(key, purpose, n) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
-@compiled
+@_helper
 def _exponential(key: np.uint64, purpose: int, n: int) -> float:
     return -math.log(_uniform(key, purpose, n))
 
 
-@compiled
+@_helper
 def _excess(model: Record, station: int, occupancy: float) -> float:
     return float(max(0.0, occupancy / model.capacity[station] - 1))
 
 
-@compiled
+@_helper
 def _length(model: Record, person: Record, station: int) -> int:
     """Time served is credited, but everyone is counted on at least one day, as at LOS d in Section 4.2."""
     return int(max(1, model.stay[station, person.group] - person.served))
 
 
-@compiled
+@_helper
 def _treated(model: Record, person: Record, station: int) -> float:
     return float(1 - model.treatment[station] * person.need)
 
 
-@compiled
+@_helper
 def _own_cost(
     model: Record, exposure: Array, outlook: Array, person: Record, station: int, excess: float, return_cost: float
 ) -> float:
@@ -94,7 +102,7 @@ def mean_own_cost(
     return cost / len(people), days / len(people)
 
 
-@compiled
+@_helper
 def _by_cutoff(model: Record, rule: Record, county: Record, person: Record) -> int:
     if person.score[person.group] < rule.cutoff:
         for station in (WR, HD):
@@ -103,7 +111,7 @@ def _by_cutoff(model: Record, rule: Record, county: Record, person: Record) -> i
     return JAIL
 
 
-@compiled
+@_helper
 def _cheapest(model: Record, rule: Record, county: Record) -> int:
     """Among the stations with room, and under thresholds among those below theirs if any is. Ties go to CC."""
     best, least, best_is_below = JAIL, math.inf, False
@@ -116,7 +124,7 @@ def _cheapest(model: Record, rule: Record, county: Record) -> int:
     return best
 
 
-@compiled
+@_helper
 def _plan_turn(model: Record, stay: Record, person: Record, day: int) -> None:
     """Take on the class's violation rate from `day`, and draw the day at whose end the class changes."""
     rate = model.leave_class[stay.station, person.group]
@@ -127,7 +135,7 @@ def _plan_turn(model: Record, stay: Record, person: Record, day: int) -> None:
     stay.turns += 1
 
 
-@compiled
+@_helper
 def _begin(model: Record, county: Record, stay: Record, person: Record, station: int, day: int, days: int) -> None:
     stay.key = _hash(person.key, _STAY, person.stays)
     person.stays += 1
@@ -141,7 +149,7 @@ def _begin(model: Record, county: Record, stay: Record, person: Record, station:
     county.occupancy[station] += 1
 
 
-@compiled
+@_helper
 def _count_recidivism(model: Record, county: Record, station: int, day: int) -> None:
     """Counted today, when it is drawn, though it happens on `day`."""
     if county.day >= model.warm_up:
@@ -149,7 +157,7 @@ def _count_recidivism(model: Record, county: Record, station: int, day: int) -> 
         county.discounted += model.recidivism_cost * math.exp(model.log_discount * (day - model.warm_up))
 
 
-@compiled
+@_helper
 def _end(model: Record, county: Record, stay: Record) -> None:
     county.occupancy[stay.station] -= 1
     if county.day >= model.warm_up:
@@ -157,7 +165,7 @@ def _end(model: Record, county: Record, stay: Record) -> None:
         county.days_served[stay.station] += county.day + 1 - stay.first_day
 
 
-@compiled
+@_helper
 def _later_offence(model: Record, stay: Record, person: Record, today: int, factor: float) -> int:
     """The day on which someone released today reoffends, or NEVER. The window runs from the stay's first day."""
     left = stay.first_day + model.window - 1 - today
@@ -170,7 +178,7 @@ def _later_offence(model: Record, stay: Record, person: Record, today: int, fact
     return today + 1 + int(days) if days < left else NEVER
 
 
-@compiled
+@_helper
 def _violate(model: Record, county: Record, stay: Record) -> bool:
     """Count today's violations, and say whether one of them leads to jail."""
     while stay.violation_clock < 0:
@@ -184,7 +192,7 @@ def _violate(model: Record, county: Record, stay: Record) -> bool:
     return False
 
 
-@compiled
+@_helper
 def _settle(model: Record, county: Record, stay: Record, person: Record) -> int:
     """Deal with whatever befell a resident today. The result is -1 if they stay, else the eve of their return."""
     today = county.day
@@ -216,18 +224,15 @@ def _settle(model: Record, county: Record, stay: Record, person: Record) -> int:
     return -1
 
 
-@compiled
+@_helper
 def _open_day(model: Record, county: Record, newcomers: Array, people: Array, calendar: Array, queue: Array) -> None:
     today, count = calendar[county.day], 0
-    for who in range(today.first_new, today.last_new):
-        people[who] = newcomers[who]
     who = today.first_return if model.redrawn else -1
     while who >= 0:
         person = people[who]
         # Another arrival's traits are a fresh draw from the same law.
-        like = newcomers[
-            (who + 1 + int(_uniform(person.key, _TRAITS, person.stays) * (len(newcomers) - 1))) % len(newcomers)
-        ]
+        other = person.number + 1 + int(_uniform(person.key, _TRAITS, person.stays) * (len(newcomers) - 1))
+        like = newcomers[other % len(newcomers)]
         person.group, person.need = like.group, like.need
         for group in (SEVERE, MILD):
             person.score[group], person.hazard[group] = like.score[group], like.hazard[group]
@@ -239,9 +244,14 @@ def _open_day(model: Record, county: Record, newcomers: Array, people: Array, ca
                 queue[count] = who
                 count += 1
             who = people[who].next
-        for who in range(today.first_new, today.last_new):
-            if people[who].group == group:
-                queue[count] = who
+        for number in range(today.first_new, today.last_new):
+            if newcomers[number].group == group:
+                # The rows of those who have left for good are used again, which keeps the rest in the cache.
+                who = county.free if county.free >= 0 else county.rows_used
+                county.free = people[who].next if county.free >= 0 else -1
+                county.rows_used = max(county.rows_used, who + 1)
+                people[who] = newcomers[number]
+                people[who].number, queue[count] = number, who
                 count += 1
     county.queued, county.placed_today = count, 0
     today.returned = count - (today.last_new - today.first_new)
@@ -253,18 +263,18 @@ def _open_day(model: Record, county: Record, newcomers: Array, people: Array, ca
         person.served = model.served_least + int(luck * span) if luck < 1 else 0
 
 
-@compiled
+@_helper
 def _wind(clocks: Array, row: int, stay: Record) -> None:
     clocks[0, row], clocks[1, row], clocks[2, row] = stay.violation_clock, stay.recidivism_clock, stay.hazard
     clocks[3, row], clocks[4, row], clocks[5, row] = stay.violation, stay.station, stay.due
 
 
-@compiled
+@_helper
 def _read(clocks: Array, row: int, stay: Record) -> None:
     stay.violation_clock, stay.recidivism_clock, stay.hazard = clocks[0, row], clocks[1, row], clocks[2, row]
 
 
-@compiled
+@_helper
 def _run_clocks(model: Record, county: Record, clocks: Array, rung: Array) -> None:
     """A day for every resident. Their clocks are kept in rows of their own, so that this loop is vectorised."""
     violation_clock, recidivism_clock, hazard = clocks[0], clocks[1], clocks[2]
@@ -281,7 +291,7 @@ def _run_clocks(model: Record, county: Record, clocks: Array, rung: Array) -> No
         rung[row] = (first < 0) | (second < 0) | (due[row] <= today)
 
 
-@compiled
+@_helper
 def _close_day(
     model: Record, county: Record, people: Array, calendar: Array, stays: Array, clocks: Array, rung: Array, rows: Array
 ) -> None:
@@ -307,6 +317,7 @@ def _close_day(
                 person.next, calendar[offence + 1].first_return = calendar[offence + 1].first_return, stay.person
                 county.waiting += 1
             else:
+                person.next, county.free = county.free, stay.person
                 county.gone += 1
             county.residents -= 1
             stays[row] = stays[county.residents]

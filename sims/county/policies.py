@@ -15,7 +15,7 @@ from checkers.structure import USES, Structure, load_structure
 from exact_mdp.costs import Array
 from sims.county import rules
 from sims.county.average import Average, average_of, require_learnable
-from sims.county.fields import STATIONS
+from sims.county.fields import STATIONS, WR
 from sims.county.records import CRITIC, by_group
 from sims.county.replication import Samples, require_room
 from sims.county.rules import Rule, Triple
@@ -119,7 +119,7 @@ class Planner:
         def rule(prices: Array) -> Rule:
             return rules.constant_prices(prices, flow, average.return_cost)
 
-        starts = [even, even / 2, rules.ZEROS]
+        starts = [even, even + self.price_steps * [0, 1, 0], even / 2, rules.ZEROS]
         best = self.tuner.best("Tuning constant prices", rule, starts, self.price_steps, 70)
         settings = {"daily_prices": _by_station(best), "assumed_occupancy": _by_station(flow)}
         return Plan(rule(best), {**settings, "return_cost": average.return_cost})
@@ -156,7 +156,9 @@ class Planner:
         def rule(offsets: Array) -> Rule:
             return replace(learned.rule, price=np.add(learned.rule.price, [*offsets, 0]))
 
-        best = self.tuner.best("Tuning the dynamic policy", rule, [[0, 0]], self.price_steps[:2] * [0.5, 1.5], 35)
+        # While Work Release stays full the cost is flat in its price, so the search starts on both sides of that.
+        starts = [[0, steps * self.price_steps[WR]] for steps in (0, -2, 1.25, 2.5)]
+        best = self.tuner.best("Tuning the dynamic policy", rule, starts, self.price_steps[:2] * [0.5, 0.75], 30)
         return Plan(rule(best), learned.settings | {"daily_offsets": _by_station([*best, 0])}, learned.learned)
 
 

@@ -15,6 +15,9 @@ from sims.county.scenario import Scenario
 EVALUATION, TUNING, CALIBRATION = range(3)
 """Streams of one seed that share no draw, so that nothing is judged on what it was fitted to."""
 
+_CACHED = 8192
+"""People are described so many at a time, so that the work stays in the processor's cache."""
+
 
 class Population(NamedTuple):
     people: Array
@@ -28,7 +31,15 @@ def score_above(share: float) -> float:
 
 def people_of(scenario: Scenario, score: Array, need: Array) -> Array:
     """People with these standard normal risk scores and uniform needs."""
-    people, share = np.zeros(len(score), PERSON), scenario["arrivals.severe_share"]
+    people = np.zeros(len(score), PERSON)
+    for first in range(0, len(people), _CACHED):
+        part = slice(first, first + _CACHED)
+        _describe(scenario, people[part], score[part], need[part])
+    return people
+
+
+def _describe(scenario: Scenario, people: Array, score: Array, need: Array) -> None:
+    share, exposure = scenario["arrivals.severe_share"], three_years(scenario)
     severe = score >= score_above(share)
     people["group"] = np.where(severe, SEVERE, MILD)
     people["need"] = need
@@ -41,10 +52,9 @@ def people_of(scenario: Scenario, score: Array, need: Array) -> Array:
         scores = [np.where(severe, score, other), np.where(severe, other, score)]
     logits = [scenario["recidivism.logit_mean"] + scenario["recidivism.logit_sd"] * own for own in scores]
     # The first day's hazard that, decaying, adds up to the three-year risk.
-    hazards = [np.log1p(np.exp(own)) / three_years(scenario) for own in logits]
+    hazards = [np.log1p(np.exp(own)) / exposure for own in logits]
     for group in (SEVERE, MILD):
         people["score"][:, group], people["hazard"][:, group] = scores[-group], hazards[-group]
-    return people
 
 
 def draw_population(scenario: Scenario, seed: int, stream: int, replication: int) -> Population:

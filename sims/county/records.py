@@ -74,13 +74,15 @@ PERSON = _record(
     score=(_F, 2),
     hazard=(_F, 2),
     need=_F,
+    number=np.int32,
     stays=np.int32,
     next=np.int32,
-    served=np.int32,
+    served=np.int16,
     group=np.uint8,
     offended=np.bool_,
 )
-"""`score`, the risk in standard deviations, and `hazard` are by class. `next` links those who return on one day."""
+"""`score`, the risk in standard deviations, and `hazard` are by class. `number` is the place in the order of arrival.
+`next` links those who return on one day, and also the rows that are free."""
 
 STAY = _record(
     violation_clock=_F,
@@ -105,6 +107,8 @@ COUNTY = _record(
     placed_today=_I,
     answer=_I,
     residents=_I,
+    rows_used=_I,
+    free=_I,
     occupancy=(_I, 3),
     own_cost=(_F, 3),
     price=(_F, 3),

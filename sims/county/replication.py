@@ -45,7 +45,7 @@ class World(NamedTuple):
 
 def run_one(scenario: Scenario, rule: Rule, population: Population) -> World:
     county, size = np.zeros(1, COUNTY), len(population.people)
-    county["queued"] = county["answer"] = -1
+    county["queued"] = county["answer"] = county["free"] = -1
     people, calendar = np.empty(size, PERSON), population.calendar.copy()
     scratch = np.empty(size, STAY), np.empty((6, size)), np.empty(size, np.uint8), np.empty(size, np.int64)
     world = World(county, people, calendar, *scratch)
@@ -63,7 +63,7 @@ def check_conserved(world: World) -> None:
     county = world.counties[0]
     residents = world.stays[: county["residents"]]
     present = np.bincount(residents["station"], minlength=3)
-    distinct = len(set(residents["person"].tolist()))
+    distinct = len(set(world.people["number"][residents["person"]].tolist()))
     if county["waiting"] or (present != county["occupancy"]).any() or distinct + county["gone"] != len(world.people):
         raise RuntimeError(
             f"people were not conserved, which is a fault in Turnstile: {len(world.people)} came, {county['gone']} "

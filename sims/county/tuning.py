@@ -17,6 +17,7 @@ from theory.progress import Progress, silent
 PEOPLE = 55_000
 """A candidate is tried on about so many people: four replications of the paper's county."""
 MOST_REPLICATIONS = 32
+FINALISTS, FINAL_EFFORT = 3, 4
 
 
 @dataclass(frozen=True)
@@ -26,30 +27,33 @@ class Tuner:
     workers: int | None = None
     progress: Progress = silent
 
-    def run(self, rules: Sequence[Rule]) -> list[Samples]:
+    def run(self, rules: Sequence[Rule], effort: int = 1) -> list[Samples]:
         """Always on the same people, so that a difference in cost is the rules' own."""
         replications = int(np.clip(round(PEOPLE / max(1.0, self.scenario.people)), 2, MOST_REPLICATIONS))
-        return replicate(self.scenario, rules, replications, self.seed, TUNING, self.workers)
+        return replicate(self.scenario, rules, effort * replications, self.seed, TUNING, self.workers)
 
     def best(
         self, task: str, rule_at: Callable[[Array], Rule], starts: Sequence[Triple], steps: Triple, trials: int
     ) -> Array:
-        """The point of least total cost that Nelder and Mead's search finds, from the best of the starts."""
+        """The point of least total cost that Nelder and Mead's search finds, from the best of the starts.
+
+        A search never leaves the plateau that it starts on, so the leading starts are compared with more care.
+        """
         from scipy.optimize import minimize
 
         points, tried = np.array(starts, dtype=float), 0
 
-        def costs(candidates: Sequence[Array] | Array) -> list[float]:
+        def costs(candidates: Sequence[Array] | Array, effort: int = 1) -> list[float]:
             nonlocal tried
-            tried += len(candidates)
-            found = [float(run["total_cost"].mean()) for run in self.run([rule_at(point) for point in candidates])]
-            self.progress(task, min(1.0, tried / (trials + len(points))))
-            return found
+            runs, tried = self.run([rule_at(point) for point in candidates], effort), tried + len(candidates)
+            self.progress(task, min(1.0, tried / (trials + len(points) + FINALISTS)))
+            return [float(run["total_cost"].mean()) for run in runs]
 
-        start = points[np.argmin(costs(points))]
+        leaders = points[np.argsort(costs(points), kind="stable")[:FINALISTS]]
+        start = leaders[np.argmin(costs(leaders, FINAL_EFFORT))]
         # In units of the first steps, so that one tolerance serves every coordinate.
         simplex = np.vstack([np.zeros(len(start)), np.eye(len(start))])
-        options = {"initial_simplex": simplex, "maxfev": trials, "xatol": 0.02, "fatol": np.inf}
+        options = {"initial_simplex": simplex, "maxfev": trials, "xatol": 0.05, "fatol": np.inf}
         found = minimize(lambda u: costs([start + u * steps])[0], simplex[0], method="Nelder-Mead", options=options)
         point: Array = start + found.x * steps
         return point
