@@ -25,6 +25,8 @@ from theory.progress import Progress, silent
 DEFAULT_ITERATIONS = {"table": 1_000_000, "fitted": 200_000}
 LARGEST_DEFAULT_TABLE = 20_000
 CHECKPOINT_SECONDS = 1.0
+SAVING_SHARE = 0.1
+"""A large table is saved less often, so that saving never takes more of the time than this."""
 
 Judge = Callable[[Rule], Mapping[str, float]]
 """Gives some of a `Point`'s optional fields, for the rule so far."""
@@ -157,8 +159,7 @@ def train(
             run.advance(judge)
             if checkpoint is not None and (now := time.monotonic()) >= due:
                 run.save(checkpoint)
-                # A large table is saved less often, so that saving never takes over a tenth of the time.
-                due = now + max(CHECKPOINT_SECONDS, 10 * (time.monotonic() - now))
+                due = now + max(CHECKPOINT_SECONDS, (time.monotonic() - now) / SAVING_SHARE)
             progress("Learning", run.done / run.total)
         rule, notes = run.learner.rule()
     except Diverged as reason:
