@@ -67,7 +67,7 @@ def structure_pays(folder):
         ]
         for field, gap in (("actor_gap", actor_gap), ("greedy_gap", 0.001)):
             table, plain, structured = (statistics.median(needed(c, field, gap) for c in runs) for runs in curves)
-            measured = f"table {table:,}, with structure {structured:,}: {table / structured:,.3g} times fewer"
+            measured = f"table {table:,}, with structure {structured:,}: {table / structured:,.0f} times fewer"
             yield target(f"{name}, {field[:-4]} within {gap:.1%}", measured, "10", table >= 10 * structured)
             print(f"    the fitted learner without structure needs {plain:,}: a ratio of {plain / structured:.3g}")
 
@@ -110,11 +110,16 @@ def county(folder):
     for label, structure in (("with", load_structure(path)), ("without", None)):
         rules = [train(model, Settings(seed, 50_000), structure=structure).policy.rule for seed in SEEDS]
         for how in SIMULATED[1:]:
-            costs = ", ".join(f"{simulated_cost(dynamics, rule, how, 0).mean:,.0f}" for rule in rules)
+            costs = ", ".join(f"{simulated_cost(dynamics, rule, how, 0, 3 * 10**5).mean:,.0f}" for rule in rules)
             print(f"    50,000 iterations {label} structure, {how}, by seed: {costs}")
 
 
 def run():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        return [*optimality(), *structure_pays(folder), *daily(folder), *county(folder)]
+        results = []
+        for part in (optimality(), structure_pays(folder), daily(folder), county(folder)):
+            start = time.perf_counter(), time.process_time()
+            results += part
+            print(f"  ({time.perf_counter() - start[0]:.0f} s, {time.process_time() - start[1]:.0f} s of own CPU)")
+        return results

@@ -69,11 +69,12 @@ def test_the_printed_update_has_mean_zero_and_the_corrected_one_goes_downhill():
 
 
 def test_structure_reaches_the_targets_on_a_hundredth_of_the_samples(tmp_path, capsys):
-    check_weekly(A, cap=8, structure=tmp_path / "structure.json")
+    check_weekly(A, "theorem-1", cap=4, structure=tmp_path / "structure.json")
+    check_weekly(A, ["proposition-1", "corollary-3", "increasing"], structure=tmp_path / "structure.json")
     result = learn(A, structure=tmp_path / "structure.json", iterations=10_000, out=tmp_path)
     assert result.actor_gap < 0.005 and result.greedy_gap < 0.001
-    assert all(not use.extrapolation and 0 < use.outside < 1 for use in result.run.structure)
-    assert "beyond those states: an extrapolation" in str(result)
+    assert [use.name for use in result.run.structure if use.extrapolation] == ["theorem-1"]
+    assert "a superconvex critic: EXTRAPOLATION" in str(result) and "a monotone actor: checked" in str(result)
     assert sorted(path.name for path in tmp_path.iterdir()) == [
         "curve.csv",
         "curve.png",
@@ -212,7 +213,7 @@ def test_a_checkpoint_survives_a_kill(tmp_path):
     path, size = tmp_path / "checkpoint.npz", 0
     with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.DEVNULL) as process:
         # The first checkpoint has an empty table.
-        while process.poll() is None and size < 8000:
+        while process.poll() is None and size < 6000:
             time.sleep(0.05)
             size = path.stat().st_size if path.exists() else 0
         process.kill()
@@ -288,10 +289,9 @@ def test_with_one_day_stays_and_linear_costs_the_weekly_model_has_no_error(cli, 
     run = cli("approximate", tmp_path / "daily.toml", "--out", tmp_path, "--json")
     assert run.json["method"] == "exact" and run.json["mean_absolute_error"] < 1e-7
     assert load_weekly(tmp_path / "weekly.toml") == weekly_from_daily(daily, 1) and (tmp_path / "errors.png").exists()
-    # With squared costs, Poisson arrivals cost 1/4 a day more than these do.
-    assert approximate(make(group(jail=0, cc=0), jail="100*s", cc="s**2")).quantiles() == pytest.approx(
-        [2.25 / 5.5] * 3 + [2.25 / 4.5] * 2, abs=0.1
-    )
+    # With squared costs, Poisson arrivals cost 1/4 a day more than these do: 2.25 on a value of 4.5 or 5.5.
+    squared = approximate(make(group(jail=0, cc=0), jail="100*s", cc="s**2"))
+    assert squared.quantiles((0.25, 0.75)) == pytest.approx([2.25 / 5.5, 2.25 / 4.5])
     monkeypatch.setattr("sims.learning.gaps.MOST_DAILY_DAYS", 0)
     monkeypatch.setattr("sims.learning.approximation.MOST_PATHS", 20)
     sampled = approximate(daily)

@@ -58,6 +58,8 @@ def naive_law(model, cell, share, most):
     if one.cutoff:
         places = int(one.cutoff * one.stay[j])
         stays = stats.hypergeom.pmf(counts, places, np.minimum(counts, places)[:, None], places - one.cutoff)
+        for x in range(places + 1, most + 1):
+            stays[x] = stats.binom.pmf(counts - places + one.cutoff, x - places, float(1 - 1 / one.stay[j]))
     else:
         stays = stats.binom.pmf(counts, counts[:, None], float(1 - 1 / one.stay[j]))
     law = stays @ stats.poisson.pmf(counts - counts[:, None], float(one.arrivals) * share)
@@ -148,7 +150,7 @@ def test_bounds_stay_true_when_the_box_is_too_small_or_the_values_are_wrong():
     for most, spoiled in (((9, 11), 0.0), ((25, 30), 0.1)):
         box = Box(model, most, 1e-12)
         cost = model.costs(box.states)[0]
-        values, actions = optimise(box, cost, 1e-12)
+        values, actions, _ = optimise(box, cost, 1e-12)
         optimum = Optimum(box, cost, values + spoiled * box.states[:, 0], actions)
         found = bound(optimum, corner, Escape(model, corner)).value(corner)
         assert found.lower < truth < found.upper and abs(float(found) - truth) > 1e-5
@@ -212,7 +214,7 @@ def test_the_truncated_mass_is_the_chance_of_passing_a_wall():
     model = weekly({"jail": "1000*s", "cc": "s"}, stay={"jail": 1, "cc": 1}, arrivals=2)
     box = Box(model, [3, 5], 1e-12)
     cost = model.costs(box.states)[0]
-    assert Optimum(box, cost, *optimise(box, cost, 1e-10)).truncated_mass == pytest.approx(stats.poisson.sf(5, 2))
+    assert Optimum(box, cost, *optimise(box, cost, 1e-10)[:2]).truncated_mass == pytest.approx(stats.poisson.sf(5, 2))
 
 
 def test_every_claim_holds_on_instance_a():
@@ -220,11 +222,19 @@ def test_every_claim_holds_on_instance_a():
     assert report.verdicts == dict.fromkeys(STATEMENTS, "holds") and report.to_dict()["truncated_mass"] < 1e-12
 
 
-def test_a_third_station_breaks_superconvexity():
-    model = example("refutes-theorem-1")
+THREE_STATIONS = weekly(
+    {"jail": "4*max(0, s - 1)", "wr": "9*max(0, s - 2)", "hd": "9*max(0, s - 2)"},
+    arrivals=0.6,
+    stay={"jail": 3, "wr": 3, "hd": 2},
+    recidivism={"wr": 1, "hd": 6},
+)
+
+
+@pytest.mark.parametrize("model", [example("refutes-theorem-1"), THREE_STATIONS], ids=["two", "three"])
+def test_convex_costs_do_not_make_the_weekly_value_superconvex(model):
     witness = check_weekly(model, "theorem-1", cap=1)["theorem-1"].witness
-    values, state = naive_solve(model, 10, 10, 25)[0], read_state(model, witness.state)
-    here, there = (np.eye(3, dtype=int)[model.stations.index(witness.binding[name])] for name in "ij")
+    values, state = naive_solve(model, 14, 10, 25)[0], read_state(model, witness.state)
+    here, there = (np.eye(len(state), dtype=int)[model.stations.index(witness.binding[name])] for name in "ij")
     at = [values[tuple(state + added)] for added in (2 * here, here, here + there, there)]
     assert at[0] - at[1] < at[2] - at[3] - 0.1
 

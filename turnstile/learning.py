@@ -165,6 +165,8 @@ def approximate(
     instance = _read(source)
     if not isinstance(instance, Instance):
         raise InputError(f"{instance.source or 'source'}: this is not a daily instance")
+    if out is not None and os.path.realpath(instance.source or "") == os.path.realpath(Path(out) / "weekly.toml"):
+        raise InputError(f"{instance.source}: this is the input, and would be overwritten; choose another folder")
     found = approximation(instance, _epoch(instance, epoch), releases, seed, progress)
     if out is not None:
         from turnstile.learning_output import approximation_png

@@ -68,6 +68,8 @@ def curve_png(result: Learning) -> bytes:
         if exact:
             level = max(100 * (result.constant_gap or 0), SMALLEST_SHOWN)
             axes.axhline(level, color=GREY, linestyle="--", label="best constant split")
+            heights = np.concatenate([line.get_ydata() for line in axes.lines])
+            axes.set_ylim(np.nanmin(heights) / 2, np.nanmax(heights) * 2)
             _logarithmic(axes.yaxis)
         elif result.simulated:
             axes.axhline(result.simulated["even_split"].mean, color=GREY, linestyle="--", label="an even split")

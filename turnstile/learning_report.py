@@ -67,7 +67,7 @@ class Learning:
                 (mean, error), (usual, usual_error) = self.simulated[one], self.simulated[other]
                 found += [text] * (mean - usual > 3 * min(error, usual_error) + 0.02 * abs(usual))
         if found and not printed:
-            found[-1] += " Run longer" + (", or hand over a structure file." if not self.run.structure else ".")
+            found[-1] += " Run longer" + ("." if self.run.structure else ", or hand over a structure file.")
         return found
 
     def _figures(self) -> list[tuple[str, str]]:
@@ -97,7 +97,7 @@ class Learning:
         lines += [f"Resumed from a checkpoint at iteration {run.resumed_from:,}."] * bool(run.resumed_from)
         for use in run.structure:
             mark = "EXTRAPOLATION" if use.extrapolation else "checked"
-            beyond = f" {use.outside:.1%} of training was beyond those states: an extrapolation." if use.outside else ""
+            beyond = f" {use.outside:.2%} of training was beyond those states." if use.outside else ""
             lines += [
                 "",
                 f"{use.name} gives {use.use}: {mark}",
@@ -139,7 +139,7 @@ def _truncation(solved: Certified) -> dict[str, float]:
 def _truncation_text(solved: Certified) -> str:
     return (
         f"Solved on {len(solved.table):,} states; truncated mass {solved.optimum.truncated_mass:.1g}. "
-        f"V is known to within {solved.error:.2g}, of which {solved.truncation_error:.1g} is for truncation."
+        f"V is known to within {solved.error:.2g}, of which {solved.truncation_error:.2g} is for truncation."
     )
 
 

@@ -76,7 +76,7 @@ def certify(model: WeeklyModel, corner: Sequence[int], escape: float, progress: 
     require_affordable(model, most, accuracy)
     box = Box(model, most, accuracy)
     cost = model.costs(box.states)[0]
-    optimum = Optimum(box, cost, *optimise(box, cost, max(escape * leak, 1e-14), progress))
+    optimum = Optimum(box, cost, *optimise(box, cost, max(escape * leak, 1e-14), progress)[:2])
     return bound(optimum, tuple(corner), beyond)
 
 

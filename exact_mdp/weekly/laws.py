@@ -22,15 +22,11 @@ def survival(model: WeeklyModel, cell: int, most: int) -> Array:
     """Entry [x, y] is the chance that y of x residents stay on. It is within 3 * most + 1 roundings of the truth."""
     (j, m), (places, expiring) = model.cells[cell], model.windows[cell].tolist()
     law = np.zeros((most + 1, most + 1))
-    if places:
-        for x in range(most + 1):
-            inside = min(x, places)
-            for released in range(min(inside, expiring) + 1):
-                ways = comb(expiring, released) * comb(places - expiring, inside - released)
-                law[x, inside - released] = ways / comb(places, inside)
-        return law
-    leaving, law[0, 0] = float(1 / model.classes[m].stay[j]), 1.0
-    for x in range(most):
+    for x in range(min(most, places) + 1):
+        for released in range(min(x, expiring) + 1):
+            law[x, x - released] = comb(expiring, released) * comb(places - expiring, x - released) / comb(places, x)
+    leaving = float(1 / model.classes[m].stay[j])
+    for x in range(places, most):
         law[x + 1] = leaving * law[x]
         law[x + 1, 1:] += model.staying[cell] * law[x, :-1]
     return law

@@ -5,7 +5,8 @@ state's cost is paid, each resident stays on with probability 1 - 1/stay, and a 
 `arrivals * proportion` joins each cell. The proportions (the paper's theta) are the action.
 
 With hypergeometric releases (EC.6.3) a cell is a window of `cutoff * stay` places, of which `cutoff` expire in an
-epoch. Whoever does not fit in the window leaves as well.
+epoch. Poisson arrivals can overfill it. Whoever does not fit is released binomially, so nobody is turned away and the
+mean stay is the same.
 """
 
 from __future__ import annotations

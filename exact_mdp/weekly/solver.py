@@ -91,12 +91,12 @@ def greedy(box: Box, table: Array) -> tuple[Array, Array]:
     return found
 
 
-def optimise(box: Box, cost: Array, tolerance: float, progress: Progress = silent) -> tuple[Array, Array]:
-    """The optimal relative values and actions, to a Bellman residual of about `tolerance` times each state's cost."""
+def optimise(box: Box, cost: Array, tolerance: float, progress: Progress = silent) -> tuple[Array, Array, float]:
+    """The optimal relative values and actions, and the Bellman residual reached, relative to each state's cost."""
     discount, scale = float(box.model.discount), _scale(cost)
     values = relative_values(box.model, box.constant(np.array([0.5, 0.5])), cost, tolerance=1e-3)
     earlier = math.inf
-    for _ in range(50):
+    for _ in range(30):
         least, actions = greedy(box, values)
         residual = float(np.abs((cost + discount * least - values - values[0]) / scale).max())
         if residual <= tolerance or 1e-6 > residual > earlier / 2:
@@ -104,10 +104,8 @@ def optimise(box: Box, cost: Array, tolerance: float, progress: Progress = silen
         progress("Solving", min(1.0, max(0.0, math.log(residual) / math.log(tolerance))))
         accuracy = max(tolerance / 30, min(residual, 0.1) ** 2 / 10, 1e-15)
         values, earlier = relative_values(box.model, box.chain(actions)[0], cost, values, accuracy), residual
-    else:
-        raise LimitError(f"policy iteration does not settle on this weekly model. {_ADVICE}")
     progress("Solving", 1.0)
-    return values, actions
+    return values, actions, residual
 
 
 def stationary(box: Box, actions: Array) -> Array:
@@ -198,7 +196,10 @@ def solve_for_gaps(model: WeeklyModel, progress: Progress = silent) -> Optimum:
     require_affordable(model, most, accuracy, MOST_GAP_WORK)
     box = Box(model, most, accuracy)
     cost = model.costs(box.states)[0]
-    optimum = Optimum(box, cost, *optimise(box, cost, 1e-9, progress))
+    values, actions, residual = optimise(box, cost, 1e-9, progress)
+    if not residual <= 1e-6:
+        raise LimitError("policy iteration does not settle on this weekly model, whose costs may be too steep")
+    optimum = Optimum(box, cost, values, actions)
     if abs(optimum.mean_value) * (1 - model.discount) <= 1e-6 * _scale(cost).min():
         raise LimitError("the optimal cost is about 0, so a gap cannot be given as a fraction of it")
     return optimum

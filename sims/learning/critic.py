@@ -137,7 +137,7 @@ def fit(basis: Basis, sums: Array, rows: Array) -> Surface:
     weights = np.linalg.solve(matrix, wanted)
     if not np.isfinite(weights).all():
         raise Diverged("the critic's weights are not finite")
-    unit = float(np.linalg.norm(weights)) or 1.0
+    unit = float(np.abs(weights).max()) or 1.0
     if len(rows) and (rows @ weights).min() < MARGIN * unit:
         weights = unit * _constrained(basis, matrix, wanted / unit, rows)
     return basis.surface(weights)

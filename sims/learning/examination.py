@@ -10,7 +10,7 @@ from checkers.weekly import Subject
 from checkers.weekly_optimum import states_up_to
 from exact_mdp.costs import Array
 from sims.learning.policy import Policy
-from sims.learning.rule import tabulate
+from sims.learning.rule import tabulate, values_at
 from theory.errors import InputError, LimitError
 from theory.rationals import count_text
 
@@ -37,7 +37,7 @@ def policy_subject(policy: Policy, cap: int | None = None) -> Subject:
         raise LimitError(f"cap = {cap}: that is {count_text(size)} states, and the limit is {MOST_COUNTS // cells:,}")
 
     def values(rows: Array) -> Array:
-        found: Array = tabulate(policy.rule, rows)[0]
+        found: Array = values_at(policy.rule, rows)
         if not (np.abs(found) < 1e300).all():
             raise InputError("critic: its values overflow")
         return found

@@ -55,7 +55,7 @@ def fill_in(model: WeeklyModel, states: Array, visits: Array, values: Array, sha
     frequent = int((visits >= FREQUENT).sum())
     # A short run has too few frequent states to fit to, so the busiest that hold most of the visits stand in.
     busiest = int(np.searchsorted(np.cumsum(visits), 0.9 * visits.sum())) + 1
-    fitted = slice(min(MOST_FITTED, max(frequent, busiest)))
+    fitted = slice(min(MOST_FITTED, max(frequent, busiest, 4 * basis.size)))
     features = basis.features(states[fitted, None])
     spread = float(values[fitted].std())
     coefficients, level = lasso(features, values[fitted], visits[fitted], PENALTY * spread)

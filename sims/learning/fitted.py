@@ -21,7 +21,7 @@ from sims.learning.actor import improve
 from sims.learning.critic import Basis, fit, inequalities, moments
 from sims.learning.rule import Rule, Surface, empty_table, linear_shares
 from sims.learning.settings import Settings
-from sims.weekly.dynamics import Dynamics, dynamics_of, epoch_cost, expected_count, sample_epoch
+from sims.weekly.dynamics import Dynamics, dynamics_of, epoch_cost, sample_epoch
 
 GROWTH = 0.3
 MOST_KNOTS = 8
@@ -57,7 +57,8 @@ def _walk(
         for n in range(batch):
             sample_epoch(dynamics, state, shares[t], rng, placed, after[t, n])
         for k in range(cells):
-            noise[t, k] = after[t, :, k].mean() - expected_count(dynamics, state, shares[t], k)
+            expected = state[k] * dynamics.staying[k] + dynamics.rates[k % classes] * shares[t, k]
+            noise[t, k] = after[t, :, k].mean() - expected
             states[t, k], state[k] = state[k], after[t, batch - 1, k]
 
 

@@ -16,7 +16,7 @@ from exact_mdp.weekly.box import sweep_work
 from exact_mdp.weekly.model import WeeklyModel
 from exact_mdp.weekly.solver import QUICK_WORK, Optimum
 from sims.learning.policy import Policy
-from sims.learning.rule import Rule, place, proportions, tabulate
+from sims.learning.rule import Rule, place, proportions, tabulate, values_at
 from sims.weekly.dynamics import Dynamics, dynamics_of, epoch_cost, sample_epoch
 from theory.errors import InputError, LimitError
 from theory.instance import Instance
@@ -52,7 +52,7 @@ def daily_placer(instance: Instance, policy: Policy) -> Placer:
             f"this instance has {', '.join(STATIONS)} and {', '.join(names)}"
         )
     columns = [STATIONS.index(model.stations[j]) * len(names) + names.index(model.names[m]) for j, m in model.cells]
-    return least_score(instance, lambda rows: tabulate(policy.rule, np.ascontiguousarray(rows[:, columns]))[0])
+    return least_score(instance, lambda rows: values_at(policy.rule, np.ascontiguousarray(rows[:, columns])))
 
 
 def daily_gap(instance: Instance, policy: Policy, progress: Progress = silent) -> Gap:

@@ -232,10 +232,9 @@ def look_ahead(
         for j in range(rule.stations):
             k = j * rule.classes + m
             staying, (places, expiring) = dynamics.staying[k], dynamics.windows[k]
-            if places:
+            if state[k] < places:
                 # The newcomer takes one of the free places, and stays if that one does not expire.
-                free = places - state[k]
-                staying = (places - expiring - after[k] + placed[k]) / free if free > 0 else 0.0
+                staying = (places - expiring - after[k] + placed[k]) / (places - state[k])
             out[j] += dynamics.discount * staying * price(rule, after, j, m) / samples
 
 
@@ -292,3 +291,11 @@ def tabulate(rule: Rule, states: Array) -> tuple[Array, Array]:
         values[row] = value(rule, states[row])
         proportions(rule, states[row], shares[row])
     return values, shares
+
+
+@compiled
+def values_at(rule: Rule, states: Array) -> Array:
+    values = np.empty(len(states))
+    for row in range(len(states)):
+        values[row] = value(rule, states[row])
+    return values

@@ -109,7 +109,7 @@ def _walk(
     slots, states, visits, values, settled, actor, gauges = rows
     cells, classes = len(state), len(dynamics.rates)
     placed, later = np.empty((batch, cells), dtype=np.int64), np.empty(batch)
-    shares, after = np.empty(cells), np.empty_like(state)
+    shares, nobody, after, unused = np.empty(cells), np.zeros(cells), np.empty_like(state), np.empty_like(state)
     for t in range(len(costs)):
         costs[t] = cost = epoch_cost(dynamics, state)
         gauges[1] = max(gauges[1], abs(cost))
@@ -137,6 +137,9 @@ def _walk(
             printed_step(own, classes, placed, actor_step * values[row])
             _normalise(own, classes)
             step = critic_step
+            # Line 9 keeps the last sample's placements and draws the releases anew.
+            sample_epoch(dynamics, state, nobody, rng, unused, after)
+            after += placed[batch - 1]
         else:
             corrected_step(own, shares, dynamics.rates, placed, later, actor_step / math.sqrt(1 + visits[row] / 20))
             step = critic_step / (1 + (visits[row] - 1) / 5) ** 0.7

@@ -23,10 +23,12 @@ from theory.errors import InputError, clip, within
 from theory.progress import Progress, silent
 
 DEFAULT_ITERATIONS = {"table": 1_000_000, "fitted": 200_000}
-LARGEST_DEFAULT_TABLE = 20_000
+LARGEST_DEFAULT_TABLE = 2000
 CHECKPOINT_SECONDS = 1.0
 SAVING_SHARE = 0.1
 """A large table is saved less often, so that saving never takes more of the time than this."""
+STRAYING = 0.01
+"""A property is an extrapolation if more of the training than this was beyond the states where it was checked."""
 
 Judge = Callable[[Rule], Mapping[str, float]]
 """Gives some of a `Point`'s optional fields, for the rule so far."""
@@ -165,6 +167,9 @@ def train(
     except Diverged as reason:
         return Run(None, settings, uses, tuple(run.curve), (), str(reason), resumed_from)
     shares = (run.tallies["outside"] / run.total).tolist()
-    uses = tuple(replace(use, outside=share) if use.most else use for use, share in zip(uses, shares, strict=True))
+    uses = tuple(
+        replace(use, outside=share, extrapolation=share > STRAYING) if use.most else use
+        for use, share in zip(uses, shares, strict=True)
+    )
     policy = Policy(model, rule, uses, vars(settings), run.usual())
     return Run(policy, settings, uses, tuple(run.curve), tuple(notes), None, resumed_from)

@@ -48,15 +48,13 @@ def epoch_cost(dynamics: Dynamics, state: Array) -> float:
 
 @compiled
 def _survivors(count: int, staying: float, places: int, expiring: int, rng: np.random.Generator) -> int:
-    if places:
-        count = min(count, places)
-        for drawn in range(expiring):
-            count -= rng.random() * (places - drawn) < count
-        return count
-    if count > 12:
-        return count - int(rng.binomial(count, 1 - staying))
-    left = 0
-    for _ in range(count):
+    left = min(count, places)
+    beyond = count - left
+    for drawn in range(expiring):
+        left -= rng.random() * (places - drawn) < left
+    if beyond > 12:
+        return left + beyond - int(rng.binomial(beyond, 1 - staying))
+    for _ in range(beyond):
         left += rng.random() < staying
     return left
 
@@ -71,10 +69,3 @@ def sample_epoch(
         placed[k] = rng.poisson(dynamics.rates[k % classes] * shares[k])
         left = _survivors(state[k], dynamics.staying[k], dynamics.windows[k, 0], dynamics.windows[k, 1], rng)
         after[k] = left + placed[k]
-
-
-@compiled
-def expected_count(dynamics: Dynamics, state: Array, shares: Array, k: int) -> float:
-    """The mean of cell k in the next epoch."""
-    count = min(state[k], dynamics.windows[k, 0]) if dynamics.windows[k, 0] else state[k]
-    return float(count * dynamics.staying[k] + dynamics.rates[k % len(dynamics.rates)] * shares[k])

@@ -40,6 +40,7 @@ MAX_CLASSES = 8
 MAX_LOAD = 20_000
 MAX_STAY = 1000
 MAX_COUNT = 100_000
+LEAST_RATE = Fraction(1, 10**6)
 LEAST_LEAK = Fraction(1, 10**9)
 
 
@@ -53,7 +54,7 @@ def _one_of(choices: Sequence[str]) -> PlainValidator:
 
 
 def _rate(value: object) -> Fraction:
-    if not Fraction(1, 10**6) <= (rate := rational(value)) <= MAX_LOAD:
+    if not LEAST_RATE <= (rate := rational(value)) <= MAX_LOAD:
         raise InputError(f"expected the mean number of arrivals in an epoch, from 0.000001 to {MAX_LOAD:,}")
     return rate
 

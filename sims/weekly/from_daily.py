@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from exact_mdp.solution import check_whole
 from exact_mdp.weekly.model import RELEASES, WeeklyModel
-from sims.weekly.files import weekly_from_dict
+from sims.weekly.files import LEAST_RATE, weekly_from_dict
 from theory.errors import InputError, clip, suggest, within
 from theory.instance import Instance
 from theory.rationals import bits, fraction_text
@@ -29,7 +29,8 @@ def weekly_from_daily(instance: Instance, epoch: int, releases: str = "binomial"
     """With epochs of so many days (the paper's Delta).
 
     A resident is counted on d + 1 days, so a stay is (d + 1) / epoch, where Section 6.1.2 has d / epoch. An epoch
-    costs as much as its days would, discounted, if the occupancy stood still.
+    costs as much as its days would, discounted, if the occupancy stood still. A class that never arrives is given
+    the least rate that a weekly model allows.
     """
     check_whole("epoch", epoch, 1, MAX_SENTENCE + 1)
     if releases not in RELEASES:
@@ -45,12 +46,12 @@ def weekly_from_daily(instance: Instance, epoch: int, releases: str = "binomial"
         classes = [
             {
                 "name": group.name,
-                "arrivals": _short(epoch * sum((n * p for n, p in enumerate(group.arrivals)), Fraction(0))),
+                "arrivals": _short(max(LEAST_RATE, Fraction(epoch * sum(n * p for n, p in enumerate(group.arrivals))))),
                 "stay": {j: Fraction(d + 1, epoch) for j, d in zip(STATIONS, group.sentence, strict=True)},
                 "recidivism": {j: _short(days * rate) for j, rate in zip(STATIONS, group.recidivism, strict=True)},
                 "violation": {STATIONS[CC]: scaled(group.violation.text)},
             }
-            | ({"cutoff": epoch * group.largest_batch} if releases == "hypergeometric" else {})
+            | ({"cutoff": epoch * max(1, group.largest_batch)} if releases == "hypergeometric" else {})
             for group in instance.classes
         ]
         holding = {j: scaled(formula.text) for j, formula in zip(STATIONS, instance.holding, strict=True)}
