@@ -23,8 +23,12 @@ from theory.errors import InputError, clip, within
 from theory.progress import Progress, silent
 
 DEFAULT_ITERATIONS = {"table": 1_000_000, "fitted": 200_000}
-LARGEST_DEFAULT_TABLE = 20_000
+LARGEST_DEFAULT_TABLE = 2000
 CHECKPOINT_SECONDS = 1.0
+SAVING_SHARE = 0.1
+"""A large table is saved less often, so that saving never takes more of the time than this."""
+STRAYING = 0.01
+"""A property is an extrapolation if more of the training than this was beyond the states where it was checked."""
 
 Judge = Callable[[Rule], Mapping[str, float]]
 """Gives some of a `Point`'s optional fields, for the rule so far."""
@@ -157,13 +161,15 @@ def train(
             run.advance(judge)
             if checkpoint is not None and (now := time.monotonic()) >= due:
                 run.save(checkpoint)
-                # A large table is saved less often, so that saving never takes over a tenth of the time.
-                due = now + max(CHECKPOINT_SECONDS, 10 * (time.monotonic() - now))
+                due = now + max(CHECKPOINT_SECONDS, (time.monotonic() - now) / SAVING_SHARE)
             progress("Learning", run.done / run.total)
         rule, notes = run.learner.rule()
     except Diverged as reason:
         return Run(None, settings, uses, tuple(run.curve), (), str(reason), resumed_from)
     shares = (run.tallies["outside"] / run.total).tolist()
-    uses = tuple(replace(use, outside=share) if use.most else use for use, share in zip(uses, shares, strict=True))
+    uses = tuple(
+        replace(use, outside=share, extrapolation=share > STRAYING) if use.most else use
+        for use, share in zip(uses, shares, strict=True)
+    )
     policy = Policy(model, rule, uses, vars(settings), run.usual())
     return Run(policy, settings, uses, tuple(run.curve), tuple(notes), None, resumed_from)
