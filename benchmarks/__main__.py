@@ -5,11 +5,13 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("solver", "checking", "searching", "proving")
+NAMES = ("solver", "storm", "sweeps", "checking", "searching", "proving")
+GROUPS = {"scale": ("solver", "storm", "sweeps", "largest"), "largest": ("largest",)}
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(NAMES):
-        sys.exit(f"unknown benchmark {', '.join(sorted(unknown))}: choose from {', '.join(NAMES)}")
+    if unknown := set(sys.argv[1:]) - {*NAMES, *GROUPS}:
+        sys.exit(f"unknown benchmark {', '.join(sorted(unknown))}: choose from {', '.join([*NAMES, *GROUPS])}")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    results = [met for name in sys.argv[1:] or NAMES for met in import_module(f"benchmarks.{name}").run()]
+    chosen = dict.fromkeys(name for word in sys.argv[1:] or NAMES for name in GROUPS.get(word, [word]))
+    results = [met for name in chosen for met in import_module(f"benchmarks.{name}").run()]
     sys.exit(not all(results))

@@ -3,6 +3,7 @@
 import multiprocessing
 import resource
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -24,3 +25,29 @@ def isolated(function, *args):
 def target(label, measured, wanted, met):
     print(f"  {label}: {measured} (target: {wanted}) {'met' if met else 'MISSED'}", flush=True)
     return met
+
+
+def small_model(severe=(6, 12), mild=(2, 4), arrivals=1, decisions="batch"):
+    """The example's small model, whose violation costs differ by class, with other sentences or arrivals."""
+    import turnstile
+
+    text = (EXAMPLES / "small-model.toml").read_text().replace("max = 1", f"max = {arrivals}")
+    head, first, second = text.split("[[class]]")
+    first = first.replace("jail = 6, cc = 12", "jail = {}, cc = {}".format(*severe))
+    second = second.replace("jail = 2, cc = 4", "jail = {}, cc = {}".format(*mild))
+    return turnstile.loads("[[class]]".join([head, first, second])).with_decisions(decisions)
+
+
+def timed(function, *args, **options):
+    start = time.perf_counter()
+    result = function(*args, **options)
+    return time.perf_counter() - start, result
+
+
+def within_time(seconds, function, *args):
+    """The function's result from a process of its own, or None if that takes too long."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            return pool.apply_async(function, args).get(seconds)
+        except multiprocessing.TimeoutError:
+            return None

@@ -5,19 +5,21 @@ import time
 
 import turnstile
 from benchmarks.harness import EXAMPLES, isolated, target
+from exact_mdp.merged.space import space_of
 
 TOLERANCE = 1e-6
 MODEL = EXAMPLES / "small-model.toml"
 
 
 def _ours():
-    seconds = []
+    seconds, solve = [], turnstile.solve
     for _ in range(6):
+        space_of.cache_clear()
         start = time.perf_counter()
-        value = turnstile.solve(MODEL, tolerance=TOLERANCE).value()
+        value = solve(MODEL, tolerance=TOLERANCE).value()
         seconds.append(time.perf_counter() - start)
-    # The first run loads the compiled kernel, as the peer's warm-up does for it.
-    return statistics.median(seconds[1:]), value.lower, value.upper
+    # The first run compiles the kernel, as the peer's warm-up does for it.
+    return statistics.median(seconds[1:]), seconds[0], value.lower, value.upper
 
 
 def _peer(width):
@@ -50,9 +52,9 @@ def _exact():
 
 def run():
     print("Solving the small model (1,679,616 stored states) to a relative error of 1e-6")
-    (seconds, lower, upper), memory = isolated(_ours)
+    (seconds, first, lower, upper), memory = isolated(_ours)
     (building, solving, evaluations, value), peer_memory = isolated(_peer, TOLERANCE * lower)
-    print(f"  Turnstile: {seconds:.2f} s (median of 5), {memory:.0f} MB, V in [{lower:.6f}, {upper:.6f}]")
+    print(f"  Turnstile: {seconds:.3f} s (first run {first:.2f}), {memory:.0f} MB, V in [{lower:.6f}, {upper:.6f}]")
     print(
         f"  QuantEcon: {building:.1f} s to build + {solving:.1f} s to solve (best k = {evaluations}), ",
         end="",
@@ -70,10 +72,12 @@ def run():
         target(
             "speed",
             f"{ratio:.0f} times the peer ({solving / seconds:.0f} times its solve alone)",
-            "25",
-            ratio >= 25,
+            "100",
+            ratio >= 100,
         ),
-        target("memory", f"{memory:.0f} MB", "under 400", memory < 400),
+        target(
+            "memory", f"{memory:.0f} MB, 1/{peer_memory / memory:.0f} of the peer's", "1/10", memory <= peer_memory / 10
+        ),
         target(
             "rational solve, 1,944 to 2,187 states, discount 0.9999",
             f"{exact:.1f} s at worst",

@@ -13,7 +13,7 @@ from exact_mdp.day import day_circuit
 from exact_mdp.limits import cores, memory_budget, stored_states
 from exact_mdp.merged.plan import Plan
 from exact_mdp.merged.space import Space
-from exact_mdp.merged.sweep import MergedSweep
+from exact_mdp.merged.sweep import MergedSweep, aligned
 from exact_mdp.merged.tables import overhead, table_allowance
 from exact_mdp.reach import merged_space, require_room
 from theory.errors import LimitError
@@ -59,7 +59,7 @@ class Forecast:
 def _sweep_seconds(space: Space) -> float:
     """Timed on this machine, on the first few million states. Untouched pages of the two arrays take no memory."""
     sweep = MergedSweep(Plan(space), day_circuit(space.instance))
-    later, result, times = np.zeros(space.size), np.empty(space.size), []
+    later, result, times = aligned(space.size), aligned(space.size), []
     blocks = min(len(sweep.plan.blocks), -(-_SAMPLE // (space.turns * space.lanes)))
     for _ in range(3):
         start = time.perf_counter()

@@ -1,7 +1,7 @@
 """A sparse system x = constant + weights . x solved exactly, some tens of bits at a time.
 
 Each step solves for the residual with one sparse factorisation in floats, keeps the leading bits as whole
-numbers, and works out the new residual exactly (numeric-symbolic refinement, as in Wan 2006). Continued
+numbers, and works out the new residual exactly (numeric-symbolic refinement). Continued
 fractions then recover the rationals. Nothing on the way is trusted: an answer must meet the system exactly.
 """
 

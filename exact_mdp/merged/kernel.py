@@ -16,10 +16,11 @@ from typing import Any, NamedTuple
 
 from llvmlite import binding, ir
 
-ARRAYS = ("blocks", "runs", "entering", "rows", "numbers", "jail", "cc", "later", "result", "buffer", "extremes")
-SIZES = ("lanes", "first", "last")
-DISCOUNT, DAMPING, RECENTRE, PRICES = range(4)
-"""Places in `numbers`. The placements' prices are followed by the weights of the gates, in order."""
+ARRAYS = ("blocks", "runs", "entering", "numbers", "jail", "cc", "later", "result", "scratch")
+"""`scratch` has four vectors of extremes, and then room for one block."""
+SIZES = ("first", "last")
+DISCOUNT, DAMPING, LESS, WEIGHTS = range(4)
+"""Places in `numbers`. The gates' weights come last, in order."""
 
 _INDEX, _LANE = ir.IntType(64), ir.IntType(32)
 _REALS = {4: ir.FloatType(), 8: ir.DoubleType()}
@@ -27,15 +28,16 @@ _COMPILING = threading.Lock()
 
 
 class Wiring(NamedTuple):
-    """`rows` has each placement's entries in the array `rows`, for jail and for CC. A gate is (inputs, is a minimum).
+    """`rows` has each placement's row of costs, in jail and in CC. A gate is (inputs, is a minimum).
 
     `reads` and `writes` are the bytes in a float of `later` and of everything else. With `watch`, the result is
-    `later + damping * (T - later) - recentre`, and `extremes` gets the least and greatest of T - later and of later.
+    `later + damping * (T - later) - less`, and the extremes of T - later and of later are kept; else it is `T - less`.
     """
 
     rows: tuple[tuple[int, int], ...]
     gates: tuple[tuple[tuple[int, ...], bool], ...]
     turns: int
+    lanes: int
     reads: int
     writes: int
     watch: bool
@@ -44,18 +46,26 @@ class Wiring(NamedTuple):
     def width(self) -> int:
         return 64 // self.writes
 
+    @property
+    def pitch(self) -> int:
+        """The lanes, rounded up to whole vectors."""
+        return -(-self.lanes // self.width) * self.width
+
 
 class _Writer:
     def __init__(self, wiring: Wiring, module: ir.Module) -> None:
         self.wiring, self.real = wiring, _REALS[wiring.writes]
         self.vector = ir.VectorType(self.real, wiring.width)
-        types = [_INDEX] * 4 + [_REALS[wiring.reads] if x == "later" else self.real for x in ARRAYS[4:]]
+        types = [_INDEX] * 3 + [_REALS[wiring.reads] if x == "later" else self.real for x in ARRAYS[3:]]
         signature = ir.FunctionType(ir.VoidType(), [x.as_pointer() for x in types] + [_INDEX] * len(SIZES))
         function = ir.Function(module, signature, "sweep")
         self.arg = dict(zip(ARRAYS + SIZES, function.args, strict=True))
         self.b = ir.IRBuilder(function.append_basic_block())
         name = f"llvm.fmuladd.v{wiring.width}f{8 * wiring.writes}"
         self.fused = ir.Function(module, ir.FunctionType(self.vector, [self.vector] * 3), name)
+        weights = sum(len(inputs) for inputs, least in wiring.gates if not least)
+        self.numbers = [self.number(place) for place in range(WEIGHTS + weights)]
+        self.buffer = self.at(self.arg["scratch"], 4 * wiring.width)
 
     @contextmanager
     def loop(self, start: Any, stop: Any, step: int = 1) -> Iterator[Any]:
@@ -72,9 +82,10 @@ class _Writer:
     @contextmanager
     def vectors(self) -> Iterator[Any]:
         """The first lane of each vector. The last overlaps the one before, which only repeats some work."""
-        final = self.b.sub(self.arg["lanes"], _INDEX(self.wiring.width))
-        with self.loop(_INDEX(0), self.arg["lanes"], self.wiring.width) as lane:
-            yield self.b.select(self.b.icmp_signed("<", lane, final), lane, final)
+        lanes, width = self.wiring.lanes, self.wiring.width
+        with self.loop(_INDEX(0), _INDEX(lanes), width) as lane:
+            final = _INDEX(lanes - width)
+            yield self.b.select(self.b.icmp_signed("<", lane, final), lane, final) if lanes % width else lane
 
     def at(self, pointer: Any, *offsets: Any) -> Any:
         for offset in offsets:
@@ -100,29 +111,23 @@ class _Writer:
     def pick(self, comparison: str, x: Any, y: Any) -> Any:
         return self.b.select(self.b.fcmp_ordered(comparison, x, y), x, y)
 
-    def circuit(self, later: list[Any], rows: dict[int, Any], lane: Any) -> Any:
+    def circuit(self, later: list[Any], costs: list[Any], lane: Any) -> Any:
         """Each input is worked out where it is first needed, which keeps few of them alive at once."""
-        b, wiring, discount = self.b, self.wiring, self.number(DISCOUNT)
-        congestion = cache(lambda row: self.load(self.at(rows[row], lane)))
-        both = cache(lambda pair: b.fadd(*map(congestion, pair)))
+        b, wiring, weights = self.b, self.wiring, iter(self.numbers[WEIGHTS:])
+        cost = cache(lambda j, way: self.load(self.at(costs[j], way * wiring.pitch, lane)))
         gates: list[Any] = []
 
         @cache
         def value(row: int) -> Any:
             if row >= len(later):
                 return gates[row - len(later)]
-            total = b.call(self.fused, [discount, self.load(self.at(later[row], lane)), both(wiring.rows[row])])
-            return b.fadd(total, self.number(PRICES + row))
+            today = b.fadd(*(cost(j, way) for j, way in enumerate(wiring.rows[row])))
+            return b.call(self.fused, [self.numbers[DISCOUNT], self.load(self.at(later[row], lane)), today])
 
-        place = PRICES + len(later)
-        for inputs, least in wiring.gates:
-            total = value(inputs[0]) if least else b.fmul(self.number(place), value(inputs[0]))
-            for k, row in enumerate(inputs[1:], 1):
-                term = value(row)
-                total = (
-                    self.pick("<", term, total) if least else b.call(self.fused, [self.number(place + k), term, total])
-                )
-            place += len(inputs) * (not least)
+        for (first, *others), least in wiring.gates:
+            total = value(first) if least else b.fmul(next(weights), value(first))
+            for term in map(value, others):
+                total = self.pick("<", term, total) if least else b.call(self.fused, [next(weights), term, total])
             gates.append(total)
         return value(len(later) + len(gates) - 1)
 
@@ -132,14 +137,13 @@ class _Writer:
         successor, key, *cells = (b.load(self.at(run, k)) for k in range(4))
         entering = self.at(arg["entering"], b.mul(key, _INDEX(len(wiring.rows))))
         later = [self.at(arg["later"], successor, b.load(self.at(entering, a))) for a in range(len(wiring.rows))]
-        rows = {
-            row: self.at(arg[station], b.mul(b.add(cells[j], b.load(self.at(arg["rows"], row))), arg["lanes"]))
-            for j, station in enumerate(("jail", "cc"))
-            for row in sorted({pair[j] for pair in wiring.rows})
-        }
-        out = self.at(arg["buffer"], b.mul(turn, arg["lanes"]))
+        costs = [
+            self.at(arg[station], b.mul(cell, _INDEX((1 + max(ways)) * wiring.pitch)))
+            for station, cell, ways in zip(("jail", "cc"), cells, zip(*wiring.rows, strict=True), strict=True)
+        ]
+        out = self.at(self.buffer, b.mul(turn, _INDEX(wiring.pitch)))
         with self.vectors() as lane:
-            self.store(self.circuit(later, rows, lane), self.at(out, lane))
+            self.store(self.circuit(later, costs, lane), self.at(out, lane))
 
     def interleaved(self, turns: list[Any], part: int) -> Any:
         """One vector of the sequence: each turn's first lane, each turn's second lane, and so on."""
@@ -156,24 +160,22 @@ class _Writer:
         b, arg, wiring = self.b, self.arg, self.wiring
         start = b.load(self.at(arg["blocks"], block))
         with self.vectors() as lane:
-            turns = [
-                self.load(self.at(arg["buffer"], b.mul(_INDEX(k), arg["lanes"]), lane)) for k in range(wiring.turns)
-            ]
+            turns = [self.load(self.at(self.buffer, k * wiring.pitch, lane)) for k in range(wiring.turns)]
             seen = list(map(b.load, extremes))
             for part in range(wiring.turns):
                 where = (start, b.mul(lane, _INDEX(wiring.turns)), part * wiring.width)
                 value = self.interleaved(turns, part)
                 if wiring.watch:
                     change = b.fsub(value, old := self.load(self.at(arg["later"], *where)))
-                    value = b.fsub(b.call(self.fused, [self.number(DAMPING), change, old]), self.number(RECENTRE))
+                    value = b.call(self.fused, [self.numbers[DAMPING], change, old])
                     seen = list(map(self.pick, "<><>", (change, change, old, old), seen))
-                self.store(value, self.at(arg["result"], *where))
+                self.store(b.fsub(value, self.numbers[LESS]), self.at(arg["result"], *where))
             for value, slot in zip(seen, extremes, strict=True):
                 b.store(value, slot)
 
     def write(self) -> None:
         b, arg, wiring = self.b, self.arg, self.wiring
-        places = [self.at(arg["extremes"], k * wiring.width) for k in range(4 * wiring.watch)]
+        places = [self.at(arg["scratch"], k * wiring.width) for k in range(4 * wiring.watch)]
         extremes = [b.alloca(self.vector) for _ in places]
         for place, slot in zip(places, extremes, strict=True):
             b.store(self.load(place), slot)

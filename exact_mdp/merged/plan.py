@@ -96,11 +96,6 @@ class Plan:
             table = (table[:, None] + ranks * stride).reshape(-1, len(placements))
         return table
 
-    def spread(self, table: Array, j: int, dtype: type) -> Array:
-        """A station's costs, with a row over the lanes for each cell. Cells past the table's end are never read."""
-        cells = np.minimum(np.arange(len(table))[:, None] + self.lane_cells[j], len(table) - 1)
-        return np.asarray(table[cells], dtype=dtype)
-
     def unmerge(self, values: Array) -> Array:
         """A merged table of W as one over the instance's stored grid, with the prices put back."""
         space, grid = self.space, stored_grid(self.space.instance)

@@ -101,6 +101,12 @@ class Space:
             most[self.entry(self.coordinate(j, m, 0))] += max(1, self.instance.classes[m].largest_batch)
         return tuple(most)
 
+    @property
+    def spread_size(self) -> int:
+        """The CC costs are spread over the lanes, for each occupancy and each way that a placement adds to it."""
+        ways = math.prod(group.largest_batch + 1 for group in self.instance.classes)
+        return math.prod(self.shape()[1:]) * ways * self.lanes
+
     def entry(self, coordinate: Coordinate) -> int:
         """Which entry of the occupancy a coordinate counts towards."""
         j, kind, _ = coordinate
@@ -203,8 +209,5 @@ def space_of(instance: Instance) -> Space | None:
     costs = SplitCosts(instance)
     apart, by_curve = tuple(range(len(instance.classes))), tuple(costs.curve_of)
     ways = dict.fromkeys([(apart, apart), (apart, by_curve), (by_curve, by_curve)])
-    best = min((x for kinds in ways for x in _layouts(costs, kinds)), key=lambda x: x.effort, default=None)
-    # The costs are spread over the lanes for each occupancy, and must stay small beside the states.
-    if best is None or math.prod(best.shape()[1:]) * best.lanes > max(best.size // 4, 2_000_000):
-        return None
-    return best
+    layouts = (x for kinds in ways for x in _layouts(costs, kinds) if x.spread_size <= max(x.size // 4, 4_000_000))
+    return min(layouts, key=lambda x: x.effort, default=None)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+import math
 
 import numpy as np
 
@@ -12,34 +12,54 @@ from exact_mdp.merged.plan import Plan
 from exact_mdp.threads import Extremes, Shares, in_shares
 from theory.stations import CC, JAIL
 
+_LINE = 64
+
+
+def aligned(size: int, real: type = np.float64) -> Array:
+    """Zeros that start on a cache line, so that a vector does not straddle two. Untouched pages take no memory."""
+    raw = np.zeros(size * np.dtype(real).itemsize + _LINE, dtype=np.uint8)
+    return raw[-raw.ctypes.data % _LINE :][: len(raw) - _LINE].view(real)
+
 
 class MergedSweep:
     """`occupancy` is that of the extra residents. `cost_size` bounds the sizes of one input's costs, added up.
 
-    An input carries at most M + 8 roundings, as `sweep_rounding` allows: a CC term has M + 2 in its table, one
-    as it is stored in the result's precision, and one in each of three additions. The others have fewer.
+    An input carries at most M + 8 roundings, as `sweep_rounding` allows. A CC term has the most: M + 2 in its
+    table, one with the price, one as it is stored in the result's precision, two in additions, and one as
+    `less` is taken off the result.
     """
 
     def __init__(self, plan: Plan, circuit: Circuit, occupancy: tuple[int, ...] | None = None) -> None:
         self.plan, self.circuit, self.size = plan, circuit, plan.space.size
         costs, placements = plan.space.costs, circuit.placements
-        self._jail, self._cc, congestion = costs.tables(plan.shape, occupancy or (0,) * len(plan.shape))
-        each = [[costs.price(j, m, 0) for j in (JAIL, CC)] for m in range(len(placements[0]))]
-        prices = (np.array(placements, dtype=object) * each).sum(axis=(1, 2)).astype(np.float64)
+        *congestion, self.cost_size = costs.tables(plan.shape, occupancy or (0,) * len(plan.shape))
+        self._tables: list[Array] = []
+        rows = []
+        # A station has one table of congestion and prices for each way in which a placement can add to it.
+        for j in (JAIL, CC):
+            ways = [tuple(digit[j] for digit in placement) for placement in placements]
+            cells = dict(zip(ways, plan.placed(placements, plan.cell_weight(j)).tolist(), strict=True))
+            prices = np.array([float(sum(n * costs.price(j, m, 0) for m, n in enumerate(way))) for way in cells])
+            where = np.array(list(cells.values()))[:, None] + np.arange(len(congestion[j]))
+            self._tables.append(congestion[j].take(where, mode="clip") + prices[:, None])
+            self.cost_size += float(abs(prices).max())
+            rows.append(list(map(list(cells).index, ways)))
+        self._rows = tuple(zip(rows[JAIL], rows[CC], strict=True))
+        self._gates = tuple((gate.inputs, gate.weights is None) for gate in circuit.gates)
         weights = [float(w) for gate in circuit.gates for w in gate.weights or ()]
-        self._numbers = np.concatenate([[float(costs.instance.discount), 0, 0], prices, weights])
-        self.cost_size = congestion + float(abs(prices).max())
-        cells = [(j, cell) for j in (JAIL, CC) for cell in plan.placed(placements, plan.cell_weight(j)).tolist()]
-        distinct = list(dict.fromkeys(cells))
-        self._rows = np.array([cell for _, cell in distinct], dtype=np.int64)
-        numbers = list(map(distinct.index, cells))
-        self._wiring = tuple(zip(numbers[: len(placements)], numbers[len(placements) :], strict=True))
-        self._entering = plan.entering(placements)
-        self._spread: dict[type, tuple[Array, Array]] = {}
+        self._numbers = [float(costs.instance.discount), 0.0, 0.0, *weights]
+        self._entering, self._spreads = plan.entering(placements), dict[type, list[Array]]()
 
-    @cached_property
-    def _gates(self) -> tuple[tuple[tuple[int, ...], bool], ...]:
-        return tuple((gate.inputs, gate.weights is None) for gate in self.circuit.gates)
+    def _spread(self, real: type, pitch: int) -> list[Array]:
+        """Each table by cell, way and lane. Cells past a table's end are never read."""
+        if real not in self._spreads:
+            self._spreads[real] = []
+            for table, lanes in zip(self._tables, self.plan.lane_cells, strict=True):
+                spread = aligned(math.prod(shape := (*table.shape[::-1], pitch)), real).reshape(shape)
+                own: Array = table.astype(real).take(np.arange(shape[0])[:, None] + lanes, axis=1, mode="clip")
+                spread[..., : len(lanes)] = own.swapaxes(0, 1)
+                self._spreads[real].append(spread)
+        return self._spreads[real]
 
     def run(
         self, later: Array, result: Array, less: float = 0.0, damping: float = 0.0, *, blocks: int | None = None
@@ -52,22 +72,20 @@ class MergedSweep:
 
         plan, space, real = self.plan, self.plan.space, result.dtype.type
         assert later.size == result.size == self.size and later is not result and later.itemsize >= result.itemsize
-        wiring = kernel.Wiring(self._wiring, self._gates, space.turns, later.itemsize, result.itemsize, damping > 0)
-        function, numbers = kernel.compiled(wiring), self._numbers.copy()
-        numbers[[kernel.DAMPING, kernel.RECENTRE]] = damping, less
-        numbers[kernel.PRICES :][: len(self._wiring)] -= less * (not damping)
-        if real not in self._spread:
-            self._spread[real] = plan.spread(self._jail, JAIL, real), plan.spread(self._cc, CC, real)
-        arrays = plan.blocks, plan.runs, self._entering, self._rows, numbers.astype(real), *self._spread[real]
-        addresses, lanes = [array.ctypes.data for array in (*arrays, later, result)], space.lanes
+        sizes = space.turns, space.lanes, later.itemsize, result.itemsize
+        wiring, numbers = kernel.Wiring(self._rows, self._gates, *sizes, damping > 0), np.array(self._numbers, real)
+        function, numbers[kernel.DAMPING], numbers[kernel.LESS] = kernel.compiled(wiring), damping, less
+        arrays = plan.blocks, plan.runs, self._entering, numbers, *self._spread(real, wiring.pitch), later, result
+        addresses = [array.ctypes.data for array in arrays]
 
         def work(shares: Shares) -> Extremes:
-            buffer = np.empty(space.turns * lanes, dtype=real)
-            extremes = np.repeat(np.array([np.inf, -np.inf] * 2, dtype=real), wiring.width).reshape(4, -1)
-            own = [*addresses, buffer.ctypes.data, extremes.ctypes.data, lanes]
+            scratch = aligned(4 * wiring.width + space.turns * wiring.pitch, real)
+            extremes, own = scratch[: 4 * wiring.width].reshape(4, -1), [*addresses, scratch.ctypes.data]
+            extremes[::2], extremes[1::2] = np.inf, -np.inf
             for first, last in shares:
                 function(*own, first, last)
-            return extremes[0].min(), extremes[1].max(), extremes[2].min(), extremes[3].max()
+            (low, least), (high, most) = extremes[::2].min(axis=1), extremes[1::2].max(axis=1)
+            return low, high, least, most
 
         found = in_shares(work, min(len(plan.blocks), blocks or self.size), self.size * self.circuit.rows)
         return found if damping else None

@@ -7,7 +7,6 @@ They are in single precision when too few would fit otherwise, and their error b
 
 from __future__ import annotations
 
-import math
 import os
 from collections import OrderedDict
 from dataclasses import replace
@@ -22,7 +21,7 @@ from exact_mdp.iteration import SINGLE, Bounds, converge, level, sweep_rounding
 from exact_mdp.limits import memory_budget, require_memory
 from exact_mdp.merged.plan import Plan
 from exact_mdp.merged.space import Space
-from exact_mdp.merged.sweep import MergedSweep
+from exact_mdp.merged.sweep import MergedSweep, aligned
 from exact_mdp.tables import FloatTable
 from theory.errors import LimitError
 from theory.progress import Progress
@@ -35,7 +34,7 @@ _SINGLE_RANGE = 1e-20, 1e25
 
 def overhead(space: Space) -> int:
     """Bytes beside the tables: the plan and what it takes to build, and the spread costs."""
-    return 96 * space.size // space.lanes + 32 * math.prod(space.shape()[1:]) * space.lanes
+    return 96 * space.size // space.lanes + 32 * space.spread_size
 
 
 def table_allowance(space: Space) -> tuple[type, int]:
@@ -66,12 +65,11 @@ class MergedTables:
         self.release_all()
         sweep, size, early = MergedSweep(self.plan, self.day), self.space.size, 0
         keep = self.checkpoint.offer if self.checkpoint else None
-        values, spare = np.zeros(size) if self.bounds is None else self.bounds.values, np.empty(size)
+        values, spare = aligned(size) if self.bounds is None else self.bounds.values, aligned(size)
         if self.bounds is None:
             self.resumed = self.checkpoint is not None and self.checkpoint.restore(values)
             if not self.resumed and max_sweeps > 1 and _SINGLE_RANGE[0] < sweep.cost_size < _SINGLE_RANGE[1]:
                 first, second = np.split(spare.view(np.float32), 2)
-                first.fill(0)
                 rough = converge(self.instance, sweep, first, second, tolerance, max_sweeps - 1, progress, keep)
                 values[:], early = rough.values, rough.sweeps
         found = converge(self.instance, sweep, values, spare, tolerance, max_sweeps - early, progress, keep)
@@ -100,7 +98,7 @@ class MergedTables:
             return self._free.pop()
         if self._made < self.allowance:
             self._made += 1
-            return np.empty(self.space.size, dtype=self.real)
+            return aligned(self.space.size, self.real)
         for key, table in self._cache.items():
             if table is not keep:
                 return self._cache.pop(key).values
@@ -145,7 +143,8 @@ class MergedTables:
                 raise LimitError("these costs are too large for the single precision that memory allows")
             # A number below 1e-38 loses relative accuracy; it is then off by under 1e-44, times any size.
             rounding = rounding * SINGLE + 1e-44 * circuit.rows * (8 + size)
-        sweep.run(later.values, values := self.take(later), self.bounds.gain)
+        # Taking the gain off each day keeps the same constant left out. In a preference it cancels.
+        sweep.run(later.values, values := self.take(later), self.bounds.gain * (circuit.group is None))
         # The gain is a sum of floats, one per level of the circuit, so it may be a little low.
         gain = circuit.sensitivity[0] * (1 + 1e-9)
         return FloatTable(values, gain * discount * later.error + rounding, gain * size)

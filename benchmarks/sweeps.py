@@ -1,0 +1,51 @@
+"""One sweep beside one streaming read and write of its arrays, on the same cores, as the states grow."""
+
+import statistics
+
+import numpy as np
+
+from benchmarks.harness import isolated, small_model, target, timed
+from exact_mdp.day import day_circuit
+from exact_mdp.merged.plan import Plan
+from exact_mdp.merged.space import space_of
+from exact_mdp.merged.sweep import MergedSweep, aligned
+from exact_mdp.threads import in_shares
+
+SIZES = [(6, 12), (7, 14), (8, 17)]
+OTHERS = [{"decisions": "sequential"}, {"decisions": "per-class"}, {"severe": (4, 6), "mild": (1, 3), "arrivals": 2}]
+
+
+def _nanoseconds(options):
+    """The states, and the time for each in a sweep and in a stream. Both ping-pong, and take turns to be timed."""
+    model = small_model(**options)
+    sweep = MergedSweep(Plan(space := space_of(model)), day_circuit(model))
+    arrays = [aligned(space.size), aligned(space.size)]
+
+    def stream(later, result):
+        def work(shares):
+            for first, last in shares:
+                np.add(later[first:last], 1.0, out=result[first:last])
+            return 0, 0, 0, 0
+
+        in_shares(work, space.size, space.size)
+
+    times = {sweep.run: [], stream: []}
+    for _ in range(max(4, min(40, 10**8 // space.size))):
+        for function, own in times.items():
+            own.append(sum(timed(function, *pair)[0] for pair in (arrays, arrays[::-1])) / 2)
+    return space.size, *(statistics.median(own[1:]) / space.size * 1e9 for own in times.values())
+
+
+def run():
+    print("One sweep, in double precision, at one arrival per class")
+    results, rates = [], []
+    for severe in SIZES:
+        (states, sweep, stream), _ = isolated(_nanoseconds, {"severe": severe})
+        measured = f"{sweep:.2f} ns a state, {sweep / stream:.1f} times a stream"
+        results.append(target(f"{states:,} states", measured, "4", sweep <= 4 * stream))
+        rates.append(sweep)
+    spread = max(rates) / min(rates)
+    for options in OTHERS:
+        (states, sweep, stream), _ = isolated(_nanoseconds, options)
+        print(f"  {options}, {states:,} states: {sweep:.2f} ns a state, {sweep / stream:.1f} times a stream")
+    return [*results, target("time per state across those sizes", f"a factor of {spread:.2f}", "2", spread <= 2)]
