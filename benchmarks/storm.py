@@ -13,7 +13,7 @@ FLOATS = (5, 10), (2, 4)
 EXACT = [((3, 5), (1, 2)), ((3, 6), (1, 3)), ((4, 7), (2, 3))]
 OURS_ALONE = (4, 10), (2, 4)
 FLOAT_METHODS = ("VALUE_ITERATION", "OPTIMISTIC_VALUE_ITERATION", "SOUND_VALUE_ITERATION", "TOPOLOGICAL")
-EXACT_METHODS = ("VI_TO_PI", "RATIONAL_SEARCH", "POLICY_ITERATION", "TOPOLOGICAL")
+EXACT_METHODS = ("RATIONAL_SEARCH", "LINEAR_PROGRAMMING", "POLICY_ITERATION", "TOPOLOGICAL")
 
 
 def _storm(sentences, methods, exact):
@@ -28,7 +28,7 @@ def _storm(sentences, methods, exact):
     found = {}
     for method in methods:
         settings = stormpy.environments.exact() if exact else stormpy.Environment()
-        solver = settings.solver_environment.minmax_solver_environment
+        solver = settings.solver().min_max()
         solver.method = getattr(stormpy.environments.MinMaxMethod, method)
         if not exact:
             # Plain value iteration stops on a small step, which is 1 - discount times its error.

@@ -55,7 +55,7 @@ def rational(value: object) -> Fraction:
 def _decimal(text: str) -> Fraction:
     match = _DECIMAL.fullmatch(text.strip())
     if match is None:
-        hint = "; write a decimal point, not a comma" if re.search(r"\d,\d", text) else ""
+        hint = "; write a decimal point, not a comma, and no thousands separator" if re.search(r"\d,\d", text) else ""
         raise InputError(f'expected a finite number, such as 0.25 or "1/4"{hint}')
     if match[1] and abs(int(match[1])) > MAX_DECIMAL_EXPONENT:
         raise InputError(f"a number's exponent may be at most {MAX_DECIMAL_EXPONENT}")
