@@ -1,9 +1,9 @@
 """A placement policy of your own, compared with the static rule on the same simulated people."""
 
-from turnstile.simulation import Arrival, Census, simulate
+import turnstile
 
 
-def cheapest_with_room(arrival: Arrival, census: Census) -> str:
+def cheapest_with_room(arrival: "turnstile.Arrival", census: "turnstile.Census") -> str:
     """Keep Work Release for short stays, and otherwise go by the person's own expected cost."""
     if arrival.group == "mild" and "wr" in census.open:
         return "wr"
@@ -11,4 +11,4 @@ def cheapest_with_room(arrival: Arrival, census: Census) -> str:
 
 
 if __name__ == "__main__":
-    print(simulate("case-study", ["static", cheapest_with_room], replications=5))  # noqa: T201
+    print(turnstile.simulate("case-study", ["static", cheapest_with_room], replications=5))  # noqa: T201

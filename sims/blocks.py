@@ -1,4 +1,4 @@
-"""Replications cut into blocks and spread over the cores, with their results in order."""
+"""Replications cut into blocks and spread over the cores or a cluster, with their results in order."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from exact_mdp.cluster import cluster_map, on_a_cluster
 from exact_mdp.limits import cores
 from exact_mdp.solution import check_whole
 from theory.errors import InputError
@@ -30,7 +31,10 @@ def split(replications: int, size: int) -> list[range]:
 
 
 def in_parallel(function: Callable[[T], R], blocks: Sequence[T], workers: int | None) -> Iterator[R]:
-    """Threads are enough, because the compiled loops release the interpreter's lock."""
+    """On the cluster, if there is one. Here threads are enough, because compiled loops release Python's lock."""
+    if on_a_cluster():
+        yield from (result for _, result in cluster_map(function, blocks))
+        return
     count = min(workers or cores(), cores(), len(blocks))
     if count <= 1:
         yield from map(function, blocks)

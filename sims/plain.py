@@ -76,10 +76,15 @@ class InstanceSimulation:
 
     @property
     def agrees(self) -> bool | None:
-        """Whether the optimal policy's interval, widened by the tail, meets the solver's bounds."""
+        """Whether the optimal policy's interval, widened by the tail, meets the solver's bounds.
+
+        None if that policy was not run, or if the run is so short that the tail would excuse anything.
+        """
         if self.exact is None:
             return None
         found = self["optimal"]["discounted_cost"]
+        if self.tail > max(found.half_width, abs(found.mean) / 1000):
+            return None
         return found.lower - self.tail <= self.exact.upper and self.exact.lower <= found.upper + self.tail
 
     def tables(self) -> list[Table]:
@@ -89,11 +94,12 @@ class InstanceSimulation:
         rows = [{"policy": name, **self[name], "gap": self.gap(name)} for name in self]
         notes = [f"The days after the last could change a discounted cost by at most {self.tail:.2g}."]
         if self.exact is not None:
-            where = "inside" if self.agrees else "OUTSIDE"
-            notes.append(
-                f"The exact optimal cost is {float(self.exact):.10g}, which is {where} the simulated interval"
-                f"{'' if self.agrees else ', as it should be for one seed in twenty'}."
-            )
+            verdict = {
+                True: "The simulated interval, widened by that much, covers it.",
+                False: "It is OUTSIDE the simulated interval, as it should be for one seed in twenty.",
+                None: "This run is too short to be compared with it.",
+            }
+            notes.append(f"The exact optimal cost is {float(self.exact):.10g}. {verdict[self.agrees]}")
         title = f"{self.days:,} days from the empty system, with {self.instance.decisions} decisions"
         return [Table("outcomes", title, columns, rows, notes)]
 

@@ -16,8 +16,9 @@ NOTE_WIDTH = 110
 def _figure(value: object, column: Column) -> str:
     if isinstance(value, Interval):
         mean, half_width = value.scaled(column.scale)
-        # Left open, the decimals show two digits of the half-width.
-        decimals = max(0, min(9, 1 - math.floor(math.log10(half_width)))) if half_width else 4
+        # Left open, the decimals show two digits of the half-width, but at most eight of the mean.
+        unit = max(half_width, abs(mean) * 1e-6) or 1
+        decimals = max(0, min(12, 1 - math.floor(math.log10(unit))))
         shown = decimals if column.decimals is None else column.decimals
         return f"{mean:z,.{shown}f} ±{half_width:,.{shown}f}"
     if isinstance(value, bool):

@@ -8,6 +8,7 @@ from helpers import ROOT
 from turnstile.simulation import scenario
 
 CIW = runpy.run_path(str(ROOT / "benchmarks" / "simulation_ciw.py"))
+STORED = ROOT / "tests" / "stored" / "county"
 GROUPS = ("severe", "mild")
 
 

@@ -4,7 +4,7 @@ import csv
 import json
 
 import pytest
-from county_helpers import small
+from county_helpers import STORED, small
 from helpers import EXAMPLES
 
 from sims.county import files, policies, study, tuning
@@ -98,6 +98,40 @@ def test_simulate_prints_and_writes_a_comparison(cli, tiny, tmp_path):
     assert [row["policy"] for row in rows(tmp_path / "outcomes.csv")] == ["static", *policies.BASELINES, "dynamic"]
     assert load_policy(tmp_path / "weekly-policy.json").model.stations == ("jail", "wr", "hd")
     assert cli("simulate", tmp_path / "scenario-used.toml", "--replications", 3, "--json").json == whole
+
+
+def test_replications_on_a_cluster_equal_local_ones(cli, tiny):
+    from distributed import LocalCluster
+
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=2, **options) as dask:
+        for source, policy in ((tiny, "retuned-static"), (EXAMPLES / "one-class.toml", "optimal")):
+            command, before = (
+                ("simulate", source, "--policy", policy, "--replications", 9, "--json"),
+                dask.scheduler.n_tasks,
+            )
+            assert cli(*command, "--scheduler", dask.scheduler_address).json == cli(*command).json
+            assert dask.scheduler.n_tasks > before
+
+
+def shape(value):
+    """Every path of keys in some JSON."""
+    if isinstance(value, dict):
+        return {(key, *path) for key, part in value.items() for path in {(), *shape(part)}}
+    return {path for part in value for path in shape(part)} if isinstance(value, list) else set()
+
+
+def test_written_results_keep_every_key_of_format_1(tiny, tmp_path, monkeypatch):
+    monkeypatch.setattr("sims.county.calibration.MAX_ROUNDS", 1)
+    written = {
+        "simulation": simulate(tiny, replications=2),
+        "instance-simulation": simulate(EXAMPLES / "one-class.toml", replications=2),
+        "case-study": case_study("table-3", source=tiny, replications=2, out=tmp_path),
+        "calibration": calibrate(tiny, replications=2),
+    }
+    for name, result in written.items():
+        assert shape(json.loads((STORED / f"{name}-1.json").read_text())) <= shape(result.to_dict())
+    assert list(rows(STORED / "table-3-1.csv")[0]) == list(rows(tmp_path / "table-3.csv")[0])
 
 
 def test_a_users_text_stays_text(tmp_path):

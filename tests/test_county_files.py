@@ -1,7 +1,7 @@
 """Scenario files: what is read, what is refused, and what is written."""
 
 import pytest
-from county_helpers import small
+from county_helpers import STORED, small
 from helpers import EXAMPLES, ROOT
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -12,7 +12,6 @@ from theory.errors import TurnstileError
 from theory.files import parse_keys
 from turnstile.simulation import scenario, simulate
 
-STORED = ROOT / "tests" / "stored" / "county"
 EXTENDS = 'extends = "case-study"\n'
 
 

@@ -53,6 +53,11 @@ def test_a_run_without_chance_is_exact_but_for_its_tail():
     assert 0 < float(run.exact) - run["optimal"]["discounted_cost"].mean <= run.tail < 1e-3 and run.agrees
 
 
+def test_a_short_run_is_not_said_to_agree():
+    run = simulate(TWO, days=5)
+    assert run.agrees is None and "too short" in str(run)
+
+
 def test_disagreement_is_reported(monkeypatch):
     honest = plain.optimal_of
     monkeypatch.setattr(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib import resources
@@ -11,7 +10,7 @@ from itertools import groupby
 from sims.county.fields import FIELDS, OBSERVABLES, Field
 from sims.county.scenario import SOURCES, Observed, Parameter, Scenario
 from theory.errors import InputError, clip, suggest, within
-from theory.files import parse_keys, read_text
+from theory.files import parse_keys
 from theory.rationals import rational
 from theory.schema import _shown as shown
 
@@ -37,11 +36,6 @@ def data_text(name: str) -> str:
 def shipped() -> Scenario:
     """The county of the paper's case study, as far as it can be reconstructed."""
     return from_dict(parse_keys(data_text(f"{SHIPPED}.toml")), SHIPPED)
-
-
-def load(path: str | os.PathLike[str]) -> Scenario:
-    with within(os.fspath(path)):
-        return from_dict(parse_keys(read_text(path)), os.fspath(path))
 
 
 def _at(place: str, value: object) -> str:

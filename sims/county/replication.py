@@ -154,13 +154,13 @@ def replicate(
     progress: Progress = silent,
 ) -> list[Samples]:
     """Replication r depends on the seed, the stream and r alone, so the workers never change a result."""
-    # A user's function may keep state of its own, so it is called from one thread and in order.
-    workers = 1 if any(rule.function for rule in rules) else min(workers or cores(), cores())
-    require_room(scenario, len(rules), replications, workers)
-    size = 1 if workers == 1 or scenario.people > 100_000 else min(BLOCK, -(-replications // workers))
+    # A user's function may keep state of its own, so it is called in this thread and in order.
+    asks, threads = any(rule.function for rule in rules), min(workers or cores(), cores())
+    require_room(scenario, len(rules), replications, 1 if asks else threads)
+    size = 1 if asks or scenario.people > 100_000 else min(BLOCK, -(-replications // threads))
     blocks = [Block(scenario, tuple(rules), seed, stream, part) for part in split(replications, size)]
     done = []
-    for part in in_parallel(run_block, blocks, workers):
+    for part in map(run_block, blocks) if asks else in_parallel(run_block, blocks, threads):
         done.append(part)
         progress("Simulating", len(done) / len(blocks))
     return [Samples.joined(parts) for parts in zip(*done, strict=True)]

@@ -9,9 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
+import turnstile
 from turnstile import terminal
 from turnstile.cli.exploring import _pairs
-from turnstile.cli.options import Json, option
+from turnstile.cli.options import Json, Scheduler, option
 
 _COUNTY = "A scenario file, or case-study for the paper's county."
 
@@ -60,6 +61,7 @@ def simulate(
     structure: StructureFile = None,
     seed: Seed = 0,
     workers: Threads = None,
+    scheduler: Scheduler = None,
     out: Annotated[str | None, option("DIR", "For CSV, JSON, the scenario as run and the learned policy.")] = None,
     as_json: Json = False,
 ) -> None:
@@ -69,7 +71,7 @@ def simulate(
     """
     from turnstile import simulation
 
-    with terminal.progress_bar() as progress:
+    with turnstile.cluster(scheduler), terminal.progress_bar() as progress:
         run = simulation.simulate(
             file,
             _listed(policy) or None,
@@ -100,13 +102,14 @@ def case_study(
     structure: StructureFile = None,
     seed: Seed = 0,
     workers: Threads = None,
+    scheduler: Scheduler = None,
     out: Annotated[str | None, option("DIR", "For CSV, JSON, the plots and the scenario as run.")] = None,
     as_json: Json = False,
 ) -> None:
     """Rerun the paper's case study, with its figures beside ours."""
     from turnstile import simulation
 
-    with terminal.progress_bar() as progress:
+    with turnstile.cluster(scheduler), terminal.progress_bar() as progress:
         study = simulation.case_study(
             _listed(only),
             source=scenario,
