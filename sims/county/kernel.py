@@ -301,10 +301,12 @@ def _close_day(
         county.violation_factor[station] = 1 + model.violation_slope * excess
         county.recidivism_factor[station] = 1 + model.recidivism_slope * excess
     _run_clocks(model, county, clocks, rung)
-    count = np.uint64(0)
-    for row in range(county.residents):
-        rows[count] = row
-        count += np.uint64(rung[row])
+    count, eights = np.uint64(0), rung.view(np.uint64)
+    for eight in range((county.residents + 7) // 8):
+        if eights[eight]:
+            for row in range(8 * eight, min(8 * eight + 8, county.residents)):
+                rows[count] = row
+                count += np.uint64(rung[row])
     # Backwards, so that whoever fills a leaver's row has had their day already.
     for k in range(np.int64(count) - 1, -1, -1):
         row = rows[k]

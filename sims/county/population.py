@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from sims.county.scenario import Scenario
 EVALUATION, TUNING, CALIBRATION = range(3)
 """Streams of one seed that share no draw, so that nothing is judged on what it was fitted to."""
 
+_KEPT_PEOPLE = 50_000
 _CACHED = 8192
 """People are described so many at a time, so that the work stays in the processor's cache."""
 
@@ -58,6 +60,13 @@ def _describe(scenario: Scenario, people: Array, score: Array, need: Array) -> N
 
 
 def draw_population(scenario: Scenario, seed: int, stream: int, replication: int) -> Population:
+    """A search meets the same few populations again and again, so those are kept if they are small."""
+    keep = stream == TUNING and scenario.people <= _KEPT_PEOPLE
+    return (_draw if keep else _draw.__wrapped__)(scenario, seed, stream, replication)
+
+
+@lru_cache(maxsize=16)
+def _draw(scenario: Scenario, seed: int, stream: int, replication: int) -> Population:
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, replication)))
     calendar = np.zeros(scenario.total_days, DAY)
     arrivals = rng.poisson(scenario["arrivals.per_week"] / 7, len(calendar))

@@ -47,8 +47,8 @@ def run_one(scenario: Scenario, rule: Rule, population: Population) -> World:
     county, size = np.zeros(1, COUNTY), len(population.people)
     county["queued"] = county["answer"] = county["free"] = -1
     people, calendar = np.empty(size, PERSON), population.calendar.copy()
-    scratch = np.empty(size, STAY), np.empty((6, size)), np.empty(size, np.uint8), np.empty(size, np.int64)
-    world = World(county, people, calendar, *scratch)
+    rung = np.zeros(size // 8 * 8 + 8, np.uint8)  # read eight at a time
+    world = World(county, people, calendar, np.empty(size, STAY), np.empty((6, size)), rung, np.empty(size, np.int64))
     advance = partial(kernel.advance, *model_of(scenario), rule.record(), rule.critic, population.people, *world)
     if rule.function is None:
         advance()
