@@ -94,7 +94,7 @@ class Use:
     most: list[int] | None = None
     """The far corner of the states on which it was checked."""
     outside: float | None = None
-    """The share of training that was spent beyond that corner."""
+    """The share of the second half of training that was spent beyond that corner."""
 
 
 def read_json(path: str | os.PathLike[str], most: int) -> Any:

@@ -97,7 +97,7 @@ class Learning:
         lines += [f"Resumed from a checkpoint at iteration {run.resumed_from:,}."] * bool(run.resumed_from)
         for use in run.structure:
             mark = "EXTRAPOLATION" if use.extrapolation else "checked"
-            beyond = f" {use.outside:.2%} of training was beyond those states." if use.outside else ""
+            beyond = f" {use.outside:.2%} of late training was beyond those states." if use.outside else ""
             lines += [
                 "",
                 f"{use.name} gives {use.use}: {mark}",

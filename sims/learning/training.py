@@ -28,7 +28,7 @@ CHECKPOINT_SECONDS = 1.0
 SAVING_SHARE = 0.1
 """A large table is saved less often, so that saving never takes more of the time than this."""
 STRAYING = 0.01
-"""A property is an extrapolation if more of the training than this was beyond the states where it was checked."""
+"""A property is an extrapolation if more of the run's second half than this was beyond where it was checked."""
 
 Judge = Callable[[Rule], Mapping[str, float]]
 """Gives some of a `Point`'s optional fields, for the rule so far."""
@@ -120,7 +120,7 @@ class _Training:
         self.done += len(costs)
         self.tallies["cost_since"] += costs.sum()
         self.tallies["late_moments"] += [(late**power).sum(axis=0) for power in range(3)]
-        self.tallies["outside"] += [(states > use.most).any(axis=1).sum() if use.most else 0 for use in self.uses]
+        self.tallies["outside"] += [(late > use.most).any(axis=1).sum() if use.most else 0 for use in self.uses]
         if self.done == mark:
             mean = float(self.tallies["cost_since"][0]) / (mark - (self.curve[-1].iteration if self.curve else 0))
             figures = judge(self.learner.rule()[0]) if judge else {}
@@ -166,7 +166,7 @@ def train(
         rule, notes = run.learner.rule()
     except Diverged as reason:
         return Run(None, settings, uses, tuple(run.curve), (), str(reason), resumed_from)
-    shares = (run.tallies["outside"] / run.total).tolist()
+    shares = (run.tallies["outside"] / run.tallies["late_moments"][0, 0]).tolist()
     uses = tuple(
         replace(use, outside=share, extrapolation=share > STRAYING) if use.most else use
         for use, share in zip(uses, shares, strict=True)
