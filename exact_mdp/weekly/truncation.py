@@ -6,7 +6,7 @@ probability p**t, and a Poisson arrival stream does worst by going where its wei
     E prod(z**x_t)  <=  prod((1 + p**t (z - 1))**x_0) * exp(sum over classes and ages a < t of rate * max p**a (z - 1)).
 
 Hypergeometric releases obey this too, since drawing without replacement is no more spread out than drawing with it
-(Hoeffding 1963, Theorem 4). A cost is at most a constant times w**total, and a count above n has z**(count - n - 1)
+(Hoeffding 1963). A cost is at most a constant times w**total, and a count above n has z**(count - n - 1)
 at least 1, so the discounted cost met outside the box is bounded by a sum of such moments.
 """
 
