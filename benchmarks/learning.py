@@ -79,7 +79,7 @@ def daily(folder):
         from_empty, long_run = learn(small, epoch=2, structure=structure).daily_gap
         measured = f"{from_empty.upper:.2%} from empty, {long_run:.2%} in the long run"
         yield target(f"the learned policy, {label}", measured, "2%", max(from_empty.upper, long_run) <= 0.02)
-    for label, path in (("small", small), ("medium", EXAMPLES / "weekly-medium-daily.toml")):
+    for label, path in (("small", small), ("medium", EXAMPLES / "medium-model.toml")):
         for releases in ("binomial", "hypergeometric"):
             found = approximate(path, epoch=2, releases=releases)
             shown = ", ".join(f"{error:+.1%}" for error in found.quantiles((0.05, 0.5, 0.95)))

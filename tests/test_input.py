@@ -144,7 +144,14 @@ def test_recidivism_from_a_hazard_is_two_geometric_sums():
     assert rates.jail * (1 + gamma + gamma**2) == in_jail and rates.cc * sum(gamma**k for k in range(4)) == in_cc
 
 
-@pytest.mark.parametrize("path", sorted([*REFERENCE.glob("*.toml"), *EXAMPLES.glob("*.toml")]), ids=lambda p: p.stem)
+DAILY = [
+    x
+    for x in sorted([*REFERENCE.glob("*.toml"), *EXAMPLES.glob("*.toml")])
+    if not x.name.startswith(("weekly-", "county"))
+]
+
+
+@pytest.mark.parametrize("path", DAILY, ids=lambda p: p.stem)
 def test_files_survive_a_round_trip(path, tmp_path):
     model = turnstile.load(path)
     turnstile.save(model, tmp_path / "copy.toml")

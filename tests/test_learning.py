@@ -30,7 +30,7 @@ from sims.learning.training import train
 from sims.weekly.dynamics import dynamics_of
 from sims.weekly.files import load_weekly, weekly_from_dict
 from sims.weekly.from_daily import weekly_from_daily
-from turnstile.cli.learning import check_weekly_file, solve_weekly_file
+from turnstile.cli.learning import solve_weekly_file
 from turnstile.learning import approximate, check_weekly, learn
 
 A, COUNTY = EXAMPLES / "weekly-a.toml", EXAMPLES / "weekly-county.toml"
@@ -68,7 +68,7 @@ def test_the_printed_update_has_mean_zero_and_the_corrected_one_goes_downhill():
     assert abs(printed) < 1e-8 and corrected < -0.1
 
 
-def test_structure_reaches_the_targets_on_a_hundredth_of_the_samples(tmp_path, capsys):
+def test_structure_reaches_the_targets_on_a_hundredth_of_the_samples(tmp_path, cli):
     check_weekly(A, "theorem-1", cap=4, structure=tmp_path / "structure.json")
     check_weekly(A, ["proposition-1", "corollary-3", "increasing"], structure=tmp_path / "structure.json")
     result = learn(A, structure=tmp_path / "structure.json", iterations=10_000, out=tmp_path)
@@ -83,8 +83,9 @@ def test_structure_reaches_the_targets_on_a_hundredth_of_the_samples(tmp_path, c
     ]
     last = list(csv.DictReader((tmp_path / "curve.csv").read_text().splitlines()))[-1]
     assert (last["samples"], float(last["actor_gap"])) == ("80000", pytest.approx(result.actor_gap))
-    assert check_weekly_file(str(tmp_path / "policy.json"), as_json=True) == 0
-    assert [claim["verdict"] for claim in json.loads(capsys.readouterr().out)["claims"]] == ["holds"] * 4
+    assert [claim["verdict"] for claim in cli("check", tmp_path / "policy.json", "--json").json["claims"]] == [
+        "holds"
+    ] * 4
 
 
 def test_the_checker_catches_a_table_that_is_not_monotone():
@@ -335,10 +336,10 @@ def test_a_damaged_policy_is_refused(path, value, message, tmp_path):
         check_weekly(tmp_path / "policy.json")
 
 
-def test_solve_gives_bounds_and_refuses_daily_options(capsys):
-    assert solve_weekly_file(str(A), as_json=True, exact=False, horizon=None) == 0
-    (value,) = json.loads(capsys.readouterr().out)["values"]
+def test_solve_gives_bounds_and_refuses_daily_options(cli):
+    (value,) = cli("solve", A, "--json").json["values"]
     assert 0 < value["upper"] - value["lower"] < 1e-6 * value["lower"]
-    assert solve_weekly_file(str(A), tolerance=1e-15) == 3
-    with pytest.raises(turnstile.InputError, match="--horizon 3: this option is for daily"):
-        check_weekly_file(str(A), horizon=3)
+    assert cli("solve", A, "--tolerance", 1e-15).code == 3
+    for command, *option in (("check", "--horizon", 3), ("check", "--html", "a.html"), ("solve", "--exact")):
+        assert "this option is for daily" in cli(command, A, *option).err
+    assert "a weekly model, not a daily instance" in cli("export", A).err

@@ -80,3 +80,14 @@ def test_a_damaged_file_is_refused_and_left_as_it_is(old, new, message, tmp_path
     with pytest.raises(turnstile.InputError, match=f"structure.json: .*{message}"):
         check_weekly(A, structure=path)
     assert path.read_text() == text
+
+
+def test_check_and_prove_write_the_file_that_learn_obeys(cli, tmp_path):
+    file, shape = ("--structure", tmp_path / "s.json"), ("--jail", 1, "--cc", 1)
+    assert cli("prove", "corollary-3", *shape, *file).code == 0
+    assert cli("check", EXAMPLES / "two-classes.toml", "--claim", "proposition-1", *file).code == 0
+    records = json.loads((tmp_path / "s.json").read_text())["properties"]
+    assert [(x["name"], x["verdict"]) for x in records] == [("corollary-3", "proved"), ("proposition-1", "violated")]
+    run = cli("learn", EXAMPLES / "weekly-a.toml", *file)
+    assert run.code == 2 and "proposition-1 is refuted" in run.err and "goes to" in run.err
+    assert "no evidence" in cli("check", EXAMPLES / "one-class.toml", "--values", "v.csv", *file).err

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from exact_mdp.cluster import cluster as cluster
     from exact_mdp.solution import Estimate as Estimate
     from exact_mdp.solution import Solution as Solution
+    from sims.learning.policy import Policy as Policy
     from theory.claim import Claim as Claim
     from theory.errors import InputError as InputError
     from theory.errors import LimitError as LimitError
@@ -58,6 +59,12 @@ if TYPE_CHECKING:
     from turnstile.interchange import to_prism as to_prism
     from turnstile.interchange import to_quantecon as to_quantecon
     from turnstile.latex import to_latex as to_latex
+    from turnstile.learning import approximate as approximate
+    from turnstile.learning import check_weekly as check_weekly
+    from turnstile.learning import learn as learn
+    from turnstile.learning import load_policy as load_policy
+    from turnstile.learning import solve_weekly as solve_weekly
+    from turnstile.learning_report import Learning as Learning
     from turnstile.pages import to_html as to_html
     from turnstile.proving import ProofResult as ProofResult
     from turnstile.proving import prove as prove
@@ -76,6 +83,7 @@ _EXPORTS = {
     "counterexamples.search": "SearchResult",
     "exact_mdp.cluster": "cluster",
     "exact_mdp.solution": "Estimate Solution",
+    "sims.learning.policy": "Policy",
     "theory.claim": "Claim",
     "theory.errors": "InputError LimitError TurnstileError",
     "theory.files": "dumps load loads save",
@@ -85,6 +93,8 @@ _EXPORTS = {
     "theory.parser": "parse_conjecture",
     "turnstile.interchange": "export init policy_gap states to_prism to_quantecon",
     "turnstile.latex": "to_latex",
+    "turnstile.learning": "approximate check_weekly learn load_policy solve_weekly",
+    "turnstile.learning_report": "Learning",
     "turnstile.pages": "to_html",
     "turnstile.api": "assert_holds check dry_run hypotheses instance solve",
     "turnstile.explore": "Verification certify search sweep totals_loss verify",

@@ -8,6 +8,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import turnstile
 from checkers.check import check_claim
 from checkers.domain import Domain
 from checkers.streaming import STREAMED_FROM, check_streamed, reachable_grid, streaming_tolerance
@@ -25,6 +26,7 @@ from theory.paper import CLAIMS, MAIN_CLAIMS, builtin, is_builtin
 from theory.parser import parse_conjecture
 from theory.progress import Progress, silent
 from theory.schema import from_dict
+from turnstile.file_kinds import kind_of, refuse_daily_options
 from turnstile.report import Report
 
 if TYPE_CHECKING:
@@ -45,6 +47,11 @@ def instance(**keys: object) -> Instance:
 
 
 def as_instance(source: Source, decisions: str | None = None) -> Instance:
+    if (kind := kind_of(source)) != "daily":
+        name = source if isinstance(source, str | os.PathLike) else "source"
+        raise InputError(
+            f"{name}: this is a {'weekly model' if kind == 'weekly' else 'saved policy'}, not a daily instance"
+        )
     if isinstance(source, str | os.PathLike):
         source = load(source)
     elif not isinstance(source, Instance):
@@ -158,6 +165,7 @@ def check(
     policy: Given | None = None,
     error: float | Fraction | str = 0,
     checkpoint: str | os.PathLike[str] | None = None,
+    structure: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> Report:
     """Check claims on the reachable states, or on every state whose slots are all at most `cap`.
@@ -169,7 +177,26 @@ def check(
 
     With `values` or `policy`, the claims are held against those in place of the optimal ones. Each is a CSV or
     .npy file, an array in the order of `states`, or a function. `error` is how far each value may be off.
+
+    The verdicts are added to the file `structure`, for a learner. `source` may also be a weekly model or a saved
+    policy, which take `claims`, `cap` and `structure` alone.
     """
+    own = {"values": values, "policy": policy, "error": error or None}
+    if kind_of(source) != "daily":
+        daily = {"conjecture": conjectures, "only": only, "decisions": decisions, "horizon": horizon}
+        refuse_daily_options(source, daily | own | {"checkpoint": checkpoint})
+        names = [str(getattr(claim, "name", claim)) for claim in listed(claims)]
+        return turnstile.check_weekly(source, names, cap=cap, structure=structure, progress=progress)
+    if structure is not None:
+        from checkers.structure import existing_structure, record_check
+
+        if any(given is not None for given in own.values()):
+            raise InputError(f"structure = {structure}: your own values or policy are no evidence about the model")
+        existing_structure(structure)
+        options: dict[str, Any] = {"conjectures": conjectures, "cap": cap, "only": only, "decisions": decisions}
+        report = check(source, claims, **options, horizon=horizon, checkpoint=checkpoint, progress=progress)
+        record_check(structure, report.instance, report, horizon=horizon)
+        return report
     model = as_instance(source, decisions)
     check_whole("horizon", horizon, 1, MAX_HORIZON)
     with within(model.source):
@@ -177,7 +204,7 @@ def check(
         chosen = _select(model, listed(claims), listed(conjectures))
         if policy is not None and claims is None:
             chosen = [claim for claim in chosen if claim.name != "proposition-2"]
-        own_work = values is not None or policy is not None or bool(error)
+        own_work = any(given is not None for given in own.values())
         domain = _domain(model, cap, only, may_stream=horizon is None and not own_work)
         if domain is not None and own_work:
             if horizon is not None:

@@ -6,14 +6,31 @@ import os
 import re
 from collections.abc import Mapping
 
-from sims.weekly.files import is_weekly
-from theory.errors import LimitError, TurnstileError, within
+from theory.errors import InputError, LimitError, TurnstileError, clip, within
 from theory.files import parse_keys, read_text
 
 
 def read_keys(path: str | os.PathLike[str]) -> object:
     with within(os.fspath(path)):
         return parse_keys(read_text(path))
+
+
+def is_weekly(keys: object) -> bool:
+    """Whether a file's keys are meant as a weekly model: they name a `model`, or a class has a `stay`."""
+
+    def folded(table: object) -> dict[str, object]:
+        return {str(key).strip().lower(): part for key, part in table.items()} if isinstance(table, Mapping) else {}
+
+    classes = (top := folded(keys)).get("class")
+    groups = map(folded, classes if isinstance(classes, list) else [classes])
+    return "kind" not in top and ("model" in top or any("stay" in g and "sentence" not in g for g in groups))
+
+
+def refuse_daily_options(file: object, options: Mapping[str, object]) -> None:
+    for name, value in options.items():
+        if value is not None and value is not False and not (isinstance(value, list) and not value):
+            shown = "" if value is True else f" {clip(str(value[0] if isinstance(value, list) else value))}"
+            raise InputError(f"{file}: --{name.replace('_', '-')}{shown}: this option is for daily instances only")
 
 
 def kind_of(source: object) -> str:

@@ -13,6 +13,7 @@ from exact_mdp.weekly.model import WeeklyModel
 from sims.learning.gaps import Simulated
 from sims.learning.policy import Policy
 from sims.learning.training import Run
+from theory.display import Displayed
 from turnstile.report import JSON_FORMAT, Report
 
 
@@ -25,7 +26,7 @@ def shares_text(shares: dict[str, dict[str, Any]], name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Learning:
+class Learning(Displayed):
     """A gap is an excess discounted cost as a fraction of the optimal one, or None if it could not be computed."""
 
     model: WeeklyModel
@@ -149,9 +150,6 @@ class WeeklyReport(Report):
 
     instance: WeeklyModel  # type: ignore[assignment]
     solved: Certified | None = None
-
-    def _repr_html_(self) -> None:
-        """The pages are about daily instances, so a notebook shows the text."""
 
     @property
     def heading(self) -> str:

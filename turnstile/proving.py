@@ -12,6 +12,7 @@ from checkers.certificate import certificate_text, certify
 from checkers.prover import export
 from checkers.prover.prove import Failure, attempt
 from checkers.prover.wording import describe
+from checkers.structure import existing_structure, record_check, record_proof
 from checkers.verify_proof import MAX_CLASSES, MAX_SENTENCE, Scope
 from counterexamples.family import CLASS_NAMES, Family
 from counterexamples.search import SearchResult, search
@@ -138,6 +139,7 @@ def prove(
     invariant: ClaimLike | Iterable[ClaimLike] | None = None,
     seconds: float = 20.0,
     out: Folder | None = None,
+    structure: Folder | None = None,
     workers: int | None = None,
     progress: Progress = silent,
 ) -> ProofResult:
@@ -145,7 +147,8 @@ def prove(
 
     `shared_violation` keeps to violation costs a_m + g(s), and `increasing_costs` to costs that never fall.
     `invariant` gives inequalities in V to use in place of the automatic pool. If no proof is found, the search
-    gets `seconds` to find a counterexample of the same shape. The proof or counterexample is written to `out`.
+    gets `seconds` to find a counterexample of the same shape. The proof or counterexample is written to `out`,
+    and its verdict is added to the file `structure`.
     """
     chosen = as_claim(claim, ("all", *CLASS_NAMES))
     with within("invariant"):
@@ -163,6 +166,8 @@ def prove(
     }
     if (size := len((scope := Scope(keys)).everyone)) > MAX_COORDINATES:
         raise LimitError(f"jail = {jail}, cc = {cc}: this shape has {size} slots; the prover takes {MAX_COORDINATES}")
+    if structure is not None:
+        existing_structure(structure)
     tried = attempt(chosen, keys, given, progress)
     lines = tuple(describe(scope, tried.invariant))
     result = ProofResult(chosen, "proved" if tried.proof else "undecided", keys, lines, tried.proof, tried.failure)
@@ -175,4 +180,8 @@ def prove(
             result = replace(result, search=None, note=f"The search could not help: {error}.")
     if out is not None and result.certificate is not None:
         write_atomically(out, certificate_text(result.certificate))
+    if structure is not None and tried.proof:
+        record_proof(structure, tried.proof)
+    elif structure is not None and result.search and result.search.instance and result.search.result:
+        record_check(structure, result.search.instance, [result.search.result])
     return result

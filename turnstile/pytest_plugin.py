@@ -26,29 +26,39 @@ def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> InstanceFi
     return None
 
 
+def _expected(path: Path) -> tuple[tuple[str, str], ...]:
+    from turnstile.file_kinds import kind_of, read_keys
+
+    if kind_of(path) == "daily":
+        return turnstile.load(path).expect
+    from sims.weekly.files import weekly_from_dict
+
+    return weekly_from_dict(read_keys(path), str(path)).expect
+
+
 class InstanceFile(pytest.File):
     def collect(self) -> Iterator[Expectation]:
         try:
-            instance = turnstile.load(self.path)
+            expected = _expected(self.path)
         except turnstile.TurnstileError as error:
             raise self.CollectError(str(error)) from None
-        for claim, _ in instance.expect:
-            yield Expectation.from_parent(self, name=claim, instance=instance)
+        for claim, verdict in expected:
+            yield Expectation.from_parent(self, name=claim, verdict=verdict)
 
 
 class Expectation(pytest.Item):
-    def __init__(self, *, instance: turnstile.Instance, **keys: Any) -> None:
+    def __init__(self, *, verdict: str, **keys: Any) -> None:
         super().__init__(**keys)
-        self.model = instance
+        self.verdict = verdict
 
     def runtest(self) -> None:
         try:
-            report = turnstile.check(self.model, self.name)
+            report = turnstile.check(self.path, self.name)
         except turnstile.TurnstileError as error:
             raise pytest.fail.Exception(str(error), pytrace=False) from None
-        (result,), expected = report, dict(self.model.expect)[self.name]
-        if result.verdict != expected:
-            pytest.fail(f"expected {expected}, but: {result}\n\n{report.heading}", pytrace=False)
+        (result,) = report
+        if result.verdict != self.verdict:
+            pytest.fail(f"expected {self.verdict}, but: {result}\n\n{report.heading}", pytrace=False)
 
     def reportinfo(self) -> tuple[Path, int, str]:
         return self.path, 0, f"{self.path.name}: {self.name}"

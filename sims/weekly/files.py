@@ -94,14 +94,6 @@ def _folded(table: object) -> dict[str, object]:
     return {str(key).strip().lower(): value for key, value in table.items()} if isinstance(table, Mapping) else {}
 
 
-def is_weekly(keys: object) -> bool:
-    """Whether a file's keys are meant as a weekly model: they name a `model`, or a class has a `stay`."""
-    top = _folded(keys)
-    classes = top.get("class")
-    groups = map(_folded, classes if isinstance(classes, list) else [classes])
-    return "kind" not in top and ("model" in top or any("stay" in g and "sentence" not in g for g in groups))
-
-
 def weekly_from_dict(keys: object, source: str | None = None) -> WeeklyModel:
     """Validate the keys of a weekly file. `source` names the file in later messages."""
     with within(source):

@@ -23,6 +23,7 @@ from turnstile.cli.options import (
     Json,
     Latex,
     Only,
+    Structure,
     option,
     write_documents,
 )
@@ -85,7 +86,8 @@ def _json(runs: list[_Run], code: int) -> dict[str, object]:
 
 def check(
     files: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="Instance files, or folders of them.", show_default=False)
+        list[str],
+        typer.Argument(metavar="FILE...", help="Instances, weekly models, policies or folders.", show_default=False),
     ],
     claim: Annotated[list[str] | None, option("NAME", "From 'turnstile claims' or the file; repeatable.")] = None,
     conjecture: Annotated[list[str] | None, option("TEXT", "Your own claim; repeatable.")] = None,
@@ -97,6 +99,7 @@ def check(
     error: Annotated[str, typer.Option(metavar="X", help="How far each of your values may be off.")] = "0",
     policy: Annotated[str | None, option("FILE", "Check your own policy instead, and give its exact gap.")] = None,
     certificates: Annotated[str | None, option("DIR", "Write a certificate here for each violated claim.")] = None,
+    structure: Structure = None,
     junit: Annotated[
         str | None, typer.Option("--junit", "--junit-xml", metavar="FILE", help="Also write JUnit XML.")
     ] = None,
@@ -110,14 +113,19 @@ def check(
 
     By default the paper's eight main claims are checked, with any that the file adds or pins.
     """
+    from turnstile.file_kinds import kind_of, refuse_daily_options
+
     if certificates is not None and (horizon, values, policy) != (None, None, None):
         raise InputError("--certificates: these are about the optimal values over the infinite horizon")
     paths, runs = _expanded(files), []
-    _keep_inputs([*paths, values, policy], [junit, html, latex])
+    _keep_inputs([*paths, values, policy], [junit, html, latex, structure])
+    for path in paths:
+        if kind_of(path) != "daily":
+            refuse_daily_options(path, {"certificates": certificates, "html": html, "latex": latex, "dry_run": dry_run})
     several = len(paths) > 1 or paths != files
     options: dict[str, Any] = {"claims": claim, "conjectures": conjecture, "cap": cap, "only": only}
     options |= {"decisions": decisions, "horizon": horizon, "values": values, "policy": policy}
-    options |= {"error": 0 if error == "0" else error, "checkpoint": checkpoint}
+    options |= {"error": 0 if error == "0" else error, "checkpoint": checkpoint, "structure": structure}
     if dry_run:
         if several or (only, horizon, values, policy) != (None,) * 4:
             raise InputError("--dry-run: this forecasts one file, without --only, --horizon, --values or --policy")
@@ -141,6 +149,8 @@ def check(
     elif several:
         faulty = [run[0] for run in runs if _code(run)]
         print(f"{len(runs) - len(faulty)} of {len(runs)} files are as claimed or expected.", *faulty, sep="\n  not: ")
+    if structure is not None and not all(isinstance(report, str) for _, report, _ in runs):
+        print(f"Wrote {structure}", file=sys.stderr)
     if junit is not None:
         from theory.files import write_atomically
         from turnstile.junit import junit_xml

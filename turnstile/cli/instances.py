@@ -11,6 +11,7 @@ import typer
 import turnstile
 from theory.errors import InputError, within
 from turnstile import terminal
+from turnstile.cli.learning import solve_weekly_file
 from turnstile.cli.options import CheckpointFolder, Decisions, DryRun, File, Horizon, Json, option
 
 
@@ -21,7 +22,9 @@ def solve(
         list[str] | None,
         typer.Option(metavar="STATE", help="A state as JSON; repeatable. Default: the empty one."),
     ] = None,
-    tolerance: Annotated[float, typer.Option(metavar="REL", help="Relative width of the bounds on V.")] = 1e-9,
+    tolerance: Annotated[
+        float | None, option("REL", "Relative width of the bounds. Default: 1e-9; weekly, 1e-6.")
+    ] = None,
     method: Annotated[str | None, typer.Option(metavar="NAME", help="iteration (default), exact or lp.")] = None,
     horizon: Horizon = None,
     decisions: Decisions = None,
@@ -31,9 +34,15 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Give the optimal cost V, and each class's decision, at any states."""
+    from exact_mdp.solution import DEFAULT_TOLERANCE
+    from turnstile.file_kinds import kind_of
     from turnstile.report import JSON_FORMAT, UNDECIDED
 
-    model = turnstile.load(file)
+    if kind_of(file) != "daily":
+        daily = {"exact": exact, "method": method, "horizon": horizon, "decisions": decisions, "dry_run": dry_run}
+        daily |= {"max_sweeps": max_sweeps, "checkpoint": checkpoint}
+        raise typer.Exit(solve_weekly_file(file, at=at, tolerance=tolerance, as_json=as_json, **daily))
+    model, tolerance = turnstile.load(file), DEFAULT_TOLERANCE if tolerance is None else tolerance
     layout = model.layout
     if dry_run:
         if exact or method not in (None, "iteration") or horizon is not None:

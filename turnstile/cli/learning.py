@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from theory.errors import InputError, clip, within
+from theory.errors import within
 from turnstile import terminal
 from turnstile.cli.options import Json
 
@@ -109,34 +109,6 @@ def approximate(
         print(f"Wrote weekly.toml and errors.png in {out}", file=sys.stderr)
 
 
-def _refuse(file: str, daily_only: dict[str, object]) -> None:
-    for name, value in daily_only.items():
-        if value is not None and value is not False and value != []:
-            shown = "" if value is True else f" {clip(str(value[0] if isinstance(value, list) else value))}"
-            raise InputError(f"{file}: --{name.replace('_', '-')}{shown}: this option is for daily instances only")
-
-
-def check_weekly_file(
-    file: str,
-    *,
-    claim: list[str] | None = None,
-    cap: int | None = None,
-    structure: str | None = None,
-    as_json: bool = False,
-    **daily_only: object,
-) -> int:
-    """All of `turnstile check` for a weekly model or a saved policy. Gives the exit code."""
-    from turnstile import learning
-
-    _refuse(file, daily_only)
-    with terminal.progress_bar() as progress:
-        report = learning.check_weekly(file, claim, cap=cap, structure=structure, progress=progress)
-    terminal.print_json(report.to_dict()) if as_json else terminal.print_report(report)
-    if structure is not None:
-        print(f"Wrote {structure}", file=sys.stderr)
-    return report.exit_code
-
-
 def solve_weekly_file(
     file: str,
     *,
@@ -147,10 +119,10 @@ def solve_weekly_file(
 ) -> int:
     """All of `turnstile solve` for a weekly model or a saved policy. Gives the exit code."""
     from turnstile import learning
-    from turnstile.file_kinds import kind_of
+    from turnstile.file_kinds import kind_of, refuse_daily_options
     from turnstile.report import OK, UNDECIDED
 
-    _refuse(file, daily_only)
+    refuse_daily_options(file, daily_only)
     if kind_of(file) == "policy":
         _show_policy(file, at or ["{}"], as_json)
         return OK

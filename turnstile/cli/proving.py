@@ -10,7 +10,7 @@ import typer
 
 import turnstile
 from turnstile import terminal
-from turnstile.cli.options import ClaimArgument, Conjecture, Decisions, Json, WorkerCount, one_claim, option
+from turnstile.cli.options import ClaimArgument, Conjecture, Decisions, Json, Structure, WorkerCount, one_claim, option
 
 
 def prove(
@@ -29,6 +29,7 @@ def prove(
     ] = None,
     seconds: Annotated[float, typer.Option(metavar="T", help="For the search, if no proof is found; 0 for none.")] = 20,
     out: Annotated[str | None, option("FILE", "Write the proof, or the counterexample's certificate.")] = None,
+    structure: Structure = None,
     smt: Annotated[str | None, option("FILE", "Write the proof's obligations as SMT-LIB.")] = None,
     latex: Annotated[str | None, option("FILE", "Write the proof as a LaTeX document.")] = None,
     workers: WorkerCount = None,
@@ -52,6 +53,7 @@ def prove(
             invariant=invariant,
             seconds=seconds,
             out=out,
+            structure=structure,
             workers=workers,
             progress=progress,
         )
@@ -59,8 +61,8 @@ def prove(
         terminal.print_json(found.to_dict())
     else:
         typer.echo(f"{found.claim.name}   {terminal.coloured(found.verdict)}\n{indent(found.details, '  ')}")
-    if out is not None:
-        print(f"Wrote {out}" if found.certificate else f"Nothing was written to {out}.", file=sys.stderr)
+    for file in filter(None, (out, structure)):
+        print(f"Wrote {file}" if found.certificate else f"Nothing was written to {file}.", file=sys.stderr)
     for path, text in ((smt, found.to_smt), (latex, found.to_latex)):
         if path is not None and found.verdict == "proved":
             write_atomically(path, text())
