@@ -3,7 +3,7 @@
 It runs in rounds that grow longer. A round samples transitions under the actor, just as Algorithm 1 does. At its end
 the critic is fitted to them (`critic`), and the actor is improved against that critic (`actor`). An approximate
 critic can mislead, so once rounds are long enough to measure an actor's long-run cost, an actor that turns out
-clearly dearer than the one before is dropped.
+clearly dearer than the one before is dropped. So is one of the last critics, if its one-step rule is clearly dearer.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from exact_mdp.kernel import compiled
 from exact_mdp.weekly.model import WeeklyModel
 from sims.learning.actor import improve
 from sims.learning.critic import Basis, fit, inequalities, moments
+from sims.learning.gaps import simulated_cost
 from sims.learning.rule import Rule, Surface, empty_table, linear_shares
 from sims.learning.settings import Settings
 from sims.weekly.dynamics import Dynamics, dynamics_of, epoch_cost, sample_epoch
@@ -32,6 +33,7 @@ RESTARTS, EPISODE_STAYS = 30, 25
 often, after that many of the longest stays."""
 SETTLING_STAYS = 3
 """After this many of the longest stays, a walk has mostly forgotten its start."""
+VETTED_ROUNDS = 3
 _TRUSTED = ("bias", "slopes", "centre", "scale", "knots")
 
 
@@ -139,7 +141,8 @@ class FittedLearner:
         for name, rows in (("visited", states), ("shares", shares), ("after", after[:, :KEPT_SAMPLES])):
             memory[name][here] = rows[kept[here]]
         if done + count == end:
-            self._close_round(len(kept), self.edges[min(number + 1, len(self.edges) - 1)] - end, rng)
+            next_length = self.edges[min(number + 1, len(self.edges) - 1)] - end
+            self._close_round(len(kept), next_length, number > max(1, len(self.edges) - 1 - VETTED_ROUNDS), rng)
         return states, costs
 
     def _measured_cost(self) -> Array | None:
@@ -149,7 +152,7 @@ class FittedLearner:
             return None
         return np.array([np.mean(costs / counts), np.std(costs / counts) / math.sqrt(RESTARTS - 1)])
 
-    def _close_round(self, kept: int, next_length: int, rng: np.random.Generator) -> None:
+    def _close_round(self, kept: int, next_length: int, late: bool, rng: np.random.Generator) -> None:
         memory, basis, measured = self.memory, self._basis, self._measured_cost()
         if measured is not None:
             cost, error = memory["trusted_cost"]
@@ -161,13 +164,31 @@ class FittedLearner:
                 return
             memory["trusted_cost"] = measured
         self._trust()
-        self._keep(fit(basis, memory["sums"], inequalities(basis, self.properties, self._region(rng))))
+        critic = fit(basis, memory["sums"], inequalities(basis, self.properties, self._region(rng)))
+        if late and self._misleads(critic):
+            self._open_round(self._next_basis(next_length))
+            return
+        self._keep(critic)
         # The last step would go unmeasured, so it is taken only if the others did too.
         if next_length or measured is None:
             visits = memory["visited"][:kept], memory["shares"][:kept], memory["after"][:kept]
             step, monotone = ACTOR_STEP * self.settings.actor_step, "proposition-1" in self.properties
             memory["bias"], memory["slopes"] = improve(self._critic, basis, self.model.rates, visits, step, monotone)
         self._open_round(self._next_basis(next_length))
+
+    def _misleads(self, critic: Surface) -> bool:
+        """Whether the one-step rule runs away under a new critic, though it does much better under the one in hand.
+
+        That takes the cross terms of several classes or three stations, far from where the actor goes.
+        """
+        if len(self.model.cells) <= 2 or (1 - self.dynamics.discount) * SETTLING_STAYS * self.stay > 1:
+            return False
+        old = self.rule()[0]
+        before, after = (
+            simulated_cost(self.dynamics, rule, "one_step", self.settings.seed, 20_000)
+            for rule in (old, old._replace(surface=critic))
+        )
+        return after.mean > before.mean + 5 * before.error + 0.05 * abs(before.mean)
 
     def _region(self, rng: np.random.Generator) -> Array:
         """The empty state, and some corners and inner points of the box in which walks restart."""
