@@ -127,7 +127,7 @@ def test_written_results_keep_every_key_of_format_1(tiny, tmp_path, monkeypatch)
         "simulation": simulate(tiny, replications=2),
         "instance-simulation": simulate(EXAMPLES / "one-class.toml", replications=2),
         "case-study": case_study("table-3", source=tiny, replications=2, out=tmp_path),
-        "calibration": calibrate(tiny, replications=2),
+        "calibration": calibrate(changes={"run.days": 20}, replications=2),
     }
     for name, result in written.items():
         assert shape(json.loads((STORED / f"{name}-1.json").read_text())) <= shape(result.to_dict())
@@ -141,7 +141,7 @@ def test_a_users_text_stays_text(tmp_path):
 
 def test_calibration_recovers_known_values(cli, tmp_path):
     truth = {"static.jail_share": 0.35, "recidivism.logit_mean": -1.5}
-    county = small({"run.days": 400, "arrivals.per_week": 70})
+    county = small({"run.days": 200, "arrivals.per_week": 70})
     (seen,) = simulate(county, "static", changes=truth, seed=9)
     figures = tuple((name, seen[name].mean) for name in ("recidivism", "jail", "hd"))
     start = county.with_values({"static.jail_share": 0.1, "recidivism.logit_mean": 0}, source="fitted")

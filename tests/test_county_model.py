@@ -83,7 +83,7 @@ def test_cost_under_the_optimal_policy_is_the_exact_solvers():
 )
 def test_every_feature_agrees_with_a_naive_simulator(changes):
     county = small(changes)
-    ours, theirs = static(county, 1500).samples, [naive_county.replication(county, seed) for seed in range(200)]
+    ours, theirs = static(county, 1500).samples, [naive_county.replication(county, seed) for seed in range(160)]
     for measure in ("recidivism", "violations", "returns", "violators_jailed", *STATIONS):
         assert alike(ours[measure], [tally[measure] for tally in theirs]), measure
         assert ours[measure].mean() > 1

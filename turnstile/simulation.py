@@ -24,13 +24,13 @@ from sims.learning.policy import Policy, load_policy, save_policy
 from sims.plain import InstanceSimulation, simulate_instance
 from sims.table_text import text
 from sims.tables import Row, Table
-from sims.weekly.files import is_weekly
 from theory.errors import InputError, clip, suggest, within
 from theory.files import parse_keys, read_text, write_atomically
 from theory.instance import Instance
 from theory.progress import Progress, silent
 from theory.schema import from_dict
 from turnstile import table_output
+from turnstile.file_kinds import is_weekly
 
 __all__ = [
     "Arrival",

@@ -159,7 +159,8 @@ class Study:
             )
         title = "Figure 5: trade-offs as the cost of a day in jail varies"
         note = (
-            "Least squares. The paper's slopes are read from its plot, and its text does not say which axis is which."
+            "By least squares. Where the points lie close together, as at 15 managers, the slope owes more to tuning "
+            "than to the cost of jail. The paper's text does not say which axis is which."
         )
         return [
             _table(
@@ -246,7 +247,7 @@ class Study:
         measures, rates = HEADLINE, [round(self.scenario["arrivals.per_week"] * share, 6) for share in ARRIVAL_SHARES]
         by_rate = self._sweep("arrivals.per_week", "arrivals_per_week", rates, _THREE, measures)
         by_window = self._sweep("recidivism.window", "window", WINDOWS, _THREE, measures)
-        title, notes = "Figure EC.3: sensitivity, to the", (_NO_VALUES, self._staffing_note)
+        title, notes = "Figure EC.3: sensitivity of the policies, to the", (_NO_VALUES, self._staffing_note)
         return [
             _table("figure-ec3", f"{title} arrival rate", ["policy", "arrivals_per_week", *measures], by_rate, *notes),
             _table("figure-ec3-windows", f"{title} recidivism window", ["policy", "window", *measures], by_window),
