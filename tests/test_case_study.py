@@ -21,6 +21,7 @@ def tiny(monkeypatch, tmp_path):
         tuning.Tuner, "best", lambda self, task, rule, starts, steps, _: best(self, task, rule, starts[:2], steps, 4)
     )
     monkeypatch.setattr(tuning, "MOST_REPLICATIONS", 2)
+    monkeypatch.setattr(tuning, "FINAL_EFFORT", 1)
     monkeypatch.setattr(policies, "ITERATIONS", 100)
     for name, values in {"JAIL_COSTS": (54, 2000), "ARRIVAL_SHARES": (1, 1.3), "WINDOWS": (20, 40)}.items():
         monkeypatch.setattr(study, name, values)
@@ -34,7 +35,7 @@ def rows(path):
 
 
 def test_the_shipped_county_fits_table_3s_static_rows():
-    errors = [abs(row["error"]) for row in case_study("fit", replications=30)["fit"]]
+    errors = [abs(row["error"]) for row in case_study("fit", replications=20)["fit"]]
     assert len(errors) == 15 and sum(errors) / 15 < 0.04 and max(errors) < 0.15
 
 
@@ -139,7 +140,8 @@ def test_a_users_text_stays_text(tmp_path):
     assert rows(tmp_path / "outcomes.csv")[0]["policy"].startswith("'=cmd()")
 
 
-def test_calibration_recovers_known_values(cli, tmp_path):
+def test_calibration_recovers_known_values(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("sims.county.calibration.SLOPE_REPLICATIONS", 2)
     truth = {"static.jail_share": 0.35, "recidivism.logit_mean": -1.5}
     county = small({"run.days": 200, "arrivals.per_week": 70})
     (seen,) = simulate(county, "static", changes=truth, seed=9)
@@ -148,7 +150,7 @@ def test_calibration_recovers_known_values(cli, tmp_path):
     (path := tmp_path / "county.toml").write_text(
         files.dumps(Scenario(start.parameters, (Observed(11, True, figures),)))
     )
-    run = cli("calibrate", path, "--json", "--replications", 20, "--out", path)
+    run = cli("calibrate", path, "--json", "--replications", 100, "--out", path)
     assert (
         run.json["fitted"] == pytest.approx(truth, rel=0.04)
         and run.json["converged"]

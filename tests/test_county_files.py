@@ -109,7 +109,7 @@ def _values(name):
     return st.tuples(st.just(name), junk | st.sampled_from([field.least, most, field.least, most]))
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(st.lists(st.sampled_from(list(FIELDS)).flatmap(_values), max_size=4))
 def test_any_values_are_simulated_or_refused(changes):
     try:

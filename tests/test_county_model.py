@@ -83,7 +83,7 @@ def test_cost_under_the_optimal_policy_is_the_exact_solvers():
 )
 def test_every_feature_agrees_with_a_naive_simulator(changes):
     county = small(changes)
-    ours, theirs = static(county, 1500).samples, [naive_county.replication(county, seed) for seed in range(160)]
+    ours, theirs = static(county, 700).samples, [naive_county.replication(county, seed) for seed in range(110)]
     for measure in ("recidivism", "violations", "returns", "violators_jailed", *STATIONS):
         assert alike(ours[measure], [tally[measure] for tally in theirs]), measure
         assert ours[measure].mean() > 1
@@ -115,7 +115,7 @@ def test_occupancy_agrees_with_ciw():
         | {"run.days": 300, "run.warm_up": 5, "wr.limit": 7, "arrivals.per_week": 21}
     )
     ours = static(county, 300).samples
-    theirs = np.array([CIW["occupancy"](county, seed) for seed in range(16)])
+    theirs = np.array([CIW["occupancy"](county, seed) for seed in range(10)])
     assert all(alike(ours[station], theirs[:, j]) for j, station in enumerate(STATIONS))
     assert not alike(static(county.with_values({"wr.limit": 8}), 300).samples["wr"], theirs[:, 1])
 

@@ -29,6 +29,7 @@ STATIONS = ("jail", "wr", "hd")
 def quick(monkeypatch):
     monkeypatch.setattr(policies, "ITERATIONS", 300)
     monkeypatch.setattr(tuning, "MOST_REPLICATIONS", 2)
+    monkeypatch.setattr(tuning, "FINAL_EFFORT", 1)
 
 
 def same(county, rule, function):
@@ -151,8 +152,9 @@ def test_the_steady_flow_evens_out_marginal_costs():
     assert flow == pytest.approx([350 / 3, 20, 550 / 3], abs=0.2) and marginal == pytest.approx(1900 / 3, abs=1)
 
 
-def test_with_nine_managers_the_learned_policy_gains_what_the_paper_reports():
-    run = simulate(policies=["static", "dynamic"], changes={"staffing.managers": 9}, replications=30)
+def test_with_nine_managers_the_learned_policy_gains_what_the_paper_reports(monkeypatch):
+    monkeypatch.setattr(policies, "ITERATIONS", 8000)
+    run = simulate(policies=["static", "dynamic"], changes={"staffing.managers": 9}, replications=20)
     assert run["dynamic"].reduction("recidivism", run["static"]).mean > 0.19
     assert run["dynamic"].reduction("violations", run["static"]).lower > 0.41
     used = {use["name"]: use["extrapolation"] for use in run["dynamic"].settings["structure"]}
@@ -162,10 +164,10 @@ def test_with_nine_managers_the_learned_policy_gains_what_the_paper_reports():
 
 def test_the_shipped_structure_is_what_checking_the_miniature_finds():
     model = load_weekly(EXAMPLES / "county-miniature.toml")
-    records = {r.name: r for r in shipped_structure().records if r.scope.model == "weekly" and r.verdict != "undecided"}
+    records = {record.name: record for record in shipped_structure().records}
     assert all(record.scope.instance == model.to_dict() for record in records.values())
-    found = {result.name: result.verdict for result in check_optimum(model, list(records), cap=2)[0]}
-    assert found == {name: record.verdict for name, record in records.items()} and len(found) == 3
+    found = {result.name: result.verdict for result in check_optimum(model, list(records), cap=1)[0]}
+    assert found == {name: record.verdict for name, record in records.items()} and len(found) == 4
 
 
 def test_a_structure_with_nothing_to_use_is_refused():

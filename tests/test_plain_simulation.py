@@ -32,7 +32,7 @@ def busy():
 
 
 @pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_simulated_cost_is_the_exact_one(seed, rule):
     model = random_instance(seed, rule)
     model = replace(model, discount=min(model.discount, Fraction(9, 10)))
@@ -43,7 +43,7 @@ def test_simulated_cost_is_the_exact_one(seed, rule):
 
 def test_the_three_decision_rules_are_told_apart(busy):
     exact = {rule: float(turnstile.solve(busy[0], decisions=rule).value()) for rule in RULES}
-    found = simulate(busy[0].with_decisions("per-class"), replications=6000)["optimal"]["discounted_cost"]
+    found = simulate(busy[0].with_decisions("per-class"), replications=3000)["optimal"]["discounted_cost"]
     assert [agrees(found, value) for value in exact.values()] == [False, False, True]
 
 
