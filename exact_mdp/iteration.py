@@ -171,7 +171,7 @@ def converge(
     only a starting point: its error is no bound.
     """
     horizon, cost_size = round_up(1 / (1 - instance.discount)), operator.cost_size
-    coarseness = 1 if values.dtype == np.float64 else SINGLE / 4
+    rough = values.dtype != np.float64
     # Residents of the starting state sway the residual until they have left.
     patience = 2 * max(map(max, instance.layout.sentences)) + 4
     damping, gain, first, unwatched, previous = 1.0, 0.0, 0.0, 0, (math.inf, 0)
@@ -193,10 +193,14 @@ def converge(
         error = (radius + rounding) * horizon * (1 + 2 * EPSILON)
         smallest = max(0.0, gain * horizon + least, -gain * horizon - most) - error
         # The interval is 2 * error wide; a tenth of the tolerance is left for the steps from W to V.
-        target = max(0.45 * tolerance * smallest / horizon - rounding, coarseness * rounding / 2)
+        target = max(0.45 * tolerance * smallest / horizon - rounding, rounding / 2)
+        if rough:
+            # Single precision gets to within a few units in the last place, unless it is seen to stop before.
+            noise = rounding * SINGLE
+            target = noise if noise > radius > 0.9 * previous[0] else max(target, EPSILON * SINGLE * 2 * size)
         best = min(best, (radius, count))
         stalled = radius < 1000 * rounding and count - best[1] > 10 * patience
-        if radius <= target or stalled or count == max_sweeps or (coarseness > 1 and damping < 1):
+        if radius <= target or stalled or count == max_sweeps or (rough and damping < 1):
             break
         if count >= milestone[1] + patience:
             # A periodic chain passes its residual round for ever; holding some back averages it out.

@@ -124,7 +124,7 @@ def test_the_dry_run_counts_the_merged_states(cli, monkeypatch):
     assert (found["stored_states"], found["merged_states"], found["seconds"]) == (11_019_960_576, 758_451_600, None)
     assert 12.1e9 < found["memory"] < 13e9 and "once merged" in found["refusal"]
     run = cli("check", EXAMPLES / "small-model.toml", "--claim", "theorem-1", "--dry-run", "--json")
-    assert run.code == 0 and run.json["seconds"] > 0 and run.json["merged_states"] == 1_679_616
+    assert run.code == 0 and run.json["seconds"] > 0 and run.json["merged_states"] == 1_327_104
 
 
 def test_a_killed_solve_resumes_from_its_checkpoint(cli, tmp_path):

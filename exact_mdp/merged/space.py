@@ -88,8 +88,9 @@ class Space:
 
     @property
     def effort(self) -> float:
-        """A sweep's time, roughly: short runs waste their set-up, and many turns or a long block overflow caches."""
-        return self.size * (1 + 24 / self.lanes + self.turns / 40 + self.turns * self.lanes / 30_000)
+        """A sweep's time, roughly: short runs waste their set-up, long blocks overflow caches, odd ones straddle lines."""
+        waste = 12 / self.lanes + self.turns / 100 + self.turns * self.lanes / 30_000 + (self.lanes % 8 > 0) / 10
+        return self.size * (1 + waste)
 
     def coordinate(self, j: int, m: int, los: int) -> Coordinate:
         return j, self.kinds[j][m], self.instance.layout.sentences[m][j] - los
@@ -208,6 +209,7 @@ def space_of(instance: Instance) -> Space | None:
         return None
     costs = SplitCosts(instance)
     apart, by_curve = tuple(range(len(instance.classes))), tuple(costs.curve_of)
-    ways = dict.fromkeys([(apart, apart), (apart, by_curve), (by_curve, by_curve)])
+    # Jail's congestion ignores class, so it can always merge. A merge can spoil the chains, so each way is weighed.
+    ways = dict.fromkeys([(apart, apart), *((jail, by_curve) for jail in (apart, by_curve, (0,) * len(apart)))])
     layouts = (x for kinds in ways for x in _layouts(costs, kinds) if x.spread_size <= max(x.size // 4, 4_000_000))
     return min(layouts, key=lambda x: x.effort, default=None)
