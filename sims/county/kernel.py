@@ -30,16 +30,16 @@ Record = Any
 
 FINISHED = -1
 NEVER = 2**30
-# NumPy's integers, because a helper is compiled anew for each literal that it is given.
+# NumPy's integers, because a function is compiled anew for each literal that it is given.
 _RECIDIVISM, _VIOLATION, _SANCTION, _TURN, _SERVED, _TRAITS, _STAY = np.arange(7)
 
-# Only compiled code calls a helper. Going without an entry from Python saves a third of the time to compile.
-_helper: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(
+# Only compiled code calls an inner function. Going without an entry from Python saves a third of the time to compile.
+_inner: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(
     error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
 )
 
 
-@_helper
+@_inner
 def _hash(key: np.uint64, purpose: int, n: int) -> np.uint64:
     """Output number 8n + purpose + 1 of SplitMix64 (Steele, Lea and Flood, 2014) started at `key`."""
     z = key + np.uint64(8 * n + purpose + 1) * np.uint64(0x9E3779B97F4A7C15)
@@ -48,34 +48,34 @@ def _hash(key: np.uint64, purpose: int, n: int) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@_helper
+@_inner
 def _uniform(key: np.uint64, purpose: int, n: int) -> float:
     """Strictly between 0 and 1."""
     return (float(np.int64(_hash(key, purpose, n) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
-@_helper
+@_inner
 def _exponential(key: np.uint64, purpose: int, n: int) -> float:
     return -math.log(_uniform(key, purpose, n))
 
 
-@_helper
+@_inner
 def _excess(model: Record, station: int, occupancy: float) -> float:
     return float(max(0.0, occupancy / model.capacity[station] - 1))
 
 
-@_helper
+@_inner
 def _length(model: Record, person: Record, station: int) -> int:
     """Time served is credited, but everyone is counted on at least one day, as at LOS d in Section 4.2."""
     return int(max(1, model.stay[station, person.group] - person.served))
 
 
-@_helper
+@_inner
 def _treated(model: Record, person: Record, station: int) -> float:
     return float(1 - model.treatment[station] * person.need)
 
 
-@_helper
+@_inner
 def _own_cost(
     model: Record, exposure: Array, outlook: Array, person: Record, station: int, excess: float, return_cost: float
 ) -> float:
@@ -102,7 +102,7 @@ def mean_own_cost(
     return cost / len(people), days / len(people)
 
 
-@_helper
+@_inner
 def _by_cutoff(model: Record, rule: Record, county: Record, person: Record) -> int:
     if person.score[person.group] < rule.cutoff:
         for station in (WR, HD):
@@ -111,7 +111,7 @@ def _by_cutoff(model: Record, rule: Record, county: Record, person: Record) -> i
     return JAIL
 
 
-@_helper
+@_inner
 def _cheapest(model: Record, rule: Record, county: Record) -> int:
     """Among the stations with room, and under thresholds among those below theirs if any is. Ties go to CC."""
     best, least, best_is_below = JAIL, math.inf, False
@@ -124,7 +124,7 @@ def _cheapest(model: Record, rule: Record, county: Record) -> int:
     return best
 
 
-@_helper
+@_inner
 def _plan_turn(model: Record, stay: Record, person: Record, day: int) -> None:
     """Take on the class's violation rate from `day`, and draw the day at whose end the class changes."""
     rate = model.leave_class[stay.station, person.group]
@@ -135,7 +135,7 @@ def _plan_turn(model: Record, stay: Record, person: Record, day: int) -> None:
     stay.turns += 1
 
 
-@_helper
+@_inner
 def _begin(model: Record, county: Record, stay: Record, person: Record, station: int, day: int, days: int) -> None:
     stay.key = _hash(person.key, _STAY, person.stays)
     person.stays += 1
@@ -149,7 +149,7 @@ def _begin(model: Record, county: Record, stay: Record, person: Record, station:
     county.occupancy[station] += 1
 
 
-@_helper
+@_inner
 def _count_recidivism(model: Record, county: Record, station: int, day: int) -> None:
     """Counted today, when it is drawn, though it happens on `day`."""
     if county.day >= model.warm_up:
@@ -157,7 +157,7 @@ def _count_recidivism(model: Record, county: Record, station: int, day: int) -> 
         county.discounted += model.recidivism_cost * math.exp(model.log_discount * (day - model.warm_up))
 
 
-@_helper
+@_inner
 def _end(model: Record, county: Record, stay: Record) -> None:
     county.occupancy[stay.station] -= 1
     if county.day >= model.warm_up:
@@ -165,7 +165,7 @@ def _end(model: Record, county: Record, stay: Record) -> None:
         county.days_served[stay.station] += county.day + 1 - stay.first_day
 
 
-@_helper
+@_inner
 def _later_offence(model: Record, stay: Record, person: Record, today: int, factor: float) -> int:
     """The day on which someone released today reoffends, or NEVER. The window runs from the stay's first day."""
     left = stay.first_day + model.window - 1 - today
@@ -178,7 +178,7 @@ def _later_offence(model: Record, stay: Record, person: Record, today: int, fact
     return today + 1 + int(days) if days < left else NEVER
 
 
-@_helper
+@_inner
 def _violate(model: Record, county: Record, stay: Record) -> bool:
     """Count today's violations, and say whether one of them leads to jail."""
     while stay.violation_clock < 0:
@@ -192,7 +192,7 @@ def _violate(model: Record, county: Record, stay: Record) -> bool:
     return False
 
 
-@_helper
+@_inner
 def _settle(model: Record, county: Record, stay: Record, person: Record) -> int:
     """Deal with whatever befell a resident today. The result is -1 if they stay, else the eve of their return."""
     today = county.day
@@ -224,7 +224,7 @@ def _settle(model: Record, county: Record, stay: Record, person: Record) -> int:
     return -1
 
 
-@_helper
+@_inner
 def _open_day(model: Record, county: Record, newcomers: Array, people: Array, calendar: Array, queue: Array) -> None:
     today, count = calendar[county.day], 0
     who = today.first_return if model.redrawn else -1
@@ -263,18 +263,18 @@ def _open_day(model: Record, county: Record, newcomers: Array, people: Array, ca
         person.served = model.served_least + int(luck * span) if luck < 1 else 0
 
 
-@_helper
+@_inner
 def _wind(clocks: Array, row: int, stay: Record) -> None:
     clocks[0, row], clocks[1, row], clocks[2, row] = stay.violation_clock, stay.recidivism_clock, stay.hazard
     clocks[3, row], clocks[4, row], clocks[5, row] = stay.violation, stay.station, stay.due
 
 
-@_helper
+@_inner
 def _read(clocks: Array, row: int, stay: Record) -> None:
     stay.violation_clock, stay.recidivism_clock, stay.hazard = clocks[0, row], clocks[1, row], clocks[2, row]
 
 
-@_helper
+@_inner
 def _run_clocks(model: Record, county: Record, clocks: Array, rung: Array) -> None:
     """A day for every resident. Their clocks are kept in rows of their own, so that this loop is vectorised."""
     violation_clock, recidivism_clock, hazard = clocks[0], clocks[1], clocks[2]
@@ -291,7 +291,7 @@ def _run_clocks(model: Record, county: Record, clocks: Array, rung: Array) -> No
         rung[row] = (first < 0) | (second < 0) | (due[row] <= today)
 
 
-@_helper
+@_inner
 def _close_day(
     model: Record, county: Record, people: Array, calendar: Array, stays: Array, clocks: Array, rung: Array, rows: Array
 ) -> None:
