@@ -28,7 +28,7 @@ MAX_NAME = 60
 T = TypeVar("T")
 
 
-def _whole(most: int) -> PlainValidator:
+def whole(most: int) -> PlainValidator:
     def read(value: object) -> int:
         number = rational(value)
         if number.denominator != 1 or not 0 <= number <= most:
@@ -44,36 +44,36 @@ def _amount(value: object) -> Fraction:
     return number
 
 
-def _discount(value: object) -> Fraction:
+def read_discount(value: object) -> Fraction:
     check_discount(number := rational(value))
     return number
 
 
-def _text(value: object) -> str:
+def quoted(value: object) -> str:
     if not isinstance(value, str):
         raise InputError("expected text in quotes")
     return value
 
 
 def _name(value: object) -> str:
-    name = composed(_text(value))
+    name = composed(quoted(value))
     if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME):
         raise InputError(f"a name has 1 to {MAX_NAME} printable characters")
     return name
 
 
 def _rule(value: object) -> str:
-    check_rule(rule := _text(value).strip().lower())
+    check_rule(rule := quoted(value).strip().lower())
     return rule
 
 
-def _verdict(value: object) -> str:
-    if (verdict := _text(value).strip().lower()) not in VERDICTS:
+def read_verdict(value: object) -> str:
+    if (verdict := quoted(value).strip().lower()) not in VERDICTS:
         raise InputError(f"unknown verdict. {suggest(verdict, VERDICTS)}")
     return verdict
 
 
-def _format(value: object) -> int:
+def read_format(value: object) -> int:
     if rational(value) != FORMAT:
         raise InputError(f"this release reads format {FORMAT}; a later format needs a later Turnstile")
     return FORMAT
@@ -87,10 +87,10 @@ Amount = Annotated[Fraction, PlainValidator(_amount)]
 Name = Annotated[str, PlainValidator(_name)]
 CostText = Annotated[str, _formula_in("s")]
 RiskText = Annotated[str, _formula_in("t")]
-Days = Annotated[int, _whole(MAX_SENTENCE)]
+Days = Annotated[int, whole(MAX_SENTENCE)]
 
 
-class _Table(BaseModel):
+class Table(BaseModel):
     model_config = ConfigDict(defer_build=True)
 
     @model_validator(mode="before")
@@ -117,19 +117,19 @@ class _BadKey(ValueError):
         self.key, self.value = str(key), value
 
 
-class _Pair(_Table, Generic[T]):
+class _Pair(Table, Generic[T]):
     jail: T
     cc: T
 
 
-class _Recidivism(_Table):
+class _Recidivism(Table):
     jail: Amount = Fraction(0)
     cc: Amount = Fraction(0)
 
 
-class _Poisson(_Table):
+class _Poisson(Table):
     poisson: Amount
-    max: Annotated[int, _whole(MAX_BATCH)]
+    max: Annotated[int, whole(MAX_BATCH)]
 
 
 def _law(value: object) -> tuple[Fraction, ...]:
@@ -151,14 +151,14 @@ def _law(value: object) -> tuple[Fraction, ...]:
     return tuple(law)
 
 
-class _Hazard(_Table):
+class _Hazard(Table):
     cost: Amount
-    window: Annotated[int, _whole(MAX_WINDOW)]
+    window: Annotated[int, whole(MAX_WINDOW)]
     jail: RiskText
     cc: RiskText
 
 
-class _Class(_Table):
+class _Class(Table):
     name: Name
     arrivals: Annotated[tuple[Fraction, ...], PlainValidator(_law)]
     sentence: _Pair[Days]
@@ -167,14 +167,14 @@ class _Class(_Table):
     violation: CostText = "0"
 
 
-class _File(_Table):
-    format: Annotated[int, PlainValidator(_format)] = FORMAT
-    discount: Annotated[Fraction, PlainValidator(_discount)]
+class _File(Table):
+    format: Annotated[int, PlainValidator(read_format)] = FORMAT
+    discount: Annotated[Fraction, PlainValidator(read_discount)]
     decisions: Annotated[str, PlainValidator(_rule)] = "batch"
     holding: _Pair[CostText]
     classes: list[_Class] = Field(alias="class", min_length=1, max_length=MAX_CLASSES)
-    conjectures: dict[Name, Annotated[str, PlainValidator(_text)]] = {}
-    expect: dict[Name, Annotated[str, PlainValidator(_verdict)]] = {}
+    conjectures: dict[Name, Annotated[str, PlainValidator(quoted)]] = {}
+    expect: dict[Name, Annotated[str, PlainValidator(read_verdict)]] = {}
 
 
 _WORDING = {
@@ -185,14 +185,14 @@ _WORDING = {
 }
 
 
-def _shown(value: object, depth: int = 0) -> str:
+def shown(value: object, depth: int = 0) -> str:
     """A value much as it was typed."""
     if depth > 3:
         return "..."
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{k} = {_shown(v, depth + 1)}" for k, v in list(value.items())[:20]) + " }"
+        return "{ " + ", ".join(f"{k} = {shown(v, depth + 1)}" for k, v in list(value.items())[:20]) + " }"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(_shown(item, depth + 1) for item in value[:40]) + "]"
+        return "[" + ", ".join(shown(item, depth + 1) for item in value[:40]) + "]"
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, numbers.Rational):
@@ -200,7 +200,7 @@ def _shown(value: object, depth: int = 0) -> str:
     return f'"{value}"' if isinstance(value, str) else str(value)
 
 
-def _explain(problem: Mapping[str, Any]) -> str:
+def explain(problem: Mapping[str, Any]) -> str:
     path, value = list(problem["loc"]), problem["input"]
     cause = problem.get("ctx", {}).get("error")
     if isinstance(cause, _BadKey):
@@ -210,7 +210,7 @@ def _explain(problem: Mapping[str, Any]) -> str:
     if problem["type"] == "missing":
         return f"{place}: this key is missing"
     reason = str(cause) if cause else _WORDING.get(problem["type"], problem["msg"])
-    return f"{place or 'the instance'} = {clip(_shown(value))}: {reason}"
+    return f"{place or 'the instance'} = {clip(shown(value))}: {reason}"
 
 
 def from_dict(keys: object, source: str | None = None) -> Instance:
@@ -219,7 +219,7 @@ def from_dict(keys: object, source: str | None = None) -> Instance:
         try:
             spec = _File.model_validate(keys)
         except ValidationError as error:
-            raise InputError("\n  ".join(_explain(problem) for problem in error.errors()[:10])) from None
+            raise InputError("\n  ".join(explain(problem) for problem in error.errors()[:10])) from None
         names = [group.name for group in spec.classes]
         for m, name in enumerate(names):
             if name in names[:m]:

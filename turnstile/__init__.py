@@ -69,6 +69,18 @@ if TYPE_CHECKING:
     from turnstile.proving import ProofResult as ProofResult
     from turnstile.proving import prove as prove
     from turnstile.report import Report as Report
+    from turnstile.simulation import Arrival as Arrival
+    from turnstile.simulation import Calibration as Calibration
+    from turnstile.simulation import CaseStudy as CaseStudy
+    from turnstile.simulation import Census as Census
+    from turnstile.simulation import Comparison as Comparison
+    from turnstile.simulation import InstanceSimulation as InstanceSimulation
+    from turnstile.simulation import Interval as Interval
+    from turnstile.simulation import Scenario as Scenario
+    from turnstile.simulation import calibrate as calibrate
+    from turnstile.simulation import case_study as case_study
+    from turnstile.simulation import scenario as scenario
+    from turnstile.simulation import simulate as simulate
 
 __version__ = "0.1.0"
 
@@ -100,6 +112,8 @@ _EXPORTS = {
     "turnstile.explore": "Verification certify search sweep totals_loss verify",
     "turnstile.proving": "ProofResult prove",
     "turnstile.report": "Report",
+    "turnstile.simulation": "Arrival Calibration CaseStudy Census Comparison InstanceSimulation Interval Scenario "
+    "calibrate case_study scenario simulate",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 _MODULES = ("language", "strategies")

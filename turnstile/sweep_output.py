@@ -30,7 +30,7 @@ def _number(text: str) -> float | None:
         return None
 
 
-def _cell(text: str) -> str:
+def csv_cell(text: str) -> str:
     """A leading apostrophe stops a spreadsheet from running a user's text as a formula."""
     risky = text[:1] in ("=", "+", "-", "@", "\t", "\r") and (_number(text) is None or "/" in text)
     return "'" + text if risky else text
@@ -40,11 +40,11 @@ def csv_text(sweep: SweepResult) -> str:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     columns = ["verdict", "hypotheses_met", "vacuous", "checked", "violations", "margin"]
-    writer.writerow([*map(_cell, sweep.parameters), *columns, "claim", "format"])
+    writer.writerow([*map(csv_cell, sweep.parameters), *columns, "claim", "format"])
     for point in sweep.points:
         figures = [getattr(point, column) for column in columns]
         figures = [str(x).lower() if isinstance(x, bool) else x for x in figures]
-        writer.writerow([*map(_cell, point.values), *figures, _cell(sweep.claim.name), CSV_FORMAT])
+        writer.writerow([*map(csv_cell, point.values), *figures, csv_cell(sweep.claim.name), CSV_FORMAT])
     return out.getvalue()
 
 

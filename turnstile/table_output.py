@@ -15,10 +15,10 @@ CSV_FORMAT = 1
 
 
 def csv_text(table: Table) -> str:
-    from turnstile.sweep_output import _cell
+    from turnstile.sweep_output import csv_cell
 
     def cell(value: object) -> object:
-        return str(value).lower() if isinstance(value, bool) else _cell(value) if isinstance(value, str) else value
+        return str(value).lower() if isinstance(value, bool) else csv_cell(value) if isinstance(value, str) else value
 
     records, out = table.records(), io.StringIO()
     writer = csv.writer(out, lineterminator="\n")

@@ -88,7 +88,7 @@ class Space:
 
     @property
     def effort(self) -> float:
-        """A sweep's time, roughly: short runs waste their set-up, long blocks overflow caches, odd ones straddle lines."""
+        """A sweep's time, roughly: short runs waste set-up, long ones overflow caches, odd ones straddle lines."""
         waste = 12 / self.lanes + self.turns / 100 + self.turns * self.lanes / 30_000 + (self.lanes % 8 > 0) / 10
         return self.size * (1 + waste)
 

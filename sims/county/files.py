@@ -12,7 +12,7 @@ from sims.county.scenario import SOURCES, Observed, Parameter, Scenario
 from theory.errors import InputError, clip, suggest, within
 from theory.files import parse_keys
 from theory.rationals import rational
-from theory.schema import _shown as shown
+from theory.schema import shown
 
 FORMAT = 1
 SHIPPED = "case-study"

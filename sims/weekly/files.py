@@ -46,7 +46,7 @@ LEAST_LEAK = Fraction(1, 10**9)
 
 def _one_of(choices: Sequence[str]) -> PlainValidator:
     def read(value: object) -> str:
-        if (word := schema._text(value).strip().lower()) not in choices:
+        if (word := schema.quoted(value).strip().lower()) not in choices:
             raise InputError(f"unknown choice. {suggest(word, choices)}")
         return word
 
@@ -66,28 +66,28 @@ def _stay(value: object) -> Fraction:
 
 
 def _discount(value: object) -> Fraction:
-    if 1 - (discount := schema._discount(value)) < LEAST_LEAK or discount < LEAST_LEAK:
+    if 1 - (discount := schema.read_discount(value)) < LEAST_LEAK or discount < LEAST_LEAK:
         raise InputError("the discount must be at least 1e-9 away from 0 and from 1")
     return discount
 
 
-class _Class(schema._Table):
+class _Class(schema.Table):
     name: schema.Name
     arrivals: Annotated[Fraction, PlainValidator(_rate)]
     stay: dict[schema.Name, Annotated[Fraction, PlainValidator(_stay)]]
     recidivism: dict[schema.Name, schema.CostText] = Field(default_factory=dict)
     violation: Any = Field(default_factory=dict)
-    cutoff: Annotated[int, schema._whole(MAX_LOAD)] | None = None
+    cutoff: Annotated[int, schema.whole(MAX_LOAD)] | None = None
 
 
-class _File(schema._Table):
-    format: Annotated[int, PlainValidator(schema._format)] = 1
+class _File(schema.Table):
+    format: Annotated[int, PlainValidator(schema.read_format)] = 1
     model: Annotated[str, _one_of(["weekly"])]
     discount: Annotated[Fraction, PlainValidator(_discount)]
     releases: Annotated[str, _one_of(RELEASES)] = "binomial"
     holding: dict[schema.Name, schema.CostText]
     classes: list[_Class] = Field(alias="class", min_length=1)
-    expect: dict[schema.Name, Annotated[str, PlainValidator(schema._verdict)]] = Field(default_factory=dict)
+    expect: dict[schema.Name, Annotated[str, PlainValidator(schema.read_verdict)]] = Field(default_factory=dict)
 
 
 def _folded(table: object) -> dict[str, object]:
@@ -100,10 +100,10 @@ def weekly_from_dict(keys: object, source: str | None = None) -> WeeklyModel:
         try:
             spec = _File.model_validate(keys)
         except ValidationError as error:
-            raise InputError("\n  ".join(map(schema._explain, error.errors()[:10]))) from None
+            raise InputError("\n  ".join(map(schema.explain, error.errors()[:10]))) from None
         stations = tuple(name.strip().lower() for name in spec.holding)
         if len(stations) not in (2, 3) or len(set(stations)) < len(stations):
-            raise InputError(f"holding = {clip(schema._shown(spec.holding))}: name two or three different stations")
+            raise InputError(f"holding = {clip(schema.shown(spec.holding))}: name two or three different stations")
         if len(spec.classes) > MAX_CLASSES:
             raise LimitError(f"class: there are {len(spec.classes)} classes, and the limit is {MAX_CLASSES}")
         holding = _formulas(spec.holding, stations, "holding")
@@ -126,7 +126,7 @@ def _by_station(given: Mapping[str, Any], stations: Sequence[str], place: str) -
         station = str(key).strip().lower()
         if station not in stations or station in found:
             reason = "this key is given twice" if station in found else f"unknown station. {suggest(station, stations)}"
-            raise InputError(f"{place}.{clip(str(key))} = {clip(schema._shown(value))}: {reason}")
+            raise InputError(f"{place}.{clip(str(key))} = {clip(schema.shown(value))}: {reason}")
         found[station] = value
     return found
 
@@ -134,7 +134,7 @@ def _by_station(given: Mapping[str, Any], stations: Sequence[str], place: str) -
 def _formulas(given: Mapping[str, Any], stations: Sequence[str], place: str) -> tuple[Formula, ...]:
     texts, formulas = _by_station(given, stations, place), []
     for station in stations:
-        with within(f"{place}.{station} = {clip(schema._shown(texts.get(station)))}"):
+        with within(f"{place}.{station} = {clip(schema.shown(texts.get(station)))}"):
             formulas.append(parse_formula(texts.get(station, 0), "s", f"{place}.{station}"))
     return tuple(formulas)
 

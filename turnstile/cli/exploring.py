@@ -26,6 +26,7 @@ from turnstile.cli.options import (
     Only,
     Scheduler,
     WorkerCount,
+    named_values,
     one_claim,
     option,
     write_documents,
@@ -144,16 +145,6 @@ def verify(
     raise typer.Exit(int(not checked.valid))
 
 
-def _pairs(flag: str, texts: list[str]) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for text in texts:
-        name, equals, value = (part.strip() for part in text.partition("="))
-        if not (name and equals) or name in pairs:
-            raise InputError(f"{flag} {clip(text)}: expected NAME=VALUE, with each name once")
-        pairs[name] = value
-    return pairs
-
-
 def sweep(
     file: File,
     vary: Annotated[
@@ -175,10 +166,17 @@ def sweep(
 
     A sweep is expected to cross violations, so it exits with 0 unless a point is undecided.
     """
-    changes = _pairs("--set", settings or []) | ({"decisions": decisions} if decisions else {})
+    changes = named_values("--set", settings or []) | ({"decisions": decisions} if decisions else {})
     with turnstile.cluster(scheduler), terminal.progress_bar() as progress:
         found = turnstile.sweep(
-            file, claim, _pairs("--vary", vary), settings=changes, cap=cap, out=out, workers=workers, progress=progress
+            file,
+            claim,
+            named_values("--vary", vary),
+            settings=changes,
+            cap=cap,
+            out=out,
+            workers=workers,
+            progress=progress,
         )
     verdicts = Counter(point.verdict for point in found.points)
     if as_json:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import turnstile
-from theory.errors import InputError
+from theory.errors import InputError, clip
 
 
 def option(metavar: str, text: str) -> Any:
@@ -60,3 +60,13 @@ def write_documents(thing: Any, html: str | None, latex: str | None) -> None:
         if path is not None:
             write_atomically(path, getattr(turnstile, render)(thing))
             print(f"Wrote {path}", file=sys.stderr)
+
+
+def named_values(flag: str, texts: list[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals) or name in pairs:
+            raise InputError(f"{flag} {clip(text)}: expected NAME=VALUE, with each name once")
+        pairs[name] = value
+    return pairs

@@ -11,8 +11,7 @@ import typer
 
 import turnstile
 from turnstile import terminal
-from turnstile.cli.exploring import _pairs
-from turnstile.cli.options import Json, Scheduler, option
+from turnstile.cli.options import Json, Scheduler, named_values, option
 
 _COUNTY = "A scenario file, or case-study for the paper's county."
 
@@ -75,7 +74,7 @@ def simulate(
         run = simulation.simulate(
             file,
             _listed(policy) or None,
-            changes=_pairs("--set", changes or []),
+            changes=named_values("--set", changes or []),
             replications=replications,
             seed=seed,
             days=days,
@@ -113,7 +112,7 @@ def case_study(
         study = simulation.case_study(
             _listed(only),
             source=scenario,
-            changes=_pairs("--set", changes or []),
+            changes=named_values("--set", changes or []),
             replications=replications,
             seed=seed,
             structure=structure,
@@ -142,7 +141,7 @@ def calibrate(
     with terminal.progress_bar() as progress:
         found = simulation.calibrate(
             file,
-            changes=_pairs("--set", changes or []),
+            changes=named_values("--set", changes or []),
             replications=replications,
             seed=seed,
             out=out,
