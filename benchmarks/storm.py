@@ -8,7 +8,7 @@ from pathlib import Path
 import turnstile
 from benchmarks.harness import isolated, small_model, target, timed, within_time
 
-TOLERANCE, PATIENCE = 1e-6, 60
+TOLERANCE, PATIENCE = 1e-6, 30
 FLOATS = (5, 10), (2, 4)
 EXACT = [((3, 5), (1, 2)), ((3, 6), (1, 3)), ((4, 7), (2, 3))]
 OURS_ALONE = (4, 10), (2, 4)

@@ -93,6 +93,6 @@ def forecast(
     elif space and terms:
         real, allowance = table_allowance(space)
         memory = max(memory, overhead(space) + (8 + allowance * np.dtype(real).itemsize) * size)
-        steps = sum(1 + max((x[2] for x in space.counts(term.extra)), default=0) / 2 for term in terms)
+        steps = sum(1 + max((x[2] for x in space.counts(term.extra)), default=0) / 4 for term in terms)
         seconds += steps * sweep * np.dtype(real).itemsize / 8 + _TERM * size * len(terms)
     return Forecast(states, size, memory, budget, seconds, None)

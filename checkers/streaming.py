@@ -28,12 +28,13 @@ from theory.errors import LimitError
 from theory.grounding import Case
 from theory.hypotheses import Hypothesis
 from theory.instance import Instance
-from theory.logic import FALSE, Condition, fold
+from theory.logic import FALSE, Condition, Quantity, fold, quantities
 from theory.progress import Progress
 from theory.state import State
 from theory.stations import CC, JAIL
 
 STREAMED_FROM = 10_000_000
+_LOOKAHEAD = 6
 
 
 def reachable_grid(instance: Instance) -> Grid | None:
@@ -73,6 +74,12 @@ def _confirmed(solution: Solution, grid: Grid, case: Case, candidates: list[int]
     return None
 
 
+def _continued(instance: Instance, quantity: Quantity) -> State:
+    """The extra residents of the table of W that a quantity is made from."""
+    extra = instance.layout.shift(quantity.extra)
+    return instance.layout.shift(extra) if quantity.kind == "preference" else extra
+
+
 def check_streamed(
     claim: Claim, solution: Solution, cases: Sequence[Case], hypotheses: Mapping[str, Hypothesis], progress: Progress
 ) -> Result:
@@ -82,12 +89,15 @@ def check_streamed(
     for case in cases:
         alike.setdefault(case.condition, []).append(case)
     order = sorted((x for x in alike if not by_definition(instance, x)), key=lambda x: sharing_key(instance.layout, x))
+    needs = [[_continued(instance, quantity) for quantity in quantities(condition)] for condition in order]
+    tables.narrow()
     left = sum(len(alike[condition]) for condition in order)
     checked, undecided, margin, error = (len(cases) - left) * grid.size, 0, math.inf, 0.0
     witness, notes = None, list[str]()
     for number, condition in enumerate(order):
         progress(claim.name, number / len(order))
         same = alike[condition]
+        tables.expect(extra for own in needs[number : number + _LOOKAHEAD] for extra in own)
         try:
             if condition == FALSE:
                 witness = explain(solution, same[0], {"s": instance.layout.empty}, tie=False)

@@ -8,7 +8,8 @@ They are in single precision when too few would fit otherwise, and their error b
 from __future__ import annotations
 
 import os
-from collections import OrderedDict
+from collections import Counter, OrderedDict
+from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
 
@@ -17,7 +18,7 @@ import numpy as np
 from exact_mdp.checkpoint import Checkpoint
 from exact_mdp.costs import Array
 from exact_mdp.day import Circuit, day_circuit
-from exact_mdp.iteration import SINGLE, Bounds, converge, level, sweep_rounding
+from exact_mdp.iteration import EPSILON, SINGLE, Bounds, converge, level, sweep_rounding
 from exact_mdp.limits import memory_budget, require_memory
 from exact_mdp.merged.plan import Plan
 from exact_mdp.merged.space import Space
@@ -59,12 +60,14 @@ class MergedTables:
         self._cache: OrderedDict[object, FloatTable] = OrderedDict()
         self._free: list[Array] = []
         self._made = 0
+        self._wanted: Counter[object] = Counter()
 
     def solve(self, tolerance: float, max_sweeps: int, progress: Progress) -> Bounds:
         """From the table in hand, a checkpoint, or else a first stage in single precision, which is twice as quick."""
         self.release_all()
         sweep, size, early = MergedSweep(self.plan, self.day), self.space.size, 0
         keep = self.checkpoint.offer if self.checkpoint else None
+        assert self.bounds is None or self.bounds.values.dtype == np.float64, "a narrowed table is not solved again"
         values, spare = aligned(size) if self.bounds is None else self.bounds.values, aligned(size)
         if self.bounds is None:
             self.resumed = self.checkpoint is not None and self.checkpoint.restore(values)
@@ -88,6 +91,24 @@ class MergedTables:
         assert self.bounds is not None
         return level(self.instance, self.bounds.gain)
 
+    def narrow(self) -> None:
+        """Where the other tables are in single precision, keep W so too, which makes room for one more."""
+        bounds = self.bounds
+        if bounds and bounds.values.dtype != self.real and bounds.size < _SINGLE_RANGE[1]:
+            self.release_all()
+            (values := aligned(self.space.size, self.real))[:] = bounds.values
+            error = (bounds.error + EPSILON * SINGLE * bounds.size + 1e-44) * (1 + 2 * EPSILON)
+            self.bounds, self.allowance = replace(bounds, values=values, error=error), self.allowance + 1
+
+    def expect(self, extras: Iterable[State]) -> None:
+        """Say which continuations are still to be asked for, so that the cache keeps what will save most sweeps."""
+        self._wanted = Counter()
+        for extra, uses in Counter(extras).items():
+            chain = [extra]
+            while any(older := self.instance.layout.shift(chain[-1])):
+                chain.append(older)
+            self._wanted.update({self._key(x): uses * (len(chain) - k) for k, x in enumerate(chain)})
+
     def release_all(self) -> None:
         self._cache.clear()
         self._free, self._made = [], 0
@@ -99,9 +120,8 @@ class MergedTables:
         if self._made < self.allowance:
             self._made += 1
             return aligned(self.space.size, self.real)
-        for key, table in self._cache.items():
-            if table is not keep:
-                return self._cache.pop(key).values
+        if spare := [key for key, table in self._cache.items() if table is not keep]:
+            return self._cache.pop(min(spare, key=self._wanted.__getitem__)).values
         needed = memory_budget() + 4 * self.space.size
         require_memory(
             needed, f"this takes over {self.allowance} more tables of {self.space.size:,} states", "Raise it"
