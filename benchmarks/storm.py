@@ -7,9 +7,10 @@ from pathlib import Path
 
 import turnstile
 from benchmarks.harness import isolated, small_model, target, timed, within_time
+from exact_mdp.merged.space import space_of
 
 TOLERANCE, PATIENCE = 1e-6, 30
-FLOATS = (5, 10), (2, 4)
+FLOATS = (6, 11), (2, 4)
 EXACT = [((3, 5), (1, 2)), ((3, 6), (1, 3)), ((4, 7), (2, 3))]
 OURS_ALONE = (4, 10), (2, 4)
 FLOAT_METHODS = ("VALUE_ITERATION", "OPTIMISTIC_VALUE_ITERATION", "SOUND_VALUE_ITERATION", "TOPOLOGICAL")
@@ -40,11 +41,13 @@ def _storm(sentences, methods, exact):
     return building, found
 
 
+def _solved(sentences, exact):
+    space_of.cache_clear()
+    return turnstile.solve(small_model(*sentences), tolerance=TOLERANCE, exact=exact).value()
+
+
 def _ours(sentences, exact):
-    runs = [
-        timed(lambda: turnstile.solve(small_model(*sentences), tolerance=TOLERANCE, exact=exact).value())
-        for _ in range(4)
-    ]
+    runs = [timed(_solved, sentences, exact) for _ in range(6)]
     return statistics.median(seconds for seconds, _ in runs[1:]), runs[0][1]
 
 
@@ -79,7 +82,7 @@ def _in_rationals():
 
 
 def run():
-    print("Beside Storm in floats: 279,936 stored states, to a relative error of 1e-6")
+    print("Beside Storm in floats: 839,808 stored states, to a relative error of 1e-6")
     results = [_in_floats()]
     print("Beside Storm's exact engine")
     return results + _in_rationals()

@@ -84,6 +84,8 @@ class MergedSweep:
             extremes[::2], extremes[1::2] = np.inf, -np.inf
             for first, last in shares:
                 function(*own, first, last)
+            if not damping:
+                return 0.0, 0.0, 0.0, 0.0
             (low, least), (high, most) = extremes[::2].min(axis=1), extremes[1::2].max(axis=1)
             return low, high, least, most
 
