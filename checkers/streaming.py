@@ -76,7 +76,7 @@ def _confirmed(solution: Solution, grid: Grid, case: Case, candidates: list[int]
 
 def _continued(instance: Instance, quantity: Quantity) -> State:
     """The extra residents of the table of W that a quantity is made from."""
-    extra = instance.layout.shift(quantity.extra)
+    extra = instance.layout.shift(quantity.extra or instance.layout.empty)
     return instance.layout.shift(extra) if quantity.kind == "preference" else extra
 
 
