@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exact_mdp.costs import Array, float_costs, occupancy_axes
-from exact_mdp.grid import Grid, axis_keys
+from exact_mdp.grid import axis_keys
 from exact_mdp.iteration import EPSILON, Bounds, bellman_sweep, iterate, level, stored_grid, sweep_rounding
 from exact_mdp.limits import require_solvable
 from exact_mdp.solution import DEFAULT_TOLERANCE, Estimate
@@ -87,17 +87,6 @@ def least_score(instance: Instance, score: Callable[[Array], Array]) -> Placer:
     return place
 
 
-def _counts(grid: Grid, indices: Array) -> Array:
-    layout = grid.layout
-    counts = np.zeros((len(layout.slots), len(indices)), dtype=np.int64)
-    for (age, m), axis, stride in zip(axis_keys(layout), grid.axes, grid.strides, strict=True):
-        digits = indices // stride % len(axis)
-        for j in (JAIL, CC):
-            if (j, m, age) in layout.position:
-                counts[layout.position[j, m, age]] = np.array(axis)[:, j][digits]
-    return counts.T
-
-
 class _Days:
     """The days that can follow each stored state: one for each outcome of the arrivals, once a placement is chosen."""
 
@@ -123,7 +112,7 @@ class _Days:
         return a[placements] + cells.at(states), b[placements] + successors.at(states)
 
     def chosen(self, policy: Placer, states: Array) -> Array:
-        counts, placements = _counts(self.sweep.grid, states), []
+        counts, placements = self.sweep.grid.counts(states), []
         counts.flags.writeable = False
         for arrivals, options in zip(self.outcomes, self.options, strict=True):
             answer = policy(counts, arrivals) if any(arrivals) else np.array(arrivals)

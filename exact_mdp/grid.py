@@ -99,14 +99,14 @@ class Grid:
                     counts[self.layout.position[j, m, age]] = count
         return tuple(counts)
 
-    def counts(self) -> NDArray[np.int32]:
-        """Every state, one to a row."""
-        table, index = np.zeros((self.size, len(self.layout.slots)), dtype=np.int32), np.arange(self.size)
+    def counts(self, indices: Indices) -> Indices:
+        """The states with these numbers, one to a row."""
+        table = np.zeros((len(self.layout.slots), len(indices)), dtype=np.int64)
         for (age, m), axis, stride in zip(axis_keys(self.layout), self.axes, self.strides, strict=True):
             for j, column in enumerate(np.array(axis).T):
                 if column.any():
-                    table[:, self.layout.position[j, m, age]] = column[index // stride % len(axis)]
-        return table
+                    table[self.layout.position[j, m, age]] = column[indices // stride % len(axis)]
+        return table.T
 
     def shares(self, share: Callable[[int, int, Digit], int]) -> list[Indices]:
         """For each axis, `share(age, class, digit)` at each of its digits."""

@@ -93,4 +93,5 @@ def to_quantecon(instance: Instance) -> QuantEconArrays:
         "a_indices": np.tile([a for _, a, _ in actions], size),
     }
     idle = float(instance.cost(instance.layout.occupancy(instance.layout.empty)))
-    return QuantEconArrays(arguments, law, sweep.grid.counts(), slot_columns(instance.layout), idle)
+    states = sweep.grid.counts(np.arange(size)).astype(np.int32, order="C")
+    return QuantEconArrays(arguments, law, states, slot_columns(instance.layout), idle)
