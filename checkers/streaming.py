@@ -119,7 +119,9 @@ def check_streamed(
         undecided, margin = 0, math.inf
         notes = ["At this size the scan stops at its first violation, which may not be the simplest."]
         notes += what_it_refutes(claim, stated)
-    elif not order and cases:
+    elif not cases:
+        notes.append("Holds vacuously: this instance and domain have no case of it.")
+    elif not order:
         notes.append("True by definition: every case follows by arithmetic alone, whatever the values of V.")
     return Result(
         claim=claim,

@@ -39,6 +39,7 @@ BUILT_IN = {
 }
 # Corollary 3 is about batches of any size. It follows from this, since a convex sequence has no false minimum.
 CONVEX_IN_THE_SPLIT = "V(s + 2*e(jail,m,0)) + V(s + 2*e(cc,m,0)) >= 2*V(s + e(jail,m,0) + e(cc,m,0))"
+VACUOUS = "It is true vacuously: with these sentences and classes it has no case that could fail."
 STATIONS, ONE, STRICT = ("jail", "cc"), ("one",), ("strict",)
 MAX_SENTENCE, MAX_CLASSES, MAX_BINDINGS, MAX_BRANCHES, MAX_RESIDENTS = 30, 4, 2_000_000, 4096, 40
 
@@ -392,6 +393,7 @@ def establish(proof: dict[str, Any]) -> list[str]:
     name, text, scope = proof["claim"]["name"], proof["claim"]["text"], Scope(proof["scope"])
     need(name == "conjecture" or BUILT_IN.get(name) == digest(text), f"the text is not that of {name!r}")
     invariant, count = read_invariant(scope, proof["invariant"]), 0
+    vacuous = next(derivation(scope, text), None) is None
     for obligation in obligations(scope, invariant, text):
         need(obligation.name in proof["steps"], f"the case '{obligation.name}' is missing")
         terms = [
@@ -404,6 +406,7 @@ def establish(proof: dict[str, Any]) -> list[str]:
         f"The claim is true at every state: {name}: {text}",
         f"Scope: {scope}.",
         f"The invariant has {len(invariant)} inequalities, and all {count} obligations add up exactly.",
+        *[VACUOUS] * vacuous,
     ]
 
 

@@ -154,3 +154,8 @@ def test_a_wrong_checkpoint_costs_time_but_not_truth(tmp_path):
     saved.write_bytes(header + b"\n" + np.random.default_rng(0).normal(0, 99, json.loads(header)["states"]).tobytes())
     again = turnstile.solve(model, checkpoint=tmp_path)
     assert again.resumed and contains(again.value(), turnstile.solve(model, exact=True).value().exact)
+
+
+def test_a_streamed_claim_with_no_case_says_so(merging):
+    (result,) = merging(turnstile.check, make(group(jail=4, cc=5)), "fixed-ranking")
+    assert (result.checked, result.vacuous) == (0, True) and "vacuously" in result.notes[0]

@@ -232,3 +232,10 @@ def test_from_the_command_line(cli, tmp_path):
 def test_bad_requests(arguments, message, cli):
     run = cli("prove", *arguments)
     assert run.code == 2 and message in run.err
+
+
+def test_a_proof_of_no_cases_says_that_it_is_vacuous():
+    for claim, vacuous in (("V(s + e(jail,m,9)) < V(s)", True), ("fixed-ranking", True), ("theorem-1", False)):
+        found = prove(claim)
+        for text in (str(found), found.to_dict()["note"], turnstile.verify(found.certificate).lines[-1]):
+            assert ("vacuously" in text) == vacuous

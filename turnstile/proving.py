@@ -13,7 +13,7 @@ from checkers.prover import export
 from checkers.prover.prove import Failure, attempt
 from checkers.prover.wording import describe
 from checkers.structure import existing_structure, record_check, record_proof
-from checkers.verify_proof import MAX_CLASSES, MAX_SENTENCE, Scope
+from checkers.verify_proof import MAX_CLASSES, MAX_SENTENCE, VACUOUS, Scope, derivation
 from counterexamples.family import CLASS_NAMES, Family
 from counterexamples.search import SearchResult, search
 from exact_mdp.limits import class_states
@@ -66,6 +66,7 @@ class ProofResult(Displayed):
         lines = [f"Scope: {Scope(self.scope)}."]
         if self.verdict == "proved":
             lines.append(f"The proof checker accepts all {len(self._proof()['steps']):,} steps.")
+            lines += filter(None, [self.note])
             return "\n".join([*lines, "Invariant:", indent("\n".join(self.invariant) or "None is needed.", "  ")])
         lines += [str(self.failure), ""]
         if self.search and self.search.instance and self.search.result:
@@ -171,6 +172,8 @@ def prove(
     tried = attempt(chosen, keys, given, progress)
     lines = tuple(describe(scope, tried.invariant))
     result = ProofResult(chosen, "proved" if tried.proof else "undecided", keys, lines, tried.proof, tried.failure)
+    if tried.proof and next(derivation(scope, chosen.text), None) is None:
+        result = replace(result, note=VACUOUS)
     if not tried.proof and seconds:
         try:
             result = replace(result, search=(found := _search(chosen, scope, seconds, workers, progress)))
