@@ -55,14 +55,6 @@ def _instance_keys(instance: Instance) -> dict[str, Any]:
     return keys
 
 
-def _confirmable(keys: dict[str, Any], hypothesis: str) -> bool:
-    try:
-        verify.Model(keys).check_hypothesis(hypothesis)
-    except (verify.Invalid, TypeError, ArithmeticError):
-        return False
-    return True
-
-
 def certify(instance: Instance, result: Result) -> dict[str, Any]:
     """A certificate for a violation over the infinite horizon. It is verified before it is returned.
 
@@ -83,7 +75,7 @@ def certify(instance: Instance, result: Result) -> dict[str, Any]:
             "kind": "counterexample",
             "claim": {"name": claim.name if CLAIMS.get(claim.name) == claim else "conjecture", "text": claim.text},
             "instance": keys,
-            "hypotheses": [name for name in ("assumption-1", "increasing-costs") if _confirmable(keys, name)],
+            "hypotheses": [name for name in verify.HYPOTHESES if verify.Model(keys).meets(name)],
             "witness": {
                 "statement": index,
                 "binding": {k: {sorts[k]: v} if isinstance(v, str) else v for k, v in witness.binding.items()},
@@ -94,9 +86,11 @@ def certify(instance: Instance, result: Result) -> dict[str, Any]:
                 for y, value in enumerate(table.values)
             ],
         }
-        valid, reasons = verify.verify(certificate)
-    if not valid:
-        raise InputError(f"{result.name}: the verifier does not accept this witness on this instance: {reasons[0]}")
+        checked = verify.verify(certificate)
+    if not checked.valid:
+        raise InputError(
+            f"{result.name}: the verifier does not accept this witness on this instance: {checked.lines[0]}"
+        )
     return certificate
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterable, Mapping
+from functools import cache, partial
 
 from checkers.domain import Domain
 from checkers.inequality import FAILS_BY_TIE, Arithmetic
@@ -12,16 +12,15 @@ from checkers.pairs import scan_pairs
 from checkers.result import Result
 from checkers.scan import Tally, scan
 from checkers.schedule import run_all, sharing_key
-from checkers.tautology import by_definition
+from checkers.verdict import Findings, conclude, substantive_cases
 from checkers.witness import Witness, explain
 from exact_mdp.solution import Solution
 from theory.claim import Claim
-from theory.grounding import Case, ground
+from theory.errors import LimitError
+from theory.grounding import Case, Grounding, ground
 from theory.hypotheses import Hypothesis, check_hypothesis
-from theory.logic import TRUE, Atom, Condition, Junction, atoms, join, negate, quantities
+from theory.logic import TRUE, Condition, negate, quantities
 from theory.progress import Progress, silent
-from theory.sorts import names_in
-from theory.stations import STATION_WORDS
 
 PARALLEL_FROM = 100_000
 
@@ -31,81 +30,75 @@ def check_claim(
     solution: Solution,
     domain: Domain,
     *,
-    cases: Sequence[Case] | None = None,
+    grounding: Grounding | None = None,
     hypotheses: Mapping[str, Hypothesis] | None = None,
     progress: Progress = silent,
 ) -> Result:
-    """`cases` and `hypotheses` may be passed in when they are already known."""
+    """`grounding` and `hypotheses` may be passed in when they are already known."""
     instance = solution.instance
-    cases = ground(claim, instance) if cases is None else cases
+    grounding = grounding or ground(claim, instance)
     domain.follow(solution)
-    arithmetic = Arithmetic(solution, domain)
-    about_pairs = {statement: "t" in names_in(statement, "state") for statement in claim.statements}
-    alike: dict[tuple[Condition, Condition | None], list[Case]] = {}
-    for case in cases:
-        alike.setdefault((case.condition, guard_of(case) if about_pairs[case.statement] else None), []).append(case)
-
-    evident = {key for key in alike if by_definition(instance, key[0])}
-    substantive = [same[0] for key, same in alike.items() if key not in evident]
-    order = sorted(alike, key=lambda key: sharing_key(instance.layout, key[0]))
-    jobs = [partial(_scan, arithmetic, TRUE if key in evident else key[0], key[1]) for key in order]
+    arithmetic, substantive = Arithmetic(solution, domain), substantive_cases(grounding)
+    to_scan = {case.condition for case in substantive}
+    questions = [(case.condition if case.condition in to_scan else TRUE, case.guard) for case in grounding]
+    order = sorted(dict.fromkeys(questions), key=lambda question: sharing_key(instance.layout, question[0]))
     large = domain.shifted.size >= PARALLEL_FROM
     if large and substantive:
         domain.prepare()
-    found = dict(zip(order, run_all(jobs, partial(progress, claim.name), parallel=large), strict=True))
-    tallies = [(case, found[key]) for key, same in alike.items() for case in same]
-    checked, violations, ties, undecided = (
-        sum(getattr(tally, field) for _, tally in tallies) for field in ("checked", "violations", "ties", "undecided")
+    jobs = [partial(_scan, arithmetic, *question) for question in order]
+    answers = dict(zip(order, run_all(jobs, partial(progress, claim.name), parallel=large), strict=True))
+    tallies = [(case, answers[question]) for case, question in zip(grounding, questions, strict=True)]
+
+    # Cases that are undefined were scanned as "not false", so they come off the count.
+    scan_once = cache(partial(_scan, arithmetic))
+    undefined = sum(scan_once(case.defined, case.guard).violations for case in grounding if case.defined != TRUE)
+    found = Findings(
+        domain=domain.description,
+        states=domain.size,
+        evidence="certified bounds and exact arithmetic" if arithmetic.exact_work else "certified bounds",
+        checked=sum(tally.checked for _, tally in tallies) - undefined,
+        violations=sum(tally.violations for _, tally in tallies),
+        ties=sum(tally.ties for _, tally in tallies),
+        undecided=sum(tally.undecided for _, tally in tallies),
+        undefined=undefined,
+        margin=min((tally.margin for _, tally in tallies), default=math.inf),
+        margin_error=arithmetic.error,
     )
-    margin = min((tally.margin for _, tally in tallies), default=math.inf)
+    if not grounding.built_in:
+        unmeasured = [(case, tally) for case, tally in tallies if case.slack not in to_scan]
+        _measure(found, [tally for case, tally in tallies if case.slack in to_scan], unmeasured, arithmetic)
+    if found.violations:
+        found.witness = _simplest_witness(solution, domain, tallies)
+        found.evidence = "exact arithmetic" if found.witness.exact else found.evidence
+    if found.undecided:
+        found.notes.append(f"The undecided cases are closer than rounding can tell apart, and {arithmetic.refusal}.")
     known = hypotheses or {}
     stated_under = tuple(known.get(name) or check_hypothesis(instance, name) for name in claim.hypotheses)
-
-    evidence = "certified bounds and exact arithmetic" if arithmetic.exact_work else "certified bounds"
-    witness, vacuous, notes = None, None, []
-    if violations:
-        witness = _simplest_witness(solution, domain, tallies)
-        evidence = "exact arithmetic" if witness.exact else evidence
-        notes += what_it_refutes(claim, stated_under)
-    elif not checked:
-        evidence, vacuous = "nothing to check", "this instance and domain have no case of it"
-    elif not substantive:
-        evidence = "by definition"
-        notes.append("True by definition: every case follows by arithmetic alone, whatever the values of V.")
-    elif not undecided:
-        vacuous = _why_vacuous(arithmetic, substantive)
-    if vacuous:
-        notes.append(f"Holds vacuously: {vacuous}.")
-    if undecided:
-        notes.append(f"The undecided cases are closer than rounding can tell apart, and {arithmetic.refusal}.")
+    result = conclude(grounding, substantive, found, partial(_never, arithmetic), stated_under)
     progress(claim.name, 1.0)
-    return Result(
-        claim=claim,
-        verdict="violated" if violations else "undecided" if undecided else "holds",
-        domain=domain.description,
-        checked=checked,
-        violations=violations,
-        ties=ties,
-        undecided=undecided,
-        margin=margin if math.isfinite(margin) else None,
-        margin_error=arithmetic.error,
-        evidence=evidence,
-        hypotheses=stated_under,
-        vacuous=vacuous is not None,
-        notes=tuple(notes),
-        witness=witness,
-    )
+    return result
 
 
 def _scan(arithmetic: Arithmetic, condition: Condition, guard: Condition | None) -> Tally:
     return scan(arithmetic, condition) if guard is None else scan_pairs(arithmetic, condition, guard)
 
 
-def guard_of(case: Case) -> Condition:
-    """The part of a premise that is about occupancies alone."""
-    premise = case.premise
-    parts = premise.parts if isinstance(premise, Junction) and premise.conjunctive else (premise,)
-    return join(True, (part for part in parts if all(atom.counts_only for atom in atoms(part))))
+def _measure(
+    found: Findings, measured: Iterable[Tally], unmeasured: Iterable[tuple[Case, Tally]], exact: Arithmetic
+) -> None:
+    """The margin, with the cases that needed no scan for their verdict, or were scanned without their constants.
+
+    Floats are enough for those, since their signs are known already.
+    """
+    floats = Arithmetic(exact.solution, exact.domain, may_be_exact=False)
+    scan_once, margins = cache(partial(_scan, floats)), [tally.margin for tally in measured]
+    try:
+        for case, tally in unmeasured:
+            margin = scan_once(case.slack, case.guard).margin
+            margins.append(min(margin, 0.0) if tally.violations else max(margin, 0.0))
+    except LimitError:
+        margins = []  # A number is too large for floats, so no margin is given.
+    found.margin, found.margin_error = min(margins, default=math.inf), max(found.margin_error, floats.error)
 
 
 def _simplest_witness(solution: Solution, domain: Domain, tallies: list[tuple[Case, Tally]]) -> Witness:
@@ -119,42 +112,11 @@ def _simplest_witness(solution: Solution, domain: Domain, tallies: list[tuple[Ca
     return explain(solution, case, dict(zip("st", map(domain.state, ranks), strict=False)), tie=level == FAILS_BY_TIE)
 
 
-def what_it_refutes(claim: Claim, hypotheses: Iterable[Hypothesis]) -> list[str]:
-    doubts = {"violated": "This does not refute the claim", "undecided": "This may not refute the claim"}
-    notes = [f"{doubts[h.verdict]}: {h.phrase}. {h.detail}" for h in hypotheses if h.verdict in doubts]
-    return notes or [claim.caveat] * bool(claim.caveat)
-
-
-def _never(arithmetic: Arithmetic, condition: Condition) -> bool:
-    """Whether a condition is certainly false throughout the domain."""
+def _never(arithmetic: Arithmetic, condition: Condition) -> bool | None:
     if len({quantity.base for quantity in quantities(condition)}) > 1:
         tally = scan_pairs(arithmetic, negate(condition))
     else:
         tally = scan(arithmetic, negate(condition), until_violated=True)
-    return not tally.violations and not tally.undecided
-
-
-def _why_vacuous(arithmetic: Arithmetic, cases: list[Case]) -> str | None:
-    if (constant := _constant_policy(arithmetic, cases)) is not None:
-        return f"the policy is constant on the states compared ({constant})"
-    if all(_never(arithmetic, premise) for premise in dict.fromkeys(case.premise for case in cases)):
-        return "its premise is never met"
-    return None
-
-
-def _constant_policy(arithmetic: Arithmetic, cases: list[Case]) -> str | None:
-    """For a claim about decisions alone: each class's one station, if it has but one."""
-    by_class: dict[int, dict[Condition, None]] = {}
-    for atom in dict.fromkeys(atom for case in cases for atom in atoms(case.condition) if not atom.counts_only):
-        (quantity, weight), *others = atom.form.terms
-        if others or quantity.kind != "preference" or atom.strict != (weight < 0) or atom.form.constant:
-            return None
-        by_class.setdefault(quantity.index, {})[Atom(atom.form * (1 / weight))] = None
-    names, found = arithmetic.solution.instance.layout.names, []
-    for m, to_cc in sorted(by_class.items()):
-        ruled_out = (all(_never(arithmetic, flip(atom)) for atom in to_cc) for flip in (lambda a: a, negate))
-        station = next((word for word, never in zip(STATION_WORDS, ruled_out, strict=True) if never), None)
-        if station is None:
-            return None
-        found.append(f"{names[m] if len(names) > 1 else 'everyone'} goes to {station}")
-    return "; ".join(found) or None
+    if tally.violations:
+        return False
+    return None if tally.undecided else True

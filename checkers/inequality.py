@@ -34,8 +34,8 @@ Exact = tuple[Array | int, int]
 class Arithmetic:
     """A solution and a domain, with the allowance of exact arithmetic for one claim."""
 
-    def __init__(self, solution: Solution, domain: Domain) -> None:
-        self.solution, self.domain = solution, domain
+    def __init__(self, solution: Solution, domain: Domain, *, may_be_exact: bool = True) -> None:
+        self.solution, self.domain, self.may_be_exact = solution, domain, may_be_exact
         self.exact_work = 0
         self.lock = threading.Lock()
         """Held for exact arithmetic, which threads would only repeat, and to update these fields."""
@@ -43,6 +43,12 @@ class Arithmetic:
         """The widest float error bound of any inequality so far."""
         self.refusal: str | None = None
         """Why exact arithmetic was not available, once it was wanted."""
+
+
+def require_float_sized(atom: Atom) -> None:
+    numbers = (atom.form.constant, *(weight for _, weight in atom.form.terms))
+    if not atom.counts_only and any(abs(number) > MAX_COST for number in numbers):
+        raise LimitError("a number in a claim may be at most 1e100")
 
 
 class Inequality:
@@ -78,8 +84,7 @@ class Inequality:
 
     def _prepare_floats(self) -> None:
         floats, shape = self.solution.floats, self.domain.grid.occupancy_shape
-        if any(abs(x) > MAX_COST for x in (self.atom.form.constant, *(w for _, w in self.atom.form.terms))):
-            raise LimitError("a number in a claim may be at most 1e100")
+        require_float_sized(self.atom)
         nobody = self.solution.instance.layout.empty
         today = [(float(weight), floats.costs(shape, least)) for least, weight in self.costs.items()]
         tomorrow = [(float(w), table_of(floats, q, self.domain.shifted, nobody)) for q, w in self.later.items()]
@@ -127,7 +132,7 @@ class Inequality:
         """FAILS to HOLDS at the given rows, whose float values are `values`."""
         levels = np.where(values > self.error, HOLDS, np.where(values < -self.error, FAILS, UNKNOWN))
         close = np.flatnonzero(levels == UNKNOWN)
-        if len(close):
+        if len(close) and self.arithmetic.may_be_exact:
             try:
                 with self.arithmetic.lock:
                     exact = self._exact(block, rows[close])

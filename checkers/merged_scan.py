@@ -17,12 +17,12 @@ from itertools import product
 
 import numpy as np
 
+from checkers.inequality import require_float_sized
 from checkers.scan import fold_arrays
 from exact_mdp.costs import Array
 from exact_mdp.day import preference_circuit, quiet_circuit
 from exact_mdp.grid import Indices
 from exact_mdp.iteration import EPSILON, SINGLE, UNDERFLOW
-from exact_mdp.limits import MAX_COST
 from exact_mdp.merged.tables import MergedTables
 from exact_mdp.tables import FloatTable
 from theory.errors import LimitError
@@ -41,8 +41,7 @@ def require_streamable(condition: Condition) -> None:
             raise LimitError("at this size a claim cannot name t or an occupancy")
         if any(sum(weight for quantity, weight in terms if quantity.kind == kind) for kind in ("value", "next")):
             raise LimitError("at this size V can appear only in differences")
-        if any(abs(x) > MAX_COST for x in (atom.form.constant, *(weight for _, weight in terms))):
-            raise LimitError("a number in a claim may be at most 1e100")
+        require_float_sized(atom)
 
 
 class _Inequality:

@@ -84,8 +84,11 @@ def scan_pairs(arithmetic: Arithmetic, condition: Condition, guard: Condition = 
     require_separate(condition)
     every = list(dict.fromkeys([*atoms(condition), *atoms(guard)]))
     shared = [atom for atom in every if atom.counts_only]
-    bases = {atom: {quantity.base for quantity, _ in atom.form.terms} for atom in every if not atom.counts_only}
-    s, t = (_sort_states(arithmetic, base, [a for a in bases if bases[a] == {base}], shared) for base in "st")
+    own: dict[str, list[Atom]] = {"s": [], "t": []}
+    for atom in every:
+        if not atom.counts_only:
+            own[atom.form.terms[0][0].base if atom.form.terms else "s"].append(atom)
+    s, t = (_sort_states(arithmetic, base, own[base], shared) for base in "st")
     if len(s.counts) * len(t.counts) > MAX_KINDS:
         raise LimitError(f"a claim about two states may tell apart at most {MAX_KINDS:,} kinds of pair")
 

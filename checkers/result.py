@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from textwrap import indent
 
@@ -9,6 +10,20 @@ from checkers.witness import Witness
 from theory.claim import Claim
 from theory.display import Displayed
 from theory.hypotheses import Hypothesis
+from theory.paper import is_the_papers
+
+
+def echo_lines(claim: Claim, warnings: Iterable[str] | None = None) -> list[str]:
+    """How a user's claim was read, and the warnings about it. A built-in needs neither."""
+    if is_the_papers(claim):
+        return []
+    doubts = claim.warnings if warnings is None else warnings
+    return [f"Read as: {claim.reading}", *(f"Warning: {doubt}" for doubt in doubts)]
+
+
+def echo_keys(claim: Claim) -> dict[str, object]:
+    """The same, for JSON."""
+    return {"reading": None if is_the_papers(claim) else claim.reading, "warnings": list(claim.warnings)}
 
 
 @dataclass(frozen=True)
@@ -29,9 +44,16 @@ class Result(Displayed):
     margin_error: float
     evidence: str
     hypotheses: tuple[Hypothesis, ...]
-    vacuous: bool
+    vacuous: bool | None
+    """Whether it was never put to the test. None if that is not known."""
     notes: tuple[str, ...]
     witness: Witness | None
+    undefined: int | None = 0
+    """Cases that name a missing slot and were left out. None if they were not counted."""
+    warnings: tuple[str, ...] = ()
+    """Where the claim may not say what its author meant."""
+    tolerance: float = 0.0
+    """For a user's values: two sides this close were taken as equal."""
 
     @property
     def name(self) -> str:
@@ -48,11 +70,23 @@ class Result(Displayed):
         return "; ".join([self.evidence, *(hypothesis.phrase for hypothesis in self.hypotheses)])
 
     @property
-    def details(self) -> str:
-        """The counts, notes and witness, one line each."""
+    def reading(self) -> str | None:
+        """A user's claim with its implicit quantifiers written out. None for a built-in."""
+        return None if is_the_papers(self.claim) else self.claim.reading
+
+    @property
+    def cautions(self) -> list[str]:
+        """What a test that passes on this result should still be told."""
+        found = [f"{self.name}: {warning}" for warning in self.warnings]
+        if self.vacuous and self.verdict == "holds":
+            found.append(f"{self.name} was never put to the test. {self.notes[-1]}")
+        return found
+
+    @property
+    def counts(self) -> str:
         counts = [f"{self.checked:,} case{'s' * (self.checked != 1)}", f"{self.violations:,} violated"]
         if self.ties:
-            counts[-1] += f" ({self.ties:,} by an exact tie)"
+            counts[-1] += f" ({self.ties:,} by {'a' if self.tolerance else 'an exact'} tie)"
         if self.undecided:
             counts.append(f"{self.undecided:,} undecided")
         if self.margin is not None:
@@ -60,15 +94,27 @@ class Result(Displayed):
             counts.append(
                 f"tightest margin {f'within {2 * self.margin_error:.1g} of 0' if near else f'{self.margin:.4g}'}"
             )
-        return "\n".join([", ".join(counts), *([self.witness.text] if self.witness else []), *self.notes])
+        if self.undefined == 0:
+            return ", ".join(counts)
+        left_out = "an uncounted number" if self.undefined is None else f"{self.undefined:,}"
+        return f"{', '.join(counts)}; {left_out} more left out as undefined"
+
+    @property
+    def details(self) -> str:
+        """The reading, counts, witness and notes, one line each."""
+        lines = [*echo_lines(self.claim, self.warnings), self.counts]
+        if self.witness and self.reading and len(self.claim.statements) > 1:
+            lines.append(f"This fails: {self.witness.statement}")
+        return "\n".join([*lines, *([self.witness.text] if self.witness else []), *self.notes])
 
     def __str__(self) -> str:
         return f"{self.name}   {self.verdict}   {self.grounds}\n{indent(self.details, '  ')}"
 
     def to_dict(self) -> dict[str, object]:
         fields = {name: value for name, value in vars(self).items() if name != "claim"}
-        return {"name": self.name, "statement": self.claim.text, **fields} | {
+        return {"name": self.name, "statement": self.claim.text, "reading": self.reading, **fields} | {
             "hypotheses": {hypothesis.name: hypothesis.verdict for hypothesis in self.hypotheses},
             "notes": list(self.notes),
+            "warnings": list(self.warnings),
             "witness": self.witness and self.witness.to_dict(),
         }

@@ -46,7 +46,7 @@ def scan(arithmetic: Arithmetic, condition: Condition, *, until_violated: bool =
     tally = Tally(domain.size)
     if condition in (TRUE, FALSE):
         if condition == FALSE:
-            tally.violations, tally.simplest = domain.size, (FAILS, 0)
+            tally.violations, tally.simplest, tally.margin = domain.size, (FAILS, 0), -math.inf
         return tally
     inequalities = {atom: Inequality(arithmetic, atom) for atom in dict.fromkeys(atoms(condition))}
     # Atoms are looked up by identity in the loop, because hashing one means hashing its fractions.

@@ -8,27 +8,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from itertools import islice, product
 
 import numpy as np
 
-from checkers.check import what_it_refutes
 from checkers.merged_scan import require_streamable, scan_merged
 from checkers.result import Result
 from checkers.schedule import sharing_key
-from checkers.tautology import by_definition
-from checkers.witness import Witness, explain
+from checkers.verdict import Findings, conclude, substantive_cases
+from checkers.witness import explain
 from exact_mdp.day import day_circuit
 from exact_mdp.grid import Grid, axis_keys, still_serving
 from exact_mdp.merged.tables import MergedTables, table_allowance
 from exact_mdp.reach import merged_space
 from exact_mdp.solution import Solution
-from theory.claim import Claim
 from theory.errors import LimitError
-from theory.grounding import Case
+from theory.grounding import Case, Grounding
 from theory.hypotheses import Hypothesis
 from theory.instance import Instance
-from theory.logic import FALSE, Condition, Quantity, fold, quantities
+from theory.logic import FALSE, TRUE, Atom, Condition, Quantity, fold, negate, quantities
 from theory.progress import Progress
 from theory.state import State
 from theory.stations import CC, JAIL
@@ -65,13 +64,28 @@ def _states_before(tables: MergedTables, grid: Grid, index: int) -> Iterator[Sta
             yield grid.state(sum(map(int.__mul__, ranks, grid.strides)))
 
 
-def _confirmed(solution: Solution, grid: Grid, case: Case, candidates: list[int]) -> Witness | None:
+def _failing_state(solution: Solution, grid: Grid, condition: Condition, candidates: list[int]) -> State | None:
+    """A reachable state at which the condition is certainly false, by V alone."""
     assert solution.merged is not None
+
+    def may_hold(state: State, atom: Atom) -> bool:
+        return solution.evaluate(atom.form, {"s": state}).upper >= 0
+
     states = (state for index in candidates for state in islice(_states_before(solution.merged, grid, index), 64))
-    for state in states:
-        if not fold(case.condition, lambda atom: solution.evaluate(atom.form, {"s": state}).upper >= 0, min, max):  # noqa: B023
-            return explain(solution, case, {"s": state}, tie=False)
-    return None
+    return next((state for state in states if not fold(condition, partial(may_hold, state), min, max)), None)
+
+
+def _never(solution: Solution, grid: Grid, condition: Condition) -> bool | None:
+    assert solution.merged is not None
+    try:
+        require_streamable(condition)
+        scan = scan_merged(solution.merged, negate(condition))
+    except LimitError:
+        solution.merged.release_all()
+        return None
+    if not scan.doubtful:
+        return True
+    return None if _failing_state(solution, grid, negate(condition), scan.candidates) is None else False
 
 
 def _continued(instance: Instance, quantity: Quantity) -> State:
@@ -80,62 +94,63 @@ def _continued(instance: Instance, quantity: Quantity) -> State:
     return instance.layout.shift(extra) if quantity.kind == "preference" else extra
 
 
+def _count(found: Findings, cases: Sequence[Case]) -> None:
+    """A case that is undefined at only some states is counted as checked, since no table is spent on counting."""
+    for case in cases:
+        if case.defined != FALSE:
+            found.checked += found.states
+        if case.defined not in (TRUE, FALSE):
+            found.undefined = None
+        elif case.defined == FALSE and found.undefined is not None:
+            found.undefined += found.states
+
+
 def check_streamed(
-    claim: Claim, solution: Solution, cases: Sequence[Case], hypotheses: Mapping[str, Hypothesis], progress: Progress
+    grounding: Grounding, solution: Solution, hypotheses: Mapping[str, Hypothesis], progress: Progress
 ) -> Result:
-    instance, tables, grid = solution.instance, solution.merged, reachable_grid(solution.instance)
+    claim, instance = grounding.claim, solution.instance
+    tables, grid, substantive = solution.merged, reachable_grid(instance), substantive_cases(grounding)
     assert tables is not None and grid is not None
     alike: dict[Condition, list[Case]] = {}
-    for case in cases:
+    for case in substantive:
         alike.setdefault(case.condition, []).append(case)
-    order = sorted((x for x in alike if not by_definition(instance, x)), key=lambda x: sharing_key(instance.layout, x))
+    order = sorted(alike, key=lambda condition: sharing_key(instance.layout, condition))
     needs = [[_continued(instance, quantity) for quantity in quantities(condition)] for condition in order]
     tables.narrow()
-    left = sum(len(alike[condition]) for condition in order)
-    checked, undecided, margin, error = (len(cases) - left) * grid.size, 0, math.inf, 0.0
-    witness, notes = None, list[str]()
+    found = Findings(f"all {grid.size:,} reachable states", grid.size, "certified bounds")
+    _count(found, [case for case in grounding if case.condition not in alike])
+    # The margin is given only if every case's own has been measured.
+    measured = grounding.built_in or all(case.slack in alike or case.slack == TRUE for case in grounding)
     for number, condition in enumerate(order):
         progress(claim.name, number / len(order))
-        same = alike[condition]
         tables.expect(extra for own in needs[number : number + _LOOKAHEAD] for extra in own)
+        state: State | None = instance.layout.empty
         try:
-            if condition == FALSE:
-                witness = explain(solution, same[0], {"s": instance.layout.empty}, tie=False)
-            else:
+            if condition != FALSE:
                 require_streamable(condition)
                 scan = scan_merged(tables, condition)
-                witness = _confirmed(solution, grid, same[0], scan.candidates)
-                margin, error, undecided = min(margin, scan.margin), max(error, scan.error), undecided + scan.doubtful
-                notes += ["The undecided cases are merged states that the bounds cannot clear."] * bool(scan.doubtful)
-            checked += len(same) * grid.size
+                state = _failing_state(solution, grid, condition, scan.candidates)
+                found.margin, found.margin_error = min(found.margin, scan.margin), max(found.margin_error, scan.error)
+                measured = measured and math.isfinite(scan.margin)
+                found.undecided += scan.doubtful
+                if scan.doubtful:
+                    found.notes.append("The undecided cases are merged states that the bounds cannot clear.")
         except LimitError as refusal:
             tables.release_all()
-            undecided += len(same) * grid.size
-            notes.append(f"Some cases were not checked: {str(refusal).split('. ')[0]}.")
-        if witness is not None:
+            found.undecided += len(alike[condition]) * grid.size
+            found.notes.append(f"Some cases were not checked: {str(refusal).split('. ')[0]}.")
+            measured = False
+            continue
+        _count(found, alike[condition])
+        if state is not None:
+            case = alike[condition][0]
+            found.witness = explain(
+                solution, case, dict.fromkeys("s" if case.guard is None else "st", state), tie=False
+            )
+            found.violations, found.undecided, measured = 1, 0, False
+            found.notes = ["At this size the scan stops at its first violation, which may not be the simplest."]
             break
+    if not measured:
+        found.margin = math.inf
     stated = tuple(hypotheses[name] for name in claim.hypotheses if name in hypotheses)
-    if witness is not None:
-        undecided, margin = 0, math.inf
-        notes = ["At this size the scan stops at its first violation, which may not be the simplest."]
-        notes += what_it_refutes(claim, stated)
-    elif not cases:
-        notes.append("Holds vacuously: this instance and domain have no case of it.")
-    elif not order:
-        notes.append("True by definition: every case follows by arithmetic alone, whatever the values of V.")
-    return Result(
-        claim=claim,
-        verdict="violated" if witness else "undecided" if undecided else "holds",
-        domain=f"all {grid.size:,} reachable states",
-        checked=checked,
-        violations=int(witness is not None),
-        ties=0,
-        undecided=undecided,
-        margin=margin if math.isfinite(margin) else None,
-        margin_error=error,
-        evidence="certified bounds" if order else "by definition" if cases else "nothing to check",
-        hypotheses=stated,
-        vacuous=not cases,
-        notes=tuple(dict.fromkeys(notes)),
-        witness=witness,
-    )
+    return conclude(grounding, substantive, found, partial(_never, solution, grid), stated)

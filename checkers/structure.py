@@ -19,15 +19,17 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from checkers.result import Result
 from checkers.weekly import WeeklyResult
+from exact_mdp.limits import stored_states
+from exact_mdp.reach import MERGED_FROM
 from exact_mdp.weekly.model import WeeklyModel
-from theory.errors import InputError, clip, suggest, within
+from theory.errors import InputError, TurnstileError, clip, suggest, within
 from theory.files import read_text, write_atomically
 from theory.instance import Instance
 from theory.paper import CLAIMS
-from theory.schema import to_dict
+from theory.schema import from_dict, to_dict
 from theory.state import unique_keys
 
-FORMAT = 1
+FORMAT = 2
 KIND = "structure"
 MAX_STRUCTURE_BYTES = 20_000_000
 
@@ -69,7 +71,8 @@ class Record(_Entry):
     evidence: str
     scope: Scope
     source: str | None = None
-    vacuous: bool = False
+    vacuous: bool | None = None
+    """Whether it was never put to the test. None if that is not known."""
     witness: dict[str, Any] | None = None
 
     @property
@@ -112,9 +115,29 @@ def load_structure(path: str | os.PathLike[str]) -> Structure:
         keys = read_json(path, MAX_STRUCTURE_BYTES)
         if not isinstance(keys, dict) or keys.get("kind") != KIND or not isinstance(keys.get("properties"), list):
             raise InputError("this is not a structure file; 'turnstile check FILE --structure NEW.json' writes one")
-        if keys.get("format") != FORMAT:
-            raise InputError(f"format = {clip(str(keys.get('format')))}: this release reads structure format {FORMAT}")
-        return Structure(tuple(_record(*entry) for entry in enumerate(keys["properties"], 1)), os.fspath(path))
+        if (version := keys.get("format")) not in (1, FORMAT):
+            raise InputError(f"format = {clip(str(version))}: this release reads structure formats 1 and {FORMAT}")
+        records = [_record(*entry) for entry in enumerate(keys["properties"], 1)]
+        return Structure(tuple(map(_from_format_1, records) if version == 1 else records), os.fspath(path))
+
+
+def _from_format_1(record: Record) -> Record:
+    """Format 1 has `vacuous` false, or leaves it out, also where it was never tested."""
+    if record.vacuous:
+        return record
+    daily_check = record.verdict == "holds" and record.scope.model == "daily"
+    tested = record.verdict == "violated" or (daily_check and not _may_have_been_streamed(record))
+    return record.model_copy(update={"vacuous": False if tested else None})
+
+
+def _may_have_been_streamed(record: Record) -> bool:
+    """A record does not say. Any instance that is large enough to merge is streamed when memory is short."""
+    if not record.scope.domain.endswith("reachable states") or record.scope.horizon is not None:
+        return False
+    try:
+        return stored_states(from_dict(record.scope.instance)) >= MERGED_FROM
+    except TurnstileError:
+        return True
 
 
 def _record(number: int, keys: object) -> Record:
@@ -144,7 +167,7 @@ def add_records(path: str | os.PathLike[str], records: Iterable[Record]) -> Stru
         (record.name, record.statement, record.scope.model_dump_json()): record
         for record in (*existing_structure(path).records, *records)
     }
-    properties = [record.model_dump(exclude_defaults=True) for record in merged.values()]
+    properties = [record.model_dump(exclude_defaults=True) | {"vacuous": record.vacuous} for record in merged.values()]
     write_atomically(path, json.dumps({"format": FORMAT, "kind": KIND, "properties": properties}, indent=1) + "\n")
     return Structure(tuple(merged.values()), os.fspath(path))
 
@@ -177,7 +200,7 @@ def record_check(
 
 def record_proof(path: str | os.PathLike[str], proof: Mapping[str, Any]) -> Structure:
     """Enter a proof about the daily model, once the proof checker has accepted it."""
-    from checkers.verify_proof import verify
+    from checkers.verify_proof import VACUOUS, verify
 
     valid, lines = verify(proof)
     if not valid:
@@ -193,6 +216,7 @@ def record_proof(path: str | os.PathLike[str], proof: Mapping[str, Any]) -> Stru
         verdict="proved",
         evidence=f"a checked proof by induction, from an invariant of {len(proof['invariant'])} inequalities",
         scope=Scope(model="daily", stations=2, classes=len(family["sentences"]), domain=domain, family=family),
+        vacuous=True if VACUOUS in lines else None,
     )
     return add_records(path, [record])
 
@@ -229,17 +253,18 @@ def _is_about(record: Record, model: WeeklyModel) -> bool:
 
 
 def _use(name: str, own: Sequence[Record], decided: Sequence[Record], model: WeeklyModel) -> Use:
+    def nearness(record: Record) -> tuple[bool, ...]:
+        scope = record.scope
+        alike = scope.model == "weekly", scope.stations == len(model.stations), scope.classes == len(model.classes)
+        return *alike, record.verdict == "proved", record.vacuous is False
+
     if own:
         best = max(own, key=lambda record: sum(record.scope.most or ()))
         grounds = f"holds on this model, for {best.scope.domain}"
         grounds += "".join(f"; refuted on {r.where}" for r in decided if r.verdict == "violated")
-        return Use(name, USES[name], False, grounds, best.scope.most)
-
-    def nearness(record: Record) -> tuple[bool, ...]:
-        scope = record.scope
-        alike = scope.model == "weekly", scope.stations == len(model.stations), scope.classes == len(model.classes)
-        return *alike, record.verdict == "proved"
-
-    best = max(decided, key=nearness)
-    grounds = f"{best.verdict} on {best.where}, for {best.scope.domain}; not established for this model"
-    return Use(name, USES[name], True, grounds)
+    else:
+        best = max(decided, key=nearness)
+        grounds = f"{best.verdict} on {best.where}, for {best.scope.domain}; not established for this model"
+    if best.vacuous is None:
+        grounds += "; whether it was vacuous there is unknown"
+    return Use(name, USES[name], not own, grounds, best.scope.most if own else None)

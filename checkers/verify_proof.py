@@ -1,30 +1,38 @@
 """Check a Turnstile proof in exact fractions:  python verify_proof.py proof.json
 
-This file stands alone, on the standard library, and solves no linear program. From the claim's text and
-the scope it works out every obligation itself, and for each it only adds up the multipliers it is given.
-docs/proofs.md says why these obligations are enough.
+This file stands alone, on the standard library, and solves no linear program. From the claim's text and the scope
+it works out every obligation itself, and for each it only adds up the multipliers that it is given. A proof has an
+*invariant*, a list of linear inequalities. docs/proofs.md says why these four steps are enough:
 
-Residents are counted by coordinate (station, kind, days left). A kind is a class whose CC violation cost
-is its own; all other residents are of kind 0, and differ only by a price each. An offset is a sorted
-tuple of coordinates, one per resident, so no count can be negative. A form maps unknowns to coefficients.
-The unknown (f, offset) is the function f at its base state plus the offset. An inequality is a form in
-offsets alone, and says that a function makes it non-negative at every base state.
+1. Cost. Every admissible daily cost meets each inequality.
+2. Shift. If f meets the invariant, so does f after a day's ageing.
+3. Placement. So does the lesser of f with an arrival in jail and f with that arrival in CC.
+4. The claim. Each way for it to be false adds up, with the invariant, to 0 > 0.
+
+Residents are counted by *coordinate*: (station, kind, days left). A kind is a class whose CC violation cost is its
+own; all other residents are of kind 0, and differ only by a price each. An *offset* is a sorted tuple of
+coordinates, one per resident, so no count can be negative. A *form* maps unknowns to coefficients, and stands for
+"this sum is at least 0". The unknown (f, offset) is the function f at its base state plus the offset. An inequality
+of the invariant is a form in offsets alone, which a function must meet at every base state.
 """
 
 from __future__ import annotations
 
-import ast
 import hashlib
 import json
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
+Slot = tuple[int, int, int]
+"""(station, class, LOS)."""
 Coordinate = tuple[int, int, int]
 Offset = tuple[Coordinate, ...]
+Lattice = frozenset[Coordinate]
 Form = dict[Any, Fraction]
 
 # The start of the SHA-256 of each built-in claim's text. Any other claim must be called "conjecture".
@@ -40,16 +48,21 @@ BUILT_IN = {
 # Corollary 3 is about batches of any size. It follows from this, since a convex sequence has no false minimum.
 CONVEX_IN_THE_SPLIT = "V(s + 2*e(jail,m,0)) + V(s + 2*e(cc,m,0)) >= 2*V(s + e(jail,m,0) + e(cc,m,0))"
 VACUOUS = "It is true vacuously: with these sentences and classes it has no case that could fail."
-STATIONS, ONE, STRICT = ("jail", "cc"), ("one",), ("strict",)
-MAX_SENTENCE, MAX_CLASSES, MAX_BINDINGS, MAX_BRANCHES, MAX_RESIDENTS = 30, 4, 2_000_000, 4096, 40
+JAIL, CC = 0, 1
+STATIONS = ("jail", "cc")
+ONE = ("one",)
+"""The unknown that stands for the number 1."""
+STRICT = ("strict",)
+"""A form with this unknown says "above 0". Forms that add up to it alone say that 0 > 0."""
+MAX_SENTENCE, MAX_CLASSES, MAX_BINDINGS, MAX_WAYS, MAX_RESIDENTS, MAX_TERMS = 30, 4, 2_000_000, 4096, 40, 12
 
 
 class Invalid(Exception):
     """The proof does not establish what it states."""
 
 
-class NoSuchSlot(Exception):
-    """A length of stay past the end of its sentence: the claim says nothing of this binding."""
+class Meaningless(Invalid):
+    """A term has no value, such as a division by zero or a negative number of residents."""
 
 
 def need(condition: object, reason: str) -> None:
@@ -57,7 +70,20 @@ def need(condition: object, reason: str) -> None:
         raise Invalid(reason)
 
 
-def total(terms: Iterable[tuple[Any, Form]]) -> Form:
+def with_keys(table: Any, place: str, keys: Sequence[str]) -> dict[str, Any]:
+    """A table with just these keys. One that was ignored could lead a reader to think it had been checked."""
+    need(type(table) is dict, f"{place} is malformed: expected a table")
+    for key in table:
+        need(key in keys, f"{place} is malformed: unknown key {key!r}")
+    for key in keys:
+        need(key in table, f"{place} is malformed: {key!r} is missing")
+    return dict(table)
+
+
+# ---- Forms
+
+
+def total(terms: Iterable[tuple[Fraction | int, Form]]) -> Form:
     """The sum of multiples of forms."""
     found: Form = {}
     for factor, form in terms:
@@ -66,67 +92,75 @@ def total(terms: Iterable[tuple[Any, Form]]) -> Form:
     return {unknown: coefficient for unknown, coefficient in found.items() if coefficient}
 
 
+def single(unknown: Any) -> Form:
+    return {unknown: Fraction(1)}
+
+
+def constant(value: Fraction | int) -> Form:
+    return total([(value, single(ONE))])
+
+
+def minus(left: Form, right: Form) -> Form:
+    return total([(1, left), (-1, right)])
+
+
 def at(function: str, inequality: Form, more: Offset = ()) -> Form:
     """An inequality on a named function, at a base with some more residents."""
     return {(function, tuple(sorted(offset + more))): c for offset, c in inequality.items()}
 
 
-def aged(offset: Offset) -> Offset:
-    return tuple((j, kind, left - 1) for j, kind, left in offset if left)
+def aged(offset: Iterable[Coordinate]) -> Offset:
+    return tuple((station, kind, left - 1) for station, kind, left in offset if left > 0)
+
+
+# ---- The scope
 
 
 class Scope:
-    """The instances that a proof is about: these sentences and this rule, with any costs, laws and discount."""
+    """The instances that a proof is about: these sentences and this rule, with any convex costs, laws and discount."""
 
-    def __init__(self, keys: dict[str, Any]) -> None:
-        self.rule, self.sentences = keys["decisions"], [tuple(pair) for pair in keys["sentences"]]
+    def __init__(self, keys: Any) -> None:
+        keys = with_keys(keys, "the scope", ["decisions", "sentences", "shared_violation", "increasing_costs"])
+        self.rule, self.sentences = keys["decisions"], [(jail, cc) for jail, cc in keys["sentences"]]
         self.shared, self.increasing = keys["shared_violation"], keys["increasing_costs"]
-        need(len(keys) == 4 and self.rule in ("batch", "sequential", "per-class"), "the scope is malformed")
-        need(type(self.shared) is type(self.increasing) is bool and 0 < len(self.sentences) <= MAX_CLASSES, "bad scope")
-        need(all(type(d) is int and 0 <= d <= MAX_SENTENCE for a, b in self.sentences for d in (a, b)), "bad sentence")
+        need(self.rule in ("batch", "sequential", "per-class"), "the scope is malformed: unknown rule")
+        need(type(self.shared) is bool and type(self.increasing) is bool, "the scope is malformed: expected a boolean")
+        need(0 < len(self.sentences) <= MAX_CLASSES, f"a scope has 1 to {MAX_CLASSES} classes")
+        for days in (days for pair in self.sentences for days in pair):
+            need(type(days) is int and 0 <= days <= MAX_SENTENCE, f"bad sentence: {days!r}")
         self.classes = range(len(self.sentences))
-        self.slots = [(j, m, los) for j in (0, 1) for m in self.classes for los in range(self.sentences[m][j] + 1)]
-        self.everyone = frozenset(map(self.coordinate, self.slots))
-        # Classes are placed one after another. `present[m]` is who can be there when class m is placed.
-        # Under `batch` the order does not change the minimum, so the shortest sentences go first.
-        self.order = sorted(self.classes, key=lambda m: m if self.rule == "sequential" else self.sentences[m])
-        self.present, so_far = {}, frozenset(aged(tuple(self.everyone)))
+        self.slots = [(j, m, los) for j in (JAIL, CC) for m in self.classes for los in range(self.sentences[m][j] + 1)]
+        self.everyone: Lattice = frozenset(map(self.coordinate, self.slots))
+
+        # Classes are placed one after another. Under `batch` the order does not change the minimum, so the
+        # shortest sentences go first. `present[m]` is who can be there once class m is placed.
+        self.order = list(self.classes)
+        if self.rule != "sequential":
+            self.order.sort(key=lambda m: self.sentences[m])
+        self.present: dict[int, Lattice] = {}
+        so_far = frozenset(aged(self.everyone))
         for m in self.order:
-            so_far |= {self.coordinate((j, m, 0)) for j in (0, 1)}
+            so_far |= {self.coordinate((JAIL, m, 0)), self.coordinate((CC, m, 0))}
             self.present[m] = self.everyone if self.rule == "per-class" else so_far
 
     def __str__(self) -> str:
         several = len(self.sentences) > 1
+        classes = f"{len(self.sentences)} classes" if several else "one class"
+        costs = "increasing costs" if self.increasing else "costs"
+        shared = " and have violation costs a_m + g(s)" if self.shared and several else ""
         return (
-            f"{f'{len(self.sentences)} classes' if several else 'one class'} under {self.rule} decisions, with "
-            f"(jail, CC) sentences {str(self.sentences)[1:-1]}; every state, discount and finite arrival law; "
-            f"all {'increasing ' * self.increasing}costs that meet Assumption 1"
-        ) + " and have violation costs a_m + g(s)" * (self.shared and several)
+            f"{classes} under {self.rule} decisions, with (jail, CC) sentences {', '.join(map(str, self.sentences))}; "
+            f"every state, discount and finite arrival law; all {costs} that meet Assumption 1{shared}"
+        )
 
-    def coordinate(self, slot: tuple[int, int, int]) -> Coordinate:
-        j, m, los = slot
-        return j, m * (j == 1 and not self.shared), self.sentences[m][j] - los
+    def coordinate(self, slot: Slot) -> Coordinate:
+        station, group, los = slot
+        kind = group if station == CC and not self.shared else 0
+        return station, kind, self.sentences[group][station] - los
 
-    def price(self, slots: Iterable[tuple[int, int, int]]) -> Form:
+    def price(self, slots: Iterable[Slot]) -> Form:
         """What these residents cost through their classes' own linear rates. One class needs no prices."""
-        return total((1, {("price", slot): Fraction(1)}) for slot in slots if len(self.sentences) > 1)
-
-    def cost_meets(self, inequality: Form) -> bool:
-        """Whether every admissible daily cost meets an inequality. Each station's cost is convex in each kind.
-
-        A convex sequence is a constant, plus a multiple of n, plus non-negative multiples of max(0, n - t).
-        """
-        for j in (0, 1):
-            counts = total(
-                (c, {tuple(sum(x[:2] == (j, kind) for x in offset) for kind in self.classes): Fraction(1)})
-                for offset, c in inequality.items()
-            )
-            if sum(counts.values()) or sum(len(set(column)) > 1 for column in zip(*counts, strict=True)) > 1:
-                return False
-            ramps = [sum(c * max(0, sum(n) - t) for n, c in counts.items()) for t in range(MAX_RESIDENTS + 1)]
-            if min(ramps) < 0 or (ramps[0] and not self.increasing):
-                return False
-        return True
+        return total((1, single(("price", slot))) for slot in slots if len(self.sentences) > 1)
 
 
 class Obligation(NamedTuple):
@@ -138,276 +172,632 @@ class Obligation(NamedTuple):
     name: str
     goal: Form
     givens: list[Form]
-    functions: dict[str, frozenset[Coordinate]]
+    functions: dict[str, Lattice]
 
 
-def preservation(scope: Scope, index: int, inequality: Form) -> Iterator[Obligation]:
-    """That the shift, and each placement, keep one inequality of the invariant true."""
-    goal = total((c, {("f", aged(offset)): Fraction(1)}) for offset, c in inequality.items())
-    yield Obligation(f"shift {index}", goal, [], {"f": scope.present[scope.order[0]]})
-    gaining = [offset for offset, c in inequality.items() if c > 0]
-    for m in scope.order[: 1 if scope.rule == "per-class" else None]:
-        if not all(scope.present[m].issuperset(offset) for offset in inequality):
+# ---- Steps 1 to 3: the invariant is kept
+
+
+def cost_step(scope: Scope, inequality: Form) -> bool:
+    """Whether every admissible daily cost meets an inequality. Each station's cost is convex in each kind.
+
+    So at each station only one kind's count may vary, which makes the cost a convex sequence in n. Such a sequence
+    is a constant, plus a multiple of n, plus non-negative multiples of the ramps max(0, n - t).
+    """
+    for station in (JAIL, CC):
+
+        def by_kind(offset: Offset, station: int = station) -> tuple[int, ...]:
+            return tuple(sum(resident[:2] == (station, kind) for resident in offset) for kind in scope.classes)
+
+        weights = total((c, single(by_kind(offset))) for offset, c in inequality.items())
+        varying_kinds = [kind for kind in scope.classes if len({counts[kind] for counts in weights}) > 1]
+        on_ramps = [sum(c * max(0, sum(n) - t) for n, c in weights.items()) for t in range(MAX_RESIDENTS + 1)]
+        constant_cancels = sum(weights.values()) == 0
+        slope_is_harmless = on_ramps[0] == 0 or scope.increasing
+        if len(varying_kinds) > 1 or not constant_cancels or not slope_is_harmless or min(on_ramps) < 0:
+            return False
+    return True
+
+
+def shift_step(scope: Scope, index: int, inequality: Form) -> Obligation:
+    goal = total((c, single(("f", aged(offset)))) for offset, c in inequality.items())
+    return Obligation(f"shift {index}", goal, [], {"f": scope.present[scope.order[0]]})
+
+
+def placement_step(scope: Scope, index: int, inequality: Form) -> Iterator[Obligation]:
+    """The unknown ("least", offset) is the lesser of the two options there.
+
+    It is at most each of them. Where it has a positive coefficient it must equal one, which makes the cases.
+    Under `per-class` the two options are unrelated functions, f and g, and one class stands for all.
+    """
+    per_class = scope.rule == "per-class"
+    functions = {JAIL: "f", CC: "g" if per_class else "f"}
+    positive = [offset for offset, c in inequality.items() if c > 0]
+
+    def excess(offset: Offset, station: int, group: int) -> Form:
+        """An option, less the least."""
+        arrival = () if per_class else (scope.coordinate((station, group, 0)),)
+        option = at(functions[station], single(offset), arrival) | scope.price([(station, group, 0)])
+        return minus(option, single(("least", offset)))
+
+    for group in scope.order[:1] if per_class else scope.order:
+        lattice = scope.present[group]
+        if not all(lattice.issuperset(offset) for offset in inequality):
             continue
-        # Under `per-class` the two options are unrelated averages; otherwise they are f with one more resident.
-        names = ("f", "g") if scope.rule == "per-class" else ("f", "f")
-        # slack[offset][j] is option j less the minimum: never negative, and zero for the option that is taken.
-        slack: dict[Offset, list[Form]] = {offset: [] for offset in inequality}
-        for offset, j in product(inequality, (0, 1)):
-            arrival = () if scope.rule == "per-class" else (scope.coordinate((j, m, 0)),)
-            option = at(names[j], {offset: Fraction(1)}, arrival) | scope.price([(j, m, 0)])
-            slack[offset].append(option | {("least", offset): Fraction(-1)})
-        for case in product((0, 1), repeat=len(gaining)):
-            givens = [form for pair in slack.values() for form in pair]
-            givens += [total([(-1, slack[offset][j])]) for offset, j in zip(gaining, case, strict=True)]
-            name = f"place {index} class {m + 1} case {','.join(STATIONS[j] for j in case)}"
-            yield Obligation(name, at("least", inequality), givens, dict.fromkeys(names, scope.present[m]))
+        at_most_each = [excess(offset, station, group) for offset in inequality for station in (JAIL, CC)]
+        for best in product((JAIL, CC), repeat=len(positive)):
+            attained = [minus({}, excess(x, station, group)) for x, station in zip(positive, best, strict=True)]
+            name = f"place {index} class {group + 1} case {','.join(STATIONS[station] for station in best)}"
+            known = dict.fromkeys(functions.values(), lattice)
+            yield Obligation(name, at("least", inequality), at_most_each + attained, known)
 
 
-class Reading:
-    """One statement under one binding. Numbers are forms; a state is (base, slots); a policy is [preference]."""
+# ---- Parsing a claim
 
-    def __init__(self, scope: Scope, binding: dict[str, int]) -> None:
-        self.scope, self.binding = scope, binding | {"jail": 0, "cc": 1}
-        self.functions: dict[str, frozenset[Coordinate]] = {}
-
-    def constant(self, node: ast.expr) -> Fraction:
-        form = self.value(node)
-        need(type(form) is dict and set(form) <= {ONE}, "expected a plain number")
-        return Fraction(form.get(ONE, 0))
-
-    def whole(self, node: ast.expr, values: Iterable[int] = range(-1000, 1000)) -> int:
-        need((number := self.constant(node)).denominator == 1 and int(number) in values, "a number is out of range")
-        return int(number)
-
-    def term(self, function: str, slots: tuple[Any, ...], m: int | None = None) -> Form:
-        self.functions[function] = self.scope.everyone if m is None else self.scope.present[m]
-        return at(function, {tuple(map(self.scope.coordinate, slots)): Fraction(1)}) | self.scope.price(slots)
-
-    def value(self, node: ast.expr) -> Any:
-        match node:
-            case ast.Constant(value=int(number)):
-                return total([(number, {ONE: Fraction(1)})])
-            case ast.Name(id=name):
-                return (name, ()) if name in ("s", "t") else total([(self.binding[name], {ONE: Fraction(1)})])
-            case ast.UnaryOp(op=ast.USub(), operand=operand):
-                return total([(-1, self.value(operand))])
-            case ast.BinOp(left=left, op=ast.Add() | ast.Sub() as op, right=right):
-                a, b = self.value(left), self.value(right)
-                if type(a) is tuple and type(op) is ast.Add and not (a[0] and b[0]):
-                    return a[0] + b[0], a[1] + b[1]
-                return total([(1, a), (1 if type(op) is ast.Add else -1, b)])
-            case ast.BinOp(left=left, op=ast.Div(), right=right):
-                return total([(1 / self.constant(right), self.value(left))])
-            case ast.BinOp(left=left, op=ast.Mult(), right=right):
-                if type(a := self.value(left)) is not dict or set(a) - {ONE}:
-                    left, right = right, left
-                if type(b := self.value(right)) is tuple and not b[0]:
-                    return "", b[1] * self.whole(left, range(MAX_RESIDENTS))
-                return total([(self.constant(left), b)])
-            case ast.Call(func=ast.Name(id=name), args=args, keywords=[]):
-                return self.call(name, args)
-        raise Invalid("proofs do not cover class names, or quantifiers inside a statement")
-
-    def call(self, name: str, args: list[ast.expr]) -> Any:
-        scope = self.scope
-        if name in ("min", "max"):
-            return total([((min if name == "min" else max)(map(self.constant, args)), {ONE: Fraction(1)})])
-        if name in ("e", "sentence"):
-            j, m = self.whole(args[0], (0, 1)), self.whole(args[1], scope.classes)
-            if name == "sentence":
-                return total([(scope.sentences[m][j], {ONE: Fraction(1)})])
-            if not 0 <= (los := self.whole(args[2])) <= scope.sentences[m][j]:
-                raise NoSuchSlot
-            return "", ((j, m, los),)
-        need(
-            (name, len(args)) in (("V", 1), ("shift", 1), ("policy", 2), ("preference", 2)) or name == "occupancy",
-            f"proofs do not cover this use of {name}",
-        )
-        base, slots = self.value(args[0])
-        older = tuple((j, m, los + 1) for j, m, los in slots if los < scope.sentences[m][j])
-        if name == "shift":
-            return base and f"shift({base})", older
-        need(base in ("s", "t") or (name == "V" and base), f"{name} needs a state")
-        if name == "V":
-            return self.term(f"V at {base}", slots)
-        if name == "occupancy":
-            where = tuple(map(self.whole, args[1:], ((0, 1), scope.classes)))
-            keys = [key for key in product((0, 1), scope.classes) if key[: len(where)] == where]
-            added = sum(slot[:2] in keys for slot in slots)
-            return total([(added, {ONE: Fraction(1)}), *((1, {("count", (base, *key)): Fraction(1)}) for key in keys)])
-        m = self.whole(args[1], scope.classes)
-        if scope.rule == "per-class":
-            options = [self.term(f"{station} for class {m + 1} at shift({base})", older) for station in STATIONS]
-        elif scope.rule == "sequential":
-            options = [self.term(f"U{m + 1} at shift({base})", (*older, (j, m, 0)), m) for j in (0, 1)]
-        else:
-            options = [self.term(f"V at shift({base})", (*older, (j, m, 0))) for j in (0, 1)]
-        gap = total(zip((1, -1), options, strict=True))
-        return gap if name == "preference" else [gap]
-
-    def ways(self, node: ast.expr, true: bool) -> list[list[Form]]:
-        """The ways for a condition to be true (or false), each a list of inequalities. Strict ones carry STRICT."""
-        match node:
-            case ast.UnaryOp(op=ast.Not(), operand=operand):
-                return self.ways(operand, not true)
-            case ast.IfExp(body=premise, orelse=conclusion):
-                return self.ways(ast.BoolOp(ast.Or(), [ast.UnaryOp(ast.Not(), premise), conclusion]), true)
-            case ast.BoolOp(op=op, values=parts):
-                return either((type(op) is ast.And) == true, (self.ways(part, true) for part in parts))
-            case ast.Compare(left=left, ops=[op], comparators=[right]):
-                a, b = self.value(left), self.value(right)
-                if type(op) in (ast.Eq, ast.NotEq):
-                    same = (type(op) is ast.Eq) == true
-                    if list in (type(a), type(b)):  # stations: jail is 0 and CC is 1, so x - 1/2 >= 0 says CC
-                        x, y = (
-                            z[0] if type(z) is list else total([(1, z), (-1, {ONE: Fraction(1, 2)})]) for z in (a, b)
-                        )
-                        return either(False, (either(True, [sign(x, cc), sign(y, cc == same)]) for cc in (True, False)))
-                    return either(same, (sign(total([(k, a), (-k, b)]), same) for k in (1, -1)))
-                k = {ast.GtE: 1, ast.Lt: 1, ast.LtE: -1, ast.Gt: -1}[type(op)]
-                return sign(total([(k, a), (-k, b)]), (type(op) in (ast.GtE, ast.LtE)) == true)
-        raise Invalid("expected a condition")
+COMPARISONS = (">=", "<=", ">", "<", "==", "!=")
+ARGUMENTS = {
+    "V": ["state"],
+    "shift": ["state"],
+    "preference": ["state", "class"],
+    "policy": ["state", "class"],
+    "occupancy": ["state", "station", "class"],
+    "e": ["station", "class", "number"],
+    "sentence": ["station", "class"],
+    "min": ["number", "number"],
+    "max": ["number", "number"],
+}
 
 
-def sign(form: Form, at_least_zero: bool) -> list[list[Form]]:
+class Tree(NamedTuple):
+    """An operator and its arguments. The leaves are "number" and "name", and have a text."""
+
+    op: str
+    args: tuple[Tree, ...] = ()
+    text: str = ""
+
+    def parts(self) -> Iterator[Tree]:
+        yield self
+        for arg in self.args:
+            yield from arg.parts()
+
+    def names(self) -> set[str]:
+        return {part.text for part in self.parts() if part.op == "name"}
+
+    def slots(self) -> list[Tree]:
+        return [part for part in self.parts() if part.op == "e"]
+
+
+class Loop(NamedTuple):
+    """`forall variable in low..high`."""
+
+    variable: str
+    low: Tree
+    high: Tree
+
+
+class Statement(NamedTuple):
+    loops: list[Loop]
+    body: Tree
+
+
+class Parser:
+    """Recursive descent, with a method for each level of precedence, from the loosest to the tightest."""
+
+    def __init__(self, text: str) -> None:
+        need('"' not in text, "proofs do not cover class names")
+        self.ahead = ["", *reversed(re.findall(r"\w+|[<>=!]=|\.\.|\S", text))]  # The next token is last.
+
+    def accept(self, *signs: str) -> str | None:
+        return self.ahead.pop() if self.ahead[-1] in signs else None
+
+    def expect(self, sign: str) -> None:
+        token = self.ahead.pop()
+        need(token == sign, f"the claim cannot be read at {token!r}")
+
+    def chain(self, operand: Callable[[], Tree], *signs: str) -> Tree:
+        """Operands joined by any of the signs, grouped from the left."""
+        tree = operand()
+        while sign := self.accept(*signs):
+            tree = Tree(sign, (tree, operand()))
+        return tree
+
+    def statements(self) -> list[Statement]:
+        found = [self.statement()]
+        while self.accept(";"):
+            found.append(self.statement())
+        self.expect("")
+        return found
+
+    def statement(self) -> Statement:
+        """`forall ...: body where a where b` is read as `forall ...: a implies b implies body`."""
+        loops = []
+        while self.accept("forall"):
+            variable = self.primary()
+            need(variable.op == "name", "forall needs a variable")
+            self.expect("in")
+            low = self.sum()
+            self.expect("..")
+            loops.append(Loop(variable.text, low, self.sum()))
+            self.expect(":")
+        body, conditions = self.implication(), []
+        while self.accept("where"):
+            conditions.append(self.implication())
+        for condition in reversed(conditions):
+            body = Tree("implies", (condition, body))
+        return Statement(loops, body)
+
+    def implication(self) -> Tree:
+        premise = self.disjunction()
+        return Tree("implies", (premise, self.implication())) if self.accept("implies") else premise
+
+    def disjunction(self) -> Tree:
+        return self.chain(self.conjunction, "or")
+
+    def conjunction(self) -> Tree:
+        return self.chain(self.negation, "and")
+
+    def negation(self) -> Tree:
+        return Tree("not", (self.negation(),)) if self.accept("not") else self.chain(self.sum, *COMPARISONS)
+
+    def sum(self) -> Tree:
+        return self.chain(self.product, "+", "-")
+
+    def product(self) -> Tree:
+        return self.chain(self.signed, "*", "/")
+
+    def signed(self) -> Tree:
+        return Tree("-", (Tree("number", text="0"), self.signed())) if self.accept("-") else self.primary()
+
+    def primary(self) -> Tree:
+        if self.accept("("):
+            inner = self.implication()
+            self.expect(")")
+            return inner
+        token = self.ahead.pop()
+        need(token not in ("forall", "exists"), "proofs cover only forall, and only at the front of a statement")
+        if re.fullmatch(r"[0-9]+", token):
+            return Tree("number", text=token)
+        need(token.isidentifier(), f"the claim cannot be read at {token!r}")
+        if not self.accept("("):
+            return Tree("name", text=token)
+        need(token in ARGUMENTS, f"proofs do not cover {token}")
+        args = [self.implication()]
+        while self.accept(","):
+            args.append(self.implication())
+        self.expect(")")
+        wanted = len(ARGUMENTS[token])
+        need(len(args) == wanted or (token == "occupancy" and len(args) < wanted), f"proofs do not cover this {token}")
+        return Tree(token, tuple(args))
+
+
+# ---- The meaning of a statement, once its variables have values
+
+Binding = dict[str, int]
+Way = list[Form]
+"""Inequalities that are all true together. A list of ways means that one of them is."""
+ALWAYS: list[Way] = [[]]
+NEVER: list[Way] = []
+
+
+class Place(NamedTuple):
+    """A base state ("s", "t" or the shift of one), plus residents. With no base it is the residents alone."""
+
+    base: str
+    slots: tuple[Slot, ...]
+
+
+class Decision(NamedTuple):
+    """A station: CC if the form is at least 0, and jail if not."""
+
+    saving: Form
+
+
+def at_least_zero(form: Form, wanted: bool) -> list[Way]:
+    """The ways for `form >= 0` to be true, or to be false."""
     if set(form) <= {ONE}:
-        return [[]] if (form.get(ONE, 0) >= 0) == at_least_zero else []
-    return [[form if at_least_zero else total([(-1, form)]) | {STRICT: Fraction(1)}]]
+        return ALWAYS if (form.get(ONE, 0) >= 0) == wanted else NEVER
+    return [[form]] if wanted else [[minus(single(STRICT), form)]]
 
 
-def either(every: bool, parts: Iterable[list[list[Form]]]) -> list[list[Form]]:
-    """The ways for all of the parts, or for any. It stops as soon as constants settle the matter."""
-    found: list[list[Form]] = [[]] if every else []
-    for part in parts:
-        need(len(found) * len(part) <= MAX_BRANCHES, "the claim has too many alternatives")
-        found = [a + b for a in found for b in part] if every else found + part
-        if not found if every else [] in found:
-            return [] if every else [[]]
+def operands_unless(decisive: list[Way], operands: Iterable[Callable[[], list[Way]]]) -> list[list[Way]]:
+    """The operands' ways. A decisive one is given alone wherever it stands, even beside one that is meaningless."""
+    found, fault = [], None
+    for operand in operands:
+        try:
+            found.append(operand())
+        except Meaningless as error:
+            fault = error
+    if decisive in found:
+        return [decisive]
+    if fault is not None:
+        raise fault
     return found
 
 
-def readings(scope: Scope, text: str) -> Iterator[tuple[str, Reading, list[list[Form]]]]:
-    """For each statement and each binding of its variables: a label, and the ways in which it could be false."""
-    # Python would read these names as something else, and fold some accented letters into plain ones.
-    need(text.isascii() and not re.search(r"\b(if|else|True|False)\b|#", text), "proofs need plain variable names")
-    for number, statement in enumerate(text.split("; ")):
-        loops: list[Any] = []
-        while front := re.match(r"forall (\w+) in ([^.]*)\.\.([^:]*): ", statement := statement.strip()):
-            loops.append((front[1], *(ast.parse(end, mode="eval").body for end in front.groups()[1:])))
-            statement = statement[front.end() :]
-        need(not re.search(r"\b(forall|exists)\b", statement), "proofs cover quantifiers at the front only")
-        # Python's conditional has the lowest precedence and groups to the right, just as `implies` does.
-        body, *conditions = (f"({part})" for part in statement.replace(" implies ", " if 0 else ").split(" where "))
-        tree = ast.parse(" if 0 else ".join([*conditions, body]), mode="eval").body
-        nodes = [node for root in (tree, *(end for loop in loops for end in loop[1:])) for node in ast.walk(root)]
-        calls = [(node.func.id, node.args) for node in nodes if type(node) is ast.Call and type(node.func) is ast.Name]
-        names = {node.id for node in nodes if type(node) is ast.Name} - {name for name, _ in calls}
-        ranges = dict.fromkeys(
-            sorted(names - {"s", "t", *STATIONS} - {x[0] for x in loops}), range(max(map(max, scope.sentences)) + 1)
-        )
-        for node in nodes:
-            sides = [node.left, *node.comparators] if type(node) is ast.Compare else []
-            if any(ast.unparse(side).startswith("policy(") for side in sides):
-                ranges |= {side.id: range(2) for side in sides if type(side) is ast.Name and side.id in ranges}
-        for name, args in calls:
-            sorts = {"e": "jm", "sentence": "jm", "occupancy": "-jm", "policy": "-m", "preference": "-m"}.get(name, "")
-            for arg, sort in zip(args, sorts, strict=False):
-                if type(arg) is ast.Name and arg.id in ranges and sort != "-":
-                    ranges[arg.id] = range(2) if sort == "j" else scope.classes
-        bindings: Iterable[dict[str, int]] = (dict(zip(ranges, x, strict=True)) for x in product(*ranges.values()))
-        for loop in loops:
-            bindings = extended(scope, bindings, *loop)
-        for count, binding in enumerate(bindings):
-            need(count < MAX_BINDINGS, "the claim's variables have too many values")
-            reading = Reading(scope, binding)
-            try:
-                yield (
-                    " ".join([str(number), *(f"{k}={v}" for k, v in binding.items())]),
-                    reading,
-                    reading.ways(tree, False),
-                )
-            except NoSuchSlot:
-                continue
+def all_of(*operands: Callable[[], list[Way]]) -> list[Way]:
+    found = ALWAYS
+    for ways in operands_unless(NEVER, operands):
+        need(len(found) * len(ways) <= MAX_WAYS, "the claim has too many alternatives")
+        found = [one + other for one in found for other in ways]
+    return found
 
 
-def extended(scope: Scope, bindings: Iterable[dict[str, int]], name: str, *ends: ast.expr) -> Iterator[dict[str, int]]:
-    for binding in bindings:
-        low, high = map(Reading(scope, binding).whole, ends)
-        yield from (binding | {name: k} for k in range(low, high + 1))
+def any_of(*operands: Callable[[], list[Way]]) -> list[Way]:
+    return [way for ways in operands_unless(ALWAYS, operands) for way in ways]
+
+
+class Reading:
+    """One binding of a statement's variables. Numbers are forms, and so are classes and stations, by their indices.
+
+    A name that the binding lacks is an unknown. `functions` gathers those that the terms read so far are about.
+    """
+
+    def __init__(self, scope: Scope, binding: Binding) -> None:
+        self.scope, self.binding = scope, binding | {"jail": JAIL, "cc": CC}
+        self.functions: dict[str, Lattice] = {}
+
+    def ways(self, tree: Tree, wanted: bool) -> list[Way]:
+        """The ways for a condition to be true, or to be false. An undefined comparison has none for either.
+
+        That gives Kleene's logic: `a and b` is true if both are true, and false if either is false.
+        """
+        if tree.op in COMPARISONS:
+            missing = any(self.slot(slot) is None for slot in tree.slots())
+            return NEVER if missing else self.comparison(tree, wanted)
+        if tree.op == "not":
+            return self.ways(tree.args[0], not wanted)
+        need(tree.op in ("and", "or", "implies"), "expected a condition")
+        left = partial(self.ways, tree.args[0], not wanted if tree.op == "implies" else wanted)
+        right = partial(self.ways, tree.args[1], wanted)
+        takes_both = wanted if tree.op == "and" else not wanted
+        return all_of(left, right) if takes_both else any_of(left, right)
+
+    def comparison(self, tree: Tree, wanted: bool) -> list[Way]:
+        left, right = map(self.term, tree.args)
+        equal = wanted if tree.op == "==" else not wanted
+        if Decision in (type(left), type(right)):
+            need(tree.op in ("==", "!="), "a station cannot be ordered")
+            one, other = saving_of(left), saving_of(right)
+            first_is_cc = partial(all_of, partial(at_least_zero, one, True), partial(at_least_zero, other, equal))
+            first_is_jail = partial(
+                all_of, partial(at_least_zero, one, False), partial(at_least_zero, other, not equal)
+            )
+            return any_of(first_is_cc, first_is_jail)
+        above, below = minus(left, right), minus(right, left)
+        match tree.op:
+            case ">=":
+                return at_least_zero(above, wanted)
+            case "<":
+                return at_least_zero(above, not wanted)
+            case "<=":
+                return at_least_zero(below, wanted)
+            case ">":
+                return at_least_zero(below, not wanted)
+        sides = partial(at_least_zero, above, equal), partial(at_least_zero, below, equal)
+        return all_of(*sides) if equal else any_of(*sides)
+
+    def number(self, tree: Tree) -> Fraction:
+        return number_of(self.term(tree))
+
+    def index(self, tree: Tree, choices: Sequence[int]) -> int:
+        need(self.number(tree) in choices, "there is no such station or class")
+        return int(self.number(tree))
+
+    def station_and_class(self, tree: Tree) -> tuple[int, int]:
+        return self.index(tree.args[0], (JAIL, CC)), self.index(tree.args[1], self.scope.classes)
+
+    def slot(self, tree: Tree) -> Slot | None:
+        """The slot that an `e(...)` names, or None if there is none."""
+        (station, group), los = self.station_and_class(tree), self.number(tree.args[2])
+        exists = los.denominator == 1 and 0 <= los <= self.scope.sentences[group][station]
+        return (station, group, int(los)) if exists else None
+
+    def term(self, tree: Tree) -> Any:
+        """A Form, a Place or a Decision."""
+        match tree.op:
+            case "number":
+                return constant(int(tree.text))
+            case "name" if tree.text in ("s", "t"):
+                return Place(tree.text, ())
+            case "name":
+                known = tree.text in self.binding
+                return constant(self.binding[tree.text]) if known else single(("variable", tree.text))
+            case "min":
+                return constant(min(map(self.number, tree.args)))
+            case "max":
+                return constant(max(map(self.number, tree.args)))
+            case "sentence":
+                station, group = self.station_and_class(tree)
+                return constant(self.scope.sentences[group][station])
+            case "e":
+                slot = self.slot(tree)
+                assert slot is not None, "its comparison is undefined, and so is not evaluated"
+                return Place("", (slot,))
+            case "shift":
+                return self.shifted(self.term(tree.args[0]))
+            case "V":
+                base, slots = self.term(tree.args[0])
+                need(base, "V needs a state")
+                return self.value(f"V at {base}", slots, self.scope.everyone)
+            case "occupancy":
+                return self.occupancy(tree)
+            case "preference":
+                return self.preference(tree)
+            case "policy":
+                return Decision(self.preference(tree))
+        need(tree.op in ("+", "-", "*", "/"), "expected a term")
+        return arithmetic(tree.op, *map(self.term, tree.args))
+
+    def state(self, tree: Tree) -> Place:
+        place: Place = self.term(tree.args[0])
+        need(type(place) is Place and place.base in ("s", "t"), f"{tree.op} needs a state")
+        return place
+
+    def shifted(self, place: Place) -> Place:
+        older = tuple((j, m, los + 1) for j, m, los in place.slots if los < self.scope.sentences[m][j])
+        return Place(f"shift({place.base})" if place.base else "", older)
+
+    def value(self, function: str, slots: Sequence[Slot], lattice: Lattice) -> Form:
+        """A function that meets the invariant on the lattice, at its base state plus some residents."""
+        self.functions[function] = lattice
+        return at(function, single(tuple(map(self.scope.coordinate, slots)))) | self.scope.price(slots)
+
+    def occupancy(self, tree: Tree) -> Form:
+        base, slots = self.state(tree)
+        stations = [self.index(tree.args[1], (JAIL, CC))] if len(tree.args) > 1 else [JAIL, CC]
+        groups = [self.index(tree.args[2], self.scope.classes)] if len(tree.args) > 2 else self.scope.classes
+        added = sum(station in stations and group in groups for station, group, _ in slots)
+        return constant(added) | {("count", (base, j, m)): Fraction(1) for j, m in product(stations, groups)}
+
+    def preference(self, tree: Tree) -> Form:
+        """Under `batch` it is a difference of V. Under `sequential` it is one of U, the cost to go once the
+        class's first arrival is placed. Under `per-class` it is the difference of two unrelated functions.
+        """
+        scope, (base, slots) = self.scope, self.shifted(self.state(tree))
+        group = self.index(tree.args[1], scope.classes)
+
+        def price(station: int) -> Form:
+            if scope.rule == "per-class":
+                return self.value(f"{STATIONS[station]} for class {group + 1} at {base}", slots, scope.everyone)
+            with_the_arrival = (*slots, (station, group, 0))
+            if scope.rule == "sequential":
+                return self.value(f"U{group + 1} at {base}", with_the_arrival, scope.present[group])
+            return self.value(f"V at {base}", with_the_arrival, scope.everyone)
+
+        return minus(price(JAIL), price(CC))
+
+
+def number_of(term: Any) -> Fraction:
+    need(type(term) is dict and set(term) <= {ONE}, "expected a plain number")
+    return Fraction(term.get(ONE, 0))
+
+
+def saving_of(station: Decision | Form) -> Form:
+    if isinstance(station, Decision):
+        return station.saving
+    need(number_of(station) in (JAIL, CC), "there is no such station")
+    return constant(1 if number_of(station) == CC else -1)
+
+
+def arithmetic(op: str, left: Any, right: Any) -> Any:
+    if op == "*" and (type(left) is Place or set(left) - {ONE}):
+        left, right = right, left  # The plain number comes first.
+    if op == "+" and type(left) is type(right) is Place:
+        need(not (left.base and right.base), "two states cannot be added")
+        return Place(left.base or right.base, left.slots + right.slots)
+    if op == "*" and type(right) is Place:
+        times = number_of(left)
+        need(not right.base, "a state cannot be multiplied")
+        if times.denominator != 1 or times < 0:
+            raise Meaningless(f"{times} is no number of residents")
+        need(times * len(right.slots) <= MAX_RESIDENTS**2, "the claim adds too many residents")
+        return Place("", right.slots * int(times) if right.slots else ())
+    need(type(left) is type(right) is dict, f"{op} cannot be applied")
+    if op == "*":
+        return total([(number_of(left), right)])
+    if op == "/":
+        if number_of(right) == 0:
+            raise Meaningless("there is a division by zero")
+        return total([(1 / number_of(right), left)])
+    return total([(1, left), (1 if op == "+" else -1, right)])
+
+
+# ---- The values of a statement's variables
+
+
+def bindings(scope: Scope, statement: Statement) -> Iterator[Binding]:
+    """Every binding under which the statement could be false, with the free variables first, in order of name."""
+    trees = [statement.body, *(end for loop in statement.loops for end in (loop.low, loop.high))]
+    parts = [part for tree in trees for part in tree.parts()]
+    bound = [loop.variable for loop in statement.loops]
+    need(len({*bound, "s", "t", *STATIONS}) == len(bound) + 4, "forall needs a new variable")
+    free = sorted({part.text for part in parts if part.op == "name"} - {*bound, "s", "t", *STATIONS})
+
+    choices: dict[str, Sequence[int]] = {}
+    for part in parts:
+        sorts = ARGUMENTS.get(part.op, [])
+        if part.op in COMPARISONS and any(side.op == "policy" for side in part.args):
+            sorts = ["station", "station"]
+        for arg, sort in zip(part.args, sorts, strict=False):
+            if arg.op == "name" and arg.text in free and sort in ("station", "class"):
+                values = range(2) if sort == "station" else scope.classes
+                need(choices.setdefault(arg.text, values) == values, f"{arg.text} is both a station and a class")
+
+    stays = [name for name in free if name not in choices]
+    for chosen in product(*choices.values()):
+        for binding in with_stays(scope, statement, dict(zip(choices, chosen, strict=True)), stays):
+            yield from with_loops(scope, statement.loops, {name: binding[name] for name in free})
+
+
+def with_loops(scope: Scope, loops: Sequence[Loop], binding: Binding) -> Iterator[Binding]:
+    if not loops:
+        yield binding
+        return
+    low, high = (Reading(scope, binding).number(end) for end in (loops[0].low, loops[0].high))
+    need(low.denominator == high.denominator == 1, "a range must end at whole numbers")
+    need(high - low < MAX_BINDINGS, "the claim's variables have too many values")
+    for value in range(int(low), int(high) + 1):
+        yield from with_loops(scope, loops[1:], binding | {loops[0].variable: value})
+
+
+def with_stays(scope: Scope, statement: Statement, binding: Binding, names: list[str]) -> Iterator[Binding]:
+    """A free LOS ranges over every whole number at which a slot that names it exists.
+
+    Some slots cannot be solved for it, such as e(cc,m,min(l,2)). Their values can be passed over only if the
+    statement cannot be false where the solved slots are all missing.
+    """
+    if not names:
+        yield binding
+        return
+    for name in names:
+        slots = [slot for slot in statement.body.slots() if name in slot.names()]
+        solutions = {slot: solve(scope, statement.loops, slot, name, binding) for slot in slots}
+        solved = {slot: values for slot, values in solutions.items() if values is not None}
+        if solved and (len(solved) == len(solutions) or not can_be(False, statement.body, list(solved))):
+            others = [other for other in names if other != name]
+            for value in sorted(set[int]().union(*solved.values())):
+                yield from with_stays(scope, statement, binding | {name: value}, others)
+            return
+    raise Invalid(f"no slot bounds the variable {names[0]}; give it a range with forall")
+
+
+def solve(scope: Scope, loops: Sequence[Loop], slot: Tree, name: str, binding: Binding) -> set[int] | None:
+    """The values of a variable at which a slot exists, if its LOS is `slope * variable + start`. Else None."""
+    used, needed = slot.names(), list[Loop]()
+    for loop in reversed(loops):
+        if loop.variable in used:
+            used |= loop.low.names() | loop.high.names()
+            needed.insert(0, loop)
+    found: set[int] = set()
+    try:
+        for inner in with_loops(scope, needed, binding):
+            reading = Reading(scope, inner)
+            (station, group), los = reading.station_and_class(slot), reading.term(slot.args[2])
+            slope = los.pop(("variable", name), 0)
+            start, stays = number_of(los), range(scope.sentences[group][station] + 1)
+            if slope:
+                found |= {int(root) for root in ((stay - start) / slope for stay in stays) if root.denominator == 1}
+            elif start in stays:
+                return None
+    except Invalid:
+        return None
+    return found
+
+
+def can_be(wanted: bool, tree: Tree, missing: list[Tree]) -> bool:
+    """Whether a condition could be true (or false) while these slots are missing, whatever its other parts say."""
+    if tree.op == "not":
+        return can_be(not wanted, tree.args[0], missing)
+    if tree.op not in ("and", "or", "implies"):
+        return not any(slot in missing for slot in tree.slots())
+    left = can_be(not wanted if tree.op == "implies" else wanted, tree.args[0], missing)
+    right = can_be(wanted, tree.args[1], missing)
+    takes_both = wanted if tree.op == "and" else not wanted
+    return (left and right) if takes_both else (left or right)
+
+
+# ---- Step 4: the claim follows
 
 
 def digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
-def derivation(scope: Scope, text: str) -> Iterator[Obligation]:
-    """That each way for the claim to be false contradicts the invariant: the facts add up to 0 > 0."""
-    for label, reading, ways in readings(
-        scope, CONVEX_IN_THE_SPLIT if digest(text) == BUILT_IN["corollary-3"] else text
-    ):
-        for branch, way in enumerate(ways):
-            signed = ("count", "price") if scope.increasing else ("count",)
-            unknowns = sorted({unknown for form in way for unknown in form if unknown[0] in signed})
-            givens = [*way, {ONE: Fraction(1), STRICT: Fraction(1)}, *({unknown: Fraction(1)} for unknown in unknowns)]
-            yield Obligation(f"claim {label} way {branch}", {STRICT: Fraction(1)}, givens, reading.functions)
+def claim_step(scope: Scope, text: str) -> Iterator[Obligation]:
+    """Besides a way's own inequalities, 1 > 0, no count is negative, and nor is a price if costs increase."""
+    never_negative = ("count", "price") if scope.increasing else ("count",)
+    statements = Parser(CONVEX_IN_THE_SPLIT if digest(text) == BUILT_IN["corollary-3"] else text).statements()
+    for position, statement in enumerate(statements):
+        for seen, binding in enumerate(bindings(scope, statement)):
+            need(seen < MAX_BINDINGS, "the claim's variables have too many values")
+            reading = Reading(scope, binding)
+            label = " ".join([str(position), *(f"{name}={value}" for name, value in binding.items())])
+            for number, way in enumerate(reading.ways(statement.body, False)):
+                signed = sorted({unknown for form in way for unknown in form if unknown[0] in never_negative})
+                givens = [*way, constant(1) | single(STRICT), *map(single, signed)]
+                yield Obligation(f"claim {label} way {number}", single(STRICT), givens, reading.functions)
 
 
-def number(text: str) -> Fraction:
+# ---- Adding up
+
+
+def fraction(text: Any) -> Fraction:
     need(type(text) is str and re.fullmatch(r"-?\d+(/\d+)?", text), f"{text!r} is no fraction")
     return Fraction(text)
 
 
-def read_offset(residents: list[list[int]], allowed: frozenset[Coordinate]) -> Offset:
-    offset: Any = tuple(sorted(map(tuple, residents)))
-    need(allowed.issuperset(offset) and len(offset) <= MAX_RESIDENTS, "a step uses a state outside its lattice")
-    return tuple(offset)
+def read_offset(residents: list[list[int]], lattice: Lattice) -> Offset:
+    offset = tuple(sorted((station, kind, left) for station, kind, left in residents))
+    need(lattice.issuperset(offset) and len(offset) <= MAX_RESIDENTS, "a step uses a state outside its lattice")
+    return offset
 
 
 def read_invariant(scope: Scope, written: list[Any]) -> list[Form]:
-    return [total((number(c), {read_offset(x, scope.everyone): Fraction(1)}) for c, x in terms) for terms in written]
+    """Each inequality is a list of [coefficient, residents]."""
+    return [total((fraction(c), single(read_offset(x, scope.everyone))) for c, x in terms) for terms in written]
 
 
 def fact(obligation: Obligation, invariant: list[Form], source: list[Any]) -> Form:
-    """["given", i], or ["invariant", i, function, more residents]."""
-    kind, index, *where = source
-    if kind == "given":
-        return obligation.givens[int(index)]
-    allowed = obligation.functions[where[0]]
-    need(
-        kind == "invariant" and all(map(allowed.issuperset, invariant[index])),
-        "a step uses a state outside its lattice",
-    )
-    return at(where[0], invariant[index], read_offset(where[1], allowed))
+    match source:
+        case ["given", int(index)]:
+            return obligation.givens[index]
+        case ["invariant", int(index), function, more_residents]:
+            lattice = obligation.functions[function]
+            need(all(map(lattice.issuperset, invariant[index])), "a step uses a state outside its lattice")
+            return at(function, invariant[index], read_offset(more_residents, lattice))
+    raise Invalid(f"a step in '{obligation.name}' is malformed")
 
 
 def obligations(scope: Scope, invariant: list[Form], text: str) -> Iterator[Obligation]:
     for index, inequality in enumerate(invariant):
-        need(len(inequality) <= 12 and scope.cost_meets(inequality), f"not every cost meets inequality {index}")
-        yield from preservation(scope, index, inequality)
-    yield from derivation(scope, text)
+        need(len(inequality) <= MAX_TERMS and cost_step(scope, inequality), f"not every cost meets inequality {index}")
+        yield shift_step(scope, index, inequality)
+        yield from placement_step(scope, index, inequality)
+    yield from claim_step(scope, text)
 
 
-def establish(proof: dict[str, Any]) -> list[str]:
-    need(proof["format"] == 1 and proof["kind"] == "proof", "it is no proof of format 1")
-    name, text, scope = proof["claim"]["name"], proof["claim"]["text"], Scope(proof["scope"])
+def add_up(obligation: Obligation, invariant: list[Form], step: list[Any]) -> None:
+    """A step is a list of [multiplier, *source]."""
+    terms = [(fraction(multiplier), fact(obligation, invariant, source)) for multiplier, *source in step]
+    need(all(multiplier >= 0 for multiplier, _ in terms), f"a multiplier in '{obligation.name}' is negative")
+    need(total(terms) == obligation.goal, f"the multipliers in '{obligation.name}' do not add up")
+
+
+def establish(proof: Any) -> list[str]:
+    need(
+        proof["kind"] == "proof" and type(proof["format"]) is int and proof["format"] == 1, "it is no proof of format 1"
+    )
+    with_keys(proof, "it", ["format", "kind", "claim", "scope", "invariant", "steps"])
+    claim, scope, steps = (
+        with_keys(proof["claim"], "the claim", ["name", "text"]),
+        Scope(proof["scope"]),
+        proof["steps"],
+    )
+    name, text = claim["name"], claim["text"]
     need(name == "conjecture" or BUILT_IN.get(name) == digest(text), f"the text is not that of {name!r}")
-    invariant, count = read_invariant(scope, proof["invariant"]), 0
-    vacuous = next(derivation(scope, text), None) is None
+    invariant, done = read_invariant(scope, proof["invariant"]), set()
     for obligation in obligations(scope, invariant, text):
-        need(obligation.name in proof["steps"], f"the case '{obligation.name}' is missing")
-        terms = [
-            (number(times), fact(obligation, invariant, source)) for times, *source in proof["steps"][obligation.name]
-        ]
-        need(all(times >= 0 for times, _ in terms), f"a multiplier in '{obligation.name}' is negative")
-        need(total(terms) == obligation.goal, f"the multipliers in '{obligation.name}' do not add up")
-        count += 1
-    return [
+        need(obligation.name in steps, f"the case '{obligation.name}' is missing; prove the claim again")
+        add_up(obligation, invariant, steps[obligation.name])
+        done.add(obligation.name)
+    for key in steps:
+        # A binding outside the variables' ranges may have been covered too, which does no harm.
+        need(
+            key in done or re.fullmatch(r"claim \d+( \w+=-?\d+)* way \d+", key),
+            f"the steps have an unknown key {key!r}",
+        )
+    lines = [
         f"The claim is true at every state: {name}: {text}",
         f"Scope: {scope}.",
-        f"The invariant has {len(invariant)} inequalities, and all {count} obligations add up exactly.",
-        *[VACUOUS] * vacuous,
+        f"The invariant has {len(invariant)} inequalities, and all {len(done)} obligations add up exactly.",
     ]
+    tested = {int(key.split()[1]) for key in done if key.startswith("claim ")}
+    if not tested:
+        lines.append(VACUOUS)
+    elif name == "conjecture":
+        untested = [position + 1 for position in range(text.count(";") + 1) if position not in tested]
+        lines += [f"Statement {number} is true vacuously: it has no case that could fail." for number in untested]
+    return lines
 
 
 def verify(proof: Any) -> tuple[bool, list[str]]:
@@ -416,26 +806,29 @@ def verify(proof: Any) -> tuple[bool, list[str]]:
         return True, establish(proof)
     except Invalid as error:
         return False, [str(error)[:300]]
-    except (
-        NoSuchSlot,
-        SyntaxError,
-        LookupError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        ArithmeticError,
-        RecursionError,
-    ) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
         return False, [f"it is malformed: {error!r}"[:300]]
 
 
-if __name__ == "__main__":
+def no_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError("a key appears twice")
+    return dict(pairs)
+
+
+def main(arguments: list[str]) -> int:
     try:
-        (path,) = sys.argv[1:]
+        (path,) = arguments
         with open(path, "rb") as stream:
-            valid, lines = verify(json.load(stream))
-    except (OSError, ValueError, RecursionError) as problem:
-        sys.stderr.write(f"usage: verify_proof.py PROOF.json ({problem})\n")
-        sys.exit(2)
-    sys.stdout.write("\n  ".join(["valid" if valid else "INVALID", *(ascii(line)[1:-1] for line in lines)]) + "\n")
-    sys.exit(not valid)
+            proof = json.load(stream, object_pairs_hook=no_repeated_keys)
+    except (OSError, ValueError, RecursionError) as error:
+        sys.stderr.write(f"usage: verify_proof.py PROOF.json ({error})\n")
+        return 2
+    valid, lines = verify(proof)
+    printable = (ascii(line)[1:-1] for line in lines)
+    sys.stdout.write("\n  ".join(["valid" if valid else "INVALID", *printable]) + "\n")
+    return 0 if valid else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

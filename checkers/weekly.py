@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from checkers.result import Result
-from checkers.witness import Witness
+from checkers.witness import Witness, binding_text
 from exact_mdp.costs import Array
 from exact_mdp.iteration import EPSILON
 from exact_mdp.weekly.model import WeeklyModel
@@ -150,6 +150,15 @@ class _Reader:
                 if station == j:
                     yield self._share_falls(k, added, before, after)
 
+    def shares_are_constant(self) -> bool | None:
+        """On all the states that Proposition 1 compares. None if the bounds cannot tell."""
+        compared = [self.subject.states, *(self._with((k,)) for k in range(len(self.model.cells)))]
+        bounds = [self.subject.proportions(states) for states in compared]
+        low, high = (np.concatenate(side) for side in zip(*bounds, strict=True))
+        if (low.max(axis=0) > high.min(axis=0)).any():
+            return False
+        return True if (low.min(axis=0) == high.max(axis=0)).all() else None
+
     def _share_falls(self, k: int, added: int, before: Sequence[Array], after: Sequence[Array]) -> _Case:
         (low, high), (new_low, new_high) = ([bound[:, k] for bound in bounds] for bounds in (before, after))
         (j, m), names = self.model.cells[k], self.model.names
@@ -187,7 +196,8 @@ def check_weekly_claim(name: str, subject: Subject) -> WeeklyResult:
     model, residents = subject.model, subject.states.sum(axis=1)
     checked = violations = ties = undecided = 0
     margin, margin_error, witness = math.inf, 0.0, None
-    for case in _CASES[name](_Reader(subject)):
+    reader = _Reader(subject)
+    for case in _CASES[name](reader):
         failing = np.flatnonzero(case.fails)
         checked, violations = checked + len(case.slack), violations + len(failing)
         ties += int((case.slack[failing] == 0).sum())
@@ -197,11 +207,24 @@ def check_weekly_claim(name: str, subject: Subject) -> WeeklyResult:
             row = int(failing[np.argmin(residents[failing])])
             count, tie, state = int(residents[row]) + case.added, bool(case.slack[row] == 0), subject.states[row]
             if witness is None or (tie, count) < (witness.tie, witness.residents):
-                lines = [f"With {model.describe(state)}:", *case.words(row), *["This rests on an exact tie."] * tie]
+                lines = [
+                    f"With {binding_text(case.binding)}, and {model.describe(state)}:",
+                    *case.words(row),
+                    *["This rests on an exact tie."] * tie,
+                ]
                 exact, text = not subject.error, "\n".join(lines)
                 witness = Witness(
                     STATEMENTS[name], case.binding, model.by_cell(state), None, count, tie, exact, (), text
                 )
+    # Only Proposition 1 can be vacuous: two have no premise, and some split of three is always a local minimum.
+    vacuous: bool | None = None if undecided and not violations else False
+    notes = ["The undecided cases are ties, or closer than the bounds can tell apart."] if undecided else []
+    if name == "proposition-1" and not violations and not undecided:
+        vacuous = reader.shares_are_constant()
+        if vacuous:
+            notes.append("Holds vacuously: the proportions are constant on the states compared.")
+        elif vacuous is None:
+            notes.append("Whether it holds only vacuously is not known.")
     return WeeklyResult(
         claim=CLAIMS[name],
         verdict="violated" if violations else "undecided" if undecided else "holds",
@@ -214,8 +237,8 @@ def check_weekly_claim(name: str, subject: Subject) -> WeeklyResult:
         margin_error=margin_error,
         evidence=subject.evidence,
         hypotheses=(),
-        vacuous=False,
-        notes=("The undecided cases are ties, or closer than the bounds can tell apart.",) * bool(undecided),
+        vacuous=vacuous,
+        notes=tuple(notes),
         witness=witness,
         most=subject.most,
     )

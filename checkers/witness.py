@@ -9,9 +9,10 @@ from typing import Protocol
 from exact_mdp.solution import Estimate
 from theory.display import Displayed
 from theory.errors import LimitError
-from theory.grounding import Case, Mention, Reader
+from theory.grounding import Case
 from theory.instance import Instance
 from theory.logic import FALSE, Atom, Linear, fold
+from theory.meaning import Mention
 from theory.sorts import variable_sorts
 from theory.state import Layout, State, StateDict, add
 from theory.stations import STATION_WORDS, STATIONS
@@ -74,11 +75,8 @@ class Witness(Displayed):
         return vars(self) | {"facts": [fact.to_dict() for fact in self.facts]}
 
 
-def explain(
-    solution: Figures, case: Case, states: Mapping[str, State], *, tie: bool, own_policy: bool = False
-) -> Witness:
-    layout, reader = solution.instance.layout, Reader(solution.instance, own_policy)
-    reader.case(case.statement, case.binding)
+def explain(solution: Figures, case: Case, states: Mapping[str, State], *, tie: bool) -> Witness:
+    layout = solution.instance.layout
     exact = solution.has_rationals or solution.stored_states <= _EXACT_FIGURES
 
     def figure(form: Linear) -> Estimate:
@@ -88,7 +86,7 @@ def explain(
             return solution.evaluate(form, states)
 
     _confirm(case, figure)
-    mentions = [m for m in dict.fromkeys(reader.mentions) if m.op != "occupancy"]
+    mentions = dict.fromkeys(m for comparison in case.comparisons for m in comparison.mentions if m.op != "occupancy")
     lines, facts = [], []
     for base, state in states.items():
         label = f"State {base}. " if len(states) > 1 else ""
@@ -99,14 +97,22 @@ def explain(
             quantity, group = ("V", None) if mention.op == "V" else (_kind(mention), layout.names[mention.group])
             facts.append(Fact(quantity, layout.to_dict(at), group, mention.window, value))
             lines.append(_sentence(layout, mention, value))
-    for node, left, right in reader.comparisons:
-        if any(quantity.kind != "occupancy" for quantity, _ in (left - right).terms):
-            lines.append(_comparison(node.op, figure(left), figure(right), figure(left - right)))
+    for comparison in case.comparisons:
+        inner = {name: value for name, value in comparison.binding.items() if name not in case.binding}
+        where = f" at {binding_text(inner)}" if inner else ""
+        if comparison.missing:
+            lines.append(f"Undefined{where}: {comparison.missing.describe(layout)}.")
+        elif comparison.sides and any(mention.op != "occupancy" for mention in comparison.mentions):
+            left, right = comparison.sides
+            outcome = _outcome(comparison.node.op, figure(left), figure(right), figure(left - right))
+            lines.append(f"Compared{where}: {outcome}")
     if tie:
         lines.append("This rests on an exact tie.")
     sorts = variable_sorts(case.statement)
     names = {"class": layout.names, "station": STATIONS}
     binding = {k: names[sorts[k]][v] if sorts.get(k) in names else v for k, v in case.binding.items()}
+    if binding:
+        lines[0] = f"With {binding_text(binding)}. {lines[0]}"
     other = layout.to_dict(states["t"]) if "t" in states else None
     exact = all(fact.value.exact is not None for fact in facts)
     text = "\n".join(dict.fromkeys(lines) if other is None else lines)
@@ -114,6 +120,10 @@ def explain(
     return Witness(
         repr(case.statement), binding, layout.to_dict(state), other, residents, tie, exact, tuple(facts), text
     )
+
+
+def binding_text(binding: Mapping[str, object]) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in binding.items())
 
 
 def _confirm(case: Case, figure: Callable[[Linear], Estimate]) -> None:
@@ -159,8 +169,8 @@ def _sentence(layout: Layout, mention: Mention, value: Estimate) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 
-def _comparison(op: str, left: Estimate, right: Estimate, gap: Estimate) -> str:
-    text = f"Compared: {short(float(left))} {op} {short(float(right))} is"
+def _outcome(op: str, left: Estimate, right: Estimate, gap: Estimate) -> str:
+    text = f"{short(float(left))} {op} {short(float(right))} is"
     if gap.station == "undecided" or (gap.exact is None and gap.lower == 0):
         return f"{text} too close to call."
     sign = 0 if gap.exact == 0 else 1 if gap.station == "cc" else -1

@@ -15,7 +15,7 @@ import numpy as np
 from checkers.check import check_claim
 from checkers.domain import Domain
 from checkers.lemmas import LEMMAS, check_lemmas
-from checkers.verify_proof import Scope
+from checkers.prover.forms import Scope
 from checkers.witness import Witness
 from counterexamples.dependencies import RELIES_ON, lost_premises
 from counterexamples.family import Family
@@ -134,7 +134,7 @@ def _claim_cell(claim: str, setting: Setting) -> Cell:
     family, rng, kinds = _family(setting, 110), np.random.default_rng(0), []
     shapes = family.shapes()
     screens = [screen_of(builtin(claim), family.box(shapes[i])) for i in rng.permutation(len(shapes))[:_SHAPES]]
-    if not any(screen.cases for screen in screens):
+    if not any(screen.grounding.cases for screen in screens):
         return Cell(claim, setting, "vacuous", "it has no case in this setting")
     if not any(screen.conditions for screen in screens):
         return Cell(claim, setting, "by definition", f"every case is a tautology, in each of {len(screens)} shapes")
@@ -203,7 +203,7 @@ def _with_proofs(cell: Cell, attempts: list[Proved]) -> Cell:
     own = [x for x in attempts if x.claim == cell.claim and x.proved and not x.scope["shared_violation"]]
     if not own or cell.verdict != "unrefuted":
         return cell
-    shapes = ", ".join(" with ".join(map(str, Scope(x.scope).sentences)) for x in own)
+    shapes = ", ".join(" with ".join(map(str, Scope.of(x.scope).sentences)) for x in own)
     costs = "increasing convex" if own[0].scope["increasing_costs"] else "convex"
     evidence = f"proved for (jail, CC) sentences {shapes}, at every state, for all {costs} costs, laws and discounts"
     return replace(cell, verdict="proved", evidence=f"{evidence}. Besides, {cell.evidence}")

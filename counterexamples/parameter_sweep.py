@@ -37,7 +37,7 @@ class SweepPoint:
     values: tuple[str, ...]
     verdict: str
     hypotheses_met: bool | None
-    vacuous: bool
+    vacuous: bool | None
     checked: int
     violations: int
     margin: float | None

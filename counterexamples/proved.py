@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from checkers.prover.forms import Scope
 from checkers.prover.prove import attempt
-from checkers.verify_proof import Scope
 from theory.paper import builtin
 
 STRUCTURAL = ("proposition-1", "corollary-1", "theorem-1", "corollary-3")
@@ -35,15 +35,14 @@ class Proved:
     proved: bool
 
     def __str__(self) -> str:
-        return str(Scope(self.scope))
+        return str(Scope.of(self.scope))
 
 
 def _try(claims: tuple[str, ...], rule: str, sentences: tuple[tuple[int, int], ...], shared: bool) -> list[Proved]:
     found = []
     for name in claims:
-        keys: dict[str, object] = {"decisions": rule, "sentences": list(map(list, sentences))}
-        keys |= {"shared_violation": shared, "increasing_costs": name == "increasing"}
-        found.append(Proved(name, keys, attempt(builtin(name), keys).proof is not None))
+        scope = Scope(rule, sentences, shared, increasing=name == "increasing")
+        found.append(Proved(name, scope.to_dict(), attempt(builtin(name), scope).proof is not None))
     return found
 
 

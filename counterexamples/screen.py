@@ -12,13 +12,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from checkers.check import check_claim, guard_of
+from checkers.check import check_claim
 from checkers.domain import Domain
-from checkers.inequality import Arithmetic, count_table
+from checkers.inequality import Arithmetic, count_table, require_float_sized
 from checkers.pairs import count_share, require_separate, scan_pairs
 from checkers.result import Result
 from checkers.scan import fold_arrays, scan
-from checkers.tautology import by_definition
+from checkers.verdict import substantive_cases
 from counterexamples.batch import BatchTables, template_of
 from counterexamples.family import Box, Point
 from exact_mdp.costs import Array, occupancy_axes
@@ -65,9 +65,9 @@ class Screen:
         self.template = template_of(box)
         # Which states are optimal differs by instance, so those are screened on all reachable states.
         self.domain = Domain(self.template, family.cap, None if family.only == "optimal" else family.only)
-        self.cases = ground(claim, self.template)
+        self.grounding = ground(claim, self.template)
         # Of cases with the same condition, the one that adds the fewest residents is kept.
-        unique = {case.condition: case for case in sorted(self.cases, key=lambda case: -case.added)}
+        unique = {case.condition: case for case in sorted(substantive_cases(self.grounding), key=lambda x: -x.added)}
         parts = [
             (block.cells[rows], block.successors_of(rows), self.domain.ranks(block, rows) // self.domain.grid.size)
             for block in self.domain.states()
@@ -80,8 +80,7 @@ class Screen:
         self.conditions = [
             (case, rows)
             for case in unique.values()
-            if not by_definition(self.template, case.condition)
-            and len((rows := self._rows(case.condition, guard_of(case))).residents)
+            if len((rows := self._rows(case.condition, case.guard or TRUE)).residents)
         ]
         widest = max([bellman_sweep(self.template).work, *(len(rows.residents) for _, rows in self.conditions)])
         self.batch = int(np.clip(_ENTRIES // widest, 8, 512))
@@ -100,6 +99,8 @@ class Screen:
         used = quantities(condition)
         pair, today = any(q.base == "t" for q in used), any(q.kind in ("value", "occupancy") for q in used)
         require_separate(condition)
+        for atom in atoms(condition):
+            require_float_sized(atom)
         if (key := (pair, today, guard)) not in self._shared:
             cells, successors, residents = self._states
             keep = np.argsort(residents, kind="stable")
@@ -201,7 +202,7 @@ class Screen:
         """The checker's own verdict on one instance, whose witness has exact figures."""
         instance, family = self.box.instance(point), self.box.family
         domain = Domain(instance, None, "optimal") if family.only == "optimal" else self.domain
-        return check_claim(self.claim, Solution(instance, tolerance=0.0), domain, cases=self.cases)
+        return check_claim(self.claim, Solution(instance, tolerance=0.0), domain, grounding=self.grounding)
 
 
 def _guide(condition: Condition, values: dict[int, Array], margins: Array, error: Array, scale: Array) -> Array:

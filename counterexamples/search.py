@@ -17,7 +17,7 @@ from dataclasses import asdict, dataclass, field, replace
 from itertools import count, islice
 from pathlib import Path
 
-from checkers.result import Result
+from checkers.result import Result, echo_lines
 from counterexamples.family import Box, Family, Shape
 from counterexamples.screen import screen_of
 from counterexamples.shrink import Minimality, Shrinker
@@ -28,9 +28,13 @@ from theory.claim import Claim
 from theory.display import Displayed
 from theory.errors import InputError, clip, within
 from theory.files import read_text, write_atomically
+from theory.grounding import ground
 from theory.instance import Instance
+from theory.language import Node
+from theory.logic import TRUE
+from theory.paper import is_the_papers
 from theory.progress import Progress, silent
-from theory.sorts import names_in, variable_sorts
+from theory.sorts import names_in, variable_sorts, varies_a_window
 
 CHECKPOINT_FORMAT = 1
 _FIRST_ROUND, _LARGEST_LEVEL, _TASKS_AFTER_A_TIE = 12, 500_000, 100
@@ -82,10 +86,22 @@ class SearchResult(Displayed):
     instance: Instance | None = None
     result: Result | None = None
     minimality: Minimality | None = None
+    gaps: tuple[str, ...] = ()
+    """Why finding nothing would say nothing: a statement has no case in the family, or endlessly many."""
 
     @property
     def found(self) -> bool:
         return self.instance is not None
+
+    @property
+    def nothing_found(self) -> str:
+        """What to say if that is so."""
+        outcome = f"No counterexample to {self.claim.name} was found."
+        if self.gaps:
+            outcome = " ".join([outcome, "The claim is undecided.", *self.gaps])
+        elif not self.coverage.complete:
+            outcome += " That is no proof."
+        return "\n".join([*echo_lines(self.claim), outcome])
 
 
 def _shapes(claim: Claim, family: Family) -> list[Shape]:
@@ -93,9 +109,9 @@ def _shapes(claim: Claim, family: Family) -> list[Shape]:
     ordered = bool(named) or family.decisions == "sequential"
     for statement in claim.statements:
         classes = {name for name, sort in variable_sorts(statement).items() if sort == "class"}
+        if varies_a_window(statement):
+            raise InputError("the search's instances have no hazards, so it cannot vary a recidivism window")
         for node in statement.walk():
-            if node.op in ("preference", "policy") and len(node.args) > 2:
-                raise InputError("the search's instances have no hazards, so it cannot vary a recidivism window")
             ordered |= node.op in ("<", "<=", ">", ">=") and node.args[0].value in classes
     shapes = [shape for shape in family.shapes(ordered_classes=ordered) if named <= set(shape.names)]
     if not shapes:
@@ -104,6 +120,23 @@ def _shapes(claim: Claim, family: Family) -> list[Shape]:
             "one class is called all, and several are severe, mild, third and fourth"
         )
     return shapes
+
+
+def _survey(claim: Claim, family: Family, shapes: list[Shape], deadline: float) -> tuple[tuple[str, ...], bool]:
+    """The claim's gaps in the family, and whether there may be anything to search. Large shapes have most slots."""
+    if is_the_papers(claim):
+        return (), True
+    gaps: dict[Node, str] | None = None
+    can_fail = False
+    for box in map(family.box, reversed(shapes)):
+        grounding = ground(claim, box.instance((0,) * len(box.columns)))
+        here, can_fail = grounding.gaps, can_fail or any(case.condition != TRUE for case in grounding)
+        gaps = here if gaps is None else {statement: gap for statement, gap in gaps.items() if statement in here}
+        if gaps.keys() <= grounding.endless.keys():
+            return tuple(gaps.values()), True
+        if time.monotonic() > deadline:
+            return (), True
+    return tuple((gaps or {}).values()), can_fail
 
 
 def _helpings(box: Box) -> Iterator[tuple[tuple[int, int, int], ...]]:
@@ -223,6 +256,9 @@ def search(
     if not (isinstance(seconds, int | float) and 0 < seconds < math.inf):
         raise InputError(f"seconds = {clip(repr(seconds))}: expected a positive number")
     shapes, checkpoint = _shapes(claim, family), _Checkpoint(folder, claim, family, seed)
+    gaps, can_fail = _survey(claim, family, shapes, started + seconds)
+    if not can_fail:
+        return SearchResult(claim, family, seed, Coverage(len(shapes)), resumed=False, gaps=gaps)
     rank = {shape: index for index, shape in enumerate(shapes)}
     saved = checkpoint.read(shapes, family)
     position, written = saved or _Position(Coverage(len(shapes))), started
@@ -244,7 +280,7 @@ def search(
                 position.coverage.complete |= not position.settled
         finally:
             checkpoint.write(position)
-        outcome_so_far = SearchResult(claim, family, seed, position.coverage, saved is not None)
+        outcome_so_far = SearchResult(claim, family, seed, position.coverage, saved is not None, gaps=gaps)
         if position.found is None:
             return outcome_so_far
         found, minimality = Shrinker(claim, family, shapes, seed, pool, started + seconds, progress).shrink(

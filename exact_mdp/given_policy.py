@@ -9,15 +9,32 @@ from itertools import product
 
 from flint import fmpq
 
+from exact_mdp.day import day_circuit
+from exact_mdp.grid import Grid
 from exact_mdp.limits import MAX_EXACT_STATES
 from exact_mdp.linear_system import Weights, solve_fixed_point
+from exact_mdp.solution import Solution
 from theory.errors import LimitError
 from theory.instance import Instance
+from theory.plan import Plan, Split
 from theory.state import State
 from theory.stations import CC, JAIL
 
 Jailed = Callable[[State, int, tuple[int, ...]], int]
 """From today's state, a class and the day's arrivals by class: how many of that class go to jail."""
+
+
+def optimal_plan(solution: Solution, y: State) -> Plan:
+    """What the optimal policy does tomorrow at any state whose shift is y. Ties go to CC."""
+    instance, tables, alone = solution.instance, solution.rationals(), Grid.empty(solution.instance.layout)
+    preferences = (tables.preference(alone, y, m).values[0] for m in range(len(instance.classes)))
+    whole_classes, splits = Plan(tuple(CC if gap >= 0 else JAIL for gap in preferences)), {}
+    for placement, taken in zip(day_circuit(instance).placements, tables.chosen(alone, y)[:, 0], strict=True):
+        arrivals = tuple(map(sum, placement))
+        for m, (jailed, _) in enumerate(placement):
+            if taken and jailed != whole_classes.jailed(m, arrivals):
+                splits[Split(m, arrivals)] = jailed
+    return Plan(whole_classes.stations, splits)
 
 
 class PolicyValue:

@@ -81,7 +81,7 @@ def changed(certificate, path, value):
         (("claim", "text"), "V(s) < 0", "not that of"),
         (("witness", "statement"), 0, "true at the witness"),
         (("witness", "binding", "l"), 2, "true at the witness"),
-        (("witness", "binding", "l"), -1, "no count"),
+        (("witness", "binding", "l"), -1, "no slot exists at l = -1"),
         (("witness", "binding", "m"), {"station": "cc"}, "wrong kind"),
         (("witness", "states", "s", "jail", "severe"), [0, 0, 0], "true at the witness"),
         (("witness", "states", "s", "jail", "severe"), [2, -1, 1], "no count"),

@@ -184,7 +184,7 @@ def test_claims_built_in_python():
         len(pairs),
         sum(naive.policy(x, 0) != naive.policy(y, 0) for x, y in pairs),
     )
-    assert turnstile.check(model, V(s + e(cc, m, l + 1)) > V(s)).results[0].checked == 3 * len(naive.reachable)
+    assert turnstile.check(model, V(s + e(cc, m, l + 1)) > V(s)).results[0].checked == 4 * len(naive.reachable)
 
 
 def test_proposition_2_holds_under_its_assumption_and_can_fail_without():

@@ -159,3 +159,18 @@ def test_a_wrong_checkpoint_costs_time_but_not_truth(tmp_path):
 def test_a_streamed_claim_with_no_case_says_so(merging):
     (result,) = merging(turnstile.check, make(group(jail=4, cc=5)), "fixed-ranking")
     assert (result.checked, result.vacuous) == (0, True) and "vacuously" in result.notes[0]
+
+
+def test_a_streamed_check_tests_vacuity(merging):
+    for recidivism, vacuous in ((10_000, True), (0, False)):
+        model = make(group(jail=4, cc=5, recidivism={"jail": recidivism}))
+        (result,) = merging(turnstile.check, model, "proposition-1")
+        assert (result.verdict, result.vacuous) == ("holds", vacuous)
+
+
+def test_a_streamed_check_gives_missing_slots_their_meaning(merging):
+    model, missing = make(group(jail=4, cc=5)), "V(s + e(jail,m,9)) < V(s)"
+    texts = [missing, *(f"V(s + e(cc,m,0)) {x} V(s) {y} {missing}" for x in "<>" for y in ("and", "or"))]
+    verdicts = ["undecided", "violated", "undecided", "undecided", "holds"]
+    assert list(merging(turnstile.check, model, conjectures=texts).verdicts.values()) == verdicts
+    assert list(turnstile.check(model, conjectures=texts).verdicts.values()) == verdicts

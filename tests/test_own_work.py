@@ -2,12 +2,13 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from helpers import REFERENCE, ROOT, RULES, group, make, random_instance, reference
+from helpers import EXAMPLES, REFERENCE, ROOT, RULES, group, make, random_instance, reference
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import turnstile
 from theory import state_table
+from theory.plan import Plan
 
 TINY = make(group("sévère", jail=0, cc=1))
 CLEAN = "jail.sévère.0,cc.sévère.0,cc.sévère.1,value\n0,0,0,1.5\n1,0,0,-2\n0,1,0,1/3\n"
@@ -144,15 +145,15 @@ def test_a_pickled_array_is_not_unpickled(tmp_path):
     st.sampled_from(",;\t"),
 )
 def test_any_table_reads_back(table, delimiter):
-    text = state_table.table_text(TINY.layout, ((state, str(value), ["cc"]) for state, value in table.items()))
-    assert state_table.read_values(text.replace(",", delimiter), TINY.layout) == table
+    text = state_table.table_text(TINY.layout, [(state, str(value), Plan((1,))) for state, value in table.items()])
+    assert state_table.read_values(text.replace(",", delimiter), TINY) == table
 
 
 @settings(max_examples=300)
 @given(st.integers(0, len(CLEAN)), st.integers(0, 3), st.text(',;"\n\r\0.-e9 é', max_size=4))
 def test_a_damaged_table_is_read_or_refused(at, cut, junk):
     try:
-        assert state_table.read_values(CLEAN[:at] + junk + CLEAN[at + cut :], TINY.layout)
+        assert state_table.read_values(CLEAN[:at] + junk + CLEAN[at + cut :], TINY)
     except turnstile.TurnstileError as error:
         assert str(error)
 
@@ -161,3 +162,66 @@ def test_a_table_of_format_1_still_opens():
     stored = ROOT / "tests" / "stored" / "table-1.csv"
     report = turnstile.check(reference("one-class"), "increasing", values=stored, policy=stored)
     assert report.ok and report.gap.absolute == 0
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("seed", range(8))
+def test_an_exported_policy_has_no_gap_however_it_splits_a_day(rule, seed, tmp_path):
+    twins = make(group("a", jail=0, cc=0), group("b.of.1", jail=0, cc=0), jail="s**2", cc="s**2")
+    fixed = [turnstile.load(EXAMPLES / "one-class.toml"), twins]
+    model = fixed[seed].with_decisions(rule) if seed < 2 else random_instance(seed, rule, most=30, slots=7)
+    turnstile.export(model, path := tmp_path / "t.csv")
+    assert turnstile.policy_gap(model, path).absolute == 0
+    own = turnstile.check(model, "policy(s,m) == cc", policy=path, values=path)
+    assert own.results[0].violations == turnstile.check(model, "policy(s,m) == cc").results[0].violations
+
+
+@pytest.mark.parametrize(
+    ("rule", "column", "jailed", "outcome"),
+    [
+        ("batch", "jailed.all.of.2", 1, 0),
+        ("sequential", "Jailed.ALL.of.2", 1, 0),
+        ("batch", "jailed.all.of.2", 3, "3 of 2 arrivals"),
+        ("batch", "jailed.all.of.1", 1, "sends a lone arrival"),
+        ("batch", "jailed.all.of.2+1", 1, "each of the 1 classes"),
+        ("batch", "jailed.al.of.2", 1, "Did you mean 'all'"),
+        ("sequential", "jailed.all.of.2", 2, "one at a time"),
+        ("per-class", "jailed.all.of.2", 1, "one station whatever arrives"),
+    ],
+)
+def test_a_table_may_split_only_as_its_rule_allows(rule, column, jailed, outcome, tmp_path):
+    model = make(group(arrivals=[0, 0, 1], jail=0, cc=0), jail="s**2", cc="s**2", decisions=rule)
+    rows = [f"{a},{b},cc,{jailed}" for a in range(3) for b in range(3)]
+    (path := tmp_path / "t.csv").write_text("\n".join([f"jail.all.0,cc.all.0,policy.all,{column}", *rows]))
+    if outcome == 0:
+        assert turnstile.policy_gap(model, path).absolute == 0
+    else:
+        with pytest.raises(turnstile.InputError, match=outcome):
+            turnstile.policy_gap(model, path)
+
+
+def test_correct_values_saved_as_doubles(cli, tmp_path):
+    model = make(group(jail=1, cc=1), jail="3*s/7", cc="s/3")
+    turnstile.save(model, file := tmp_path / "m.toml")
+    states, solution = turnstile.states(model, cap=3), turnstile.solve(model, exact=True)
+    values = np.array([float(solution.value(model.layout.to_dict(tuple(state)))) for state in states.tolist()])
+    np.save(tmp_path / "v.npy", np.column_stack([states, values]))
+    command = ["check", file, "--values", tmp_path / "v.npy", "--claim", "theorem-1"]
+    assert (run := cli(*command)).code == 1 and "--error X" in run.out and "--tolerance X" in run.out
+    assert cli(*command, "--error", "1e-12").code == 3
+    assert (run := cli(*command, "--tolerance", "1e-12")).code == 0 and "up to that tolerance" in run.out
+    assert cli(*command, "--tolerance", "1e-12", "--json").json["claims"][0]["tolerance"] == 1e-12
+    values[5] += 1
+    np.save(tmp_path / "v.npy", np.column_stack([states, values]))
+    assert (run := cli(*command, "--tolerance", "1e-12")).code == 1 and "--error X" not in run.out
+    assert cli("check", file, "--tolerance", "1e-12").code == 2
+
+
+def test_a_missing_row_does_not_hide_a_violation_in_the_rows_that_are_there(tmp_path):
+    (path := tmp_path / "v.csv").write_text(CLEAN, "utf-8")
+    false, unknown = "V(s + e(jail,m,0)) >= V(s)", "V(s + 5*e(cc,m,1)) >= V(s)"
+    verdicts = [
+        turnstile.check(TINY, conjectures=text, values=path).results[0].verdict
+        for text in (f"{false} and {unknown}", f"{false} or {unknown}", f"V(s) < 9; {unknown}")
+    ]
+    assert verdicts == ["violated", "undecided", "undecided"]

@@ -157,7 +157,9 @@ def test_a_missing_case_or_a_wrong_multiplier_is_rejected(good):
         ("scope", {"concave": True}, "malformed"),
         ("claim", {"name": "theorem-1"}, "not that of"),
         ("claim", {"name": "conjecture", "text": "policy(s,m) == cc"}, "missing"),
-        ("claim", {"name": "conjecture", "text": "__import__('os')"}, "condition"),
+        ("claim", {"name": "conjecture", "text": "__import__('os')"}, "do not cover __import__"),
+        ("claim", {"author": "me"}, "unknown key 'author'"),
+        ("steps", {"lemma": []}, "unknown key 'lemma'"),
     ],
 )
 def test_a_proof_does_not_stretch_to_another_scope_or_claim(good, key, change, reason):
@@ -235,7 +237,11 @@ def test_bad_requests(arguments, message, cli):
 
 
 def test_a_proof_of_no_cases_says_that_it_is_vacuous():
-    for claim, vacuous in (("V(s + e(jail,m,9)) < V(s)", True), ("fixed-ranking", True), ("theorem-1", False)):
+    for claim, vacuous in (
+        ("l > 9 implies V(s + e(jail,m,l)) < V(s)", True),
+        ("fixed-ranking", True),
+        ("theorem-1", False),
+    ):
         found = prove(claim)
         for text in (str(found), found.to_dict()["note"], turnstile.verify(found.certificate).lines[-1]):
             assert ("vacuously" in text) == vacuous

@@ -85,3 +85,41 @@ def test_the_wheel_has_every_file_of_every_package(tmp_path):
     assert built.returncode == 0, built.stderr
     (wheel,) = (tmp_path / "dist").iterdir()
     assert "turnstile/starter.toml" in wanted and wanted <= set(zipfile.ZipFile(wheel).namelist())
+
+
+@pytest.mark.parametrize(
+    ("text", "passes"),
+    [
+        (ONE_CLASS + '\n[conjectures]\nrises = "V(s + e(cc,m,0)) > V(s)"', True),
+        (ONE_CLASS + 'falls = "violated"\n[conjectures]\nfalls = "V(s + e(cc,m,0)) < V(s)"', True),
+        (ONE_CLASS.replace("[expect]", "[expected]"), False),
+        (ONE_CLASS.replace("[expect]", "[Pins]"), False),
+        (ONE_CLASS + '\n[conjectures]\nfalls = "V(s + e(cc,m,0)) < V(s)"', False),
+        (ONE_CLASS + '\n[conjectures]\nempty = "V(s + e(cc,m,9)) < V(s)"', False),
+        (ONE_CLASS + '\n[conjectures]\nbroken = "V(s"', False),
+        (ONE_CLASS.split("[expect]")[0] + '[conjectures]\nfalls = "V(s + e(cc,m,0)) < V(s)"', False),
+    ],
+)
+def test_the_plugin_and_a_check_of_the_folder_agree(text, passes, pytester, cli):
+    pytester.makepyprojecttoml("[project]\nname = 'study'")
+    (pytester.mkdir("a") / "b").mkdir()
+    (pytester.path / "a" / "b" / "Model.TOML").write_text(text)
+    (pytester.mkdir(".hidden") / "wrong.toml").write_text(WRONG)
+    run = cli("check", pytester.path)
+    assert "Skipped" in run.err and "pyproject.toml" in run.err and "wrong.toml" not in run.out
+    assert (run.code == 0, pytester.runpytest_inprocess().ret == 0) == (passes, passes)
+
+
+def test_the_plugin_tests_unpinned_built_ins_on_request(pytester, cli):
+    pytester.makefile(".toml", partly=ONE_CLASS.replace('tie-breaking = "violated"', 'theorem-1 = "holds"'))
+    run = pytester.runpytest_inprocess()
+    run.assert_outcomes(passed=1)
+    run.stdout.fnmatch_lines(["*1 instance file(s) leave built-in claims unpinned*"])
+    pytester.runpytest_inprocess("--turnstile-all").assert_outcomes(passed=7, failed=1)
+    assert cli("check", pytester.path).code == 1
+
+
+def test_a_file_that_cannot_be_read_is_not_skipped(cli, tmp_path):
+    (tmp_path / "a.toml").write_text(ONE_CLASS)
+    (tmp_path / "b.toml").write_text("discont 0.9")
+    assert (run := cli("check", tmp_path)).code == 2 and "b.toml: not valid TOML" in run.err

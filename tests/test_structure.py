@@ -3,11 +3,12 @@
 import json
 
 import pytest
-from helpers import EXAMPLES, REFERENCE, ROOT
+from helpers import EXAMPLES, REFERENCE, ROOT, make
 
 import turnstile
 from checkers.structure import USES, hand_over, load_structure, record_check, record_proof
 from sims.weekly.files import load_weekly
+from theory.schema import to_dict
 from turnstile.language import V, s
 from turnstile.learning import check_weekly
 
@@ -67,7 +68,7 @@ def test_a_borrowed_name_or_an_undecided_verdict_is_no_evidence(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format": 1', '"format": 2', "format = 2"),
+        ('"format": 1', '"format": 3', "format = 3"),
         ('"structure"', '"proof"', "not a structure file"),
         ('"holds"', '"hold"', r"properties\[\d\].verdict = 'hold'"),
         ('"evidence"', '"evidense"', "Did you mean 'evidence'"),
@@ -91,3 +92,42 @@ def test_check_and_prove_write_the_file_that_learn_obeys(cli, tmp_path):
     run = cli("learn", EXAMPLES / "weekly-a.toml", *file)
     assert run.code == 2 and "proposition-1 is refuted" in run.err and "goes to" in run.err
     assert "no evidence" in cli("check", EXAMPLES / "one-class.toml", "--values", "v.csv", *file).err
+
+
+def test_a_property_that_was_never_put_to_the_test_is_not_handed_over(tmp_path):
+    keys, path = load_weekly(A).to_dict(), tmp_path / "structure.json"
+    keys["class"][0]["recidivism"] = {"jail": 10_000, "cc": 0}
+    assert check_weekly(A, "proposition-1", cap=3).results[0].vacuous is False
+    (result,) = check_weekly(keys, "proposition-1", cap=3, structure=path)
+    assert (result.verdict, result.vacuous, load_structure(path).records[0].vacuous) == ("holds", True, True)
+    with pytest.raises(turnstile.InputError, match="nothing here can be handed over"):
+        hand_over(load_structure(path), load_weekly(A))
+
+
+def test_a_proofs_vacuity_is_true_or_unknown(tmp_path):
+    for claim in ("proposition-1", "corollary-1"):
+        turnstile.prove(claim, jail=0, cc=0, structure=tmp_path / "s.json")
+    assert [x["vacuous"] for x in json.loads((tmp_path / "s.json").read_text())["properties"]] == [None, True]
+
+
+@pytest.mark.parametrize("written", [{}, {"vacuous": False}])
+def test_format_1_is_believed_only_where_it_tested_vacuity(written, tmp_path):
+    path = tmp_path / "structure.json"
+    daily(path, EXAMPLES / "one-class.toml", "proposition-1")
+    check_weekly(A, "proposition-1", cap=2, structure=path)
+    turnstile.prove("proposition-1", jail=1, cc=1, structure=path)
+    old = [{k: v for k, v in x.items() if k != "vacuous"} | written for x in json.loads(path.read_text())["properties"]]
+    large = to_dict(turnstile.load(EXAMPLES / "small-model-two-arrivals.toml"))
+    old.append(old[0] | {"scope": old[0]["scope"] | {"instance": large}})
+    path.write_text(json.dumps({"format": 1, "kind": "structure", "properties": old}))
+    assert [record.vacuous for record in load_structure(path).records] == [False, None, None, None]
+    assert "vacuous there is unknown" in hand_over(load_structure(path), load_weekly(A))[0].grounds
+    assert [record.vacuous for record in daily(path, make(), "increasing").records] == [False, None, None, None, False]
+    assert [record.vacuous for record in load_structure(path).records] == [False, None, None, None, False]
+
+
+@pytest.mark.parametrize("name", ["structure-1.json", "structure-2.json"])
+def test_stored_files_open_whole(name):
+    path = ROOT / "tests" / "stored" / "learning" / name
+    verdicts = [record["verdict"] for record in json.loads(path.read_text())["properties"]]
+    assert [record.verdict for record in load_structure(path).records] == verdicts

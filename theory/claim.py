@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
+from theory import echo
 from theory.display import Displayed
 from theory.errors import InputError, within
 from theory.language import Node
@@ -15,7 +18,8 @@ from theory.sorts import variable_sorts
 class Claim(Displayed):
     """`hypotheses` names those of `theory.hypotheses` that the claim is stated under.
 
-    `caveat` is shown with a violation, to say what it does and does not refute.
+    `caveat` is shown with a violation, to say what it does and does not refute. `warnings` are about places where
+    the claim may not say what its author meant; those that the statements themselves show are added.
     """
 
     name: str
@@ -23,6 +27,7 @@ class Claim(Displayed):
     summary: str
     hypotheses: tuple[str, ...]
     caveat: str
+    warnings: tuple[str, ...]
 
     def __init__(
         self,
@@ -31,16 +36,23 @@ class Claim(Displayed):
         summary: str = "",
         hypotheses: tuple[str, ...] = ("assumption-1",),
         caveat: str = "",
+        warnings: Iterable[str] = (),
     ) -> None:
         if not isinstance(name, str) or not statements or not all(isinstance(x, Node) for x in statements):
             raise InputError("a claim is a name and one or more conditions: Claim('name', V(s) >= 0)")
         with within(f"claim '{name}'"):
             for statement in statements:
                 variable_sorts(statement)
+        doubts = [*warnings, *(doubt for statement in statements for doubt in echo.warnings(statement))]
         fields = {"name": name, "statements": statements, "summary": summary}
-        vars(self).update(fields, hypotheses=tuple(hypotheses), caveat=caveat)
+        vars(self).update(fields, hypotheses=tuple(hypotheses), caveat=caveat, warnings=tuple(dict.fromkeys(doubts)))
 
     @property
+    def reading(self) -> str:
+        """The statements, with their implicit quantifiers written out in order."""
+        return "; ".join(map(echo.reading, self.statements))
+
+    @cached_property
     def text(self) -> str:
         """The statements in the syntax of conjectures."""
         return "; ".join(map(to_text, self.statements))

@@ -1,24 +1,23 @@
-"""From a claim to its cases on one instance: every valid choice of classes, stations and lengths of stay."""
+"""From a claim to its cases on one instance. Every check of a claim starts here, so it has one meaning."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from fractions import Fraction
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import islice
 
 from theory.claim import Claim
-from theory.errors import InputError, LimitError
+from theory.errors import LimitError, clip
 from theory.instance import Instance
-from theory.language import COMPARISONS, QUANTIFIERS, Node
-from theory.logic import FALSE, TRUE, Condition, Linear, Quantity, at_least_zero, join, negate
-from theory.sorts import names_in, split_where, variable_sorts
-from theory.state import MAX_COUNT, State, add
-from theory.stations import CC, JAIL, STATIONS
+from theory.language import Node
+from theory.logic import TRUE, Condition, Junction, atoms, join, negate, without_constants
+from theory.meaning import MAX_BINDINGS, Binding, Comparison, MissingSlot, Reader, conjunction
+from theory.paper import is_the_papers
+from theory.ranges import Ranges
+from theory.sorts import names_in, slots_in, split_front, variable_sorts
 
-MAX_BINDINGS = 200_000
-
-Binding = dict[str, int]
+_MOST_COUNTED = 50_000
 
 
 @dataclass(frozen=True)
@@ -28,271 +27,151 @@ class Case:
     statement: Node
     binding: Binding
     condition: Condition
+    """Where it is not false."""
+    defined: Condition
+    """Where it is true or false. Elsewhere it is left out."""
+    slack: Condition
+    """The same as `condition`, but with the comparisons whose terms cancel, which have a margin too."""
     premise: Condition
-    """What must be so for the conclusion to be put to the test: side conditions and the left of `implies`."""
-    added: int = 0
-    """The most residents that it adds to a base state."""
+    """Where the conclusion is put to the test: the side conditions and the left of `implies` are true."""
+    guard: Condition | None
+    """For a statement about s and t, what the premise asks of their occupancies. Only such pairs are cases."""
+    comparisons: tuple[Comparison, ...]
+
+    @cached_property
+    def added(self) -> int:
+        """The most residents that it adds to a base state."""
+        return max((sum(m.place.extra) for comparison in self.comparisons for m in comparison.mentions), default=0)
 
 
-class Place(NamedTuple):
-    """A state expression: the base, or its shift, plus some residents. No base means residents alone."""
+@dataclass(frozen=True)
+class Grounding:
+    """A claim's cases on an instance.
 
-    base: str
-    shifted: bool
-    extra: State
+    Each built-in is one comparison, or an implication between comparisons, so it cannot fail where a slot is
+    missing. Those bindings are not made into cases, since a long sentence has very many.
+    """
 
-
-class Mention(NamedTuple):
-    """One use of V, preference, policy or occupancy, as written."""
-
-    op: str
-    place: Place
-    form: Linear
-    group: int = 0
-    window: int | None = None
-
-
-class Comparison(NamedTuple):
-    node: Node
-    left: Linear
-    right: Linear
-
-
-class _Decision(NamedTuple):
-    to_cc: Condition
-
-
-class _NoSuchSlot(Exception):
-    """The binding names a length of stay that its station and class do not have."""
-
-
-@dataclass
-class Reader:
-    """Gives the nodes of a statement their meaning on one instance, and notes what it has read."""
-
+    claim: Claim
     instance: Instance
-    own_policy: bool = False
-    """Whether `policy` is a user's own, and so not the sign of a preference."""
-    mentions: list[Mention] = field(default_factory=list)
-    comparisons: list[Comparison] = field(default_factory=list)
-    steps: int = 0
+    cases: tuple[Case, ...]
+    endless: dict[Node, list[str]]
+    """For each statement, its variables of which only some values have cases. See `theory.ranges`."""
 
-    def case(self, statement: Node, binding: Binding) -> Case:
-        self.mentions, self.comparisons = [], []
-        body, conditions = split_where(statement)
-        while body.op == "forall":
-            body = body.args[3]
-        while body.op == "implies":
-            conditions, body = [*conditions, body.args[0]], body.args[1]
-        premise = join(True, (self.read(condition, binding) for condition in conditions))
-        if premise == FALSE:
-            return Case(statement, binding, TRUE, FALSE)
-        condition = join(False, [negate(premise), self.read(body, binding)])
-        added = max((sum(mention.place.extra) for mention in self.mentions), default=0)
-        return Case(statement, binding, condition, premise, added)
+    def __iter__(self) -> Iterator[Case]:
+        return iter(self.cases)
 
-    def span(self, low: int, high: int) -> range:
-        """The whole numbers from low to high, charged against the limit on bindings."""
-        self.steps += max(0, high - low + 1)
-        if self.steps > MAX_BINDINGS * 10:
-            raise LimitError(f"the claim's variables have too many values: the limit is {MAX_BINDINGS:,} bindings")
-        return range(low, high + 1)
+    def of(self, statement: Node) -> list[Case]:
+        return [case for case in self.cases if case.statement is statement]
 
-    def whole(self, node: Node, binding: Binding) -> int:
-        number = self.read(node, binding)
-        if number.denominator != 1:
-            raise InputError(f"{node!r} must be a whole number, but it is {number}")
-        return int(number)
+    @cached_property
+    def built_in(self) -> bool:
+        return is_the_papers(self.claim)
 
-    def read(self, node: Node, binding: Binding) -> Any:
-        """A number (classes and stations are indices), Linear, Place, decision or Condition, by sort."""
-        op, args, layout = node.op, node.args, self.instance.layout
-        match op:
-            case "number":
-                return node.value
-            case "variable":
-                return binding[str(node.value)]
-            case "station":
-                return STATIONS.index(str(node.value))
-            case "class":
-                return layout.class_index(str(node.value))
-            case "state":
-                return Place(str(node.value), False, layout.empty)
-            case "e":
-                slot = (
-                    self.read(args[0], binding),
-                    self.read(args[1], binding),
-                    self.whole(args[2], binding),
-                )
-                if slot not in layout.position:
-                    raise _NoSuchSlot
-                return Place("", False, layout.unit(*slot))
-            case "and" | "or":
-                return join(op == "and", (self.read(arg, binding) for arg in args))
-            case "implies":
-                premise = self.read(args[0], binding)
-                return TRUE if premise == FALSE else join(False, [negate(premise), self.read(args[1], binding)])
-            case _ if op in QUANTIFIERS:
-                return join(op == "forall", self._instances(node, binding))
-            case "preference" | "policy":
-                window = self.whole(args[2], binding) if len(args) > 2 else None
-                return self._preference(op, self.read(args[0], binding), self.read(args[1], binding), window)
-        return self._apply(node, [self.read(arg, binding) for arg in args])
-
-    def _instances(self, node: Node, binding: Binding) -> Iterator[Condition]:
-        variable, low, high, body = node.args
-        for value in self.span(self.whole(low, binding), self.whole(high, binding)):
-            try:
-                yield self.read(body, binding | {str(variable.value): value})
-            except _NoSuchSlot:
-                continue
-
-    def _preference(self, op: str, place: Place, m: int, window: int | None) -> Linear | _Decision:
-        layout = self.instance.layout
-        # Those who leave today cannot matter to the decision; dropping them lets equal quantities cancel.
-        staying = tuple(
-            count if count and slot.los < layout.sentences[slot.group][slot.station] else 0
-            for slot, count in zip(layout.slots, place.extra, strict=True)
-        )
-        form = Linear.of(Quantity("preference", place.base, staying, m))
-        if window is not None:
-            form += Linear(constant=self.instance.window_premium(m, window))
-        if self.own_policy and op == "policy":
-            if window is not None:
-                raise InputError("a given policy has no recidivism window to vary")
-            form = Linear.of(Quantity("policy", place.base, place.extra, m))
-        self.mentions.append(Mention(op, place, form, m, window))
-        return form if op == "preference" else _Decision(at_least_zero(form))
-
-    def _apply(self, node: Node, values: list[Any]) -> Any:
-        first, layout = values[0], self.instance.layout
-        match node.op:
-            case "V":
-                form = Linear.of(Quantity("next" if first.shifted else "value", first.base, first.extra))
-                self.mentions.append(Mention("V", first, form))
-                return form
-            case "occupancy":
-                form = Linear()
-                for index, count in enumerate(layout.occupancy(first.extra)):
-                    if list(divmod(index, len(layout.names)))[: len(values) - 1] == values[1:]:
-                        form += Linear.of(Quantity("occupancy", first.base, (), index))
-                        form += Linear(constant=Fraction(count))
-                self.mentions.append(Mention("occupancy", first, form))
-                return form
-            case "shift":
-                return Place(first.base, bool(first.base), layout.shift(first.extra))
-            case "sentence":
-                return layout.sentences[values[1]][first]
-            case "largest_batch":
-                return self.instance.classes[first].largest_batch
-            case "first_window" | "last_window":
-                return _windows(self.instance, first)[node.op == "last_window"]
-            case "min" | "max":
-                return min(values) if node.op == "min" else max(values)
-            case "not":
-                return negate(first)
-            case "negative":
-                return -first
-            case op if op in COMPARISONS:
-                return self._compare(node, *values)
-        return _arithmetic(node, *values)
-
-    def _compare(self, node: Node, left: Any, right: Any) -> Condition:
-        if isinstance(left, _Decision) or isinstance(right, _Decision):
-            a, b = (x.to_cc if isinstance(x, _Decision) else TRUE if x == CC else FALSE for x in (left, right))
-            same = join(False, [join(True, [a, b]), join(True, [negate(a), negate(b)])])
-            return same if node.op == "==" else negate(same)
-        left, right = _linear(left), _linear(right)
-        if left.terms or right.terms:
-            self.comparisons.append(Comparison(node, left, right))
-        gap = left - right
-        if node.op in ("==", "!="):
-            equal = join(True, [at_least_zero(gap), at_least_zero(-gap)])
-            return equal if node.op == "==" else negate(equal)
-        return at_least_zero(gap if node.op[0] == ">" else -gap, strict=len(node.op) == 1)
-
-
-def _linear(value: Linear | Fraction | int) -> Linear:
-    return value if isinstance(value, Linear) else Linear(constant=Fraction(value))
-
-
-def _arithmetic(node: Node, left: Any, right: Any) -> Any:
-    if node.op == "/":
-        if right == 0:
-            raise InputError(f"division by zero in {node!r}")
-        return left * (1 / Fraction(right))
-    if node.op == "*":
-        factor, other = (right, left) if isinstance(left, Place | Linear) else (left, right)
-        if not isinstance(other, Place):
-            return other * factor
-        if factor.denominator != 1 or not 0 <= factor <= MAX_COUNT:
-            raise InputError(f"{node!r} has {factor} residents: a count is a whole number from 0 to {MAX_COUNT:,}")
-        return other._replace(extra=tuple(int(factor) * count for count in other.extra))
-    if isinstance(left, Place):
-        return Place(left.base or right.base, left.shifted or right.shifted, add(left.extra, right.extra))
-    if isinstance(left, Linear) or isinstance(right, Linear):
-        left, right = _linear(left), _linear(right)
-    return left + right if node.op == "+" else left - right
-
-
-def _windows(instance: Instance, m: int) -> tuple[int, int]:
-    """From the shortest window that Assumption 2 admits to twice the class's own; none without a hazard."""
-    group = instance.classes[m]
-    if group.hazard is None:
-        return 1, 0
-    delay = group.sentence[JAIL]
-    return delay + (group.hazard.settling_day(delay) or 1) + 1, 2 * group.hazard.window
-
-
-def _bindings(reader: Reader, statement: Node) -> Iterator[Binding]:
-    """Backtracking over the variables; each side condition and slot prunes as soon as it can be read."""
-    layout = reader.instance.layout
-    sorts = variable_sorts(statement)
-    highest = {"class": len(layout.names) - 1, "station": 1, "number": max(map(max, layout.sentences))}
-    ranges = [
-        (name, Node("number", value=Fraction(0)), Node("number", value=Fraction(highest[sorts[name]])))
-        for name in sorted(sorts, key=lambda name: sorts[name] == "number")
-    ]
-    body, conditions = split_where(statement)
-    while body.op == "forall":
-        ranges.append((str(body.args[0].value), body.args[1], body.args[2]))
-        body = body.args[3]
-    filters = [condition for condition in conditions if not names_in(condition, "state")]
-    filters += {repr(n): n for n in statement.walk() if n.op == "e" and names_in(n) <= sorts.keys()}.values()
-    order = [name for name, _, _ in ranges]
-    due: list[list[Node]] = [[] for _ in range(len(order) + 1)]
-    for node in filters:
-        due[max((order.index(name) + 1 for name in names_in(node) if name in order), default=0)].append(node)
-
-    def extend(binding: Binding, remaining: Sequence[tuple[str, Node, Node]]) -> Iterator[Binding]:
+    @cached_property
+    def bindings_left_out(self) -> int | None:
+        """Those of a built-in that name a missing slot. None if they are too many to count."""
+        if not self.built_in:
+            return 0
+        reader = Reader(self.instance)
+        everything = (binding for statement in self.claim.statements for binding in Ranges(reader, statement))
         try:
-            if any(reader.read(node, binding) == FALSE for node in due[len(binding)]):
-                return
-        except _NoSuchSlot:
-            return
-        if not remaining:
-            yield binding
-            return
-        name, low, high = remaining[0]
-        for value in reader.span(reader.whole(low, binding), reader.whole(high, binding)):
-            yield from extend(binding | {name: value}, remaining[1:])
+            extra = sum(1 for _ in islice(everything, len(self.cases) + _MOST_COUNTED)) - len(self.cases)
+        except LimitError:
+            return None
+        return extra if extra < _MOST_COUNTED else None
 
-    return extend({}, ranges)
+    @property
+    def gaps(self) -> dict[Node, str]:
+        """The statements of a user's that cannot be said to hold whatever the costs are, each with the reason.
+
+        A binding says nothing if it is undefined, or if a missing slot leaves it just one of the two truth values.
+        """
+
+        def says_something(case: Case) -> bool:
+            return case.defined == TRUE or (case.condition != TRUE and case.defined != negate(case.condition))
+
+        found = {}
+        for statement in () if self.built_in else self.claim.statements:
+            if statement in self.endless:
+                found[statement] = self.why_endless(statement)
+            elif not any(map(says_something, self.of(statement))):
+                found[statement] = self.why_no_case(statement)
+        return found
+
+    def why_no_case(self, statement: Node) -> str:
+        """For a statement with no case, a sentence that names a missing slot, if one is the reason."""
+        missing = (comparison.missing for case in self.of(statement) for comparison in case.comparisons)
+        slot = next(filter(None, missing), None) or self._missing_at_zero(statement)
+        if slot is None:
+            reason = "no values of its variables meet its ranges and side conditions"
+        else:
+            reason = slot.describe(self.instance.layout)
+        return f"{self.title(statement)} has no case: {reason}."
+
+    def why_endless(self, statement: Node) -> str:
+        name = self.endless[statement][0]
+        return (
+            f"{self.title(statement)} has endlessly many cases, since no slot bounds {name}, and only some were "
+            f"tried. Give it a range, as in 'forall {name} in 0..3: ...'."
+        )
+
+    def title(self, statement: Node) -> str:
+        if len(self.claim.statements) == 1:
+            return "The statement"
+        number = next(n for n, other in enumerate(self.claim.statements, 1) if other is statement)
+        return f"Statement {number} ({clip(repr(statement))})"
+
+    def _missing_at_zero(self, statement: Node) -> MissingSlot | None:
+        """With no binding at all, a slot that is missing whatever the lengths of stay are."""
+        reader, sorts = Reader(self.instance), variable_sorts(statement)
+        first_choices = {name: 0 for name, sort in sorts.items() if sort != "number"}
+        fixed = (slot for slot in slots_in(statement) if names_in(slot) <= first_choices.keys())
+        return next(filter(None, (reader.missing(slot, first_choices) for slot in fixed)), None)
 
 
-def ground(claim: Claim, instance: Instance, *, own_policy: bool = False) -> list[Case]:
-    """Every case of a claim on an instance."""
-    reader = Reader(instance, own_policy)
+def _about_counts(premise: Condition) -> Condition:
+    parts = premise.parts if isinstance(premise, Junction) and premise.conjunctive else (premise,)
+    return join(True, (part for part in parts if all(atom.counts_only for atom in atoms(part))))
+
+
+def _cases(reader: Reader, statement: Node, bindings: list[Binding]) -> Iterator[Case]:
+    _, conclusion, premises = split_front(statement)
+    while conclusion.op == "implies":
+        premises, conclusion = (*premises, conclusion.args[0]), conclusion.args[1]
+    about_pairs = "t" in names_in(statement, "state")
+    for binding in bindings:
+        premise = conjunction(partial(reader.truth, node, binding) for node in premises)
+        whole = conjunction([lambda: premise, partial(reader.truth, ~conclusion, binding)]).negated()  # noqa: B023
+        condition = without_constants(whole.not_false)
+        yield Case(
+            statement=statement,
+            binding=binding,
+            condition=condition,
+            defined=TRUE if whole.two_valued else _defined(without_constants(whole.true), condition),
+            slack=whole.not_false,
+            premise=without_constants(premise.true),
+            guard=_about_counts(without_constants(premise.not_false)) if about_pairs else None,
+            comparisons=whole.comparisons,
+        )
+
+
+def _defined(true: Condition, not_false: Condition) -> Condition:
+    return TRUE if true == not_false else join(False, [true, negate(not_false)])
+
+
+def ground(claim: Claim, instance: Instance, *, own_policy: bool = False) -> Grounding:
+    reader, built_in = Reader(instance, own_policy), is_the_papers(claim)
     cases: list[Case] = []
+    endless = {}
     for statement in claim.statements:
         for name in names_in(statement, "class"):
             instance.layout.class_index(name)
-        bindings = list(_bindings(reader, statement))
+        ranges = Ranges(reader, statement, every_slot=built_in)
+        bindings = sorted(ranges, key=lambda binding: list(binding.values()))
         if len(cases) + len(bindings) > MAX_BINDINGS:
             raise LimitError(f"the claim's variables have {len(bindings):,} bindings: the limit is {MAX_BINDINGS:,}")
-        for binding in bindings:
-            try:
-                cases.append(reader.case(statement, binding))
-            except _NoSuchSlot:
-                continue
-    return cases
+        cases += _cases(reader, statement, bindings)
+        if ranges.endless:
+            endless[statement] = sorted(ranges.endless)
+    return Grounding(claim, instance, tuple(cases), endless)

@@ -69,7 +69,7 @@ class Atom:
     @property
     def counts_only(self) -> bool:
         """Whether it is about occupancies alone, so that no solving is needed."""
-        return all(quantity.kind == "occupancy" for quantity, _ in self.form.terms)
+        return {quantity.kind for quantity, _ in self.form.terms} == {"occupancy"}
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,15 @@ def negate(condition: Condition) -> Condition:
     if isinstance(condition, Atom):
         return Atom(-condition.form, not condition.strict)
     return Junction(not condition.conjunctive, tuple(map(negate, condition.parts)))
+
+
+def without_constants(condition: Condition) -> Condition:
+    """Each inequality that has no terms is replaced by its truth value."""
+    if all(atom.form.terms for atom in atoms(condition)):
+        return condition
+    if isinstance(condition, Atom):
+        return at_least_zero(condition.form, strict=condition.strict)
+    return join(condition.conjunctive, map(without_constants, condition.parts))
 
 
 def atoms(condition: Condition) -> Iterator[Atom]:

@@ -206,6 +206,11 @@ def is_builtin(name: str) -> bool:
     return name in CLAIMS or _SIZED_TIE.fullmatch(name) is not None
 
 
+def is_the_papers(claim: Claim) -> bool:
+    """Whether a claim is a built-in in its text too, and not a user's own under a built-in's name."""
+    return is_builtin(claim.name) and builtin(claim.name) == claim
+
+
 def builtin(name: str) -> Claim:
     """A built-in claim by name. `tie-breaking-k3` and the like ask for larger ties."""
     if sized := _SIZED_TIE.fullmatch(name):

@@ -63,6 +63,7 @@ class _Parser:
 
     def __init__(self, text: str, classes: Sequence[str]) -> None:
         self.tokens, self.position, self.classes, self.depth = _tokens(text), 0, classes, 0
+        self.warnings: list[str] = []
 
     @property
     def next(self) -> _Token:
@@ -170,6 +171,11 @@ class _Parser:
             return Node("state", value=word, at=at)
         if word.lower() in STATIONS:
             return Node("station", value=word.lower(), at=at)
+        if word in self.classes and _SHORT_NAME.fullmatch(word):
+            self.warnings.append(
+                f"'{word}' is the name of a class here, so it means that class alone and is no variable. "
+                f'For every class use another letter; for this one, write "{word}" in quotes.'
+            )
         return Node("class" if word in self.classes else "variable", value=word, at=at)
 
 
@@ -179,7 +185,8 @@ def parse_conjecture(text: str, *, name: str | None = None, classes: Sequence[st
         raise InputError(f"a conjecture may have at most {MAX_CONJECTURE_LENGTH:,} characters")
     line = re.sub(r"\s", " ", plain(text)).strip()
     try:
-        statements = _Parser(line, classes).statements()
+        parser = _Parser(line, classes)
+        statements = parser.statements()
         for statement in statements:
             variable_sorts(statement)
             for node in statement.walk():
@@ -191,4 +198,4 @@ def parse_conjecture(text: str, *, name: str | None = None, classes: Sequence[st
         start = max(0, at - 60)
         lead = "..." * (start > 0) + clip(line[start:at], 1000)
         raise InputError(f"{error}\n  {lead}{clip(line[at:], 40)}\n  {' ' * len(lead)}^") from None
-    return Claim(name or line, *statements)
+    return Claim(name or line, *statements, warnings=parser.warnings)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
+from typing import NamedTuple
 
 from theory.errors import InputError
 from theory.language import COMPARISONS, QUANTIFIERS, Node
@@ -48,12 +50,22 @@ class SortError(InputError):
         self.at = at
 
 
-def split_where(statement: Node) -> tuple[Node, list[Node]]:
-    """A statement's body, and its side conditions one by one."""
-    if statement.op != "where":
-        return statement, []
-    body, earlier = split_where(statement.args[0])
-    return body, earlier + conjuncts(statement.args[1])
+class Front(NamedTuple):
+    """A statement is `forall ...: body where conditions`, with any number of each."""
+
+    quantifiers: tuple[Node, ...]
+    body: Node
+    conditions: tuple[Node, ...]
+
+
+def split_front(statement: Node) -> Front:
+    body, quantifiers, conditions = statement, list[Node](), list[Node]()
+    while body.op == "where":
+        body, conditions = body.args[0], conjuncts(body.args[1]) + conditions
+    while body.op == "forall":
+        quantifiers.append(body)
+        body = body.args[3]
+    return Front(tuple(quantifiers), body, tuple(conditions))
 
 
 def conjuncts(condition: Node) -> list[Node]:
@@ -62,6 +74,16 @@ def conjuncts(condition: Node) -> list[Node]:
 
 def names_in(node: Node, op: str = "variable") -> set[str]:
     return {str(leaf.value) for leaf in node.walk() if leaf.op == op}
+
+
+@lru_cache(maxsize=1024)
+def slots_in(node: Node) -> tuple[Node, ...]:
+    return tuple(part for part in node.walk() if part.op == "e")
+
+
+def varies_a_window(statement: Node) -> bool:
+    calls = ((node.op, len(node.args)) for node in statement.walk())
+    return any(call in (("preference", 3), ("policy", 3), ("first_window", 1), ("last_window", 1)) for call in calls)
 
 
 def variable_sorts(statement: Node) -> dict[str, str]:
@@ -74,11 +96,10 @@ def variable_sorts(statement: Node) -> dict[str, str]:
     if "s" not in names_in(statement, "state"):
         raise SortError("a statement must be about the state s", statement.at)
     free = _free_variables(statement)
-    body, conditions = split_where(statement)
+    quantifiers, body, conditions = split_front(statement)
     scope = dict(free)
-    while body.op == "forall":
-        scope = _enter(body, scope)
-        body = body.args[3]
+    for quantifier in quantifiers:
+        scope = _enter(quantifier, scope)
     for part in (body, *conditions):
         _expect(part, "condition", scope)
     return free
@@ -93,10 +114,10 @@ def _free_variables(statement: Node) -> dict[str, str]:
         for arg, sort in zip(node.args, FUNCTIONS.get(node.op, ((),))[0], strict=False):
             if sort in ("class", "station") and arg.op == "variable":
                 found.setdefault(str(arg.value), sort)
-            elif sort == "number" and node.op == "e":
-                found |= {name: "number" for name in sorted(names_in(arg)) if name not in found}
         if node.op in ("==", "!=") and {arg.op for arg in node.args} == {"policy", "variable"}:
             found.setdefault(str(node.args[node.args[0].op == "policy"].value), "station")
+    for slot in slots_in(statement):
+        found |= {name: "number" for los in slot.args[2:] for name in sorted(names_in(los)) if name not in found}
     return {name: sort for name, sort in found.items() if name not in bound}
 
 

@@ -5,12 +5,15 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from theory.errors import InputError, LimitError, clip, suggest, within
-from theory.rationals import plain, rational
+from theory.instance import Instance
+from theory.plan import Plan, Split, check_plan
+from theory.rationals import composed, plain, rational
 from theory.state import MAX_COUNT, Layout, State
 from theory.stations import STATIONS
 
@@ -18,6 +21,7 @@ FORMAT = 1
 MAX_TABLE_BYTES, MAX_ROWS, MAX_TITLE_ROWS = 100_000_000, 200_000, 20
 
 T = TypeVar("T")
+R = TypeVar("R")
 
 
 def slot_columns(layout: Layout) -> list[str]:
@@ -28,12 +32,38 @@ def policy_columns(layout: Layout) -> list[str]:
     return [f"policy.{name}" for name in layout.names]
 
 
-def table_text(layout: Layout, rows: Iterable[tuple[State, str, Sequence[str]]]) -> str:
-    """Each row is a state, its value and each class's station. No cell starts with a user's text."""
+def split_column(layout: Layout, split: Split) -> str:
+    return f"jailed.{layout.names[split.group]}.of.{'+'.join(map(str, split.arrivals))}"
+
+
+def _split_named(heading: str, instance: Instance) -> Split | None:
+    """The split that a column is about, if its heading is of that form."""
+    written = re.fullmatch(r"jailed\.(.+)\.of\.([0-9+ ]{1,200})", composed(heading).strip(), re.IGNORECASE)
+    if written is None:
+        return None
+    with within(f"the column '{clip(heading)}'"):
+        names = instance.layout.names
+        alike = [name for name in names if _heading(name) == _heading(written[1])]
+        group = instance.layout.class_index(alike[0] if len(alike) == 1 else written[1])
+        arrivals = tuple(map(read_count, written[2].split("+")))
+        if len(arrivals) != len(names) or not arrivals[group]:
+            raise InputError(f"expected the day's arrivals of each of the {len(names)} classes, and some of its own")
+    return Split(group, arrivals)
+
+
+def table_text(layout: Layout, rows: Sequence[tuple[State, str, Plan]]) -> str:
+    """Each row is a state, its value and its plan. No cell starts with a user's text.
+
+    A split has a column only if some row's differs from sending the whole class to its station.
+    """
+    splits = sorted({split for _, _, plan in rows for split in plan.splits})
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow([*slot_columns(layout), "value", *policy_columns(layout), "format"])
-    writer.writerows([*state, value, *stations, FORMAT] for state, value, stations in rows)
+    decisions = [*policy_columns(layout), *(split_column(layout, split) for split in splits)]
+    writer.writerow([*slot_columns(layout), "value", *decisions, "format"])
+    for state, value, plan in rows:
+        stations = [STATIONS[station] for station in plan.stations]
+        writer.writerow([*state, value, *stations, *(plan.jailed(*split) for split in splits), FORMAT])
     return out.getvalue()
 
 
@@ -89,57 +119,93 @@ def _positions(header: list[str], wanted: Sequence[str], known: Sequence[str]) -
     return [found[name] for name in wanted]
 
 
-def _read(text: str, layout: Layout, columns: Sequence[str], cell: Callable[[str, bool], T]) -> dict[State, list[T]]:
-    text, slots = re.sub(r"\r\n?", "\n", text), slot_columns(layout)
-    if text.count("\n") > 2 * MAX_ROWS + MAX_TITLE_ROWS:
-        raise LimitError(f"a table may have at most {MAX_ROWS:,} rows")
-    table: dict[State, list[T]] = {}
+def _whole(cell: str) -> int:
+    """A spreadsheet may have saved it with decimals."""
+    return read_count(cell.removesuffix(",0").removesuffix(",00"))
+
+
+class _Table:
+    """A CSV table whose header has been found."""
+
+    def __init__(self, text: str, instance: Instance) -> None:
+        text, self.layout = re.sub(r"\r\n?", "\n", text), instance.layout
+        if text.count("\n") > 2 * MAX_ROWS + MAX_TITLE_ROWS:
+            raise LimitError(f"a table may have at most {MAX_ROWS:,} rows")
+        with _as_csv():
+            self.delimiter, self._rows = _rows(text, slot_columns(self.layout))
+            self.header = next(self._rows)[1]
+        self.splits = {cell.strip(): split for cell in self.header if (split := _split_named(cell, instance))}
+        if len(set(self.splits.values())) < len(self.splits):
+            raise InputError("two 'jailed' columns are about the same class and arrivals")
+
+    def read(self, columns: Mapping[str, Callable[[str], T]], entry: Callable[[list[T]], R]) -> dict[State, R]:
+        """By state, the `entry` made from the cells of the given columns, each read in its own way."""
+        slots, table = slot_columns(self.layout), dict[State, R]()
+        readers: dict[str, Callable[[str], Any]] = {**dict.fromkeys(slots, _whole), **columns}
+        if "format" in map(_heading, self.header):
+            readers["format"] = _check_format
+        known = [*slots, "value", *policy_columns(self.layout), *self.splits, "format"]
+        positions = _positions(self.header, list(readers), known)
+        with _as_csv():
+            for line, row in self._rows:
+                if "".join(row[len(self.header) :]).strip() or len(row) <= max(positions):
+                    hint = "; a decimal comma needs semicolons between the cells" if self.delimiter == "," else ""
+                    raise InputError(f"line {line} has {len(row)} cells, and the header has {len(self.header)}{hint}")
+                cells = []
+                for (name, read), position in zip(readers.items(), positions, strict=True):
+                    given = plain(row[position]).strip()
+                    with within(f"line {line}: {name} = {clip(given) or 'nothing'}"):
+                        cells.append(read(given))
+                with within(f"line {line}"):
+                    found = entry(cells[len(slots) : len(slots) + len(columns)])
+                if table.setdefault(tuple(cells[: len(slots)]), found) != found:
+                    raise InputError(f"line {line} repeats a state with another {next(iter(columns)).split('.')[0]}")
+                if len(table) > MAX_ROWS:
+                    raise LimitError(f"a table may have at most {MAX_ROWS:,} rows")
+        if not table:
+            raise InputError("the table has no rows")
+        return table
+
+
+@contextmanager
+def _as_csv() -> Iterator[None]:
     try:
-        delimiter, rows = _rows(text, slots)
-        header, wanted = next(rows)[1], [*slots, *columns]
-        wanted += ["format"] * ("format" in map(_heading, header))
-        positions = _positions(header, wanted, [*slots, "value", *policy_columns(layout), "format"])
-        for line, row in rows:
-            if "".join(row[len(header) :]).strip() or len(row) <= max(positions):
-                hint = "; a decimal comma needs semicolons between the cells" * (delimiter == ",")
-                raise InputError(f"line {line} has {len(row)} cells, and the header has {len(header)}{hint}")
-            counts, entries = [], []
-            for name, position in zip(wanted, positions, strict=True):
-                given = plain(row[position]).strip()
-                with within(f"line {line}: {name} = {clip(given) or 'nothing'}"):
-                    if name in columns:
-                        entries.append(cell(given, delimiter != ","))
-                    elif name != "format":
-                        counts.append(read_count(given.removesuffix(",0").removesuffix(",00")))
-                    elif given.removesuffix(",0").removesuffix(".0") != str(FORMAT):
-                        raise InputError(f"this release reads format {FORMAT}; a later format needs a later Turnstile")
-            if table.setdefault(tuple(counts), entries) != entries:
-                raise InputError(f"line {line} repeats a state with another {columns[0].split('.')[0]}")
-            if len(table) > MAX_ROWS:
-                raise LimitError(f"a table may have at most {MAX_ROWS:,} rows")
+        yield
     except csv.Error as error:
         raise InputError(f"this is not valid CSV: {error}") from None
-    if not table:
-        raise InputError("the table has no rows")
-    return table
 
 
-def read_values(text: str, layout: Layout) -> dict[State, Fraction]:
+def _check_format(cell: str) -> None:
+    if cell.removesuffix(",0").removesuffix(".0") != str(FORMAT):
+        raise InputError(f"this release reads format {FORMAT}; a later format needs a later Turnstile")
+
+
+def read_values(text: str, instance: Instance) -> dict[State, Fraction]:
     """A decimal comma is read if the file shows it to be one: no cell has a point, nor can all be thousands."""
     marks: dict[str, str] = {}
+    source = _Table(text, instance)
+    commas = source.delimiter != ","
 
-    def number(cell: str, commas: bool) -> Fraction:
+    def number(cell: str) -> Fraction:
         if "," in cell or "." in cell:
             thousands = re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell)
             marks.setdefault(("," if "," in cell else ".") + "?" * bool(thousands), cell)
         return rational(cell.replace(",", ".") if commas and cell.count(",") == 1 and "." not in cell else cell)
 
-    table = _read(text, layout, ["value"], number)
+    table = source.read({"value": number}, lambda cells: cells[0])
     if {mark[0] for mark in marks} == {",", "."} or set(marks) == {",?"}:
         shown = clip(" and ".join(marks.values()))
         raise InputError(f"value = {shown}: a mark may be a decimal or a thousands separator; use decimal points alone")
-    return {state: value for state, (value,) in table.items()}
+    return table
 
 
-def read_policy(text: str, layout: Layout) -> dict[State, list[int]]:
-    return _read(text, layout, policy_columns(layout), lambda cell, _: read_station(cell))
+def read_policy(text: str, instance: Instance) -> dict[State, Plan]:
+    source, classes = _Table(text, instance), len(instance.classes)
+
+    def plan(cells: list[int]) -> Plan:
+        found = Plan(tuple(cells[:classes]), dict(zip(source.splits.values(), cells[classes:], strict=True)))
+        check_plan(found, instance)
+        return found
+
+    stations = dict.fromkeys(policy_columns(instance.layout), read_station)
+    return source.read({**stations, **dict.fromkeys(source.splits, _whole)}, plan)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -18,7 +19,7 @@ from exact_mdp.solution import DEFAULT_TOLERANCE, Solution, check_settings, chec
 from theory.claim import Claim
 from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.files import load
-from theory.grounding import Case, ground
+from theory.grounding import Grounding, ground
 from theory.hypotheses import Hypothesis, check_hypotheses
 from theory.instance import Instance
 from theory.language import Node
@@ -152,6 +153,21 @@ def _select(model: Instance, claims: list[ClaimLike], conjectures: list[ClaimLik
     return list(dict.fromkeys(chosen))
 
 
+def claim_names(path: os.PathLike[str]) -> tuple[list[str], list[str]]:
+    """What `check` takes by default: the claims that a file pins or states, and the other built-ins."""
+    if kind_of(path) == "weekly":
+        from checkers.weekly import STATEMENTS
+        from sims.weekly.files import load_weekly
+
+        stated, everything = [name for name, _ in load_weekly(path).expect], list(STATEMENTS)
+    else:
+        model = as_instance(path)
+        with within(model.source):
+            everything = [claim.name for claim in _select(model, [], [])]
+        stated = list(dict(model.expect) | dict(model.conjectures))
+    return stated, [name for name in everything if name not in stated]
+
+
 def check(
     source: Source,
     claims: ClaimLike | Iterable[ClaimLike] | None = None,
@@ -166,6 +182,7 @@ def check(
     error: float | Fraction | str = 0,
     checkpoint: str | os.PathLike[str] | None = None,
     structure: str | os.PathLike[str] | None = None,
+    tolerance: float | Fraction | str = 0,
     progress: Progress = silent,
 ) -> Report:
     """Check claims on the reachable states, or on every state whose slots are all at most `cap`.
@@ -176,12 +193,13 @@ def check(
     under the optimal policy.
 
     With `values` or `policy`, the claims are held against those in place of the optimal ones. Each is a CSV or
-    .npy file, an array in the order of `states`, or a function. `error` is how far each value may be off.
+    .npy file, an array in the order of `states`, or a function. `error` is how far each value may be off, which
+    leaves near-ties undecided. With a `tolerance`, the two sides of a comparison count as equal when that close.
 
     The verdicts are added to the file `structure`, for a learner. `source` may also be a weekly model or a saved
     policy, which take `claims`, `cap` and `structure` alone.
     """
-    own = {"values": values, "policy": policy, "error": error or None}
+    own = {"values": values, "policy": policy, "error": error or None, "tolerance": tolerance or None}
     if kind_of(source) != "daily":
         daily = {"conjecture": conjectures, "only": only, "decisions": decisions, "horizon": horizon}
         refuse_daily_options(source, daily | own | {"checkpoint": checkpoint})
@@ -209,14 +227,14 @@ def check(
         if domain is not None and own_work:
             if horizon is not None:
                 raise InputError(f"horizon = {horizon}: given values and policies are for the infinite horizon")
-            return _check_own(chosen, domain, values, policy, error, progress)
-        cases, stated = _cases(model, chosen), check_hypotheses(model)
+            return _check_own(chosen, domain, values, policy, error, tolerance, progress)
+        groundings, stated = _ground(model, chosen), check_hypotheses(model)
         if domain is None:
-            return _check_streamed(model, chosen, cases, stated, checkpoint, progress)
+            return _check_streamed(model, groundings, stated, checkpoint, progress)
         solution = Solution(model, tolerance=0.0, horizon=horizon, checkpoint=checkpoint, progress=progress)
         results = tuple(
-            check_claim(claim, solution, domain, cases=own, hypotheses=stated, progress=progress)
-            for claim, own in zip(chosen, cases, strict=True)
+            check_claim(own.claim, solution, domain, grounding=own, hypotheses=stated, progress=progress)
+            for own in groundings
         )
     return Report(model, domain.description, solution.stored_states, horizon, stated, results, solution=solution)
 
@@ -234,7 +252,7 @@ def _domain(model: Instance, cap: int | None, only: str | None, *, may_stream: b
         raise
 
 
-def _cases(model: Instance, claims: list[Claim]) -> list[list[Case]]:
+def _ground(model: Instance, claims: list[Claim]) -> list[Grounding]:
     found = []
     for claim in claims:
         with within(clip(claim.name)):
@@ -244,14 +262,13 @@ def _cases(model: Instance, claims: list[Claim]) -> list[list[Case]]:
 
 def _check_streamed(
     model: Instance,
-    claims: list[Claim],
-    cases: list[list[Case]],
+    groundings: list[Grounding],
     stated: dict[str, Hypothesis],
     checkpoint: str | os.PathLike[str] | None,
     progress: Progress,
 ) -> Report:
     solution = Solution(model, tolerance=streaming_tolerance(model), checkpoint=checkpoint, progress=progress)
-    results = tuple(check_streamed(x, solution, own, stated, progress) for x, own in zip(claims, cases, strict=True))
+    results = tuple(check_streamed(grounding, solution, stated, progress) for grounding in groundings)
     domain = f"{results[0].domain}, streamed over {solution.merged_states:,} merged shifts"
     return Report(model, domain, solution.stored_states, None, stated, results)
 
@@ -277,7 +294,7 @@ def dry_run(
         chosen = _select(model, listed(claims), listed(conjectures))
         try:
             domain = _domain(model, cap, None, may_stream=True)
-            cases = [case for own in _cases(model, chosen) for case in own]
+            cases = [case for own in _ground(model, chosen) for case in own]
         except LimitError as refusal:
             return replace(forecast(model, tolerance), seconds=None, refusal=str(refusal))
         if domain is None:
@@ -286,22 +303,34 @@ def dry_run(
 
 
 def _check_own(
-    claims: list[Claim], domain: Domain, values: Given | None, policy: Given | None, error: object, progress: Progress
+    claims: list[Claim],
+    domain: Domain,
+    values: Given | None,
+    policy: Given | None,
+    error: object,
+    tolerance: object,
+    progress: Progress,
 ) -> Report:
     from checkers.own_work import check_own
     from turnstile.own_work import read_own_work
 
-    work, bases, described, gap = read_own_work(domain, values, policy, error)
+    work, bases, described, gap = read_own_work(domain, values, policy, error, tolerance)
     results = tuple(check_own(claim, work, bases, described, progress) for claim in claims)
     return Report(domain.instance, described, stored_states(domain.instance), None, {}, results, gap)
 
 
 def assert_holds(source: Source, claims: ClaimLike | Iterable[ClaimLike], **options: Any) -> Report:
-    """Fail a test, showing the witness, unless each claim certainly holds. The options are those of `check`."""
+    """Fail a test, showing the witness, unless each claim certainly holds. The options are those of `check`.
+
+    A vacuous pass gives a `UserWarning`, and so does each warning about how a claim was read.
+    """
     __tracebackhide__ = True
     if not (wanted := listed(claims)):
         raise InputError("claims: name at least one claim")
     report = check(source, wanted, **options)
     if failed := [str(result) for result in report if result.verdict != "holds"]:
         raise AssertionError("\n\n".join([*failed, report.heading]))
+    for result in report:
+        for caution in result.cautions:
+            warnings.warn(caution, stacklevel=2)
     return report

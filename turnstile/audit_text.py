@@ -13,7 +13,7 @@ _NAME, _CELL, _PAGE = 17, 15, 108
 
 KEY = {
     "VIOLATED": "false on an instance that meets Assumption 1, in exact arithmetic.",
-    "proved": "for all costs, laws, discounts and states, with (jail, CC) sentences "
+    "proved": "for all convex costs, laws, discounts and states, with (jail, CC) sentences "
     f"{', '.join(map(str, ONE_CLASS_SENTENCES))} for one class, and "
     f"{' with '.join(map(str, TWO_CLASS_SENTENCES))} for two.",
     "unrefuted": "no counterexample among the instances tried. That is evidence, not proof.",

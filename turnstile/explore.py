@@ -19,7 +19,7 @@ from counterexamples.family import CLASS_NAMES, Family
 from theory.errors import InputError, within
 from theory.files import parse_keys, read_text, save, write_atomically
 from theory.instance import Instance
-from theory.paper import is_builtin
+from theory.paper import is_the_papers
 from theory.progress import Progress, silent
 from theory.schema import to_dict
 from theory.state import unique_keys
@@ -58,7 +58,7 @@ def search(
     )
     if folder is not None and found.instance is not None and found.result is not None:
         instance = found.instance
-        if not (is_builtin(chosen.name) and as_claim(chosen.name, ()) == chosen):
+        if not is_the_papers(chosen):
             instance = replace(instance, conjectures=(("conjecture", chosen.text),))
         certify(instance, found.result, folder / "certificate.json")
         save(instance, folder / "instance.toml")
@@ -79,6 +79,10 @@ class Verification:
 
     valid: bool
     lines: tuple[str, ...]
+    refutes: bool | None = False
+    """Whether it is a counterexample that meets the claim's hypotheses. None if one of those is undecided."""
+    reachable: bool | None = None
+    """For a valid counterexample, whether its states can be reached from the empty system."""
 
     def __bool__(self) -> bool:
         return self.valid
@@ -95,9 +99,11 @@ def verify(certificate: Folder | Mapping[str, Any]) -> Verification:
                     keys = json.loads(text, parse_float=str, object_pairs_hook=unique_keys)
                 except (ValueError, RecursionError) as error:
                     raise InputError(f"not a certificate, since it is not valid JSON: {error}") from None
-        is_proof = isinstance(keys, Mapping) and keys.get("kind") == "proof"
-        valid, lines = (verify_proof if is_proof else verifier).verify(keys)
-    return Verification(valid, tuple(lines))
+        if isinstance(keys, Mapping) and keys.get("kind") == "proof":
+            valid, lines = verify_proof.verify(keys)
+            return Verification(valid, tuple(lines))
+        found = verifier.verify(keys)
+    return Verification(found.valid, tuple(found.lines), found.refutes, found.reachable)
 
 
 def sweep(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import cache, partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from checkers.domain import Domain
 from checkers.own_work import Gap
 from exact_mdp.export import prism, quantecon
+from exact_mdp.given_policy import optimal_plan
 from exact_mdp.solution import Solution
 from theory.errors import InputError, clip, suggest, within
 from theory.files import write_atomically
@@ -49,10 +51,11 @@ def to_quantecon(source: Source, *, decisions: str | None = None) -> quantecon.Q
 def _table(domain: Domain) -> str:
     layout, rows = domain.instance.layout, []
     listed, solution = own_work.domain_states(domain), Solution(domain.instance, method="exact")
-    for state, written in zip(listed, map(layout.to_dict, listed), strict=True):
-        value = solution.value(written).exact
+    plan_after = cache(partial(optimal_plan, solution))
+    for state in listed:
+        value = solution.value(layout.to_dict(state)).exact
         assert value is not None
-        rows.append((state, fraction_text(value), [solution.policy(written, name) for name in layout.names]))
+        rows.append((state, fraction_text(value), plan_after(layout.shift(state))))
     return table_text(layout, rows)
 
 

@@ -52,7 +52,7 @@ def _result(result: Result) -> list[str]:
 def _report(report: Report) -> list[str]:
     rows = ([x.name[:50], x.verdict, f"{x.checked:,}", f"{x.violations:,}"] for x in report)
     table = _table("llrr", [r"Claim & Verdict & Cases & Violated \\"], rows)
-    witnesses = [part for result in report if result.witness for part in _result(result)]
+    witnesses = [part for result in report if result.witness or result.reading for part in _result(result)]
     return [_lines(report.heading), table, *witnesses, r"\subsection*{The instance}", _instance(report.instance)]
 
 
@@ -81,5 +81,5 @@ def to_latex(thing: Report | list[Report] | Result | Witness | Audit | SearchRes
     elif thing.result and thing.instance:
         parts = [*_result(thing.result), _instance(thing.instance), _lines(str(thing.minimality))]
     else:
-        parts = [_lines(f"No counterexample to {thing.claim.name} was found.\n{thing.coverage}")]
+        parts = [_lines(f"{thing.nothing_found}\n{thing.coverage}")]
     return "\n\n".join([_OPENING, *parts, r"\end{document}"]) + "\n"

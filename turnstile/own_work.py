@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cache
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from theory import state_table
 from theory.errors import InputError, LimitError, clip, within
 from theory.files import read_text
 from theory.instance import Instance
+from theory.plan import Plan, lone_arrival
 from theory.rationals import rational
 from theory.state import State
 
@@ -109,7 +110,7 @@ def _values(given: Given, domain: Domain) -> tuple[Callable[[State], Fraction], 
         return value, None
     with within(name):
         if (text := _csv_text(given)) is not None:
-            table = state_table.read_values(text, layout)
+            table = state_table.read_values(text, domain.instance)
         else:
             table = {state: row[0] for state, row in _from_array(given, domain, 1, _number).items()}
     return _lookup(table, name, domain.instance), list(table)
@@ -141,17 +142,29 @@ def _asking(function: Callable[..., object], instance: Instance) -> Callable[[St
     return cache(jailed)
 
 
-def _policy(given: Given, domain: Domain) -> tuple[PolicyValue, list[State] | None]:
+class _Policy(NamedTuple):
+    cost: PolicyValue
+    station: Callable[[State, int], int]
+    states: list[State] | None
+    """Those of its table, if it has one."""
+
+
+def _policy(given: Given, domain: Domain) -> _Policy:
     instance, name = domain.instance, _name(given, "policy")
     if callable(given):
-        return PolicyValue(instance, _asking(given, instance)), None
+        jailed = _asking(given, instance)
+        return _Policy(
+            PolicyValue(instance, jailed), lambda state, m: 1 - jailed(state, m, lone_arrival(instance, m)), None
+        )
     with within(name):
         if (text := _csv_text(given)) is not None:
-            table = state_table.read_policy(text, instance.layout)
+            table = state_table.read_policy(text, instance)
         else:
-            table = _from_array(given, domain, len(instance.classes), state_table.read_station)
-    row = _lookup(table, name, instance)
-    return PolicyValue(instance, lambda state, m, counts: counts[m] * (1 - row(state)[m])), list(table)
+            rows = _from_array(given, domain, len(instance.classes), state_table.read_station)
+            table = {state: Plan(tuple(stations)) for state, stations in rows.items()}
+    plan = _lookup(table, name, instance)
+    cost = PolicyValue(instance, lambda state, m, counts: plan(state).jailed(m, counts))
+    return _Policy(cost, lambda state, m: plan(state).stations[m], list(table))
 
 
 def _gap(cost: PolicyValue) -> Gap:
@@ -161,11 +174,11 @@ def _gap(cost: PolicyValue) -> Gap:
 
 
 def policy_gap(instance: Instance, policy: Given) -> Gap:
-    return _gap(_policy(policy, Domain(instance))[0])
+    return _gap(_policy(policy, Domain(instance)).cost)
 
 
 def read_own_work(
-    domain: Domain, values: Given | None, policy: Given | None, error: object
+    domain: Domain, values: Given | None, policy: Given | None, error: object, tolerance: object
 ) -> tuple[OwnWork, list[State], str, Gap | None]:
     """The work, its base states, their description, and the policy's gap.
 
@@ -174,8 +187,17 @@ def read_own_work(
     with within(f"error = {clip(str(error))}"):
         if (radius := rational(error)) < 0 or (radius and values is None):
             raise InputError("this is how far each given value may be off, so it needs values and is not negative")
-    classes = range(len(domain.instance.classes))
-    cost, rows = (None, None) if policy is None else _policy(policy, domain)
+    with within(f"tolerance = {clip(str(tolerance))}"):
+        if (leeway := rational(tolerance)) < 0 or (leeway and values is None):
+            raise InputError(
+                "this is how close two given values count as equal, so it needs values and is not negative"
+            )
+        if leeway and radius:
+            raise InputError(
+                "give this or the error, not both: one takes near-ties as ties, the other leaves them open"
+            )
+    given = None if policy is None else _policy(policy, domain)
+    cost, rows = (None, None) if given is None else (given.cost, given.states)
     value, value_rows = (cost, None) if values is None else _values(values, domain)
     assert value is not None
     rows = value_rows or rows
@@ -184,10 +206,6 @@ def read_own_work(
         described = domain.description + ", as far as the table goes" * (rows is not None)
     else:
         states, described = rows, f"the table's {len(rows):,} states, as far as it goes"
-    if cost is None:
-        return OwnWork(domain.instance, value, None, radius), states, described, None
-
-    def station(state: State, m: int) -> int:
-        return 1 - cost.jailed(state, m, tuple(int(n == m) for n in classes))
-
-    return OwnWork(domain.instance, value, station, radius), states, described, _gap(cost)
+    station = None if given is None else given.station
+    work = OwnWork(domain.instance, value, station, given_values=values is not None, error=radius, tolerance=leeway)
+    return work, states, described, None if given is None else _gap(given.cost)

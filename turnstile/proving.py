@@ -10,10 +10,11 @@ from typing import Any
 
 from checkers.certificate import certificate_text, certify
 from checkers.prover import export
+from checkers.prover.forms import MAX_CLASSES, MAX_SENTENCE, Scope
 from checkers.prover.prove import Failure, attempt
 from checkers.prover.wording import describe
+from checkers.result import echo_keys, echo_lines
 from checkers.structure import existing_structure, record_check, record_proof
-from checkers.verify_proof import MAX_CLASSES, MAX_SENTENCE, VACUOUS, Scope, derivation
 from counterexamples.family import CLASS_NAMES, Family
 from counterexamples.search import SearchResult, search
 from exact_mdp.limits import class_states
@@ -55,7 +56,7 @@ class ProofResult(Displayed):
 
     def to_smt(self) -> str:
         """The obligations as SMT-LIB. A solver must answer unsat to each."""
-        return export.to_smt(self._proof())
+        return export.to_smt(self._proof(), self.claim)
 
     def to_latex(self) -> str:
         """The proof as a whole LaTeX document."""
@@ -63,7 +64,7 @@ class ProofResult(Displayed):
 
     @property
     def details(self) -> str:
-        lines = [f"Scope: {Scope(self.scope)}."]
+        lines = [*echo_lines(self.claim), f"Scope: {Scope.of(self.scope)}."]
         if self.verdict == "proved":
             lines.append(f"The proof checker accepts all {len(self._proof()['steps']):,} steps.")
             lines += filter(None, [self.note])
@@ -84,6 +85,7 @@ class ProofResult(Displayed):
         return {
             "format": 1,
             "claim": self.claim.name,
+            **echo_keys(self.claim),
             "verdict": self.verdict,
             "scope": self.scope,
             "invariant": list(self.invariant),
@@ -165,15 +167,13 @@ def prove(
         "shared_violation": bool(shared_violation),
         "increasing_costs": bool(increasing_costs) or "increasing-costs" in chosen.hypotheses,
     }
-    if (size := len((scope := Scope(keys)).everyone)) > MAX_COORDINATES:
+    if (size := len((scope := Scope.of(keys)).everyone)) > MAX_COORDINATES:
         raise LimitError(f"jail = {jail}, cc = {cc}: this shape has {size} slots; the prover takes {MAX_COORDINATES}")
     if structure is not None:
         existing_structure(structure)
-    tried = attempt(chosen, keys, given, progress)
-    lines = tuple(describe(scope, tried.invariant))
-    result = ProofResult(chosen, "proved" if tried.proof else "undecided", keys, lines, tried.proof, tried.failure)
-    if tried.proof and next(derivation(scope, chosen.text), None) is None:
-        result = replace(result, note=VACUOUS)
+    tried = attempt(chosen, scope, given, progress)
+    verdict, lines = "proved" if tried.proof else "undecided", tuple(describe(scope, tried.invariant))
+    result = ProofResult(chosen, verdict, keys, lines, tried.proof, tried.failure, note=tried.vacuity)
     if not tried.proof and seconds:
         try:
             result = replace(result, search=(found := _search(chosen, scope, seconds, workers, progress)))

@@ -1,8 +1,11 @@
-"""Collects each entry of an instance file's [expect] table as a test. Installing Turnstile registers it."""
+"""Collects what an instance file pins or conjectures as tests. Installing Turnstile registers it.
+
+Each test is one claim, and passes just when `turnstile check FILE --claim NAME` would exit with 0.
+"""
 
 from __future__ import annotations
 
-import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,55 +13,63 @@ from typing import Any
 import pytest
 
 import turnstile
+from turnstile.folders import is_instance_file, states_claims
 
-# Bytes, not TOML, so that a broken instance file fails its tests instead of going unnoticed.
-_TABLE = r"""(?im)^[ \t]*(?:\[+[ \t]*["']?(?:{0})["']?[ \t]*\]|["']?(?:{0})["']?[ \t]*[=.])"""
-_MOST_BYTES = 2_000_000
+_UNTESTED = pytest.StashKey[list[Path]]()
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.getgroup("turnstile").addoption(
+        "--turnstile-all",
+        action="store_true",
+        help="test every instance file on all that 'turnstile check' does, the unpinned built-in claims included",
+    )
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> InstanceFile | None:
-    if file_path.suffix.lower() != ".toml":
+    if file_path.suffix.lower() != ".toml" or not is_instance_file(file_path):
         return None
-    with open(file_path, "rb") as stream:
-        text = stream.read(_MOST_BYTES).replace(b"\0", b"").replace(b"\r", b"\n").lstrip(b"\xef\xbb\xbf\xfe\xff")
-    if all(re.search(_TABLE.format(keys).encode(), text) for keys in ("expect", "discount|holding")):
+    if states_claims(file_path) or parent.config.getoption("turnstile_all"):
         return InstanceFile.from_parent(parent, path=file_path)
     return None
 
 
-def _expected(path: Path) -> tuple[tuple[str, str], ...]:
-    from turnstile.file_kinds import kind_of, read_keys
-
-    if kind_of(path) == "daily":
-        return turnstile.load(path).expect
-    from sims.weekly.files import weekly_from_dict
-
-    return weekly_from_dict(read_keys(path), str(path)).expect
+def pytest_terminal_summary(terminalreporter: Any, config: pytest.Config) -> None:
+    if files := config.stash.get(_UNTESTED, []):
+        terminalreporter.write_line(
+            f"turnstile: {len(files)} instance file(s) leave built-in claims unpinned. 'turnstile check' tests those "
+            "too, and so does --turnstile-all."
+        )
 
 
 class InstanceFile(pytest.File):
     def collect(self) -> Iterator[Expectation]:
+        from turnstile.api import claim_names
+
         try:
-            expected = _expected(self.path)
+            own, built_in = claim_names(self.path)
         except turnstile.TurnstileError as error:
             raise self.CollectError(str(error)) from None
-        for claim, verdict in expected:
-            yield Expectation.from_parent(self, name=claim, verdict=verdict)
+        if self.config.getoption("turnstile_all"):
+            own += built_in
+        elif built_in:
+            self.config.stash.setdefault(_UNTESTED, []).append(self.path)
+        for name in own:
+            yield Expectation.from_parent(self, name=name)
 
 
 class Expectation(pytest.Item):
-    def __init__(self, *, verdict: str, **keys: Any) -> None:
-        super().__init__(**keys)
-        self.verdict = verdict
-
     def runtest(self) -> None:
         try:
             report = turnstile.check(self.path, self.name)
         except turnstile.TurnstileError as error:
             raise pytest.fail.Exception(str(error), pytrace=False) from None
         (result,) = report
-        if result.verdict != self.verdict:
-            pytest.fail(f"expected {self.verdict}, but: {result}\n\n{report.heading}", pytrace=False)
+        if not report.ok:
+            expected = report.expected(result) or "holds"
+            pytest.fail(f"expected {expected}, but: {result}\n\n{report.heading}", pytrace=False)
+        for caution in result.cautions:
+            warnings.warn(f"{self.path.name}: {caution}", stacklevel=1)
 
     def reportinfo(self) -> tuple[Path, int, str]:
         return self.path, 0, f"{self.path.name}: {self.name}"

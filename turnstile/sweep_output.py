@@ -51,7 +51,7 @@ def csv_text(sweep: SweepResult) -> str:
 def _label(point: SweepPoint) -> str:
     if point.verdict == "violated" and not point.hypotheses_met:
         return "violated, hypothesis not known to be met"
-    return point.verdict + " vacuously" * point.vacuous
+    return "holds vacuously" if point.verdict == "holds" and point.vacuous else point.verdict
 
 
 def plot_png(sweep: SweepResult) -> bytes:

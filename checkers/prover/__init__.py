@@ -1,1 +1,1 @@
-"""Proofs by induction. `checkers.verify_proof` says what must be shown; this package finds how."""
+"""Proofs by induction. This package finds them, and `checkers.verify_proof` checks them on its own."""

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from checkers.prover.forms import Form, Offset, Scope, aged, total
 from checkers.prover.multipliers import common_part
-from checkers.verify_proof import Form, Offset, Scope, aged, total
+from checkers.prover.obligations import cost_meets
 from exact_mdp.costs import Array
 
 Move = tuple[Offset, Offset]
@@ -130,7 +131,7 @@ def plausible(scope: Scope, forms: Sequence[Form]) -> list[Form]:
     This only saves time: what is left must still be shown to be preserved. A sum has more slack than its
     parts, so in this order an inequality comes after those that it follows from.
     """
-    forms = [form for form in forms if scope.cost_meets(form)]
+    forms = [form for form in forms if cost_meets(scope, form)]
     if not forms:
         return []
     (matrix, offsets), rng = as_matrix(forms), np.random.default_rng(0)

@@ -7,22 +7,35 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
+from checkers.prover.forms import ONE, STRICT, Form, Offset, Scope, at, total, unit
+from checkers.prover.obligations import Obligation, obligations
 from checkers.prover.wording import describe, signed_sum, slot_of
-from checkers.verify_proof import ONE, STATIONS, STRICT, Form, Obligation, Offset, Scope, at, total
-from checkers.verify_proof import fact as fact_of
-from checkers.verify_proof import obligations as obligations_of
-from checkers.verify_proof import read_invariant as invariant_of
+from checkers.result import echo_lines
 from theory.claim import Claim
-from theory.printing import latex_text
+from theory.printing import latex_escaped, latex_text
 from theory.printing import to_latex as statement_latex
+from theory.stations import STATIONS
 
 _Term = tuple[Fraction, list[Any], Form]
 
 
-def _steps(proof: dict[str, Any], scope: Scope, invariant: list[Form]) -> Iterator[tuple[Obligation, list[_Term]]]:
-    for obligation in obligations_of(scope, invariant, proof["claim"]["text"]):
-        step = proof["steps"][obligation.name]
-        yield obligation, [(Fraction(x), source, fact_of(obligation, invariant, source)) for x, *source in step]
+def _invariant(proof: dict[str, Any]) -> list[Form]:
+    return [total((Fraction(c), unit(_offset(x))) for c, x in terms) for terms in proof["invariant"]]
+
+
+def _offset(residents: list[list[int]]) -> Offset:
+    return tuple((station, kind, left) for station, kind, left in residents)
+
+
+def _steps(proof: dict[str, Any], claim: Claim) -> Iterator[tuple[Obligation, list[_Term]]]:
+    invariant = _invariant(proof)
+    for obligation in obligations(Scope.of(proof["scope"]), invariant, claim):
+        terms = []
+        for times, *source in proof["steps"][obligation.name]:
+            kind, index, *where = source
+            fact = obligation.givens[index] if kind == "given" else at(where[0], invariant[index], _offset(where[1]))
+            terms.append((Fraction(times), source, fact))
+        yield obligation, terms
 
 
 def _query(name: str, facts: list[Form], goal: Form | None) -> str:
@@ -72,12 +85,11 @@ def _cost_query(scope: Scope, index: int, inequality: Form) -> str:
     return _query(f"cost {index}", facts, goal)
 
 
-def to_smt(proof: dict[str, Any]) -> str:
+def to_smt(proof: dict[str, Any], claim: Claim) -> str:
     """One query for each obligation, with the facts that its step uses but none of the multipliers."""
-    scope = Scope(proof["scope"])
-    invariant = invariant_of(scope, proof["invariant"])
+    scope, invariant = Scope.of(proof["scope"]), _invariant(proof)
     queries = [_cost_query(scope, index, inequality) for index, inequality in enumerate(invariant)]
-    for obligation, terms in _steps(proof, scope, invariant):
+    for obligation, terms in _steps(proof, claim):
         facts = obligation.givens + [form for _, source, form in terms if source[0] == "invariant"]
         queries.append(_query(obligation.name, facts, None if STRICT in obligation.goal else obligation.goal))
     heading = [
@@ -149,17 +161,17 @@ _SECTIONS = {False: "The operators keep the invariant", True: "The claim follows
 
 def to_latex(proof: dict[str, Any], claim: Claim) -> str:
     """A whole document: the claim, the invariant, and each step as a sum that a reader can check by eye."""
-    scope = Scope(proof["scope"])
-    invariant = invariant_of(scope, proof["invariant"])
+    scope, invariant = Scope.of(proof["scope"]), _invariant(proof)
     lines = ["% Turnstile proof, format 1", _OPENING, r"\section*{Claim}"]
     lines += [f"${statement_latex(statement)}$" for statement in claim.statements]
+    lines += map(latex_escaped, echo_lines(claim))
     lines.append(f"Scope: {scope}.".replace("a_m + g(s)", "$a_m + g(s)$"))
     if proof["claim"]["name"] == "corollary-3":
         lines.append("It is enough that $V$ is convex in the split of a batch, so that is what is derived below.")
     lines += [_METHOD, r"\section*{The invariant}", *(x for x in describe(scope, invariant) if x.startswith("V is"))]
     lines += [f"(I{k}) ${_form(scope, at('f', form))}$" for k, form in enumerate(invariant, 1)] or ["None is needed."]
     section = None
-    for obligation, terms in _steps(proof, scope, invariant):
+    for obligation, terms in _steps(proof, claim):
         if section != (deriving := STRICT in obligation.goal):
             lines.append(rf"\section*{{{_SECTIONS[(section := deriving)]}}}")
         rows = [

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from checkers.prover.candidates import as_matrix
+from checkers.prover.forms import Form, Scope
 from checkers.prover.multipliers import Facts, Step, discharge
-from checkers.verify_proof import Form, Scope, preservation
+from checkers.prover.obligations import cost_meets, preservation
 from theory.progress import Progress
 
 _CHUNK = 40
@@ -54,8 +55,8 @@ def largest_invariant(
     scope: Scope, candidates: Sequence[Form], progress: Progress, *, reduce: bool = True
 ) -> Invariant:
     """Only a basis is put to the operators, since whatever follows from preserved inequalities is preserved."""
-    dropped = [Dropped(form, "cost") for form in candidates if not scope.cost_meets(form)]
-    alive = [form for form in candidates if scope.cost_meets(form)]
+    dropped = [Dropped(form, "cost") for form in candidates if not cost_meets(scope, form)]
+    alive = [form for form in candidates if cost_meets(scope, form)]
     while True:
         progress("Reducing the pool", 0.0)
         forms = basis(alive) if reduce else alive

@@ -16,7 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from checkers.verify_proof import Coordinate, Form, Obligation, Offset, at, total
+from checkers.prover.forms import Coordinate, Form, Offset, at, total
+from checkers.prover.obligations import Obligation
 
 Source = tuple[Any, ...]
 """("given", i) or ("invariant", i, function, more residents), as `verify_proof.fact` reads them."""

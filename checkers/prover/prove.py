@@ -12,13 +12,16 @@ from typing import Any
 
 from checkers import verify_proof
 from checkers.prover.candidates import distinct, plausible, pool
+from checkers.prover.forms import ONE, STRICT, Form, Scope, total
 from checkers.prover.invariant import Dropped, Invariant, basis, largest_invariant
 from checkers.prover.multipliers import Facts, Step, discharge
+from checkers.prover.obligations import POSITIVE, Obligation, cost_meets, derivation
+from checkers.prover.ways import Unreadable, ways_to_fail, why_unreadable
 from checkers.prover.wording import form_text, inequality_text
-from checkers.verify_proof import ONE, STRICT, Form, Invalid, Obligation, Scope, derivation, readings, total
 from theory.claim import Claim
-from theory.errors import InputError, clip
-from theory.paper import CLAIMS
+from theory.errors import InputError, clip, within
+from theory.grounding import ground
+from theory.paper import is_the_papers
 from theory.progress import Progress, silent
 
 FORMAT = 1
@@ -27,13 +30,17 @@ _CHUNK, _MOST_FROM_THE_CLAIM = 64, 400
 
 @dataclass(frozen=True)
 class Failure:
-    """`operator` is "cost", "shift", "placement", "derivation" (of the claim from the invariant) or "language"."""
+    """`operator` is "cost", "shift", "placement", "derivation" (of the claim from the invariant), "language",
+    or "cases" (a statement has none, or endlessly many).
+    """
 
     operator: str
     inequality: str
     case: str
 
     def __str__(self) -> str:
+        if self.operator == "cases":
+            return self.case
         if self.operator == "language":
             return f"The claim is outside the prover's language: {self.case}."
         opening = {
@@ -50,19 +57,20 @@ class Attempt:
     invariant: list[Form]
     proof: dict[str, Any] | None = None
     failure: Failure | None = None
+    vacuity: str = ""
+    """The proof checker's words, if a statement has no case that could fail."""
 
 
 def inequalities_of(scope: Scope, claim: Claim) -> list[Form]:
     """A claim made of plain inequalities in V, as candidates for an invariant."""
     forms = []
     try:
-        for _, _, ways in readings(scope, claim.text):
-            for way in ways:
-                form = _opposite(way) if len(way) == 1 and STRICT in way[0] else None
-                if form is None or any(unknown[0] not in ("V at s", "price", "strict") for unknown in way[0]):
-                    raise Invalid("each statement must be a linear inequality, >= or <=, in V(s + ...) alone")
-                forms.append(form)
-    except Invalid as error:
+        for _, way, _ in ways_to_fail(scope, claim):
+            form = _opposite(way) if len(way) == 1 and STRICT in way[0] else None
+            if form is None or any(unknown[0] not in ("V at s", "price", "strict") for unknown in way[0]):
+                raise Unreadable("each statement must be a linear inequality, >= or <=, in V(s + ...) alone")
+            forms.append(form)
+    except Unreadable as error:
         raise InputError(f"invariant = {clip(claim.name)}: {error}") from None
     return distinct(forms)
 
@@ -77,12 +85,12 @@ def _opposite(way: Sequence[Form]) -> Form | None:
 
 
 def _way(obligation: Obligation) -> list[Form]:
-    return obligation.givens[: obligation.givens.index({ONE: Fraction(1), STRICT: Fraction(1)})]
+    return obligation.givens[: obligation.givens.index(POSITIVE)]
 
 
 def _derive(scope: Scope, claim: Claim, invariant: Invariant, progress: Progress) -> dict[str, Step] | Obligation:
     """Every step of the proof, or the first of the claim's obligations that has no multipliers."""
-    steps, owed, facts = dict(invariant.steps), derivation(scope, claim.text), Facts(invariant.inequalities)
+    steps, owed, facts = dict(invariant.steps), derivation(scope, claim), Facts(invariant.inequalities)
     size = 1  # Small at first, so that a false claim fails quickly.
     while chunk := list(islice(owed, size)):
         progress("Deriving the claim", 0.0)
@@ -99,22 +107,32 @@ def _with_the_claim(scope: Scope, claim: Claim, found: Invariant, failing: Oblig
     own = distinct([_opposite(_way(failing)) or {}])
     if not own:
         return Invariant(found.inequalities, found.steps, [])
-    if not scope.cost_meets(own[0]):
+    if not cost_meets(scope, own[0]):
         return Invariant(found.inequalities, found.steps, [Dropped(own[0], "cost")])
-    owed = islice(derivation(scope, claim.text), _MOST_FROM_THE_CLAIM)
-    own += filter(scope.cost_meets, distinct(_opposite(_way(x)) or {} for x in owed))
+    owed = islice(derivation(scope, claim), _MOST_FROM_THE_CLAIM)
+    own += [form for form in distinct(_opposite(_way(x)) or {} for x in owed) if cost_meets(scope, form)]
     return largest_invariant(scope, basis(distinct(found.inequalities + own)), progress, reduce=False)
 
 
 @lru_cache(maxsize=16)
-def _found_before(keys: str) -> dict[int, Invariant]:
+def _found_before(scope: Scope) -> dict[int, Invariant]:
     """The invariants of each order found for a scope, which do not depend on the claim."""
     return {0: Invariant([], {}, [])}
 
 
-def attempt(claim: Claim, keys: dict[str, Any], given: Sequence[Claim] = (), progress: Progress = silent) -> Attempt:
-    """`keys` describe the scope. With `given`, the invariant is sought among those inequalities alone."""
-    scope, known = Scope(keys), _found_before(json.dumps(keys))
+def _gaps(claim: Claim, scope: Scope) -> list[str]:
+    """Why a user's claim cannot be said to hold on the shape, whatever the costs. One with no meaning is refused."""
+    if is_the_papers(claim) or why_unreadable(claim):
+        return []
+    with within(clip(claim.name)):
+        return list(ground(claim, scope.instance).gaps.values())
+
+
+def attempt(claim: Claim, scope: Scope, given: Sequence[Claim] = (), progress: Progress = silent) -> Attempt:
+    """With `given`, the invariant is sought among those inequalities alone."""
+    if gaps := _gaps(claim, scope):
+        return Attempt([], failure=Failure("cases", claim.text, " ".join(gaps)))
+    known = _found_before(scope)
     invariant = known[0]
     try:
         if given:
@@ -133,20 +151,18 @@ def attempt(claim: Claim, keys: dict[str, Any], given: Sequence[Claim] = (), pro
                 invariant = _with_the_claim(scope, claim, invariant, steps, progress)
                 if invariant.inequalities != known[2].inequalities:
                     steps = _derive(scope, claim, invariant, progress)
-    except Invalid as error:
+    except Unreadable as error:
         return Attempt(invariant.inequalities, failure=Failure("language", claim.text, str(error)))
-    except (SyntaxError, ZeroDivisionError) as error:
-        return Attempt(invariant.inequalities, failure=Failure("language", claim.text, f"it cannot be read ({error})"))
     if isinstance(steps, Obligation):
         failure = (
             _not_preserved(scope, invariant.dropped[0]) if invariant.dropped else _not_derived(scope, claim, steps)
         )
         return Attempt(invariant.inequalities, failure=failure)
-    proof = _written(claim, keys, invariant.inequalities, steps)
-    valid, reasons = verify_proof.verify(proof)
+    proof = _written(claim, scope, invariant.inequalities, steps)
+    valid, lines = verify_proof.verify(proof)
     if not valid:
-        raise AssertionError(f"the prover and the proof checker disagree: {reasons[0]}")
-    return Attempt(invariant.inequalities, proof=proof)
+        raise AssertionError(f"the prover and the proof checker disagree: {lines[0]}")
+    return Attempt(invariant.inequalities, proof=proof, vacuity=" ".join(lines[3:]))
 
 
 def _not_preserved(scope: Scope, dropped: Dropped) -> Failure:
@@ -167,13 +183,13 @@ def _not_derived(scope: Scope, claim: Claim, obligation: Obligation) -> Failure:
     )
 
 
-def _written(claim: Claim, keys: dict[str, Any], invariant: list[Form], steps: dict[str, Step]) -> dict[str, Any]:
-    named = CLAIMS.get(claim.name) == claim and claim.name in verify_proof.BUILT_IN
+def _written(claim: Claim, scope: Scope, invariant: list[Form], steps: dict[str, Step]) -> dict[str, Any]:
+    named = is_the_papers(claim) and claim.name in verify_proof.BUILT_IN
     proof = {
         "format": FORMAT,
         "kind": "proof",
         "claim": {"name": claim.name if named else "conjecture", "text": claim.text},
-        "scope": keys,
+        "scope": scope.to_dict(),
         "invariant": [[[str(c), offset] for offset, c in form.items()] for form in invariant],
         "steps": {name: [[str(times), *source] for times, source in step] for name, step in steps.items()},
     }

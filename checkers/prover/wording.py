@@ -9,7 +9,8 @@ from itertools import combinations, pairwise
 from typing import Any
 
 from checkers.prover.candidates import difference, distinct
-from checkers.verify_proof import ONE, STATIONS, STRICT, Coordinate, Form, Offset, Scope, total
+from checkers.prover.forms import ONE, STRICT, Coordinate, Form, Offset, Scope, total
+from theory.stations import STATIONS
 
 
 def slot_of(scope: Scope, resident: Coordinate) -> tuple[str, str, int]:

@@ -35,12 +35,19 @@ if TYPE_CHECKING:
 
 
 def _expanded(files: list[str]) -> list[str]:
+    from turnstile.folders import contents
+
     found = []
     for file in files:
-        inside = sorted(map(str, Path(file).glob("*.toml"))) if os.path.isdir(file) else [file]
-        if not inside:
-            raise InputError(f"{file}: this folder has no .toml file")
-        found += inside
+        if not os.path.isdir(file):
+            found.append(file)
+            continue
+        instances, others = contents(file)
+        for other in others:
+            print(f"Skipped {other}: it is not an instance or a weekly model.", file=sys.stderr)
+        if not instances:
+            raise InputError(f"{file}: this folder has no .toml file of an instance")
+        found += instances
     return list(dict.fromkeys(found))
 
 
@@ -97,6 +104,9 @@ def check(
     horizon: Horizon = None,
     values: Annotated[str | None, option("FILE", "Check your own value table (CSV or .npy) instead.")] = None,
     error: Annotated[str, typer.Option(metavar="X", help="How far each of your values may be off.")] = "0",
+    tolerance: Annotated[
+        str, typer.Option(metavar="X", help="With your values: two sides this close count as equal.")
+    ] = "0",
     policy: Annotated[str | None, option("FILE", "Check your own policy instead, and give its exact gap.")] = None,
     certificates: Annotated[str | None, option("DIR", "Write a certificate here for each violated claim.")] = None,
     structure: Structure = None,
@@ -126,6 +136,7 @@ def check(
     options: dict[str, Any] = {"claims": claim, "conjectures": conjecture, "cap": cap, "only": only}
     options |= {"decisions": decisions, "horizon": horizon, "values": values, "policy": policy}
     options |= {"error": 0 if error == "0" else error, "checkpoint": checkpoint, "structure": structure}
+    options |= {"tolerance": 0 if tolerance == "0" else tolerance}
     if dry_run:
         if several or (only, horizon, values, policy) != (None,) * 4:
             raise InputError("--dry-run: this forecasts one file, without --only, --horizon, --values or --policy")

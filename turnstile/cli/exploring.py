@@ -75,7 +75,8 @@ def search(
 ) -> None:
     """Find, shrink and certify a counterexample.
 
-    The same command again carries on from where it stopped. Exit 1 if one is found, and 0 if not.
+    The same command again carries on from where it stopped. Exit 1 if one is found, and 0 if not;
+    3 if the claim has no case in the family.
     """
     wanted = one_claim(claim, conjecture)
     if sentences is not None and (classes, jail, cc) != (None, None, None):
@@ -100,16 +101,19 @@ def search(
     else:
         _print_search(found, Path(out))
     write_documents(found, html, latex)
-    raise typer.Exit(int(found.found))
+    raise typer.Exit(1 if found.found else 3 if found.gaps else 0)
 
 
 def _search_json(found: SearchResult) -> dict[str, object]:
+    from checkers.result import echo_keys
     from theory.schema import to_dict
 
     return {
         "format": 1,
         "claim": found.claim.name,
+        **echo_keys(found.claim),
         "found": found.found,
+        "gaps": found.gaps,
         "seed": found.seed,
         "resumed": found.resumed,
         "family": asdict(found.family),
@@ -124,8 +128,9 @@ def _print_search(found: SearchResult, folder: Path) -> None:
     print(f"Family: {found.family.describe()}.")
     print(f"{'Resumed from a checkpoint. ' * found.resumed}{found.coverage}\n")
     if found.instance is None:
-        more = "" if found.coverage.complete else " That is no proof. Run the same command again to search further."
-        print(f"No counterexample to {found.claim.name} was found.{more}")
+        print(found.nothing_found)
+        if not found.gaps and not found.coverage.complete:
+            print("Run the same command again to search further.")
         return
     print(f"{found.result}\n\n{indent(turnstile.dumps(found.instance), '    ')}\n{found.minimality}")
     print(f"Wrote {folder / 'instance.toml'} and {folder / 'certificate.json'}.")
@@ -138,7 +143,8 @@ def verify(
     """Check a certificate in fractions, without the solver."""
     checked = turnstile.verify(file)
     if as_json:
-        terminal.print_json({"format": 1, "valid": checked.valid, "details": checked.lines})
+        verdicts = {"valid": checked.valid, "refutes": checked.refutes, "reachable": checked.reachable}
+        terminal.print_json({"format": 1, **verdicts, "details": checked.lines})
     else:
         lines = (f"  {clip(line, 10_000)}" for line in checked.lines)
         typer.echo("\n".join([terminal.coloured("valid" if checked.valid else "INVALID"), *lines]))
@@ -166,6 +172,8 @@ def sweep(
 
     A sweep is expected to cross violations, so it exits with 0 unless a point is undecided.
     """
+    from checkers.result import echo_keys, echo_lines
+
     changes = named_values("--set", settings or []) | ({"decisions": decisions} if decisions else {})
     with turnstile.cluster(scheduler), terminal.progress_bar() as progress:
         found = turnstile.sweep(
@@ -181,10 +189,11 @@ def sweep(
     verdicts = Counter(point.verdict for point in found.points)
     if as_json:
         points = list(map(asdict, found.points))
-        terminal.print_json({"format": 1, "claim": found.claim.name, "parameters": found.parameters, "points": points})
+        claim_keys = {"claim": found.claim.name, **echo_keys(found.claim)}
+        terminal.print_json({"format": 1, **claim_keys, "parameters": found.parameters, "points": points})
     else:
         tally = ", ".join(f"{verdict} at {count:,}" for verdict, count in sorted(verdicts.items()))
-        print(f"{found.claim.name} over {len(found.points):,} points: {tally}.")
+        print(f"{found.claim.name} over {len(found.points):,} points: {tally}.", *echo_lines(found.claim), sep="\n")
         print(f"Wrote {Path(out) / 'sweep.csv'} and {Path(out) / 'sweep.png'}.")
     raise typer.Exit(3 if verdicts["undecided"] else 0)
 

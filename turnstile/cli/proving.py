@@ -35,7 +35,7 @@ def prove(
     workers: WorkerCount = None,
     as_json: Json = False,
 ) -> None:
-    """Prove a claim for all costs, arrival laws and discounts.
+    """Prove a claim for all convex costs, arrival laws and discounts.
 
     Exit 0 if it is proved, 1 if the search finds a counterexample of this shape, and 3 if neither.
     """

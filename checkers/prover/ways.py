@@ -1,0 +1,166 @@
+"""The ways in which a claim could be false on a shape, each as inequalities in the prover's unknowns.
+
+The bindings, and what each comparison says, come from `theory`, as they do for a check. The connectives are
+multiplied out here in the order written, with nothing simplified, since a proof refers to a way by its position.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+from checkers.prover.forms import ONE, STRICT, Form, Lattice, Scope, at, negative, total, unit
+from theory.claim import Claim
+from theory.errors import InputError
+from theory.language import COMPARISONS, QUANTIFIERS, Node
+from theory.logic import Linear, Quantity
+from theory.meaning import Binding, Decision, Reader
+from theory.paper import is_the_papers
+from theory.ranges import Ranges
+from theory.sorts import names_in, slots_in, split_front, variable_sorts, varies_a_window
+from theory.state import State
+from theory.stations import CC, JAIL, STATIONS
+
+_MAX_WAYS, _MAX_RESIDENTS = 4096, 1600
+
+Way = list[Form]
+"""Inequalities that are all true together."""
+_ALWAYS: list[Way] = [[]]
+
+
+class Unreadable(Exception):
+    """The claim is outside the prover's language."""
+
+
+class Failing(NamedTuple):
+    """`functions` are those that the way is about, each with the lattice on which it meets the invariant."""
+
+    label: str
+    way: Way
+    functions: dict[str, Lattice]
+
+
+def why_unreadable(claim: Claim) -> str | None:
+    for statement in claim.statements:
+        _, body, conditions = split_front(statement)
+        if names_in(statement, "class"):
+            return "proofs do not cover class names"
+        if varies_a_window(statement) or any(node.op == "largest_batch" for node in statement.walk()):
+            return "proofs do not cover recidivism windows or the largest batch"
+        if any(node.op in QUANTIFIERS for part in (body, *conditions) for node in part.walk()):
+            return "proofs cover only forall, and only at the front of a statement"
+    return None
+
+
+def ways_to_fail(scope: Scope, claim: Claim) -> Iterator[Failing]:
+    if reason := why_unreadable(claim):
+        raise Unreadable(reason)
+    for position, statement in enumerate(claim.statements):
+        reader, free = Reader(scope.instance), sorted(variable_sorts(statement))
+        ranges = Ranges(reader, statement, every_slot=is_the_papers(claim))
+        _, body, conditions = split_front(statement)
+        for condition in reversed(conditions):
+            body = condition.implies(body)
+        for binding in ranges:
+            if ranges.endless:
+                raise Unreadable(f"no slot bounds the variable {min(ranges.endless)}")
+            names = [*free, *(name for name in binding if name not in free)]
+            label = " ".join([str(position), *(f"{name}={binding[name]}" for name in names)])
+            expansion = _Expansion(scope, reader, binding)
+            for number, way in enumerate(expansion.ways(body, False)):
+                yield Failing(f"{label} way {number}", way, expansion.functions)
+
+
+def _all_of(left: list[Way], right: list[Way]) -> list[Way]:
+    if len(left) * len(right) > _MAX_WAYS:
+        raise Unreadable("the claim has too many alternatives")
+    return [one + other for one in left for other in right]
+
+
+def _any_of(left: list[Way], right: list[Way]) -> list[Way]:
+    return _ALWAYS if _ALWAYS in (left, right) else left + right
+
+
+def _sign(form: Form, at_least_zero: bool) -> list[Way]:
+    if form.keys() <= {ONE}:
+        return _ALWAYS if (form.get(ONE, 0) >= 0) == at_least_zero else []
+    return [[form if at_least_zero else negative(form) | unit(STRICT)]]
+
+
+class _Expansion:
+    def __init__(self, scope: Scope, reader: Reader, binding: Binding) -> None:
+        self.scope, self.reader, self.binding = scope, reader, binding
+        self.functions: dict[str, Lattice] = {}
+
+    def ways(self, node: Node, wanted: bool) -> list[Way]:
+        """The ways for a condition to be true, or to be false. An undefined comparison has none for either."""
+        if node.op in COMPARISONS:
+            return self._comparison(node, wanted)
+        if node.op == "not":
+            return self.ways(node.args[0], not wanted)
+        left, right = (~node.args[0] if node.op == "implies" else node.args[0]), node.args[1]
+        takes_both = wanted if node.op == "and" else not wanted
+        decisive: list[Way] = [] if takes_both else _ALWAYS
+        try:
+            first = self.ways(left, wanted)
+        except InputError:
+            # A meaningless operand does no harm beside one that settles the matter.
+            if self.ways(right, wanted) == decisive:
+                return decisive
+            raise
+        if first == decisive:
+            return decisive
+        return (_all_of if takes_both else _any_of)(first, self.ways(right, wanted))
+
+    def _comparison(self, node: Node, wanted: bool) -> list[Way]:
+        if any(self.reader.missing(slot, self.binding) for slot in slots_in(node)):
+            return []
+        left, right = (self.reader.value(side, self.binding) for side in node.args)
+        equal = wanted == (node.op == "==")
+        if isinstance(left, Decision) or isinstance(right, Decision):
+            one, other = self._saving(left), self._saving(right)
+            first_is_cc = _all_of(_sign(one, True), _sign(other, equal))
+            first_is_jail = _all_of(_sign(one, False), _sign(other, not equal))
+            return _any_of(first_is_cc, first_is_jail)
+        gap = total([(1, self._form(left)), (-1, self._form(right))])
+        if node.op in ("==", "!="):
+            return (_all_of if equal else _any_of)(_sign(gap, equal), _sign(negative(gap), equal))
+        is_weak = node.op in (">=", "<=")
+        return _sign(gap if node.op in (">=", "<") else negative(gap), wanted == is_weak)
+
+    def _saving(self, station: Decision | int) -> Form:
+        """At least 0 if the station is CC."""
+        return self._form(station.saving if isinstance(station, Decision) else 1 if station == CC else -1)
+
+    def _form(self, term: Linear | Fraction | int) -> Form:
+        if not isinstance(term, Linear):
+            return total([(term, unit(ONE))])
+        return total([(term.constant, unit(ONE)), *((weight, self._quantity(q)) for q, weight in term.terms)])
+
+    def _quantity(self, quantity: Quantity) -> Form:
+        scope, (kind, base, extra, m) = self.scope, quantity
+        if kind == "occupancy":
+            return unit(("count", (base, *divmod(m, len(scope.sentences)))))
+        if kind != "preference":
+            return self._value(f"V at {base}" if kind == "value" else f"V at shift({base})", extra, scope.everyone)
+        layout, prices = scope.instance.layout, []
+        staying = layout.shift(extra)
+        for station in (JAIL, CC):
+            placed = tuple(map(sum, zip(staying, layout.unit(station, m, 0), strict=True)))
+            if scope.rule == "per-class":
+                prices.append(
+                    self._value(f"{STATIONS[station]} for class {m + 1} at shift({base})", staying, scope.everyone)
+                )
+            elif scope.rule == "sequential":
+                prices.append(self._value(f"U{m + 1} at shift({base})", placed, scope.present[m]))
+            else:
+                prices.append(self._value(f"V at shift({base})", placed, scope.everyone))
+        return total(zip((1, -1), prices, strict=True))
+
+    def _value(self, function: str, extra: State, lattice: Lattice) -> Form:
+        if sum(extra) > _MAX_RESIDENTS:
+            raise Unreadable("the claim adds too many residents")
+        self.functions[function] = lattice
+        slots = [slot for slot, count in zip(self.scope.slots, extra, strict=True) for _ in range(count)]
+        return at(function, unit(tuple(map(self.scope.coordinate, slots)))) | self.scope.price(slots)
