@@ -15,7 +15,8 @@ from exact_mdp.day import arrival_digits, day_circuit
 from exact_mdp.grid import NOBODY, DigitSum, Grid, Indices, axis_keys, still_serving
 from exact_mdp.iteration import bellman_sweep
 from exact_mdp.limits import cores, require_exactly_solvable, require_memory, require_solvable, shrinking_advice
-from exact_mdp.solution import Solution, check_whole
+from exact_mdp.solution import Solution
+from theory.arguments import check_whole
 from theory.errors import InputError, LimitError, clip, suggest
 from theory.instance import Instance
 from theory.rationals import count_text

@@ -31,6 +31,7 @@ from theory.instance import Instance
 from theory.language import Node
 from theory.logic import FALSE, TRUE, Atom, Condition, Linear, Quantity, atoms, fold, join
 from theory.progress import Progress
+from theory.rationals import figures_text, percent_text
 from theory.state import State, add
 
 MAX_CASES, MAX_PAIRS = 5_000_000, 100_000_000
@@ -56,9 +57,9 @@ class Gap(Displayed):
         return self.absolute / abs(self.optimal) if self.optimal else None
 
     def __str__(self) -> str:
-        share = "" if self.relative is None else f" ({float(self.relative):.4%})"
-        verdict = f"a gap of {float(self.absolute):.6g}{share}" if self.absolute else "a gap of exactly 0"
-        costs = f"{float(self.cost):.10g} from the empty system, and the optimum {float(self.optimal):.10g}"
+        share = "" if self.relative is None else f" ({percent_text(self.relative, 4)})"
+        verdict = f"a gap of {figures_text(self.absolute, 6)}{share}" if self.absolute else "a gap of exactly 0"
+        costs = f"{figures_text(self.cost)} from the empty system, and the optimum {figures_text(self.optimal)}"
         return f"The policy costs {costs}: {verdict}."
 
 

@@ -11,7 +11,6 @@ import json
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from textwrap import indent
 from typing import Any, Literal
 
@@ -23,11 +22,11 @@ from exact_mdp.limits import stored_states
 from exact_mdp.reach import MERGED_FROM
 from exact_mdp.weekly.model import WeeklyModel
 from theory.errors import InputError, TurnstileError, clip, suggest, within
-from theory.files import read_text, write_atomically
+from theory.files.text import read_json
+from theory.files.writing import is_stream, locked, write_atomically
 from theory.instance import Instance
 from theory.paper import CLAIMS
 from theory.schema import from_dict, to_dict
-from theory.state import unique_keys
 
 FORMAT = 2
 KIND = "structure"
@@ -100,16 +99,6 @@ class Use:
     """The share of the second half of training that was spent beyond that corner."""
 
 
-def read_json(path: str | os.PathLike[str], most: int) -> Any:
-    """The keys of a JSON file that Turnstile wrote, with its decimals as floats."""
-    try:
-        return json.loads(read_text(path, most), object_pairs_hook=unique_keys)
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid JSON: {clip(str(error))}") from None
-
-
 def load_structure(path: str | os.PathLike[str]) -> Structure:
     with within(os.fspath(path)):
         keys = read_json(path, MAX_STRUCTURE_BYTES)
@@ -156,19 +145,19 @@ def _record(number: int, keys: object) -> Record:
 
 def existing_structure(path: str | os.PathLike[str]) -> Structure:
     """What a file holds so far; nothing, if it is absent or empty. Call it before long work, to refuse early."""
-    target = Path(path)
-    blank = not os.path.lexists(target) or (target.is_file() and not target.stat().st_size)
+    blank = not os.path.exists(path) or is_stream(path) or (os.path.isfile(path) and not os.path.getsize(path))
     return Structure((), os.fspath(path)) if blank else load_structure(path)
 
 
 def add_records(path: str | os.PathLike[str], records: Iterable[Record]) -> Structure:
     """Add to a structure file, or create it. A record replaces one of the same statement and scope."""
-    merged = {
-        (record.name, record.statement, record.scope.model_dump_json()): record
-        for record in (*existing_structure(path).records, *records)
-    }
-    properties = [record.model_dump(exclude_defaults=True) | {"vacuous": record.vacuous} for record in merged.values()]
-    write_atomically(path, json.dumps({"format": FORMAT, "kind": KIND, "properties": properties}, indent=1) + "\n")
+    with locked(path):
+        merged = {
+            (record.name, record.statement, record.scope.model_dump_json()): record
+            for record in (*existing_structure(path).records, *records)
+        }
+        properties = [x.model_dump(exclude_defaults=True) | {"vacuous": x.vacuous} for x in merged.values()]
+        write_atomically(path, json.dumps({"format": FORMAT, "kind": KIND, "properties": properties}, indent=1) + "\n")
     return Structure(tuple(merged.values()), os.fspath(path))
 
 
@@ -192,7 +181,10 @@ def record_check(
         # Only the paper's own statement may go under the paper's name.
         genuine = CLAIMS.get(result.name, result.claim) == result.claim
         fields = {name: shown[name] for name in ("statement", "verdict", "vacuous", "witness")}
-        fields |= {"name": result.name if genuine else "conjecture", "source": instance.source}
+        fields |= {
+            "name": result.name if genuine else "conjecture",
+            "source": instance.source and clip(instance.source, 1000),
+        }
         fields |= {"evidence": f"{result.grounds}; {result.checked:,} cases"}
         records.append(Record.model_validate(fields | {"scope": scope | {"domain": result.domain, "most": most}}))
     return add_records(path, records)

@@ -17,8 +17,10 @@ import hashlib
 import json
 import math
 import operator
+import os
 import re
 import sys
+import traceback
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -847,8 +849,13 @@ def main(arguments: list[str]) -> int:
     verdict = verify(certificate)
     printable = (ascii(line)[1:-1] for line in verdict.lines)
     sys.stdout.write("\n  ".join(["valid" if verdict.valid else "INVALID", *printable]) + "\n")
+    sys.stdout.flush()
     return 0 if verdict.valid else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except Exception as fault:
+        traceback.print_exc()
+        os._exit(141 if isinstance(fault, BrokenPipeError) else 4)  # Python's own 1 would say "invalid".

@@ -20,8 +20,10 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import re
 import sys
+import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
@@ -827,8 +829,13 @@ def main(arguments: list[str]) -> int:
     valid, lines = verify(proof)
     printable = (ascii(line)[1:-1] for line in lines)
     sys.stdout.write("\n  ".join(["valid" if valid else "INVALID", *printable]) + "\n")
+    sys.stdout.flush()
     return 0 if valid else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except Exception as fault:
+        traceback.print_exc()
+        os._exit(141 if isinstance(fault, BrokenPipeError) else 4)  # Python's own 1 would say "invalid".

@@ -25,9 +25,10 @@ from counterexamples.proved import NEEDED, REPAIR, Proved, proofs
 from counterexamples.screen import CLEAR, CLOSE, screen_of
 from counterexamples.slips import SLIPS, Slip
 from counterexamples.totals import totals_loss
-from counterexamples.workers import Workers
 from exact_mdp.limits import stored_states
 from exact_mdp.solution import Solution
+from exact_mdp.workers import Workers
+from theory.arguments import takes_numpy_numbers
 from theory.display import Displayed
 from theory.instance import RULES, Instance
 from theory.paper import MAIN_CLAIMS, builtin
@@ -227,6 +228,7 @@ def _totals_finding() -> Finding:
     return Finding(exhibit.name, found.at_least == found.cost > found.optimal, text)
 
 
+@takes_numpy_numbers
 def audit(*, workers: int | None = None, progress: Progress = silent) -> Audit:
     """Recompute the table, the gallery and the slips. Nothing is read from an earlier run."""
     jobs = list(product(("lemma-ec1", *ROWS[: -len(LEMMAS)]), SETTINGS))

@@ -21,7 +21,7 @@ from checkers.domain import MAX_CAP, check_only
 from exact_mdp.costs import Array
 from exact_mdp.grid import Indices
 from exact_mdp.limits import class_states
-from exact_mdp.solution import check_whole
+from theory.arguments import check_whole, takes_numpy_numbers
 from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.formula import Formula, parse_formula
 from theory.instance import Instance, check_discount, check_rule
@@ -128,6 +128,7 @@ class Family:
     only: str | None
     sentences: tuple[tuple[int, int], ...]
 
+    @takes_numpy_numbers
     def __init__(
         self,
         *,

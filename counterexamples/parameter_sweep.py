@@ -13,16 +13,16 @@ from typing import Any
 
 from checkers.check import check_claim
 from checkers.domain import Domain
-from counterexamples.workers import Workers
 from exact_mdp.limits import stored_states
 from exact_mdp.solution import Solution
+from exact_mdp.workers import Workers
 from theory.claim import Claim
 from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.formula import parse_formula
 from theory.instance import Instance
 from theory.progress import Progress, silent
 from theory.rationals import decimal_text, rational
-from theory.schema import from_dict
+from theory.schema import LONE_CLASS, from_dict
 
 MAX_POINTS = 10_000
 _FORMULA_FIELDS = ("holding", "hazard.jail", "hazard.cc", "violation")
@@ -93,7 +93,9 @@ def _fields(keys: dict[str, Any]) -> dict[str, tuple[object, ...]]:
     classes = keys.get("class")
     for m, group in enumerate(classes if isinstance(classes, list) else []):
         if isinstance(group, dict):
-            fields |= {f"{group.get('name')}.{name}": ("class", m, *name.split(".")) for name in _CLASS_FIELDS}
+            fields |= {
+                f"{group.get('name', LONE_CLASS)}.{name}": ("class", m, *name.split(".")) for name in _CLASS_FIELDS
+            }
     return fields
 
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-import math
+import os
 import time
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
@@ -22,12 +22,13 @@ from counterexamples.family import Box, Family, Shape
 from counterexamples.screen import screen_of
 from counterexamples.shrink import Minimality, Shrinker
 from counterexamples.tasks import Found, Outcome, Task, run_task
-from counterexamples.workers import Workers
-from exact_mdp.solution import check_whole
+from exact_mdp.workers import Workers
+from theory.arguments import check_seconds, check_whole
 from theory.claim import Claim
 from theory.display import Displayed
 from theory.errors import InputError, clip, within
-from theory.files import read_text, write_atomically
+from theory.files.text import read_text
+from theory.files.writing import save_checkpoint
 from theory.grounding import ground
 from theory.instance import Instance
 from theory.language import Node
@@ -218,7 +219,7 @@ class _Checkpoint:
         self.path = folder and folder / f"checkpoint-{digest}.json"
 
     def read(self, shapes: list[Shape], family: Family) -> _Position | None:
-        if self.path is None or not self.path.is_file():
+        if self.path is None or not os.path.isfile(self.path):
             return None
         with within(str(self.path)):
             text = read_text(self.path, 10**7)
@@ -237,7 +238,7 @@ class _Checkpoint:
 
     def write(self, position: _Position) -> None:
         if self.path is not None:
-            write_atomically(self.path, json.dumps({"format": CHECKPOINT_FORMAT, **self.search, **asdict(position)}))
+            save_checkpoint(self.path, json.dumps({"format": CHECKPOINT_FORMAT, **self.search, **asdict(position)}))
 
 
 def search(
@@ -253,8 +254,7 @@ def search(
     """Search and shrink within about so many seconds. With a folder, carry on from its checkpoint."""
     started = time.monotonic()
     check_whole("seed", seed, 0, 2**63)
-    if not (isinstance(seconds, int | float) and 0 < seconds < math.inf):
-        raise InputError(f"seconds = {clip(repr(seconds))}: expected a positive number")
+    check_seconds(seconds, may_be_zero=False)
     shapes, checkpoint = _shapes(claim, family), _Checkpoint(folder, claim, family, seed)
     gaps, can_fail = _survey(claim, family, shapes, started + seconds)
     if not can_fail:

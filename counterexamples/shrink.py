@@ -17,7 +17,7 @@ from itertools import groupby
 from counterexamples.family import Box, Family, Shape
 from counterexamples.screen import screen_of
 from counterexamples.tasks import Found, Task, polish, run_task, settle
-from counterexamples.workers import Workers
+from exact_mdp.workers import Workers
 from theory.claim import Claim
 from theory.progress import Progress
 

@@ -18,6 +18,7 @@ from exact_mdp.limits import stored_states
 from exact_mdp.linear_system import Rational, solve_fixed_point
 from theory.errors import InputError, LimitError, within
 from theory.instance import Instance
+from theory.rationals import count_text
 from theory.state import add
 from theory.stations import CC, JAIL, STATIONS
 
@@ -90,7 +91,9 @@ def totals_loss(instance: Instance) -> TotalsLoss:
         if len(instance.classes) != 1 or instance.classes[0].largest_batch != 1:
             raise InputError("the best rule on totals is computed for one class with at most one arrival a day")
         if (states := stored_states(instance)) > MAX_STORED:
-            raise LimitError(f"this has {states:,} stored states; rules on totals are searched up to {MAX_STORED}")
+            raise LimitError(
+                f"this has {count_text(states)} stored states; rules on totals are searched up to {MAX_STORED}"
+            )
     chain = _Chain(instance)
     optimal, choice = chain.best({}, [CC] * len(chain.totals))
     best_rule = dict.fromkeys(chain.totals, CC)

@@ -10,14 +10,13 @@ import hashlib
 import json
 import os
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from exact_mdp.costs import Array
 from theory.errors import InputError
-from theory.files import write_atomically
+from theory.files.writing import save_checkpoint
 from theory.instance import Instance
 from theory.schema import to_dict
 
@@ -34,14 +33,10 @@ class Checkpoint:
         digest = hashlib.sha256(json.dumps([model, order]).encode()).hexdigest()[:16]
         self.path, self._header = Path(folder) / f"solve-{digest}.checkpoint", {"format": FORMAT, "instance": model}
         self._due = time.monotonic() + INTERVAL
-        try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"checkpoint = {folder}: cannot make this folder: {error.strerror}") from None
 
     def restore(self, values: Array) -> bool:
         """Fill the table, if there is a checkpoint."""
-        if not self.path.exists():
+        if not os.path.isfile(self.path):
             return False
         try:
             with open(self.path, "rb") as stream:
@@ -63,12 +58,8 @@ class Checkpoint:
 
     def save(self, values: Array) -> None:
         start = time.monotonic()
-        # A kill during a save leaves its draft, which is as large as the table.
-        for draft in self.path.parent.glob(f".{self.path.name}.*.part"):
-            with suppress(OSError):
-                draft.unlink()
         header = self._header | {"states": values.size, "floats": values.dtype.str}
-        write_atomically(self.path, json.dumps(header) + "\n", values.data)
+        save_checkpoint(self.path, json.dumps(header) + "\n", values.data)
         self._due = (now := time.monotonic()) + max(INTERVAL, 9 * (now - start))
 
     def offer(self, values: Array) -> None:

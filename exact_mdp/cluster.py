@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -34,15 +34,40 @@ def cluster(scheduler: str | None) -> Iterator[None]:
     try:
         if not (isinstance(scheduler, str) and scheduler.rpartition(":")[2].isdecimal()):
             raise ValueError("expected an address such as tcp://127.0.0.1:8786")
-        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, OverflowError) as error:
-        raise InputError(f"{place}: cannot connect: {clip(str(error), 200)}") from None
+        client = _connected(Client, scheduler)
+    except Exception as error:  # Each of Dask's transports has errors of its own.
+        reason = clip(str(error), 200)
+        if str(scheduler).lower().startswith(("tls:", "wss:")):
+            reason += ". TLS needs certificates, under distributed.comm.tls in Dask's configuration"
+        raise InputError(f"{place}: cannot connect: {reason}") from None
     token = _client.set(client)
     try:
         yield
     finally:
         _client.reset(token)
         client.close()
+
+
+def _connected(client_class: Any, address: str) -> Any:
+    """Dask's timeout does not cover a port that accepts and then says nothing, as its dashboard's does."""
+    import asyncio
+
+    from distributed.comm import connect
+    from distributed.security import Security
+
+    async def shake_hands() -> None:
+        connecting = connect(address, timeout=CONNECT_SECONDS, **Security().get_connection_args("client"))
+        try:
+            comm = await asyncio.wait_for(connecting, CONNECT_SECONDS)
+        except TimeoutError:
+            reason = f"no scheduler answered in {CONNECT_SECONDS} seconds. Is this its port, and not the dashboard's?"
+            raise OSError(reason) from None
+        await comm.close()
+
+    # In a thread of its own, because a notebook's thread has an event loop running already.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(lambda: asyncio.run(shake_hands())).result()
+    return client_class(address, timeout=CONNECT_SECONDS, set_as_default=False)
 
 
 def on_a_cluster() -> bool:

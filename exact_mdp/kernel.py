@@ -5,26 +5,13 @@ The rounding bounds assume IEEE arithmetic in the order written, so fastmath sta
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
 
+from exact_mdp.compiling import compiled
 from exact_mdp.costs import Array
 from exact_mdp.kernel_plan import plan_of
 from exact_mdp.sweep import Sweep
 from exact_mdp.threads import Extremes, Shares, in_shares
-
-
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use, and cache the result on disk if there is anywhere to write it."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        kernel: Callable[..., Any] = numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        kernel = numba.njit(**options)(function)
-    return kernel
 
 
 @compiled

@@ -13,6 +13,7 @@ import numpy as np
 from exact_mdp.costs import Array, float_costs
 from exact_mdp.iteration import bellman_sweep
 from exact_mdp.limits import MAX_LP_ROWS, shrinking_advice
+from exact_mdp.workers import interruptibly
 from theory.errors import LimitError
 from theory.instance import Instance
 
@@ -25,8 +26,15 @@ def solve_linear_program(instance: Instance) -> Array:
             f"the linear program for {sweep.grid.size:,} stored states has {sweep.work:,} rows, "
             f"and the limit is {MAX_LP_ROWS:,}. {shrinking_advice(instance)}"
         )
+    import cvxpy  # noqa: F401 (here, so that each worker need not import it again)
+
+    return interruptibly(_solve, instance)
+
+
+def _solve(instance: Instance) -> Array:
     import cvxpy
 
+    sweep = bellman_sweep(instance)
     shape = sweep.filled.occupancy_shape
     cost, size = float_costs(instance, shape, (0,) * len(shape))
     unit = size or 1.0  # the solver's tolerances are absolute

@@ -17,6 +17,7 @@ from exact_mdp.iteration import MAX_SWEEPS, Bounds, iterate
 from exact_mdp.limits import MAX_HORIZON, require_exactly_solvable, require_solvable, stored_states
 from exact_mdp.reach import merged_space, require_room
 from exact_mdp.tables import ExactTable, ExactTables, FloatTable, FloatTables, Table, Tables
+from theory.arguments import check_tolerance, check_whole, takes_numpy_numbers
 from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.instance import Instance
 from theory.logic import Linear, Quantity
@@ -65,9 +66,10 @@ class Estimate:
             return "cc" if self.exact >= 0 else "jail"
         return "cc" if self.lower >= 0 else "jail" if self.upper < 0 else "undecided"
 
-    def within(self, tolerance: float) -> bool:
-        width = self.upper - self.lower
-        return self.exact is not None or width <= tolerance * min(abs(self.lower), abs(self.upper))
+    def within(self, tolerance: float, scale: Fraction | int = 0) -> bool:
+        """Bounds that include 0 have no relative width, so they are measured against `scale`."""
+        size = scale if self.lower <= 0 <= self.upper else min(abs(self.lower), abs(self.upper))
+        return self.exact is not None or self.upper - self.lower <= tolerance * size
 
     def to_dict(self) -> dict[str, object]:
         exact = None if self.exact is None else fraction_text(self.exact, always_ratio=True)
@@ -77,6 +79,7 @@ class Estimate:
 class Solution:
     """Made by `solve`. A state is a mapping or JSON text in the written form; None is the empty system."""
 
+    @takes_numpy_numbers
     def __init__(
         self,
         instance: Instance,
@@ -196,7 +199,7 @@ class Solution:
     def value(self, state: object = None) -> Estimate:
         """V(state), within the relative tolerance or else marked as not converged."""
         found = self._refine(Quantity("value", "s", self.instance.layout.empty), state, sign_only=False)
-        return Estimate(found.lower, found.upper, found.exact, found.within(self.tolerance))
+        return Estimate(found.lower, found.upper, found.exact, found.within(self.tolerance, self.instance.value_scale))
 
     V = value
 
@@ -284,17 +287,10 @@ def table_of(tables: Tables[Table], quantity: Quantity, grid: Grid, shared: Stat
     return tables.preference(grid, extra, quantity.index)
 
 
-def check_whole(name: str, value: int | None, least: int, most: int) -> None:
-    """Refuse a setting that is given but is not a whole number in range."""
-    if value is not None and (isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most):
-        raise InputError(f"{name} = {clip(repr(value))}: expected a whole number from {least} to {most:,}")
-
-
 def check_settings(method: str, tolerance: float, horizon: int | None, max_sweeps: int | None) -> None:
     if method not in METHODS:
         raise InputError(f"unknown method '{clip(str(method))}'. {suggest(str(method), METHODS)}")
-    if not (isinstance(tolerance, int | float | Fraction) and 0 <= tolerance < 1):
-        raise InputError(f"tolerance = {clip(repr(tolerance))}: expected a relative error below 1, such as 1e-6")
+    check_tolerance(tolerance)
     check_whole("horizon", horizon, 0, MAX_HORIZON)
     check_whole("max_sweeps", max_sweeps, 1, 10**9)
     if method == "lp" and horizon is not None:

@@ -27,7 +27,7 @@ from exact_mdp.limits import require_memory
 from exact_mdp.sweep import Sweep, circuit_rows, sweep_of
 from theory.errors import LimitError
 from theory.instance import Instance
-from theory.rationals import round_up
+from theory.rationals import count_text, round_up
 from theory.state import State
 
 MAX_EXACT_WORK = 300_000_000
@@ -125,7 +125,7 @@ class Tables(ABC, Generic[Table]):
         states = max(sweep.grid.size for sweep in sweeps)
         cells = max(math.prod(sweep.filled.occupancy_shape) for sweep in sweeps)
         needed = (2 * states + 4 * cells) * (start.nbytes // len(start.values))
-        require_memory(needed, f"this takes tables of {states:,} states", "Use a smaller domain or instance")
+        require_memory(needed, f"this takes tables of {count_text(states)} states", "Use a smaller domain or instance")
 
     @abstractmethod
     def _costs(self, shape: tuple[int, ...], least: tuple[int, ...]) -> Table:
@@ -187,7 +187,7 @@ class ExactTables(Tables[ExactTable]):
             work += (sweep.work + 500) * (2000 + bits) // 2000
         if work > MAX_EXACT_WORK:
             raise LimitError(
-                f"exact arithmetic here takes {work:,} steps, and the limit is {MAX_EXACT_WORK:,}; "
+                f"exact arithmetic here takes {count_text(work)} steps, and the limit is {MAX_EXACT_WORK:,}; "
                 "use certified bounds, a shorter horizon or a smaller instance"
             )
         self.work += work

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from exact_mdp.cluster import cluster_map, on_a_cluster
 from exact_mdp.limits import cores
-from exact_mdp.solution import check_whole
+from theory.arguments import check_whole
 from theory.errors import InputError
 
 MAX_REPLICATIONS = 1_000_000

@@ -18,7 +18,7 @@ from exact_mdp.day import day_circuit
 from exact_mdp.grid import axis_keys
 from exact_mdp.iteration import stored_grid
 from exact_mdp.limits import MAX_COST, cores, require_memory, require_solvable
-from exact_mdp.solution import Estimate, Solution, check_whole
+from exact_mdp.solution import Estimate, Solution
 from exact_mdp.sweep import sweep_of
 from sims.blocks import in_parallel, split
 from sims.intervals import Interval, mean_of, ratio_of
@@ -30,6 +30,7 @@ from sims.plain_kernel import Costs, Optimal, day_cost, run_learned, run_optimal
 from sims.table_text import text
 from sims.tables import Column, Table
 from sims.weekly.from_daily import longest_epoch, weekly_from_daily
+from theory.arguments import check_whole
 from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.instance import RULES, Instance
 from theory.progress import Progress, silent

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exact_mdp.compiling import compiled
 from exact_mdp.costs import Array
-from exact_mdp.kernel import compiled
 from sims.learning.rule import Rule, place, value
 from theory.instance import RULES
 from theory.stations import CC, JAIL

@@ -63,3 +63,11 @@ def test_a_scheduler_that_is_not_there(cli, tmp_path, monkeypatch):
         for address in (f"tcp://127.0.0.1:{ours.getsockname()[1]}", "no port"):
             run = cli("search", "theorem-1", "--out", tmp_path, "--scheduler", address)
             assert run.code == 2 and f"scheduler = {address}: cannot connect" in run.err
+
+
+def test_the_dashboards_port_and_tls_without_certificates(dask, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(module, "CONNECT_SECONDS", 0.5)
+    dashboard = f"127.0.0.1:{dask.scheduler.http_server.port}"
+    for address, hint in ((dashboard, "dashboard"), (dask.scheduler_address.replace("tcp", "tls"), "certificates")):
+        run = cli("search", "theorem-1", "--out", tmp_path, "--scheduler", address)
+        assert run.code == 2 and "cannot connect" in run.err and hint in run.err

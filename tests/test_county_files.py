@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from sims.county import files
 from sims.county.fields import FIELDS
 from theory.errors import TurnstileError
-from theory.files import parse_keys
+from theory.files.text import parse_keys
 from turnstile.simulation import scenario, simulate
 
 EXTENDS = 'extends = "case-study"\n'

@@ -58,7 +58,7 @@ def test_the_npz_file_loads_as_the_manual_says(cli, tmp_path):
         (["--format", "prisn", "--out", "m"], "Did you mean 'prism'"),
         (["--format", "quantecon"], "--out FILE is missing"),
         (["--out", "m.prism", "--cap", 1], "only the csv format"),
-        (["--out", "own.toml", "--format", "prism"], "the instance file itself"),
+        (["--out", "own.toml", "--format", "prism"], "this is an input"),
     ],
 )
 def test_bad_exports(arguments, message, cli, tmp_path, monkeypatch):

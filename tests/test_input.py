@@ -4,7 +4,7 @@ import json
 from fractions import Fraction
 
 import pytest
-from helpers import EXAMPLES, REFERENCE, group, make
+from helpers import EXAMPLES, FAULTS, REFERENCE, group, make
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -165,6 +165,9 @@ def test_files_as_people_save_them(encoding, tmp_path):
     (tmp_path / "a.toml").write_bytes(typed.replace("\n", "\r\n").encode(encoding))
     assert turnstile.solve(tmp_path / "a.toml", exact=True).V().exact == Fraction(35874063, 769600)
     (tmp_path / "a.toml").write_bytes(typed.encode("cp1252"))
+    with pytest.warns(UserWarning, match="line 6 is not UTF-8, so the file was read as Windows-1252"):
+        assert turnstile.load(tmp_path / "a.toml") == turnstile.loads(typed)
+    (tmp_path / "a.toml").write_bytes(typed.encode("cp1252") + b"# \x81")
     with pytest.raises(turnstile.InputError, match="line 6 is not valid utf-8"):
         turnstile.load(tmp_path / "a.toml")
 
@@ -204,7 +207,8 @@ def test_accents_and_station_names_in_any_spelling(cli, tmp_path):
         assert run.json["values"][0]["state"] == {"jail": {composed: [1]}, "cc": {composed: [0]}}
         assert cli("check", path, "--conjecture", f"V(s + e(CC,{name},0)) ≥ V(s)").code == 0
     path.write_bytes(turnstile.dumps(make(group(composed))).encode("cp1252"))
-    assert "Windows code page" in cli("check", path).err
+    run = cli("check", path, "--conjecture", f"V(s + e(CC,{composed},0)) ≥ V(s)", "--json")
+    assert run.json["exit_code"] == 0 and run.err.count("Windows-1252") == 1
 
 
 JSON = st.recursive(
@@ -244,3 +248,25 @@ def test_any_number_is_read_exactly_or_refused(given_number):
     else:
         top, _, bottom = str(given_number).replace("−", "-").partition("/")
         assert found == Fraction(top) / Fraction(bottom or 1)
+
+
+@pytest.mark.parametrize("quoted", ['"age 18–25"', "'age 18–25'", "“age 18–25”", '"age 18-25"'])
+def test_a_quoted_name_keeps_its_own_characters(quoted):
+    path = FAULTS / "en-dash.toml"
+    (result,) = turnstile.check(path, conjectures=f"V(s) − V(s + e(cc,{quoted},0)) ≥ 0")
+    assert result.verdict == "violated" and turnstile.verify(turnstile.certify(path, result)).refutes
+
+
+def test_names_that_look_alike_are_told_apart():
+    model = make(group("1-2", jail=0, cc=0), group("1–2", jail=0, cc=1), group("women’s ×²", jail=0, cc=2))
+    for days, name in enumerate(model.layout.names):
+        assert turnstile.check(model, conjectures=f'occupancy(s) >= 0 and sentence(cc,"{name}") == {days}').ok
+
+
+def test_only_a_lone_class_can_do_without_a_name(cli, tmp_path):
+    nameless = {key: value for key, value in group().items() if key != "name"}
+    assert make(nameless) == make(group("all"))
+    with pytest.raises(turnstile.InputError, match=r"class\[2\]\.name: this key is missing"):
+        make(group("a"), nameless)
+    (path := tmp_path / "w.toml").write_text((EXAMPLES / "weekly-a.toml").read_text().replace('name = "all"', ""))
+    assert cli("solve", path, "--json").json["values"][0]["state"]["cc"] == {"all": 0}

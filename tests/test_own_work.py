@@ -149,6 +149,7 @@ def test_any_table_reads_back(table, delimiter):
     assert state_table.read_values(text.replace(",", delimiter), TINY) == table
 
 
+@pytest.mark.filterwarnings("ignore:These columns")
 @settings(max_examples=300)
 @given(st.integers(0, len(CLEAN)), st.integers(0, 3), st.text(',;"\n\r\0.-e9 é', max_size=4))
 def test_a_damaged_table_is_read_or_refused(at, cut, junk):
@@ -225,3 +226,21 @@ def test_a_missing_row_does_not_hide_a_violation_in_the_rows_that_are_there(tmp_
         for text in (f"{false} and {unknown}", f"{false} or {unknown}", f"V(s) < 9; {unknown}")
     ]
     assert verdicts == ["violated", "undecided", "undecided"]
+
+
+@pytest.mark.parametrize("column", ["notes", "Unnamed: 0", "jail total", "cc_occupancy", "v1.5", "iteration"])
+def test_a_column_of_the_users_own_is_skipped_with_a_note(column, tmp_path):
+    header, *rows = CLEAN.splitlines()
+    (path := tmp_path / "v.csv").write_text("\n".join([f"{column},{header}", *(f"x,{row}" for row in rows)]), "utf-8")
+    with pytest.warns(UserWarning, match=f"were skipped: {column}"):
+        assert turnstile.check(TINY, "increasing", values=path)["increasing"].violations == 2
+
+
+@pytest.mark.parametrize(
+    "column", ["cc.sévère.2", "jial.sévère.0", "jail_sévère_1", "cc.severe.O", "jaild.sévère.of.2"]
+)
+def test_a_column_that_looks_like_a_slot_is_refused(column, tmp_path):
+    header, *rows = CLEAN.splitlines()
+    (path := tmp_path / "v.csv").write_text("\n".join([f"{column},{header}", *(f"0,{row}" for row in rows)]), "utf-8")
+    with pytest.raises(turnstile.InputError, match="unknown column"):
+        turnstile.check(TINY, "increasing", values=path)

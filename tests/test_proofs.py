@@ -69,6 +69,8 @@ def test_the_repaired_theorem(rule, jail, cc):
         ("theorem-1", {"jail": "2,1", "cc": 1, "shared_violation": True, "decisions": "sequential"}, "placement"),
         ("V(s + e(j,m,l)) >= V(s)", {}, "cost"),
         ("V(s + 2*e(j,m,l)) + V(s) > 2*V(s + e(j,m,l))", {}, "derivation"),
+        ("V(s + 50*e(cc,m,0)) >= V(s)", {"increasing_costs": True}, "language"),
+        ("1e300*1e300*(V(s + e(cc,m,0)) - V(s)) >= 0", {"increasing_costs": True}, "language"),
         ("V(s) >= 0", {"increasing_costs": True}, "cost"),
     ],
 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -17,6 +18,15 @@ class InputError(TurnstileError, ValueError):
 
 class LimitError(TurnstileError):
     """The request is well formed, but past a stated limit."""
+
+
+class TurnstileWarning(UserWarning):
+    """Something that the user should know, but that does not stop the work."""
+
+
+def note(message: str) -> None:
+    """The command line prints these on stderr, each once."""
+    warnings.warn(message, TurnstileWarning, stacklevel=2)
 
 
 def clip(text: str, width: int = 80) -> str:

@@ -12,10 +12,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 from theory.errors import InputError
 from theory.formula import Formula
-from theory.rationals import bits
 from theory.stations import JAIL, ByStation
 
 MAX_WINDOW = 3660
@@ -29,25 +29,28 @@ class Hazard:
     cost: Fraction
     window: int
     risk: ByStation[Formula]
-    _sums: dict[tuple[int, Fraction], list[Fraction]] = field(default_factory=dict, compare=False, repr=False)
+    _sums: dict[tuple[int, Fraction], list[Any]] = field(default_factory=dict, compare=False, repr=False)
 
     def total(self, station: int, sentence: int, discount: Fraction, window: int) -> Fraction:
         """The discounted cost of one placement (the paper's Psi) under the given window."""
         delay = sentence if station == JAIL else 0
         if window < delay:
             return Fraction(0)
-        sums = self._sums.setdefault((station, discount), [Fraction(0)])
-        risk = self.risk[station]
+        from flint import fmpq  # Python's own fractions take seconds to reduce at this length.
+
+        sums = self._sums.setdefault((station, discount), [fmpq(0)])
+        risk, factor = self.risk[station], fmpq(*discount.as_integer_ratio())
         for day in range(len(sums) - 1, window - delay + 1):
             if day <= self.window - delay and not 0 <= risk(day) <= 1:
                 raise InputError(f"{risk.describe(day)}: a hazard is a probability, from 0 to 1")
-            sums.append(sums[-1] + discount**day * risk(day))
-            if bits(sums[-1]) > MAX_SUM_BITS:
+            sums.append(sums[-1] + factor**day * fmpq(*risk(day).as_integer_ratio()))
+            if sums[-1].height_bits() > MAX_SUM_BITS:
                 raise InputError(
                     f"{risk.describe(day)}: the exact sum passes {MAX_SUM_BITS:,} bits; "
                     "shorten the window, or use fewer digits in the hazard or the discount"
                 )
-        return self.cost * discount**delay * sums[window - delay + 1]
+        found = sums[window - delay + 1]
+        return self.cost * discount**delay * Fraction(int(found.p), int(found.q))
 
     def daily_rate(self, station: int, sentence: int, discount: Fraction) -> Fraction:
         """The same total, spread evenly over the d + 1 days on which the resident is counted."""

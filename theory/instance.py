@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -16,13 +17,19 @@ from theory.state import Layout
 from theory.stations import CC, JAIL, ByStation
 
 RULES = ("batch", "sequential", "per-class")
+MAX_LAW_BITS = 40_000
 
 
 def check_law(law: Sequence[Fraction]) -> None:
     """Refuse anything but a probability distribution; nothing is renormalised."""
     if any(p < 0 for p in law):
         raise InputError("a probability cannot be negative")
-    if (total := sum(law, Fraction(0))) != 1:
+    common = 1
+    for p in law:
+        common = common if common % p.denominator == 0 else math.lcm(common, p.denominator)
+        if common.bit_length() > MAX_LAW_BITS:
+            raise InputError(f"the probabilities' common denominator has over {MAX_LAW_BITS * 3 // 10:,} digits")
+    if (total := Fraction(sum(p.numerator * (common // p.denominator) for p in law), common)) != 1:
         raise InputError(
             f"the probabilities sum to {clip(fraction_text(total))}, not exactly 1; "
             'write thirds and the like as fractions, such as "1/3"'
@@ -96,6 +103,13 @@ class Instance(Displayed):
             if supervised:
                 total += supervised * (group.recidivism[CC] + group.violation(sum(in_cc)))
         return total
+
+    @property
+    def value_scale(self) -> Fraction:
+        """The discounted cost of having one resident for ever, where that is dearest; 1 a day if it is free."""
+        cells = range(2 * len(self.classes))
+        daily = max(abs(self.cost([int(k == cell) for k in cells])) for cell in cells)
+        return (daily or 1) / (1 - self.discount)
 
     def window_premium(self, m: int, window: int) -> Fraction:
         """What `preference` gains when the day's first class-m arrival alone is judged on another window."""

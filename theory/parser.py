@@ -10,7 +10,7 @@ from theory.claim import Claim
 from theory.errors import InputError, clip, suggest
 from theory.language import COMPARISONS, QUANTIFIERS, Node
 from theory.printing import NEGATIVE, NOT, PRECEDENCE, QUANTIFIER
-from theory.rationals import plain, rational
+from theory.rationals import composed, plain, rational
 from theory.sorts import FUNCTIONS, KEYWORDS, MAX_DEPTH, SortError, variable_sorts
 from theory.stations import STATIONS
 
@@ -23,6 +23,7 @@ _TOKEN = re.compile(
       | (?P<sign>==>|=>|->|>=|<=|==|!=|\.\.|\*\*|[-+*/<>=(),:;^⇒→∧∨¬])""",
     re.VERBOSE,
 )
+_QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*'|["“][^"“”]*["”]|['‘][^'‘’]*['’])""")
 _SYNONYMS = dict.fromkeys(("==>", "=>", "->", "⇒", "→"), "implies") | {
     "=": "==",
     "∧": "and",
@@ -145,8 +146,13 @@ class _Parser:
             except InputError as error:
                 raise SortError(str(error), at) from None
         if kind == "quoted":
-            return Node("class", value=re.sub(r"\\(.)", r"\1", text[1:-1]), at=at)
+            return Node("class", value=self.class_named(re.sub(r"\\(.)", r"\1", text[1:-1])), at=at)
         return self.function(text, at) if self.accept("(") else self.name(text, at)
+
+    def class_named(self, typed: str) -> str:
+        """The class spelt just so, or else the only one that looks the same."""
+        alike = [name for name in self.classes if plain(name) == plain(typed)]
+        return alike[0] if len(alike) == 1 else typed
 
     def function(self, name: str, at: int) -> Node:
         if name not in FUNCTIONS:
@@ -179,11 +185,20 @@ class _Parser:
         return Node("class" if word in self.classes else "variable", value=word, at=at)
 
 
+def _plain_outside_quotes(text: str) -> str:
+    """A class's name keeps its own dashes and the like. Only the quotes around it are straightened."""
+    parts = _QUOTED.split(composed(text))
+    for position, part in enumerate(parts):
+        is_quoted = position % 2 == 1
+        parts[position] = plain(part[0]) + part[1:-1] + plain(part[-1]) if is_quoted else plain(part)
+    return "".join(parts)
+
+
 def parse_conjecture(text: str, *, name: str | None = None, classes: Sequence[str] = ()) -> Claim:
     """A claim from its text. Words in `classes` are class names; any class may also be named in quotes."""
     if len(text) > MAX_CONJECTURE_LENGTH:
         raise InputError(f"a conjecture may have at most {MAX_CONJECTURE_LENGTH:,} characters")
-    line = re.sub(r"\s", " ", plain(text)).strip()
+    line = re.sub(r"\s", " ", _plain_outside_quotes(text)).strip()
     try:
         parser = _Parser(line, classes)
         statements = parser.statements()

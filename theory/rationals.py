@@ -6,7 +6,7 @@ import math
 import numbers
 import re
 import unicodedata
-from decimal import Decimal
+from decimal import MAX_EMAX, MIN_EMIN, Decimal, localcontext
 from fractions import Fraction
 
 from theory.errors import InputError
@@ -71,6 +71,18 @@ def fraction_text(value: Fraction, *, always_ratio: bool = False) -> str:
     """'p/q' at any length. Decimal is used because str() refuses integers of over 4,300 digits."""
     top, bottom = Decimal(value.numerator), Decimal(value.denominator)
     return f"{top}/{bottom}" if always_ratio or bottom != 1 else str(top)
+
+
+def figures_text(value: Fraction, figures: int = 10) -> str:
+    """To so many significant figures, also beyond the range of floats."""
+    if not value or Fraction(1, 10**300) < abs(value) < 10**300:
+        return f"{float(value):.{figures}g}"
+    with localcontext(prec=figures, Emax=MAX_EMAX, Emin=MIN_EMIN):
+        return f"{(Decimal(value.numerator) / value.denominator).normalize():g}"
+
+
+def percent_text(share: Fraction, decimals: int) -> str:
+    return f"{float(share):.{decimals}%}" if abs(share) < 10**12 else f"{figures_text(100 * share, 4)}%"
 
 
 def count_text(count: int) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Annotated, Any, Generic, TypeVar
@@ -15,7 +15,7 @@ from theory.errors import InputError, clip, suggest, within
 from theory.formula import Formula, parse_formula
 from theory.hazard import MAX_WINDOW, Hazard
 from theory.instance import Instance, RiskClass, check_discount, check_law, check_rule
-from theory.rationals import composed, fraction_text, rational
+from theory.rationals import bits, composed, fraction_text, rational
 from theory.stations import CC, JAIL, STATIONS, ByStation
 
 FORMAT = 1
@@ -24,6 +24,8 @@ MAX_CLASSES = 32
 MAX_SENTENCE = 3660
 MAX_BATCH = 200
 MAX_NAME = 60
+MAX_POISSON_BITS = 16_000
+LONE_CLASS = "all"
 
 T = TypeVar("T")
 
@@ -136,9 +138,13 @@ def _law(value: object) -> tuple[Fraction, ...]:
     listed = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(listed, Mapping):
         spec = _Poisson.model_validate(listed)
-        weights = [spec.poisson**n / math.factorial(n) for n in range(spec.max + 1)]
+        if bits(spec.poisson) * spec.max > MAX_POISSON_BITS:
+            digits = MAX_POISSON_BITS * 3 // 10
+            raise InputError(f"the rate to the power max would have over {digits:,} digits; use a plainer rate")
+        top, bottom = spec.poisson.as_integer_ratio()
+        weights = [top**n * bottom ** (spec.max - n) * math.perm(spec.max, spec.max - n) for n in range(spec.max + 1)]
         total = sum(weights)
-        law = [weight / total for weight in weights]
+        law = [Fraction(weight, total) for weight in weights]
     elif isinstance(listed, list | tuple) and 0 < len(listed) <= MAX_BATCH + 1:
         law = [rational(p) for p in listed]
     else:
@@ -159,7 +165,7 @@ class _Hazard(Table):
 
 
 class _Class(Table):
-    name: Name
+    name: Name = LONE_CLASS
     arrivals: Annotated[tuple[Fraction, ...], PlainValidator(_law)]
     sentence: _Pair[Days]
     recidivism: _Recidivism | None = None
@@ -213,6 +219,16 @@ def explain(problem: Mapping[str, Any]) -> str:
     return f"{place or 'the instance'} = {clip(shown(value))}: {reason}"
 
 
+def check_names(classes: Sequence[Any]) -> None:
+    """A lone class needs no name. Several need one each."""
+    names = [group.name for group in classes]
+    for m, group in enumerate(classes):
+        if len(classes) > 1 and "name" not in group.model_fields_set:
+            raise InputError(f"class[{m + 1}].name: this key is missing; only a lone class can do without")
+        if group.name in names[:m]:
+            raise InputError(f'class[{m + 1}].name = "{group.name}": two classes have this name')
+
+
 def from_dict(keys: object, source: str | None = None) -> Instance:
     """Validate the keys of an instance file. `source` names the file in later messages."""
     with within(source):
@@ -220,10 +236,7 @@ def from_dict(keys: object, source: str | None = None) -> Instance:
             spec = _File.model_validate(keys)
         except ValidationError as error:
             raise InputError("\n  ".join(explain(problem) for problem in error.errors()[:10])) from None
-        names = [group.name for group in spec.classes]
-        for m, name in enumerate(names):
-            if name in names[:m]:
-                raise InputError(f'class[{m + 1}].name = "{name}": two classes have this name')
+        check_names(spec.classes)
         holding = _formulas(spec.holding.jail, spec.holding.cc, "s", "holding")
         for formula in holding:
             formula(0)

@@ -72,8 +72,8 @@ class Layout:
 
     def class_index(self, name: str | int) -> int:
         """A class by its name or by its position in the file, counted from 0."""
-        if isinstance(name, int) and not isinstance(name, bool) and 0 <= name < len(self.names):
-            return name
+        if isinstance(name, numbers.Integral) and not isinstance(name, bool) and 0 <= int(name) < len(self.names):
+            return int(name)
         if (spelt := composed(str(name))) not in self.names:
             raise InputError(f"unknown class '{clip(spelt)}'. {suggest(spelt, self.names)}")
         return self.names.index(spelt)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import difflib
 import io
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -10,7 +11,7 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, TypeVar
 
-from theory.errors import InputError, LimitError, clip, suggest, within
+from theory.errors import InputError, LimitError, clip, note, suggest, within
 from theory.instance import Instance
 from theory.plan import Plan, Split, check_plan
 from theory.rationals import composed, plain, rational
@@ -100,22 +101,36 @@ def _rows(text: str, slots: Sequence[str]) -> tuple[str, Iterator[tuple[int, lis
     )
 
 
-def _positions(header: list[str], wanted: Sequence[str], known: Sequence[str]) -> list[int]:
+def _looks_misspelt(heading: str, decisive: Sequence[str]) -> bool:
+    """Whether skipping a column could change what a row means: it is like a slot's, or a split's."""
+    if re.fullmatch(r"(jail|cc)[\W_].*\d|(jail|cc)\..+\..|[^.]+\..+\.[\d+]+", heading):
+        return True
+    return bool(difflib.get_close_matches(heading[:100], decisive, n=1, cutoff=0.8))
+
+
+def _positions(header: list[str], wanted: Sequence[str], known: Sequence[str], slots: Sequence[str]) -> list[int]:
     folded = list(map(_heading, known))
     found: dict[str, int] = {}
+    extra = []
     for position, cell in enumerate(header):
         # Names that differ only in letter case are told apart by being spelt exactly.
         name = cell.strip() if cell.strip() in known else None
         if name is None and folded.count(_heading(cell)) == 1:
             name = known[folded.index(_heading(cell))]
-        if name is None and cell.strip():
-            raise InputError(f"unknown column '{clip(cell)}'. {clip(suggest(cell, known), 300)}")
         if name in found:
             raise InputError(f"the column '{clip(cell)}' appears twice")
         if name is not None:
             found[name] = position
-    if missing := [name for name in wanted if name not in found]:
+        elif cell.strip():
+            extra.append(cell.strip())
+    missing = [name for name in wanted if name not in found]
+    for cell in extra:
+        if _looks_misspelt(_heading(cell), list(map(_heading, [*slots, *missing]))):
+            raise InputError(f"unknown column '{clip(cell)}'. {clip(suggest(cell, known), 300)}")
+    if missing:
         raise InputError(f"the column '{clip(missing[0])}' is missing")
+    if extra:
+        note(f"These columns of the table are not Turnstile's, and were skipped: {clip(', '.join(extra), 300)}.")
     return [found[name] for name in wanted]
 
 
@@ -145,7 +160,7 @@ class _Table:
         if "format" in map(_heading, self.header):
             readers["format"] = _check_format
         known = [*slots, "value", *policy_columns(self.layout), *self.splits, "format"]
-        positions = _positions(self.header, list(readers), known)
+        positions = _positions(self.header, list(readers), known, slots)
         with _as_csv():
             for line, row in self._rows:
                 if "".join(row[len(self.header) :]).strip() or len(row) <= max(positions):

@@ -32,10 +32,10 @@ if TYPE_CHECKING:
     from theory.errors import InputError as InputError
     from theory.errors import LimitError as LimitError
     from theory.errors import TurnstileError as TurnstileError
-    from theory.files import dumps as dumps
-    from theory.files import load as load
-    from theory.files import loads as loads
-    from theory.files import save as save
+    from theory.files.instances import dumps as dumps
+    from theory.files.instances import load as load
+    from theory.files.instances import loads as loads
+    from theory.files.instances import save as save
     from theory.hypotheses import Hypothesis as Hypothesis
     from theory.instance import Instance as Instance
     from theory.paper import CLAIMS as CLAIMS
@@ -98,7 +98,7 @@ _EXPORTS = {
     "sims.learning.policy": "Policy",
     "theory.claim": "Claim",
     "theory.errors": "InputError LimitError TurnstileError",
-    "theory.files": "dumps load loads save",
+    "theory.files.instances": "dumps load loads save",
     "theory.hypotheses": "Hypothesis",
     "theory.instance": "Instance",
     "theory.paper": "CLAIMS",

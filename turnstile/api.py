@@ -15,10 +15,11 @@ from checkers.domain import Domain
 from checkers.streaming import STREAMED_FROM, check_streamed, reachable_grid, streaming_tolerance
 from exact_mdp.limits import MAX_HORIZON, stored_states
 from exact_mdp.reach import merged_space, require_room
-from exact_mdp.solution import DEFAULT_TOLERANCE, Solution, check_settings, check_whole
+from exact_mdp.solution import DEFAULT_TOLERANCE, Solution, check_settings
+from theory.arguments import check_whole, takes_numpy_numbers
 from theory.claim import Claim
 from theory.errors import InputError, LimitError, clip, suggest, within
-from theory.files import load
+from theory.files.instances import load
 from theory.grounding import Grounding, ground
 from theory.hypotheses import Hypothesis, check_hypotheses
 from theory.instance import Instance
@@ -61,6 +62,7 @@ def as_instance(source: Source, decisions: str | None = None) -> Instance:
         return source.with_decisions(decisions)
 
 
+@takes_numpy_numbers
 def solve(
     source: Source,
     *,
@@ -168,6 +170,7 @@ def claim_names(path: os.PathLike[str]) -> tuple[list[str], list[str]]:
     return stated, [name for name in everything if name not in stated]
 
 
+@takes_numpy_numbers
 def check(
     source: Source,
     claims: ClaimLike | Iterable[ClaimLike] | None = None,
@@ -273,6 +276,7 @@ def _check_streamed(
     return Report(model, domain, solution.stored_states, None, stated, results)
 
 
+@takes_numpy_numbers
 def dry_run(
     source: Source,
     claims: ClaimLike | Iterable[ClaimLike] | None = None,

@@ -16,18 +16,35 @@ from checkers.result import Result
 from counterexamples import parameter_sweep, totals
 from counterexamples import search as engine
 from counterexamples.family import CLASS_NAMES, Family
-from theory.errors import InputError, within
-from theory.files import parse_keys, read_text, save, write_atomically
+from theory.arguments import takes_numpy_numbers
+from theory.errors import within
+from theory.files.instances import dumps
+from theory.files.outputs import Output, json_of_kind, reserve
+from theory.files.text import parse_keys, read_json, read_text
+from theory.files.writing import locked, write_atomically
 from theory.instance import Instance
 from theory.paper import is_the_papers
 from theory.progress import Progress, silent
-from theory.schema import to_dict
-from theory.state import unique_keys
+from theory.schema import from_dict, to_dict
 from turnstile.api import ClaimLike, Source, as_claim, as_instance, claim_for
 
 Folder = str | os.PathLike[str]
 
 
+def search_outputs(folder: Folder) -> tuple[Output, Output]:
+    """The instance and its certificate. An instance is the search's own only while it is the one certified."""
+    certificate = Path(folder, "certificate.json")
+
+    def is_as_certified(old: bytes) -> bool:
+        certified = json.loads(certificate.read_bytes())
+        instance = from_dict(certified["instance"])
+        with_its_claim = replace(instance, conjectures=(("conjecture", certified["claim"]["text"]),))
+        return old.decode() in (dumps(instance), dumps(with_its_claim))
+
+    return Output(Path(folder, "instance.toml"), is_as_certified), Output(certificate, json_of_kind("counterexample"))
+
+
+@takes_numpy_numbers
 def search(
     claim: ClaimLike,
     family: Family | None = None,
@@ -47,6 +64,7 @@ def search(
     """
     chosen = as_claim(claim, ("all", *CLASS_NAMES))
     folder = None if out is None else Path(out)
+    reserve(() if out is None else search_outputs(out))
     found = engine.search(
         chosen,
         Family.given(family, restrictions),
@@ -60,8 +78,13 @@ def search(
         instance = found.instance
         if not is_the_papers(chosen):
             instance = replace(instance, conjectures=(("conjecture", chosen.text),))
-        certify(instance, found.result, folder / "certificate.json")
-        save(instance, folder / "instance.toml")
+        certificate = certificates.certificate_text(certify(instance, found.result))
+        instance_file, certificate_file = search_outputs(folder)
+        # The two are recognised as a pair, so another search must not come between them.
+        with locked(certificate_file.path):
+            certificate_file.refuse_to_lose()
+            instance_file.write(dumps(instance))
+            certificate_file.write(certificate)
     return found
 
 
@@ -94,11 +117,7 @@ def verify(certificate: Folder | Mapping[str, Any]) -> Verification:
         keys: object = certificate
         if isinstance(certificate, str | os.PathLike):
             with within(os.fspath(certificate)):
-                text = read_text(certificate, verifier.MAX_BYTES)
-                try:
-                    keys = json.loads(text, parse_float=str, object_pairs_hook=unique_keys)
-                except (ValueError, RecursionError) as error:
-                    raise InputError(f"not a certificate, since it is not valid JSON: {error}") from None
+                keys = read_json(certificate, verifier.MAX_BYTES, parse_float=str)
         if isinstance(keys, Mapping) and keys.get("kind") == "proof":
             valid, lines = verify_proof.verify(keys)
             return Verification(valid, tuple(lines))
@@ -106,6 +125,7 @@ def verify(certificate: Folder | Mapping[str, Any]) -> Verification:
     return Verification(found.valid, tuple(found.lines), found.refutes, found.reachable)
 
 
+@takes_numpy_numbers
 def sweep(
     source: Source,
     claim: ClaimLike,
@@ -123,6 +143,9 @@ def sweep(
     formulas. Its values are a list or "START:STOP:STEP". `settings` changes fields first. With `out`,
     `sweep.csv` and `sweep.png` are written there.
     """
+    from turnstile.sweep_output import sweep_outputs, write_sweep
+
+    reserve(() if out is None else sweep_outputs(out))
     with within(os.fspath(source) if isinstance(source, str | os.PathLike) else None):
         keys: object = to_dict(source) if isinstance(source, Instance) else source
         if isinstance(source, str | os.PathLike):
@@ -132,8 +155,6 @@ def sweep(
         points = parameter_sweep.run(chosen, jobs, cap=cap, workers=workers, progress=progress)
     result = parameter_sweep.SweepResult(chosen, parameters, points)
     if out is not None:
-        from turnstile.sweep_output import write_sweep
-
         write_sweep(result, out)
     return result
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 
 from theory.errors import InputError, LimitError, TurnstileError, clip, within
-from theory.files import parse_keys, read_text
+from theory.files.text import parse_keys, read_text
 
 
 def read_keys(path: str | os.PathLike[str]) -> object:

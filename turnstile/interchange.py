@@ -15,8 +15,10 @@ from checkers.own_work import Gap
 from exact_mdp.export import prism, quantecon
 from exact_mdp.given_policy import optimal_plan
 from exact_mdp.solution import Solution
+from theory.arguments import takes_numpy_numbers
 from theory.errors import InputError, clip, suggest, within
-from theory.files import write_atomically
+from theory.files.outputs import reserve
+from theory.files.writing import is_stream, write_atomically
 from theory.rationals import fraction_text
 from theory.state_table import table_text
 from turnstile import own_work
@@ -25,6 +27,7 @@ from turnstile.api import Source, as_instance
 SUFFIXES = {"prism": (".prism", ".nm", ".pm"), "quantecon": (".npz",), "csv": (".csv",)}
 
 
+@takes_numpy_numbers
 def states(source: Source, *, cap: int | None = None, decisions: str | None = None) -> np.ndarray[Any, Any]:
     """The domain's states, one to a row: jail before CC, then by class, then by length of stay.
 
@@ -59,6 +62,7 @@ def _table(domain: Domain) -> str:
     return table_text(layout, rows)
 
 
+@takes_numpy_numbers
 def export(
     source: Source,
     path: str | os.PathLike[str],
@@ -76,8 +80,7 @@ def export(
     if cap is not None and chosen != "csv":
         raise InputError(f"cap = {cap}: only the csv format has a domain of states")
     model = as_instance(source, decisions)
-    if model.source and Path(path).exists() and Path(path).samefile(model.source):
-        raise InputError(f"{os.fspath(path)}: this is the instance file itself; choose another name")
+    reserve([path], [model.source])
     with within(model.source):
         if chosen == "quantecon":
             content: str | bytes = to_quantecon(model).to_npz()
@@ -88,6 +91,6 @@ def export(
 
 def init(path: str | os.PathLike[str] = "instance.toml", *, force: bool = False) -> None:
     """Write a commented starter instance. An existing file is kept, unless `force`."""
-    if os.path.lexists(path) and not force:
+    if os.path.exists(path) and not is_stream(path) and not force:
         raise InputError(f"{os.fspath(path)}: this exists already; choose another name, or force it")
     write_atomically(path, resources.files("turnstile").joinpath("starter.toml").read_text("utf-8"))

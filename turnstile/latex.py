@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from checkers.result import Result
 from checkers.witness import Witness
-from theory.files import dumps
+from theory.files.instances import dumps
 from theory.instance import Instance
 from theory.printing import latex_escaped
 from theory.printing import to_latex as mathematics

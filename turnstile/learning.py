@@ -14,22 +14,22 @@ import numpy as np
 from checkers.structure import existing_structure, load_structure, record_check
 from checkers.weekly import STATEMENTS, check_weekly_claim, require_weekly_claim
 from checkers.weekly_optimum import check_optimum
-from exact_mdp.solution import check_whole
 from exact_mdp.weekly.certified import ever_tighter
 from exact_mdp.weekly.model import WeeklyModel
 from exact_mdp.weekly.solver import Optimum, solve_for_gaps
 from sims.learning.approximation import Approximation, approximation
 from sims.learning.examination import policy_subject
 from sims.learning.gaps import SIMULATED, curve_judge, daily_gap, simulated_cost, weekly_gaps
-from sims.learning.policy import Policy, save_policy
+from sims.learning.policy import Policy, policy_text
 from sims.learning.policy import load_policy as load_policy
 from sims.learning.settings import Settings
-from sims.learning.training import Run, prepare, train
+from sims.learning.training import Point, Run, prepare, train
 from sims.weekly.dynamics import dynamics_of
 from sims.weekly.files import MAX_COUNT, dumps_weekly, read_state, weekly_from_dict
 from sims.weekly.from_daily import longest_epoch, weekly_from_daily
+from theory.arguments import check_tolerance, check_whole, takes_numpy_numbers
 from theory.errors import InputError, LimitError, clip, within
-from theory.files import write_atomically
+from theory.files.outputs import Output, csv_with, is_our_plot, json_of_kind, reserve, sealed, sealed_or
 from theory.instance import Instance
 from theory.progress import Progress, silent
 from theory.schema import from_dict
@@ -67,6 +67,7 @@ def _first_sentence(reason: LimitError) -> str:
     return str(reason).split(". ")[0] + "."
 
 
+@takes_numpy_numbers
 def learn(
     source: AnySource,
     *,
@@ -103,6 +104,13 @@ def learn(
     prepare(model, settings, handed, _names(without))
     with within(model.source):
         dynamics_of(model)
+    if out is not None:
+        policy_file = Output(Path(out, "policy.json"), json_of_kind("policy"))
+        table, plot = (
+            Output(Path(out, "curve.csv"), csv_with(*Point._fields)),
+            Output(Path(out, "curve.png"), is_our_plot),
+        )
+        reserve([policy_file, table, plot])
     optimum: Optimum | None = None
     try:
         optimum = solve_for_gaps(model, progress)
@@ -119,14 +127,16 @@ def learn(
         progress=progress,
     )
     if out is not None and run.policy is not None:
-        save_policy(run.policy, Path(out) / "policy.json")
+        policy_file.write(policy_text(run.policy))
     result = _assess(Learning(model, run, epoch, notes=(*run.notes, *notes)), run, optimum, daily, progress)
     if out is not None and run.policy is not None:
-        from turnstile.learning_output import write_curve
+        from turnstile.learning_output import curve_csv, curve_png
 
-        write_curve(result, out)
+        table.write(curve_csv(result))
+        plot.write(curve_png(result))
     if checkpoint is not None:
-        checkpoint.unlink(missing_ok=True)
+        with suppress(OSError):
+            checkpoint.unlink()
     return result
 
 
@@ -152,6 +162,7 @@ def _assess(
     return result
 
 
+@takes_numpy_numbers
 def approximate(
     source: AnySource,
     *,
@@ -165,17 +176,23 @@ def approximate(
     instance = _read(source)
     if not isinstance(instance, Instance):
         raise InputError(f"{instance.source or 'source'}: this is not a daily instance")
-    if out is not None and os.path.realpath(instance.source or "") == os.path.realpath(Path(out) / "weekly.toml"):
-        raise InputError(f"{instance.source}: this is the input, and would be overwritten; choose another folder")
+    if out is not None:
+        text = dumps_weekly(weekly_from_daily(instance, _epoch(instance, epoch), releases))
+        model_file, plot = (
+            Output(Path(out, "weekly.toml"), sealed_or(text)),
+            Output(Path(out, "errors.png"), is_our_plot),
+        )
+        reserve([model_file, plot], [instance.source])
     found = approximation(instance, _epoch(instance, epoch), releases, seed, progress)
     if out is not None:
         from turnstile.learning_output import approximation_png
 
-        write_atomically(Path(out) / "weekly.toml", dumps_weekly(found.model))
-        write_atomically(Path(out) / "errors.png", approximation_png(found))
+        model_file.write(sealed(text))
+        plot.write(approximation_png(found))
     return found
 
 
+@takes_numpy_numbers
 def check_weekly(
     source: AnySource,
     claims: str | Iterable[str] | None = None,
@@ -213,6 +230,7 @@ def check_weekly(
     return WeeklyReport(model, results[0].domain, len(solved.table), None, {}, results, solved=solved)
 
 
+@takes_numpy_numbers
 def solve_weekly(
     source: AnySource,
     at: Iterable[object] | None = None,
@@ -221,8 +239,7 @@ def solve_weekly(
     progress: Progress = silent,
 ) -> WeeklySolution:
     """Certified bounds on a weekly model's optimal cost and proportions at some states; by default the empty one."""
-    if not (isinstance(tolerance, int | float) and 0 <= tolerance < 1):
-        raise InputError(f"tolerance = {clip(repr(tolerance))}: expected a relative error below 1, such as 1e-6")
+    check_tolerance(tolerance)
     model = _read(source)
     if not isinstance(model, WeeklyModel):
         raise InputError(f"{model.source or 'source'}: this is not a weekly model")
@@ -231,7 +248,7 @@ def solve_weekly(
         states = np.array([read_state(model, state) for state in listed or [None]])
         for solved in ever_tighter(model, states.max(axis=0).tolist(), progress):
             values = [solved.value(state) for state in states]
-            if all(value.within(tolerance) for value in values):
+            if all(value.within(tolerance, model.value_scale) for value in values):
                 break
-    values = [replace(value, converged=value.within(tolerance)) for value in values]
+    values = [replace(value, converged=value.within(tolerance, model.value_scale)) for value in values]
     return WeeklySolution(model, states, tuple(values), solved.proportions(states), solved)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import io
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,7 +14,7 @@ import numpy as np
 from sims.learning.approximation import Approximation
 from sims.learning.training import Point
 from theory.errors import clip
-from theory.files import write_atomically
+from theory.files.outputs import PLOT_SOFTWARE
 from turnstile.learning_report import Learning
 
 CSV_FORMAT = 1
@@ -36,7 +35,7 @@ def _panels(count: int, title: str, image: io.BytesIO) -> Iterator[Any]:
         for axes in panels:
             axes.spines[["top", "right"]].set_visible(False)
         figure.suptitle(title)
-        figure.savefig(image, format="png", dpi=130, metadata={"Software": f"Turnstile, format {CSV_FORMAT}"})
+        figure.savefig(image, format="png", dpi=130, metadata={"Software": PLOT_SOFTWARE})
 
 
 def _logarithmic(axis: Any) -> None:
@@ -78,11 +77,6 @@ def curve_png(result: Learning) -> bytes:
         _logarithmic(axes.xaxis)
         axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return image.getvalue()
-
-
-def write_curve(result: Learning, folder: str | os.PathLike[str]) -> None:
-    write_atomically(Path(folder) / "curve.csv", curve_csv(result))
-    write_atomically(Path(folder) / "curve.png", curve_png(result))
 
 
 def approximation_png(found: Approximation) -> bytes:

@@ -18,7 +18,7 @@ from exact_mdp.given_policy import PolicyValue
 from exact_mdp.solution import Estimate, Solution
 from theory import state_table
 from theory.errors import InputError, LimitError, clip, within
-from theory.files import read_text
+from theory.files.text import read_text
 from theory.instance import Instance
 from theory.plan import Plan, lone_arrival
 from theory.rationals import rational
@@ -188,7 +188,7 @@ def read_own_work(
         if (radius := rational(error)) < 0 or (radius and values is None):
             raise InputError("this is how far each given value may be off, so it needs values and is not negative")
     with within(f"tolerance = {clip(str(tolerance))}"):
-        if (leeway := rational(tolerance)) < 0 or (leeway and values is None):
+        if not 0 <= (leeway := rational(tolerance)) <= 10**100 or (leeway and values is None):
             raise InputError(
                 "this is how close two given values count as equal, so it needs values and is not negative"
             )

@@ -18,13 +18,16 @@ from checkers.structure import existing_structure, record_check, record_proof
 from counterexamples.family import CLASS_NAMES, Family
 from counterexamples.search import SearchResult, search
 from exact_mdp.limits import class_states
-from exact_mdp.solution import check_whole
+from theory.arguments import check_seconds, check_whole, takes_numpy_numbers
 from theory.claim import Claim
 from theory.display import Displayed
 from theory.errors import InputError, LimitError, TurnstileError, clip, within
-from theory.files import dumps, write_atomically
+from theory.files.instances import dumps
+from theory.files.outputs import reserve
+from theory.files.writing import write_atomically
 from theory.instance import check_rule
 from theory.progress import Progress, silent
+from theory.rationals import count_text
 from theory.schema import to_dict
 from turnstile.api import ClaimLike, as_claim, listed
 from turnstile.explore import Folder
@@ -119,7 +122,7 @@ def _search(claim: Claim, scope: Scope, seconds: float, workers: int | None, pro
     """Batches of two are tried wherever they leave the instances small enough to screen."""
     smallest = math.prod(class_states(scope.rule, range(2), sentence) for sentence in scope.sentences)
     if smallest > _SEARCH_STATES:
-        raise LimitError(f"this shape has {smallest:,} stored states, and it takes {_SEARCH_STATES:,}")
+        raise LimitError(f"this shape has {count_text(smallest)} stored states, and it takes {_SEARCH_STATES:,}")
     family = Family(
         sentences=scope.sentences,
         decisions=scope.rule,
@@ -130,6 +133,7 @@ def _search(claim: Claim, scope: Scope, seconds: float, workers: int | None, pro
     return search(claim, family, seconds=seconds, workers=workers, progress=progress)
 
 
+@takes_numpy_numbers
 def prove(
     claim: ClaimLike,
     *,
@@ -159,8 +163,7 @@ def prove(
     with within(f"decisions = {clip(str(decisions))}"):
         check_rule(decisions)
     check_whole("workers", workers, 1, 1024)
-    if not (isinstance(seconds, int | float) and 0 <= seconds < math.inf):
-        raise InputError(f"seconds = {clip(repr(seconds))}: expected a number that is not negative")
+    check_seconds(seconds, may_be_zero=True)
     keys = {
         "decisions": decisions,
         "sentences": _sentences(jail, cc, classes),
@@ -169,6 +172,7 @@ def prove(
     }
     if (size := len((scope := Scope.of(keys)).everyone)) > MAX_COORDINATES:
         raise LimitError(f"jail = {jail}, cc = {cc}: this shape has {size} slots; the prover takes {MAX_COORDINATES}")
+    reserve([out, structure])
     if structure is not None:
         existing_structure(structure)
     tried = attempt(chosen, scope, given, progress)

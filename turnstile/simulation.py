@@ -20,12 +20,15 @@ from sims.county.scenario import Scenario
 from sims.county.study import EXHIBITS, Study, exhibit_name
 from sims.county.summaries import TUNING_NOTE
 from sims.intervals import Interval
-from sims.learning.policy import Policy, load_policy, save_policy
+from sims.learning.policy import Policy, load_policy, policy_text
 from sims.plain import InstanceSimulation, simulate_instance
 from sims.table_text import text
 from sims.tables import Row, Table
+from theory.arguments import takes_numpy_numbers
 from theory.errors import InputError, clip, suggest, within
-from theory.files import parse_keys, read_text, write_atomically
+from theory.files.outputs import Output, is_our_plot, json_of_kind, reserve, sealed, sealed_or
+from theory.files.text import parse_keys, read_text
+from theory.files.writing import write_atomically
 from theory.instance import Instance
 from theory.progress import Progress, silent
 from theory.schema import from_dict
@@ -129,13 +132,15 @@ def _county_policy(name: str, given: Any) -> str | Function:
     return policy_name(given) if isinstance(given, str) else given
 
 
-def _ready(out: PathLike | None) -> None:
-    """Find out now, not after the work, that nothing can be written."""
-    if out is not None:
-        write_atomically(probe := Path(out) / f".probe.{os.getpid()}", "")
-        probe.unlink()
+def _scenario_used(out: PathLike, county: Scenario) -> Output:
+    return Output(Path(out, "scenario-used.toml"), sealed_or(files.dumps(county)))
 
 
+def _learned_policy(out: PathLike) -> Output:
+    return Output(Path(out, "weekly-policy.json"), json_of_kind("policy"))
+
+
+@takes_numpy_numbers
 def simulate(
     source: ScenarioSource | Instance = files.SHIPPED,
     policies: PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike] | None = None,
@@ -166,20 +171,22 @@ def simulate(
                 raise InputError("this is an instance, and only a county scenario takes changed fields or a structure")
         model = keys if isinstance(keys, Instance) else from_dict(keys, name)
         learned = {key: _instance_policy(key, given) for key, given in _named(_or(policies, "optimal")).items()}
-        _ready(out)
+        reserve(() if out is None else table_output.outputs(out, ["outcomes"], "simulation.json"))
         run = simulate_instance(model, learned, replications, seed, days, workers, progress)
     else:
         county = _as_scenario(keys, name, {**(changes or {}), **({} if days is None else {"run.days": days})})
         chosen = {key: _county_policy(key, given) for key, given in _named(_or(policies, DEFAULT_POLICIES)).items()}
         laboratory = Laboratory(replications or REPLICATIONS, seed, workers, _structure(structure), progress)
-        _ready(out)
+        if out is not None:
+            tables = table_output.outputs(out, ["outcomes", "gains", "reacting"], "simulation.json")
+            reserve([*tables, _scenario_used(out, county), _learned_policy(out)])
         run = laboratory.compare(county, chosen)
     if out is not None:
         table_output.write_tables(Path(out), run.tables(), "simulation.json", run.to_dict())
         if isinstance(run, Comparison):
-            write_atomically(Path(out) / "scenario-used.toml", files.dumps(run.scenario))
+            _scenario_used(out, run.scenario).write(sealed(files.dumps(run.scenario)))
             if policy := next((outcome.learned for outcome in run if outcome.learned), None):
-                save_policy(policy, Path(out) / "weekly-policy.json")
+                _learned_policy(out).write(policy_text(policy))
     return run
 
 
@@ -217,6 +224,7 @@ class CaseStudy:
         return text(self.tables, self.replications, self.seed, self.remarks)
 
 
+@takes_numpy_numbers
 def case_study(
     only: str | Iterable[str] | None = None,
     *,
@@ -239,7 +247,9 @@ def case_study(
     study = Study(county, laboratory)
     with within(county.source):
         study.admit(names)
-    _ready(out)
+    if out is not None:
+        plots = [Output(Path(out, f"{name}.png"), is_our_plot) for name in names if name.startswith("figure")]
+        reserve([*table_output.outputs(out, names, "case-study.json"), *plots, _scenario_used(out, county)])
     for name in names:
         with within(county.source):
             made = EXHIBITS[name](study)
@@ -250,11 +260,12 @@ def case_study(
 
             so_far = CaseStudy(county, seed, replications, tuple(tables.values()))
             table_output.write_tables(Path(out), made, "case-study.json", so_far.to_dict())
-            write_atomically(Path(out) / "scenario-used.toml", files.dumps(county))
+            _scenario_used(out, county).write(sealed(files.dumps(county)))
             write_plot(Path(out), name, made)
     return CaseStudy(county, seed, replications, tuple(tables.values()))
 
 
+@takes_numpy_numbers
 def calibrate(
     source: ScenarioSource = files.SHIPPED,
     *,
@@ -271,9 +282,7 @@ def calibrate(
     """
     check_settings(replications, seed, workers)
     county = scenario(source, changes)
-    if out is not None and os.path.isdir(out):
-        raise InputError(f"out = {clip(os.fspath(out))}: this is a folder; name the scenario file to write")
-    _ready(None if out is None else Path(out).parent)
+    reserve([out])
     found = calibration.calibrate(county, replications, seed, workers, progress)
     if out is not None:
         write_atomically(out, files.dumps(found.scenario))

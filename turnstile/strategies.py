@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from counterexamples.family import Family
 from counterexamples.proposals import instances_of
+from theory.arguments import takes_numpy_numbers
 from theory.instance import Instance
 from theory.state import StateDict
 
@@ -24,6 +25,7 @@ def instances(family: Family | None = None, **restrictions: Any) -> st.SearchStr
     return instances_of(Family.given(family, restrictions))
 
 
+@takes_numpy_numbers
 def states(instance: Instance, *, cap: int = 2) -> st.SearchStrategy[StateDict]:
     """States of an instance in written form, with at most `cap` residents in each slot."""
     layout = instance.layout

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from sims.county.summaries import COLUMNS
 from sims.intervals import Interval
 from sims.tables import Row, Table
-from theory.files import write_atomically
+from theory.files.outputs import PLOT_SOFTWARE, Output, is_our_plot
 
 _POLICIES = {
     "static": ("s", "#D55E00"),
@@ -126,5 +126,5 @@ def write_plot(folder: Path, exhibit: str, tables: Sequence[Table]) -> None:
         figure.suptitle(f"{tables[0].title.partition(',')[0]} (simulated)")
         handles, labels = figure.axes[0].get_legend_handles_labels()
         figure.legend(handles, labels, loc="outside lower center", ncols=2 if len(labels) > 4 else 4, frameon=False)
-        figure.savefig(image := io.BytesIO(), format="png", dpi=130, metadata={"Software": "Turnstile, format 1"})
-    write_atomically(folder / f"{exhibit}.png", image.getvalue())
+        figure.savefig(image := io.BytesIO(), format="png", dpi=130, metadata={"Software": PLOT_SOFTWARE})
+    Output(folder / f"{exhibit}.png", is_our_plot).write(image.getvalue())

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from counterexamples.parameter_sweep import SweepPoint, SweepResult
 from theory.errors import InputError, clip
-from theory.files import write_atomically
+from theory.files.outputs import PLOT_SOFTWARE, Output, csv_with, is_our_plot
 from theory.rationals import rational
 
 CSV_FORMAT = 1
@@ -87,10 +87,16 @@ def plot_png(sweep: SweepResult) -> bytes:
         axes.spines[["top", "right"]].set_visible(False)
         figure.legend(loc="outside lower center", ncols=3, frameon=False, markerscale=(50 / size) ** 0.5)
         image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=130, metadata={"Software": f"Turnstile, format {CSV_FORMAT}"})
+        figure.savefig(image, format="png", dpi=130, metadata={"Software": PLOT_SOFTWARE})
     return image.getvalue()
 
 
+def sweep_outputs(folder: str | os.PathLike[str]) -> tuple[Output, Output]:
+    table = Output(Path(folder, "sweep.csv"), csv_with("verdict", "margin", "claim"))
+    return table, Output(Path(folder, "sweep.png"), is_our_plot)
+
+
 def write_sweep(sweep: SweepResult, folder: str | os.PathLike[str]) -> None:
-    write_atomically(Path(folder) / "sweep.csv", csv_text(sweep))
-    write_atomically(Path(folder) / "sweep.png", plot_png(sweep))
+    table, plot = sweep_outputs(folder)
+    table.write(csv_text(sweep))
+    plot.write(plot_png(sweep))

@@ -5,11 +5,12 @@ from __future__ import annotations
 import csv
 import io
 import json
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sims.tables import Table
-from theory.files import write_atomically
+from theory.files.outputs import Output, csv_with, json_of_kind
 
 CSV_FORMAT = 1
 
@@ -27,8 +28,16 @@ def csv_text(table: Table) -> str:
     return out.getvalue()
 
 
-def write_tables(folder: Path, tables: Iterable[Table], name: str, whole: object) -> None:
-    """A CSV file for each table, and the `whole` result as JSON."""
-    for table in tables:
-        write_atomically(folder / f"{table.name}.csv", csv_text(table))
-    write_atomically(folder / name, json.dumps(whole, indent=2, allow_nan=False) + "\n")
+def outputs(folder: str | os.PathLike[str], tables: Iterable[str], whole: str) -> list[Output]:
+    """A CSV file for each of the tables named, and last the JSON file of the whole result."""
+    is_a_result = json_of_kind("case-study", "county-simulation", "instance-simulation")
+    return [
+        *(Output(Path(folder, f"{name}.csv"), csv_with()) for name in tables),
+        Output(Path(folder, whole), is_a_result),
+    ]
+
+
+def write_tables(folder: Path, tables: Sequence[Table], name: str, whole: object) -> None:
+    texts = [*map(csv_text, tables), json.dumps(whole, indent=2, allow_nan=False) + "\n"]
+    for output, text in zip(outputs(folder, (table.name for table in tables), name), texts, strict=True):
+        output.write(text)

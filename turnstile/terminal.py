@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -26,9 +27,15 @@ def print_json(data: object) -> None:
     print(json.dumps(data, indent=2, allow_nan=False))
 
 
+def styled(text: str, colour: str | None = None) -> str:
+    """Bold, and perhaps in colour, but only on a terminal, and never under NO_COLOR."""
+    plain = os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb" or not sys.stdout.isatty()
+    return text if plain else typer.style(text, fg=colour, bold=True)
+
+
 def coloured(verdict: str, width: int = 0) -> str:
-    """Colour only repeats the word, and `typer.echo` drops it when the output is not a terminal."""
-    return typer.style(verdict.ljust(width), fg=_COLOURS.get(verdict), bold=True)
+    """Colour only repeats the word."""
+    return styled(verdict.ljust(width), _COLOURS.get(verdict))
 
 
 @contextmanager

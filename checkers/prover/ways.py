@@ -22,7 +22,7 @@ from theory.sorts import names_in, slots_in, split_front, variable_sorts, varies
 from theory.state import State
 from theory.stations import CC, JAIL, STATIONS
 
-_MAX_WAYS, _MAX_RESIDENTS = 4096, 1600
+_MAX_WAYS, _MAX_RESIDENTS, _MAX_NUMBER = 4096, 40, 10**100
 
 Way = list[Form]
 """Inequalities that are all true together."""
@@ -85,6 +85,8 @@ def _any_of(left: list[Way], right: list[Way]) -> list[Way]:
 def _sign(form: Form, at_least_zero: bool) -> list[Way]:
     if form.keys() <= {ONE}:
         return _ALWAYS if (form.get(ONE, 0) >= 0) == at_least_zero else []
+    if max(map(abs, form.values())) > _MAX_NUMBER:
+        raise Unreadable("a number in a claim may be at most 1e100")
     return [[form if at_least_zero else negative(form) | unit(STRICT)]]
 
 
@@ -160,7 +162,7 @@ class _Expansion:
 
     def _value(self, function: str, extra: State, lattice: Lattice) -> Form:
         if sum(extra) > _MAX_RESIDENTS:
-            raise Unreadable("the claim adds too many residents")
+            raise Unreadable(f"proofs add at most {_MAX_RESIDENTS} residents to a state")
         self.functions[function] = lattice
         slots = [slot for slot, count in zip(self.scope.slots, extra, strict=True) for _ in range(count)]
         return at(function, unit(tuple(map(self.scope.coordinate, slots)))) | self.scope.price(slots)

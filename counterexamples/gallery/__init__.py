@@ -10,7 +10,7 @@ from checkers.check import check_claim
 from checkers.domain import NARROWINGS, Domain
 from checkers.result import Result
 from exact_mdp.solution import Solution
-from theory.files import loads
+from theory.files.instances import loads
 from theory.instance import Instance
 from theory.paper import builtin
 

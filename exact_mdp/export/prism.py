@@ -14,7 +14,7 @@ from itertools import product
 from exact_mdp.limits import placement_count
 from theory.errors import LimitError
 from theory.instance import Instance
-from theory.rationals import fraction_text
+from theory.rationals import count_text, fraction_text
 from theory.stations import CC, JAIL, STATIONS
 
 FORMAT = 1
@@ -105,7 +105,9 @@ def _rewards(instance: Instance) -> tuple[list[str], Fraction]:
 def to_prism(instance: Instance) -> str:
     layout, rule, classes = instance.layout, instance.decisions, range(len(instance.classes))
     if (count := placement_count(instance)) > MAX_COMMANDS:
-        raise LimitError(f"a day's arrivals can be placed in {count:,} ways; the export takes {MAX_COMMANDS:,}")
+        raise LimitError(
+            f"a day's arrivals can be placed in {count_text(count)} ways; the export takes {MAX_COMMANDS:,}"
+        )
     rewards, raised = _rewards(instance)
     shift = {_slot(j, m, los): _slot(j, m, los - 1) if los else 0 for j, m, los in layout.slots}
     starts = [p for p, _ in _days(instance)] if rule == "batch" else [Fraction(1)]

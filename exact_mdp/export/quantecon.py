@@ -19,6 +19,7 @@ from exact_mdp.iteration import bellman_sweep
 from exact_mdp.limits import require_memory, require_solvable, shrinking_advice
 from theory.errors import LimitError
 from theory.instance import Instance
+from theory.rationals import count_text
 from theory.state_table import slot_columns
 
 FORMAT = 1
@@ -79,7 +80,7 @@ def to_quantecon(instance: Instance) -> QuantEconArrays:
     actions = [(n, a, plan) for n, row in enumerate(seen) for a, plan in enumerate(_plans(circuit, row))]
     entries = [(k, i, p) for k, (_, _, plan) in enumerate(actions) for i, p in plan.items()]
     count = size * len(entries) * len(law)
-    require_memory(50 * count, f"the transition matrix has {count:,} entries", shrinking_advice(instance))
+    require_memory(50 * count, f"the transition matrix has {count_text(count)} entries", shrinking_advice(instance))
     action, placement, chance = map(np.array, zip(*entries, strict=True))
     (cells, successors), cost = sweep.indices(), float_costs(instance, shape, (0,) * len(shape))[0]
     rows = (np.arange(size) * len(actions) + action[:, None]).ravel()

@@ -11,6 +11,7 @@ mean stay is the same.
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -82,6 +83,12 @@ class WeeklyModel:
         pairs = [(self.classes[m].cutoff or 0, self.classes[m].stay[j]) for j, m in self.cells]
         return np.array([(int(cutoff * stay), cutoff) for cutoff, stay in pairs], dtype=np.int64)
 
+    @property
+    def value_scale(self) -> Fraction:
+        """The discounted cost of having one resident for ever, where that is dearest; 1 an epoch if it is free."""
+        dearest = np.abs(self.costs(np.eye(len(self.cells), dtype=np.int64))[0]).max()
+        return Fraction(dearest or 1) / (1 - self.discount)
+
     def cost_curves(self, most: int) -> tuple[Array, Array]:
         """Holding costs by station, and costs per resident by cell, at the occupancies 0 to `most`."""
 
@@ -107,8 +114,8 @@ class WeeklyModel:
 
     def class_index(self, name: str | int) -> int:
         """A class by its name or by its position in the file, counted from 0."""
-        if isinstance(name, int) and not isinstance(name, bool) and 0 <= name < len(self.classes):
-            return name
+        if isinstance(name, numbers.Integral) and not isinstance(name, bool) and 0 <= int(name) < len(self.classes):
+            return int(name)
         if name not in self.names:
             raise InputError(f"unknown class '{clip(str(name))}'. {suggest(str(name), self.names)}")
         return self.names.index(str(name))

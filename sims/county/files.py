@@ -10,7 +10,7 @@ from itertools import groupby
 from sims.county.fields import FIELDS, OBSERVABLES, Field
 from sims.county.scenario import SOURCES, Observed, Parameter, Scenario
 from theory.errors import InputError, clip, suggest, within
-from theory.files import parse_keys
+from theory.files.text import parse_keys
 from theory.rationals import rational
 from theory.schema import shown
 

@@ -12,8 +12,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from exact_mdp.compiling import compiled
 from exact_mdp.costs import Array
-from exact_mdp.kernel import compiled
 from sims.learning.critic import Basis
 from sims.learning.rule import Surface, surface_price
 from sims.learning.settings import Diverged

@@ -13,10 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exact_mdp.compiling import compiled
 from exact_mdp.costs import Array
 from exact_mdp.evaluation import long_run
-from exact_mdp.kernel import compiled
-from exact_mdp.solution import check_whole
 from exact_mdp.weekly.model import WeeklyModel
 from exact_mdp.weekly.solver import solve_for_gaps
 from sims.learning.gaps import require_small_daily
@@ -25,6 +24,7 @@ from sims.learning.settings import Settings
 from sims.learning.training import train
 from sims.weekly.dynamics import Dynamics, dynamics_of, epoch_cost, sample_epoch
 from sims.weekly.from_daily import weekly_from_daily
+from theory.arguments import check_whole
 from theory.errors import LimitError, within
 from theory.instance import Instance
 from theory.progress import Progress, silent

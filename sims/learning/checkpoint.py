@@ -14,7 +14,7 @@ import numpy as np
 
 from exact_mdp.costs import Array
 from theory.errors import InputError, clip, within
-from theory.files import write_atomically
+from theory.files.writing import save_checkpoint
 
 FORMAT = 1
 
@@ -26,7 +26,7 @@ def write_checkpoint(
     header = json.dumps({"format": FORMAT, "kind": "checkpoint", "run": run, "position": position})
     archive = io.BytesIO()
     np.savez(archive, header=np.frombuffer(header.encode(), dtype=np.uint8), **arrays)  # type: ignore[arg-type]
-    write_atomically(path, archive.getvalue())
+    save_checkpoint(path, archive.getvalue())
 
 
 def read_checkpoint(

@@ -14,8 +14,8 @@ from collections.abc import Collection
 
 import numpy as np
 
+from exact_mdp.compiling import compiled
 from exact_mdp.costs import Array
-from exact_mdp.kernel import compiled
 from exact_mdp.weekly.model import WeeklyModel
 from sims.learning.actor import improve
 from sims.learning.critic import Basis, fit, inequalities, moments

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exact_mdp.compiling import compiled
 from exact_mdp.costs import Array
 from exact_mdp.evaluation import Gap, Placer, evaluate_policy, least_score
-from exact_mdp.kernel import compiled
 from exact_mdp.limits import stored_states
 from exact_mdp.weekly.box import sweep_work
 from exact_mdp.weekly.model import WeeklyModel

@@ -10,16 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from checkers.structure import Use, read_json
+from checkers.structure import Use
 from exact_mdp.costs import Array
-from exact_mdp.solution import check_whole
 from exact_mdp.weekly.model import WeeklyModel
 from sims.learning import rule as rules
 from sims.learning.rule import Rule, Surface, table_of
 from sims.weekly.dynamics import dynamics_of
 from sims.weekly.files import MAX_COUNT, read_state, weekly_from_dict
+from theory.arguments import check_whole, takes_numpy_numbers
 from theory.errors import InputError, clip, suggest, within
-from theory.files import write_atomically
+from theory.files.text import read_json
+from theory.files.writing import write_atomically
 from theory.rationals import rational
 
 FORMAT = 1
@@ -55,6 +56,7 @@ class Policy:
         rules.proportions(self.rule, read_state(self.model, state), shares)
         return self.model.by_cell(shares)
 
+    @takes_numpy_numbers
     def place(
         self,
         state: object,
@@ -87,6 +89,7 @@ class Policy:
             raise InputError("own_cost: every station is closed")
         return stations[-1 - int(np.argmin(costs[::-1]))]
 
+    @takes_numpy_numbers
     def split(self, state: object, count: int, group: str | int = 0) -> dict[str, int]:
         """How many of a batch of one class go to each station."""
         check_whole("count", count, 0, MAX_SPLIT)
@@ -180,7 +183,11 @@ def load_policy(path: str | os.PathLike[str]) -> Policy:
         return policy_from_dict(read_json(path, MAX_POLICY_BYTES), os.fspath(path))
 
 
-def save_policy(policy: Policy, path: str | os.PathLike[str]) -> None:
-    """Write a policy as JSON, atomically. Its floats are read back exactly."""
+def policy_text(policy: Policy) -> str:
+    """JSON, whose floats are read back exactly."""
     lines = [f" {json.dumps(key)}: {json.dumps(part, allow_nan=False)}" for key, part in policy.to_dict().items()]
-    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def save_policy(policy: Policy, path: str | os.PathLike[str]) -> None:
+    write_atomically(path, policy_text(policy))

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exact_mdp.compiling import compiled
 from exact_mdp.costs import Array
-from exact_mdp.kernel import compiled
 from sims.weekly.dynamics import Dynamics, epoch_cost, sample_epoch
 
 

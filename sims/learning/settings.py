@@ -6,7 +6,7 @@ import math
 import numbers
 from dataclasses import dataclass
 
-from exact_mdp.solution import check_whole
+from theory.arguments import check_whole
 from theory.errors import InputError, clip, suggest
 
 ALGORITHMS = ("corrected", "printed")

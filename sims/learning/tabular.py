@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exact_mdp.compiling import compiled
 from exact_mdp.costs import Array
-from exact_mdp.kernel import compiled
 from exact_mdp.limits import require_memory
 from exact_mdp.weekly.model import WeeklyModel
 from sims.learning.fill_in import fill_in

@@ -154,7 +154,7 @@ def train(
     with within(model.source):
         run = _Training(model, settings, uses)
     if checkpoint is not None:
-        (run.resume if os.path.exists(checkpoint) else run.save)(checkpoint)
+        (run.resume if os.path.isfile(checkpoint) else run.save)(checkpoint)
     resumed_from, due = run.done, time.monotonic() + CHECKPOINT_SECONDS
     try:
         while run.done < run.total:

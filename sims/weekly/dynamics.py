@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exact_mdp.compiling import compiled
 from exact_mdp.costs import Array
-from exact_mdp.kernel import compiled
 from exact_mdp.weekly.model import WeeklyModel
 
 

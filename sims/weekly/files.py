@@ -31,7 +31,7 @@ from exact_mdp.costs import Array
 from exact_mdp.weekly.model import RELEASES, WeeklyClass, WeeklyModel
 from theory import schema
 from theory.errors import InputError, LimitError, clip, suggest, within
-from theory.files import parse_keys, read_text
+from theory.files.text import parse_keys, read_text
 from theory.formula import Formula, parse_formula
 from theory.rationals import decimal_text, rational
 from theory.state import unique_keys
@@ -72,7 +72,7 @@ def _discount(value: object) -> Fraction:
 
 
 class _Class(schema.Table):
-    name: schema.Name
+    name: schema.Name = schema.LONE_CLASS
     arrivals: Annotated[Fraction, PlainValidator(_rate)]
     stay: dict[schema.Name, Annotated[Fraction, PlainValidator(_stay)]]
     recidivism: dict[schema.Name, schema.CostText] = Field(default_factory=dict)
@@ -109,11 +109,10 @@ def weekly_from_dict(keys: object, source: str | None = None) -> WeeklyModel:
         holding = _formulas(spec.holding, stations, "holding")
         for formula in holding:
             formula(0)
-        classes: list[WeeklyClass] = []
-        for number, group in enumerate(spec.classes, 1):
-            if any(group.name == earlier.name for earlier in classes):
-                raise InputError(f'class[{number}].name = "{group.name}": two classes have this name')
-            classes.append(_build_class(group, stations, spec.releases, f"class[{number}]"))
+        schema.check_names(spec.classes)
+        classes = [
+            _build_class(group, stations, spec.releases, f"class[{n}]") for n, group in enumerate(spec.classes, 1)
+        ]
         if (load := sum(group.arrivals * max(group.stay) for group in classes)) > MAX_LOAD:
             raise LimitError(f"arrivals times the longest stay add up to {float(load):,.0f}; the limit is {MAX_LOAD:,}")
         expect = tuple(spec.expect.items())

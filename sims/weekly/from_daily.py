@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from fractions import Fraction
 
-from exact_mdp.solution import check_whole
 from exact_mdp.weekly.model import RELEASES, WeeklyModel
 from sims.weekly.files import LEAST_RATE, weekly_from_dict
+from theory.arguments import check_whole
 from theory.errors import InputError, clip, suggest, within
 from theory.instance import Instance
 from theory.rationals import bits, fraction_text

@@ -9,13 +9,13 @@ from typing import Annotated
 import typer
 
 import turnstile
-from theory.errors import TurnstileError
 from turnstile.cli import checking, exploring, instances, learning, proving, simulating
+from turnstile.cli.exits import exit_code, guarded
 
 app = typer.Typer(
     help="Find out, with certainty, which structural claims about a placement MDP are true.\n\n"
     "Exit codes: 0 as claimed or expected; 1 a violation or a counterexample; 2 bad input or over a limit; "
-    "3 undecided.\n\nA research tool: never advice on a real person's sentence.",
+    "3 undecided; 4 an internal error.\n\nA research tool: never advice on a real person's sentence.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -39,7 +39,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     instances.export,
 )
 for _command in _COMMANDS:
-    app.command()(_command)
+    app.command()(guarded(_command))
 
 
 def _version(asked: bool) -> None:
@@ -56,15 +56,4 @@ def _options(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        # A class's name must not crash the run on a terminal that cannot show it.
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    try:
-        app(prog_name="turnstile")
-    except TurnstileError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
-    except MemoryError:
-        print("error: the machine ran out of memory; use a smaller instance or domain", file=sys.stderr)
-        sys.exit(2)
+    sys.exit(exit_code(lambda: app(prog_name="turnstile")))

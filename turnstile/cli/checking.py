@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import time
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +14,7 @@ import typer
 import turnstile
 from theory.errors import InputError, TurnstileError, within
 from turnstile import terminal
+from turnstile.cli.exits import report_failure, worst
 from turnstile.cli.options import (
     Cap,
     CheckpointFolder,
@@ -30,8 +32,6 @@ from turnstile.cli.options import (
 
 if TYPE_CHECKING:
     from turnstile.report import Report
-
-    _Run = tuple[str, Report | str, float]
 
 
 def _expanded(files: list[str]) -> list[str]:
@@ -51,42 +51,47 @@ def _expanded(files: list[str]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _keep_inputs(inputs: list[str | None], outputs: list[str | None]) -> None:
-    read = {os.path.realpath(path) for path in inputs if path}
-    for path in outputs:
-        if path and os.path.realpath(path) in read:
-            raise InputError(f"{path}: this is an input, and would be overwritten; choose another name")
+def _write_certificates(report: Report, folder: Path, others: list[str | None]) -> None:
+    """Their names are known only now. `others` are the run's other outputs."""
+    from checkers.certificate import certificate_text
+    from theory.files.outputs import Output, json_of_kind, reserve
 
-
-def _write_certificates(report: Report, folder: Path) -> None:
     for number, result in enumerate(report, 1):
         if result.witness:
-            path = folder / f"{result.name if result.name in turnstile.CLAIMS else f'conjecture-{number}'}.json"
+            name = result.name if result.name in turnstile.CLAIMS else f"conjecture-{number}"
+            output = Output(folder / f"{name}.json", json_of_kind("counterexample"))
+            reserve([output, *others])
             with within(report.instance.source):
-                turnstile.certify(report.instance, result, path)
-            print(f"Wrote {path}", file=sys.stderr)
+                output.write(certificate_text(turnstile.certify(report.instance, result)))
+            print(f"Wrote {output.path}", file=sys.stderr)
+
+
+@dataclass(frozen=True)
+class _Run:
+    """One file's report, or else the error that stopped it."""
+
+    file: str
+    report: Report | None
+    error: str
+    code: int
+    seconds: float
 
 
 def _run(file: str, options: dict[str, Any], *, keep_solution: bool) -> _Run:
-    """A file that is refused does not stop the others."""
-    from dataclasses import replace
-
+    """A file that is refused, or that meets an internal error, does not stop the others."""
     start = time.monotonic()
     try:
         with terminal.progress_bar() as progress:
             report = turnstile.check(file, **options, progress=progress)
-    except TurnstileError as error:
-        print(f"error: {error}", file=sys.stderr)
-        return file, str(error), time.monotonic() - start
-    return file, report if keep_solution else replace(report, solution=None), time.monotonic() - start
-
-
-def _code(run: _Run) -> int:
-    return 2 if isinstance(run[1], str) else run[1].exit_code
+    except Exception as error:
+        message, code = report_failure(error)
+        return _Run(file, None, message, code, time.monotonic() - start)
+    report = report if keep_solution else replace(report, solution=None)
+    return _Run(file, report, "", report.exit_code, time.monotonic() - start)
 
 
 def _json(runs: list[_Run], code: int) -> dict[str, object]:
-    each: list[Any] = [{"file": file, "error": x} if isinstance(x, str) else x.to_dict() for file, x, _ in runs]
+    each: list[Any] = [run.report.to_dict() if run.report else {"file": run.file, "error": run.error} for run in runs]
     claims = [claim | {"file": entry["file"]} for entry in each for claim in entry.get("claims", ())]
     return {"format": 1, "files": each, "claims": claims, "exit_code": code}
 
@@ -123,12 +128,16 @@ def check(
 
     By default the paper's eight main claims are checked, with any that the file adds or pins.
     """
+    from theory.files.outputs import reserve
+    from theory.files.writing import write_atomically
     from turnstile.file_kinds import kind_of, refuse_daily_options
 
     if certificates is not None and (horizon, values, policy) != (None, None, None):
         raise InputError("--certificates: these are about the optimal values over the infinite horizon")
     paths, runs = _expanded(files), []
-    _keep_inputs([*paths, values, policy], [junit, html, latex, structure])
+    named = [junit, html, latex, structure]
+    folders = [os.path.join(folder, "any file") for folder in [certificates] if folder is not None]
+    reserve([*named, *folders], [*paths, values, policy])
     for path in paths:
         if kind_of(path) != "daily":
             refuse_daily_options(path, {"certificates": certificates, "html": html, "latex": latex, "dry_run": dry_run})
@@ -143,30 +152,36 @@ def check(
         found = turnstile.dry_run(paths[0], claim, check=True, conjectures=conjecture, cap=cap, decisions=decisions)
         terminal.print_forecast(paths[0], found, as_json)
         return
+    codes = []
     for number, path in enumerate(paths, 1):
         runs.append(run := _run(path, options, keep_solution=html is not None))
-        if isinstance(report := run[1], str):
+        codes.append(run.code)
+        if run.report is None:
             continue
         if not as_json:
-            terminal.print_report(report)
-            print("\n" * several, end="")
+            terminal.print_report(run.report)
+            print("\n" if several else "", end="")
         elif not several:
-            terminal.print_json(report.to_dict())
+            terminal.print_json(run.report.to_dict())
         if certificates is not None:
-            _write_certificates(report, Path(certificates, f"{number}-{Path(path).stem}" * several))
-    code = next((worst for worst in (2, 1, 3) if worst in map(_code, runs)), 0)
+            folder = Path(certificates, f"{number}-{Path(path).stem}") if several else Path(certificates)
+            try:
+                _write_certificates(run.report, folder, named)
+            except TurnstileError as refusal:
+                codes.append(report_failure(refusal).code)
+    code = worst(codes)
     if several and as_json:
         terminal.print_json(_json(runs, code))
     elif several:
-        faulty = [run[0] for run in runs if _code(run)]
+        faulty = [run.file for run in runs if run.code]
         print(f"{len(runs) - len(faulty)} of {len(runs)} files are as claimed or expected.", *faulty, sep="\n  not: ")
-    if structure is not None and not all(isinstance(report, str) for _, report, _ in runs):
+    reports = [run.report for run in runs if run.report]
+    if structure is not None and reports:
         print(f"Wrote {structure}", file=sys.stderr)
     if junit is not None:
-        from theory.files import write_atomically
         from turnstile.junit import junit_xml
 
-        write_atomically(junit, junit_xml(runs))
-    if reports := [report for _, report, _ in runs if not isinstance(report, str)]:
+        write_atomically(junit, junit_xml([(run.file, run.report or run.error, run.seconds) for run in runs]))
+    if reports:
         write_documents(reports, html, latex)
     raise typer.Exit(code)

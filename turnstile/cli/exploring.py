@@ -78,7 +78,11 @@ def search(
     The same command again carries on from where it stopped. Exit 1 if one is found, and 0 if not;
     3 if the claim has no case in the family.
     """
+    from theory.files.outputs import reserve
+    from turnstile.explore import search_outputs
+
     wanted = one_claim(claim, conjecture)
+    reserve([*search_outputs(out), html, latex])
     if sentences is not None and (classes, jail, cc) != (None, None, None):
         raise InputError(f"--sentences {clip(sentences)}: this takes the place of --classes, --jail and --cc")
     given: dict[str, Any] = {"classes": classes, "decisions": decisions, "jail": jail, "cc": cc, "arrivals": arrivals}
@@ -209,8 +213,10 @@ def audit(
 
     Exit 1 only if a gallery case, a slip or a proof is no longer borne out.
     """
+    from theory.files.outputs import reserve
     from turnstile import audit_text
 
+    reserve([html, latex])
     with terminal.progress_bar() as progress:
         found = turnstile.audit(workers=workers, progress=progress)
     if as_json:

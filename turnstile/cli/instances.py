@@ -141,9 +141,7 @@ def claims(as_json: Json = False) -> None:
         return
     for claim in listed:
         statements = ";\n         ".join(map(repr, claim.statements))
-        typer.echo(
-            f"{typer.style(claim.name, bold=True)}\n  {claim.summary}\n  text:  {statements}\n  LaTeX: {claim.latex}\n"
-        )
+        typer.echo(f"{terminal.styled(claim.name)}\n  {claim.summary}\n  text:  {statements}\n  LaTeX: {claim.latex}\n")
 
 
 def totals(file: File, as_json: Json = False) -> None:
@@ -151,7 +149,7 @@ def totals(file: File, as_json: Json = False) -> None:
 
     For one class with at most one arrival a day.
     """
-    from theory.rationals import fraction_text
+    from theory.rationals import figures_text, fraction_text, percent_text
 
     found = turnstile.totals_loss(file)
     costs = {"optimal": found.optimal, "at_least": found.at_least, "cost": found.cost, "loss": found.loss}
@@ -160,10 +158,10 @@ def totals(file: File, as_json: Json = False) -> None:
         exact = {name: fraction_text(value, always_ratio=True) for name, value in costs.items()}
         terminal.print_json({"format": 1, **exact, "rule": rule})
         return
-    print(f"From the empty system the optimal policy costs {float(found.optimal):.10g}.")
-    share = f" ({float(found.loss / found.optimal):.3%})" if found.optimal > 0 else ""
-    print(f"This rule on totals costs {float(found.cost):.10g}, a loss of {float(found.loss):.6g}{share}:")
+    print(f"From the empty system the optimal policy costs {figures_text(found.optimal)}.")
+    share = f" ({percent_text(found.loss / found.optimal, 3)})" if found.optimal > 0 else ""
+    print(f"This rule on totals costs {figures_text(found.cost)}, a loss of {figures_text(found.loss, 6)}{share}:")
     for (jail, cc), station in found.rule.items():
         print(f"  {jail} in jail and {cc} in CC: {station}")
     exhausted = found.at_least == found.cost
-    print("No such rule does better." if exhausted else f"No such rule costs less than {float(found.at_least):.10g}.")
+    print("No such rule does better." if exhausted else f"No such rule costs less than {figures_text(found.at_least)}.")

@@ -54,7 +54,7 @@ Latex = Annotated[str | None, option("FILE", "Also write the verdicts and witnes
 
 
 def write_documents(thing: Any, html: str | None, latex: str | None) -> None:
-    from theory.files import write_atomically
+    from theory.files.writing import write_atomically
 
     for path, render in ((html, "to_html"), (latex, "to_latex")):
         if path is not None:

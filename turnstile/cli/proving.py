@@ -39,8 +39,10 @@ def prove(
 
     Exit 0 if it is proved, 1 if the search finds a counterexample of this shape, and 3 if neither.
     """
-    from theory.files import write_atomically
+    from theory.files.outputs import reserve
+    from theory.files.writing import write_atomically
 
+    reserve([out, structure, smt, latex])
     with terminal.progress_bar() as progress:
         found = turnstile.prove(
             one_claim(claim, conjecture),

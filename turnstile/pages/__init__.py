@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from exact_mdp.solution import Solution
-from theory.files import dumps
+from theory.files.instances import dumps
 from theory.paper import CLAIMS
 from turnstile.pages.graph import drawing
 from turnstile.pages.mathml import to_mathml

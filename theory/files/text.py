@@ -1,0 +1,114 @@
+"""The one place that decodes input, and turns TOML or JSON into keys."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import os
+import re
+import tomllib
+from collections.abc import Callable
+from typing import Any
+
+from theory.errors import InputError, LimitError, clip, note
+from theory.schema import exact_decimal
+from theory.state import unique_keys
+
+MAX_INSTANCE_BYTES = 256_000
+MAX_KEY_PARTS = 16
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_UNASSIGNED_IN_1252 = frozenset(b"\x81\x8d\x8f\x90\x9d")
+
+
+# A string or a comment of TOML. Each may be left open, so that no match fails after a long scan.
+_NOT_A_KEY = re.compile(
+    r"""
+      \"\"\" (?: \\. | [^\\] )*? (?: "{3,5} | \\?\Z )
+    | ''' .*? (?: '{3,5} | \Z )
+    | " (?: \\[^\n] | [^"\\\n] )* "?
+    | ' [^'\n]* '?
+    | \# [^\n]*
+    """,
+    re.VERBOSE | re.DOTALL,
+)
+
+
+def read_text(path: str | os.PathLike[str], most: int = MAX_INSTANCE_BYTES) -> str:
+    """A file's text, in UTF-8, in whatever its byte-order mark says, or else in Windows-1252."""
+    try:
+        with open(path, "rb") as stream:
+            data = stream.read(most + 1)
+    except OSError as error:
+        raise InputError(f"cannot read this file: {error.strerror}") from None
+    if len(data) > most:
+        raise LimitError(f"the file is larger than the limit of {most:,} bytes")
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if marked is None and b"\0" in data:
+        raise InputError("the file is binary, or UTF-16 without a byte-order mark: save it as UTF-8")
+    try:
+        text = data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if marked or not _UNASSIGNED_IN_1252.isdisjoint(data):
+            raise InputError(f"line {line} is not valid {marked or 'utf-8'}: save the file as UTF-8") from None
+        # Digits are the same in every code page, so a wrong guess can garble a name but not a number.
+        note(f"{os.fspath(path)}: line {line} is not UTF-8, so the file was read as Windows-1252.")
+        text = data.decode("cp1252")
+    if "\0" in text:
+        raise InputError("the file is binary: save it as UTF-8 text")
+    return text.lstrip("\ufeff")
+
+
+def read_json(path: str | os.PathLike[str], most: int, parse_float: Callable[[str], object] = float) -> Any:
+    """The keys of a JSON file that Turnstile wrote."""
+    text = read_text(path, most)
+    try:
+        return json.loads(text, parse_float=parse_float, object_pairs_hook=unique_keys)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid JSON: {clip(str(error))}") from None
+
+
+def _refuse_long_keys(text: str) -> None:
+    """tomllib takes time and memory in the square of a dotted key's length."""
+    for stretch in re.split(r"[=,\n\[\]{}]", _NOT_A_KEY.sub("x", text)):
+        if (parts := stretch.count(".") + 1) > MAX_KEY_PARTS:
+            raise LimitError(f"the key {clip(stretch.strip(), 40)} has {parts:,} parts; the limit is {MAX_KEY_PARTS}")
+
+
+def parse_keys(text: str) -> object:
+    """The keys of a TOML or JSON text, with every decimal kept exact."""
+    text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
+    is_json = text.lstrip().startswith("{")
+    try:
+        if is_json:
+            return json.loads(text, parse_float=exact_decimal, object_pairs_hook=unique_keys)
+        _refuse_long_keys(text)
+        return tomllib.loads(text, parse_float=exact_decimal)
+    except RecursionError:
+        raise LimitError("the brackets nest too deeply") from None
+    except ValueError as error:
+        reason = str(error).split("; use sys.set_int_max_str_digits")[0]
+        raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {reason}{_at_line(text, reason)}") from None
+
+
+def _at_line(text: str, reason: str) -> str:
+    """The line that a parser's message points to, and its likely fault."""
+    number = re.search(r"line (\d+)", reason)
+    lines = text.rstrip().split("\n")
+    line = lines[min(int(number[1]), len(lines)) - 1] if number else lines[-1]
+    hints = {
+        "[“”‘’]": "Use straight quotes.",
+        "\u00a0": "Replace the no-break space with an ordinary one.",
+        r"=\s*\d+,\d": "Write decimals with a point.",
+        r"""^[^"']*=[^"']*[/*^]""": "Put fractions and formulas in quotes.",
+    }
+    hint = next((advice for pattern, advice in hints.items() if re.search(pattern, line[:500])), None)
+    return f"\n  {clip(line.strip(), 100)}" + (f"\n  {hint}" if hint else "")
