@@ -15,6 +15,7 @@ from exact_mdp.limits import stored_states
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"
 FAULTS = ROOT / "tests" / "faults"
+STORED = ROOT / "tests" / "stored"
 EXAMPLES = ROOT / "examples"
 RULES = ("batch", "sequential", "per-class")
 

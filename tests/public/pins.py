@@ -1,0 +1,134 @@
+"""What is public, worked out from the installed product. `python tests/public/pins.py` pins it as it now is.
+
+Run that only to add to the pins, when the tests here pass: whatever was released must stay.
+"""
+
+import inspect
+import io
+import json
+import shlex
+import shutil
+import sys
+import tempfile
+from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
+from pathlib import Path
+from unittest import mock
+
+import typer.main
+
+import turnstile
+from turnstile import cli
+
+HERE = Path(__file__).parent
+TESTS, EXAMPLES = HERE.parent, HERE.parent.parent / "examples"
+
+EXACT = [
+    "claims",
+    "check examples/one-class.toml",
+    "check examples/two-classes.toml --cap 1 --decisions sequential",
+    "check examples/concave.toml --horizon 3 --only staying",
+    "check examples/hazard.toml examples/absent.toml --claim proposition-2 --conjecture 'V(s + e(j,m,l)) <= V(s)'",
+    "check examples/tabled.toml --values stored/table-1.csv --policy stored/table-1.csv",
+    "check examples/weekly-a.toml --cap 4",
+    "check examples/weekly-refutes-theorem-1.toml --cap 2",
+    "check examples/weekly-three-stations.toml --cap 2",
+    "check stored/learning/policy-1-fitted.json --cap 3",
+    "solve examples/two-classes.toml",
+    "solve examples/one-class.toml --exact --horizon 4",
+    "solve examples/weekly-a.toml --at '{\"jail\": 2}'",
+    "solve stored/learning/policy-1-table.json",
+    "search total-occupancy --classes 1 --max-states 9 --max-coefficient 3 --workers 1 --seconds 600 --out found",
+    "prove theorem-1 --jail 1 --cc 2",
+    "prove 'V(s + e(j,m,l)) >= V(s)' --jail 1 --cc 1 --seconds 0",
+    "verify stored/counterexample-1.json",
+    "verify stored/proof-1.json",
+    "sweep examples/two-classes.toml --claim proposition-1 --vary discount=0.5,0.9 --workers 1 --out map",
+    "totals examples/totals.toml",
+]
+COUNTY = "--set run.days=20 --set run.warm_up=0 --replications 2"
+# These depend on the machine, or on floats that are sampled. Their keys and types are pinned, and not their figures.
+SHAPE_ONLY = [
+    "check examples/small-model.toml --dry-run",
+    "learn examples/weekly-a.toml --iterations 200",
+    "approximate examples/one-class.toml",
+    "simulate examples/one-class.toml --replications 2 --days 5",
+    f"simulate case-study --policy static {COUNTY}",
+    f"case-study --only parameters,fit {COUNTY}",
+    f"calibrate {COUNTY}",
+]
+FREE_TO_CHANGE = {"text", "notes", "details", "evidence", "error", "note", "sweeps", "margin_error", "margin"}
+FREE_TO_CHANGE |= {"truncated_mass", "truncation_error"}
+
+
+def parameters(function):
+    with suppress(ValueError, TypeError):
+        return [
+            [
+                p.name,
+                p.kind.name,
+                "required" if p.default is p.empty else getattr(p.default, "__name__", repr(p.default)),
+            ]
+            for p in inspect.signature(function).parameters.values()
+        ]
+    return []
+
+
+def members(cls):
+    names = {*dir(cls), *getattr(cls, "__dataclass_fields__", ())}
+    public = sorted(name for name in names if not name.startswith("_") and not hasattr(tuple, name))
+    return {
+        name: parameters(getattr(cls, name)) if inspect.isfunction(getattr(cls, name, 0)) else [] for name in public
+    }
+
+
+def interface():
+    """Each public name with its parameters, each class's members, and each command's flags."""
+    found = {}
+    for module in (turnstile, turnstile.language, turnstile.strategies):
+        for name in module.__all__:
+            thing, place = getattr(module, name), f"{module.__name__}.{name}"
+            found[place] = parameters(thing) if callable(thing) else []
+            if inspect.isclass(thing):
+                found |= {f"{place}.{member}": own for member, own in members(thing).items()}
+    for name, command in typer.main.get_command(cli.app).commands.items():
+        for option in command.params:
+            found |= {f"turnstile {name} {flag}": [] for flag in option.opts}
+    return found
+
+
+def prepare(folder):
+    shutil.copytree(EXAMPLES, folder / "examples")
+    shutil.copytree(TESTS / "stored", folder / "stored")
+    shutil.copy(TESTS / "faults" / "one.toml", folder / "examples" / "totals.toml")
+    shutil.copy(TESTS / "reference" / "one-class.toml", folder / "examples" / "tabled.toml")
+
+
+def result(command):
+    """A command's JSON and exit code, in a folder made by `prepare`."""
+    out, arguments = io.StringIO(), ["turnstile", *shlex.split(command), "--json"]
+    with redirect_stdout(out), redirect_stderr(io.StringIO()), mock.patch.object(sys, "argv", arguments):
+        try:
+            cli.main()
+        except SystemExit as stop:
+            return {"code": stop.code or 0, "json": json.loads(out.getvalue())}
+
+
+def shape(value):
+    """One item stands for a whole list."""
+    if isinstance(value, dict):
+        return {key: shape(item) for key, item in value.items()}
+    return [shape(item) for item in value[:1]] if isinstance(value, list) else value
+
+
+def write(path, table):
+    rows = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in table.items())
+    path.write_text("{\n" + ",\n".join(rows) + "\n}\n")
+
+
+if __name__ == "__main__":
+    target = Path(sys.argv[1] if sys.argv[1:] else HERE).resolve()
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        prepare(Path(scratch))
+        results = {x: result(x) for x in EXACT} | {x: shape(result(x)) for x in SHAPE_ONLY}
+        write(target / "results.json", results | {"audit": shape(turnstile.audit().to_dict())})
+    write(target / "interface.json", interface())

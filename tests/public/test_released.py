@@ -1,0 +1,87 @@
+"""A program written against a release keeps working, and what a release stored still opens."""
+
+import json
+import shutil
+
+import numpy as np
+import pins
+import pytest
+from helpers import EXAMPLES, FAULTS, STORED, group, make
+
+import turnstile
+
+RESULTS = json.loads((pins.HERE / "results.json").read_text())
+
+
+def test_every_name_parameter_and_flag_is_still_there():
+    now = pins.interface()
+    for name, before in json.loads((pins.HERE / "interface.json").read_text()).items():
+        assert name in now
+        by_position = [parameter for parameter in before if "POSITIONAL" in parameter[1]]
+        assert [x[0] for x in now[name][: len(by_position)]] == [x[0] for x in by_position], name
+        current = {parameter[0]: parameter for parameter in now[name]}
+        for parameter, kind, default in before:
+            assert current.pop(parameter)[1:] == [kind, default] or default == "required", (name, parameter)
+        assert all(default != "required" for _, _, default in current.values()), name
+
+
+def differences(before, now, exact, place="$"):
+    """Keys may be added. None may go, or change its type; nor its value, if that is exact."""
+    if isinstance(before, dict) and isinstance(now, dict):
+        for key, value in before.items():
+            if key not in now:
+                yield f"{place}.{key} is gone"
+            else:
+                yield from differences(value, now[key], exact and key not in pins.FREE_TO_CHANGE, f"{place}.{key}")
+    elif isinstance(before, list) and isinstance(now, list | tuple):
+        if exact and before and len(before) != len(now):
+            yield f"{place} has {len(now)} items, not {len(before)}"
+        for number, pair in enumerate(zip(before, now, strict=False)):
+            yield from differences(*pair, exact, f"{place}[{number}]")
+    elif not exact:
+        if None not in (before, now) and type(before) is not type(now) and {type(before), type(now)} != {int, float}:
+            yield f"{place} is {now!r}, not like {before!r}"
+    elif now != (pytest.approx(before, rel=1e-5, abs=1e-5) if isinstance(before, float) else before):
+        yield f"{place} is {now!r}, not {before!r}"
+
+
+@pytest.mark.parametrize("command", pins.EXACT + pins.SHAPE_ONLY)
+def test_each_commands_json(command, tmp_path, monkeypatch):
+    pins.prepare(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    assert list(differences(RESULTS[command], pins.result(command), command in pins.EXACT)) == []
+
+
+@pytest.mark.xdist_group("audit")
+def test_the_audits_json(audit):
+    assert list(differences(RESULTS["audit"], audit.to_dict(), exact=False)) == []
+
+
+def test_a_change_to_the_json_would_be_seen():
+    before = {"claims": [{"verdict": "holds", "checked": 3, "notes": ["a"]}]}
+    now = {"claims": [{"checked": 4, "notes": [1], "new": 0}, {}]}
+    assert len(list(differences(before, now, exact=True))) == 4
+
+
+def test_a_stored_instance_and_its_exports():
+    model = turnstile.load(STORED / "instance-1.toml")
+    assert model == turnstile.load(EXAMPLES / "hazard.toml")
+    tiny = FAULTS / "one.toml"
+    assert turnstile.to_prism(turnstile.loads(tiny.read_text())) == (STORED / "exports" / "model-1.prism").read_text()
+    with np.load(STORED / "exports" / "model-1.npz") as stored:
+        assert stored["R"] == pytest.approx(turnstile.to_quantecon(tiny).arguments["R"])
+
+
+@pytest.mark.parametrize("merged", [False, True])
+def test_a_solve_resumes_from_a_stored_checkpoint(merged, tmp_path, monkeypatch):
+    monkeypatch.setattr("exact_mdp.reach.MERGED_FROM", 0 if merged else 10**9)
+    folder = shutil.copytree(STORED / "checkpoints", tmp_path / "kept")
+    solution = turnstile.solve(make(group(jail=4, cc=5)), checkpoint=folder)
+    assert solution.resumed and solution.sweeps == 1 and (solution.merged is not None) == merged
+
+
+def test_a_search_resumes_in_the_folder_that_a_release_wrote(tmp_path):
+    folder = shutil.copytree(STORED / "checkpoints", tmp_path / "found")
+    options = {"classes": 1, "max_states": 9, "max_coefficient": 3, "workers": 1, "seconds": 600}
+    found = turnstile.search("total-occupancy", out=folder, **options)
+    assert found.resumed and found.instance == turnstile.load(STORED / "checkpoints" / "instance.toml")
