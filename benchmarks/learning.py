@@ -18,8 +18,8 @@ from sims.learning.gaps import SIMULATED, curve_judge, simulated_cost, weekly_ga
 from sims.learning.settings import Settings
 from sims.learning.training import train
 from sims.weekly.dynamics import dynamics_of
-from sims.weekly.files import load_weekly
-from turnstile.learning import approximate, check_weekly, learn
+from theory.files.weekly import load_weekly
+from turnstile.api.learning import approximate, check_weekly, learn
 
 SEEDS = range(5)
 

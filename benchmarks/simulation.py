@@ -12,7 +12,7 @@ from benchmarks import simulation_ciw
 from benchmarks.harness import isolated, target
 from sims.county.fields import STATIONS
 from sims.intervals import mean_of
-from turnstile.simulation import calibrate, scenario, simulate
+from turnstile.api.simulating import calibrate, scenario, simulate
 
 PAPER = {9: (0.19, 0.41), 15: (0.10, 0.03)}
 UNINFORMED = {"recidivism.logit_mean": -1, "staffing.caseload": 33, "staffing.overhead": 0, "static.jail_share": 0.44}

@@ -6,10 +6,10 @@ import numpy as np
 
 from benchmarks.harness import isolated, small_model, target, timed
 from exact_mdp.day import day_circuit
-from exact_mdp.merged.plan import Plan
-from exact_mdp.merged.space import space_of
-from exact_mdp.merged.sweep import MergedSweep, aligned
-from exact_mdp.threads import in_shares
+from exact_mdp.register.merged.plan import Plan
+from exact_mdp.register.merged.space import space_of
+from exact_mdp.register.merged.sweep import MergedSweep, aligned
+from exact_mdp.runtime.threads import in_shares
 
 SIZES = [(6, 12), (7, 14), (8, 17)]
 OTHERS = [{"decisions": "sequential"}, {"decisions": "per-class"}, {"severe": (4, 6), "mild": (1, 3), "arrivals": 2}]

@@ -11,16 +11,16 @@ from typing import Any
 
 from checkers import verify
 from checkers.result import Result
-from exact_mdp.iteration import stored_grid
+from exact_mdp.register.stored import stored_grid
 from exact_mdp.solution import Solution
 from theory.errors import InputError, LimitError
-from theory.formula import Formula, formula_text
-from theory.instance import Instance
+from theory.files.schema import to_dict
+from theory.language.sorts import variable_sorts
+from theory.models.formula import Formula, formula_text
+from theory.models.instance import Instance
+from theory.models.stations import STATIONS
 from theory.paper import CLAIMS
 from theory.rationals import fraction_text
-from theory.schema import to_dict
-from theory.sorts import variable_sorts
-from theory.stations import STATIONS
 
 FORMAT = 1
 

@@ -6,20 +6,20 @@ import math
 from collections.abc import Iterable, Mapping
 from functools import cache, partial
 
-from checkers.domain import Domain
-from checkers.inequality import FAILS_BY_TIE, Arithmetic
-from checkers.pairs import scan_pairs
 from checkers.result import Result
-from checkers.scan import Tally, scan
-from checkers.schedule import run_all, sharing_key
+from checkers.scans.domain import Domain
+from checkers.scans.inequality import FAILS_BY_TIE, Arithmetic
+from checkers.scans.pairs import scan_pairs
+from checkers.scans.schedule import run_all, sharing_key
+from checkers.scans.single import Tally, scan
 from checkers.verdict import Findings, conclude, substantive_cases
 from checkers.witness import Witness, explain
 from exact_mdp.solution import Solution
-from theory.claim import Claim
 from theory.errors import LimitError
-from theory.grounding import Case, Grounding, ground
-from theory.hypotheses import Hypothesis, check_hypothesis
-from theory.logic import TRUE, Condition, negate, quantities
+from theory.language.claim import Claim
+from theory.language.grounding import Case, Grounding, ground
+from theory.language.logic import TRUE, Condition, negate, quantities
+from theory.models.hypotheses import Hypothesis, check_hypothesis
 from theory.progress import Progress, silent
 
 PARALLEL_FROM = 100_000

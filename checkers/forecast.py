@@ -10,16 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from exact_mdp.day import day_circuit
-from exact_mdp.limits import cores, memory_budget, stored_states
-from exact_mdp.merged.plan import Plan
-from exact_mdp.merged.space import Space
-from exact_mdp.merged.sweep import MergedSweep, aligned
-from exact_mdp.merged.tables import overhead, table_allowance
-from exact_mdp.reach import merged_space, require_room
+from exact_mdp.register.merged.plan import Plan
+from exact_mdp.register.merged.space import Space
+from exact_mdp.register.merged.sweep import MergedSweep, aligned
+from exact_mdp.register.merged.tables import overhead, table_allowance
+from exact_mdp.register.reach import merged_space, require_room
+from exact_mdp.runtime.limits import cores, memory_budget, stored_states
 from theory.errors import LimitError
-from theory.grounding import Case
-from theory.instance import Instance
-from theory.logic import quantities
+from theory.language.grounding import Case
+from theory.language.logic import quantities
+from theory.models.instance import Instance
 from theory.rationals import count_text
 
 _SAMPLE = 8_000_000

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from textwrap import indent
 
 from checkers.witness import Witness
-from theory.claim import Claim
 from theory.display import Displayed
-from theory.hypotheses import Hypothesis
+from theory.language.claim import Claim
+from theory.models.hypotheses import Hypothesis
 from theory.paper import is_the_papers
 
 

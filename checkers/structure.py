@@ -18,15 +18,15 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from checkers.result import Result
 from checkers.weekly import WeeklyResult
-from exact_mdp.limits import stored_states
-from exact_mdp.reach import MERGED_FROM
-from exact_mdp.weekly.model import WeeklyModel
+from exact_mdp.register.reach import MERGED_FROM
+from exact_mdp.runtime.limits import stored_states
 from theory.errors import InputError, TurnstileError, clip, suggest, within
+from theory.files.schema import from_dict, to_dict
 from theory.files.text import read_json
 from theory.files.writing import is_stream, locked, write_atomically
-from theory.instance import Instance
+from theory.models.instance import Instance
+from theory.models.weekly import WeeklyModel
 from theory.paper import CLAIMS
-from theory.schema import from_dict, to_dict
 
 FORMAT = 2
 KIND = "structure"

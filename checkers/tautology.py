@@ -9,21 +9,10 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice, product
 
-from theory.instance import Instance
-from theory.logic import (
-    FALSE,
-    TRUE,
-    Atom,
-    Condition,
-    Junction,
-    Linear,
-    Quantity,
-    at_least_zero,
-    atoms,
-    negate,
-)
-from theory.state import add
-from theory.stations import CC, JAIL
+from theory.language.logic import FALSE, TRUE, Atom, Condition, Junction, Linear, Quantity, at_least_zero, atoms, negate
+from theory.models.instance import Instance
+from theory.models.state import add
+from theory.models.stations import CC, JAIL
 
 # Past this size the answer is "not known to be", and the condition is scanned like any other.
 _MAX_BRANCHES = _MAX_ATOMS = 32

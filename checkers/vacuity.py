@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from theory.grounding import Case
-from theory.logic import TRUE, Atom, Condition, atoms, join, negate
-from theory.stations import STATION_WORDS
+from theory.language.grounding import Case
+from theory.language.logic import TRUE, Atom, Condition, atoms, join, negate
+from theory.models.stations import STATION_WORDS
 
 Never = Callable[[Condition], bool | None]
 """Whether a condition is false throughout the domain. None where that cannot be told."""

@@ -11,10 +11,10 @@ from checkers.result import Result
 from checkers.tautology import by_definition
 from checkers.vacuity import Never, Vacuity, all_of, vacuity
 from checkers.witness import Witness
-from theory.claim import Claim
-from theory.grounding import Case, Grounding
-from theory.hypotheses import Hypothesis
-from theory.logic import FALSE, TRUE, Condition
+from theory.language.claim import Claim
+from theory.language.grounding import Case, Grounding
+from theory.language.logic import FALSE, TRUE, Condition
+from theory.models.hypotheses import Hypothesis
 
 
 @dataclass

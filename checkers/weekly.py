@@ -13,10 +13,10 @@ import numpy as np
 
 from checkers.result import Result
 from checkers.witness import Witness, binding_text
-from exact_mdp.costs import Array
 from exact_mdp.iteration import EPSILON
-from exact_mdp.weekly.model import WeeklyModel
+from theory.arrays import Array
 from theory.errors import InputError, clip, suggest
+from theory.models.weekly import WeeklyModel
 from theory.paper import CLAIMS
 
 LARGEST_BATCH = 3

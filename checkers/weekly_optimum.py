@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 
 from checkers.weekly import LARGEST_BATCH, Subject, WeeklyResult, check_weekly_claim
-from exact_mdp.costs import Array
 from exact_mdp.weekly.certified import Certified, ever_tighter
-from exact_mdp.weekly.model import WeeklyModel
+from theory.arrays import Array
+from theory.models.weekly import WeeklyModel
 from theory.progress import Progress, silent
 
 

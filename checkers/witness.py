@@ -6,16 +6,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from exact_mdp.solution import Estimate
+from exact_mdp.source import Estimate
 from theory.display import Displayed
 from theory.errors import LimitError
-from theory.grounding import Case
-from theory.instance import Instance
-from theory.logic import FALSE, Atom, Linear, fold
-from theory.meaning import Mention
-from theory.sorts import variable_sorts
-from theory.state import Layout, State, StateDict, add
-from theory.stations import STATION_WORDS, STATIONS
+from theory.language.grounding import Case
+from theory.language.logic import FALSE, Atom, Linear, fold
+from theory.language.meaning import Mention
+from theory.language.sorts import variable_sorts
+from theory.models.instance import Instance
+from theory.models.state import Layout, State, StateDict, add
+from theory.models.stations import STATION_WORDS, STATIONS
 
 # Up to this many stored states, exact figures for a witness take a few seconds at worst.
 _EXACT_FIGURES = 5000

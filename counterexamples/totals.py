@@ -13,14 +13,14 @@ from fractions import Fraction
 from flint import fmpq
 
 from exact_mdp.day import day_circuit
-from exact_mdp.grid import Grid
-from exact_mdp.limits import stored_states
-from exact_mdp.linear_system import Rational, solve_fixed_point
+from exact_mdp.rational.linear_system import Rational, solve_fixed_point
+from exact_mdp.register.grid import Grid
+from exact_mdp.runtime.limits import stored_states
 from theory.errors import InputError, LimitError, within
-from theory.instance import Instance
+from theory.models.instance import Instance
+from theory.models.state import add
+from theory.models.stations import CC, JAIL, STATIONS
 from theory.rationals import count_text
-from theory.state import add
-from theory.stations import CC, JAIL, STATIONS
 
 MAX_STORED, MAX_BRANCHES = 300, 2000
 

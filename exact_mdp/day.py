@@ -14,10 +14,13 @@ from functools import cache, cached_property, lru_cache
 from itertools import product
 from typing import NamedTuple
 
-from exact_mdp.grid import NOBODY, Axis, Digit
-from theory.instance import Instance
-from theory.state import Layout, State
-from theory.stations import CC, JAIL
+from theory.models.instance import Instance
+from theory.models.state import Layout, State
+from theory.models.stations import CC, JAIL
+
+Digit = tuple[int, int]
+Axis = tuple[Digit, ...]
+NOBODY: Digit = (0, 0)
 
 Placement = tuple[Digit, ...]
 """For each class, how many of the day's arrivals go to jail and how many to CC."""

@@ -10,11 +10,11 @@ from itertools import product
 
 import numpy as np
 
-from exact_mdp.grid import Grid, axis_keys
-from exact_mdp.iteration import bellman_sweep
+from exact_mdp.register.grid import Grid, axis_keys
+from exact_mdp.register.stored import bellman_sweep
 from exact_mdp.solution import Solution
 from theory.errors import LimitError
-from theory.state import Layout, Slot
+from theory.models.state import Layout, Slot
 
 _EXACT_STATES, _EXACT_WORK = 2000, 300_000
 

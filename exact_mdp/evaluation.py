@@ -21,17 +21,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.costs import Array, float_costs, occupancy_axes
-from exact_mdp.grid import axis_keys
-from exact_mdp.iteration import EPSILON, Bounds, bellman_sweep, iterate, level, stored_grid, sweep_rounding
-from exact_mdp.limits import require_solvable
-from exact_mdp.solution import DEFAULT_TOLERANCE, Estimate
+from exact_mdp.iteration import EPSILON, Bounds, level, sweep_rounding
+from exact_mdp.register.costs import float_costs, occupancy_axes
+from exact_mdp.register.grid import axis_keys
+from exact_mdp.register.stored import bellman_sweep, iterate, stored_grid
+from exact_mdp.runtime.limits import require_solvable
+from exact_mdp.solution import DEFAULT_TOLERANCE
+from exact_mdp.source import Estimate
+from theory.arrays import Array
 from theory.errors import InputError, clip, suggest, within
-from theory.instance import Instance
+from theory.models.instance import Instance
+from theory.models.state import StateDict
+from theory.models.stations import CC, JAIL, STATIONS
 from theory.progress import Progress, silent
 from theory.rationals import round_up
-from theory.state import StateDict
-from theory.stations import CC, JAIL, STATIONS
 
 Placer = Callable[[Array, tuple[int, ...]], Array]
 

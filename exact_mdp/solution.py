@@ -4,76 +4,35 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from exact_mdp.checkpoint import Checkpoint
 from exact_mdp.day import preference_circuit
-from exact_mdp.grid import Grid
-from exact_mdp.iteration import MAX_SWEEPS, Bounds, iterate
-from exact_mdp.limits import MAX_HORIZON, require_exactly_solvable, require_solvable, stored_states
-from exact_mdp.reach import merged_space, require_room
-from exact_mdp.tables import ExactTable, ExactTables, FloatTable, FloatTables, Table, Tables
+from exact_mdp.iteration import MAX_SWEEPS, Bounds
+from exact_mdp.register.grid import Grid
+from exact_mdp.register.reach import merged_space, require_room
+from exact_mdp.register.stored import iterate
+from exact_mdp.register.tables import ExactTable, ExactTables, FloatTable, FloatTables, Table, Tables
+from exact_mdp.runtime.checkpoint import Checkpoint
+from exact_mdp.runtime.limits import MAX_HORIZON, require_exactly_solvable, require_solvable, stored_states
+from exact_mdp.source import Estimate
 from theory.arguments import check_tolerance, check_whole, takes_numpy_numbers
 from theory.errors import InputError, LimitError, clip, suggest, within
-from theory.instance import Instance
-from theory.logic import Linear, Quantity
+from theory.language.logic import Linear, Quantity
+from theory.models.instance import Instance
+from theory.models.state import State, add
 from theory.progress import Progress, silent
-from theory.rationals import fraction_text, round_down, round_up
-from theory.state import State, add
 
 if TYPE_CHECKING:
-    from exact_mdp.merged.tables import MergedTables
+    from exact_mdp.register.merged.tables import MergedTables
 
 METHODS = ("iteration", "exact", "lp")
 DEFAULT_TOLERANCE = 1e-9
 
 # Up to this size rationals are quicker than waiting for a slowly mixing chain.
 _SMALL, _SWEEPS_WHEN_SMALL = 2000, 20_000
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """The true number lies from `lower` to `upper`. `exact` is that number, when rationals were used.
-
-    `converged` is false when a tolerance was asked for and the bounds, though valid, are wider.
-    """
-
-    lower: float
-    upper: float
-    exact: Fraction | None = None
-    converged: bool = True
-
-    @staticmethod
-    def around(centre: Fraction, radius: Fraction | None = None) -> Estimate:
-        """Rounded outwards. No radius means that the centre is exact."""
-        reach = radius or 0
-        try:
-            return Estimate(round_down(centre - reach), round_up(centre + reach), centre if radius is None else None)
-        except OverflowError:
-            raise LimitError("a value is beyond 1e308, the largest that bounds can express") from None
-
-    def __float__(self) -> float:
-        return float(self.exact) if self.exact is not None else self.lower / 2 + self.upper / 2
-
-    @property
-    def station(self) -> str:
-        """Read as a preference: "cc" from 0 up, "jail" below, and "undecided" if the bounds allow both."""
-        if self.exact is not None:
-            return "cc" if self.exact >= 0 else "jail"
-        return "cc" if self.lower >= 0 else "jail" if self.upper < 0 else "undecided"
-
-    def within(self, tolerance: float, scale: Fraction | int = 0) -> bool:
-        """Bounds that include 0 have no relative width, so they are measured against `scale`."""
-        size = scale if self.lower <= 0 <= self.upper else min(abs(self.lower), abs(self.upper))
-        return self.exact is not None or self.upper - self.lower <= tolerance * size
-
-    def to_dict(self) -> dict[str, object]:
-        exact = None if self.exact is None else fraction_text(self.exact, always_ratio=True)
-        return {"lower": self.lower, "upper": self.upper, "exact": exact}
 
 
 class Solution:
@@ -114,11 +73,11 @@ class Solution:
             require_room(instance, space)
             self._checkpoint = None if checkpoint is None or space else Checkpoint(checkpoint, instance, "stored")
             if space is not None:
-                from exact_mdp.merged import tables
+                from exact_mdp.register.merged import tables
 
                 self.merged = tables.MergedTables(space, checkpoint)
             if method == "lp":
-                from exact_mdp.linear_program import solve_linear_program
+                from exact_mdp.register.linear_program import solve_linear_program
 
                 self._bounds = iterate(instance, start=solve_linear_program(instance), max_sweeps=1)
             elif horizon is None:
@@ -177,7 +136,7 @@ class Solution:
                 require_exactly_solvable(self.instance)
                 stored = None
                 if (bounds := self._stored_bounds()) is not None:
-                    from exact_mdp.policy_iteration import solve_exactly
+                    from exact_mdp.rational.policy_iteration import solve_exactly
 
                     stored = ExactTable(*solve_exactly(self.instance, bounds.values, self._progress))
                 self._rationals = ExactTables(self.instance, self.horizon, stored)

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from exact_mdp.cluster import cluster_map, on_a_cluster
-from exact_mdp.limits import cores
+from exact_mdp.runtime.cluster import cluster_map, on_a_cluster
+from exact_mdp.runtime.limits import cores
 from theory.arguments import check_whole
 from theory.errors import InputError
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from exact_mdp.costs import Array
+from theory.arrays import Array
 
 CONFIDENCE = 0.95
 

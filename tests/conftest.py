@@ -37,8 +37,8 @@ def cli(monkeypatch, capsys):
 def either_sweep(request, monkeypatch):
     """Tiny instances never reach the compiled kernel unless they are made to."""
     if request.param == "compiled":
-        monkeypatch.setattr("exact_mdp.sweep.COMPILED_FROM", 0)
-        monkeypatch.setattr("exact_mdp.iteration.COMPILED_FROM", 0)
+        monkeypatch.setattr("exact_mdp.register.sweep.COMPILED_FROM", 0)
+        monkeypatch.setattr("exact_mdp.register.stored.COMPILED_FROM", 0)
 
 
 @pytest.fixture(scope="session")

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterable
 from itertools import pairwise
 
-from theory.claim import Claim
 from theory.errors import InputError, clip, suggest
-from theory.language import (
+from theory.language.claim import Claim
+from theory.language.tree import (
     Node,
     Operand,
     V,

@@ -16,19 +16,20 @@ from turnstile import _imports
 
 if TYPE_CHECKING:
     from checkers.forecast import Forecast as Forecast
-    from checkers.own_work import Gap as Gap
+    from checkers.report import Report as Report
     from checkers.result import Result as Result
+    from checkers.sources.own_work import Gap as Gap
     from checkers.witness import Witness as Witness
-    from counterexamples.audit import Audit as Audit
-    from counterexamples.audit import audit as audit
-    from counterexamples.family import Family as Family
-    from counterexamples.parameter_sweep import SweepResult as SweepResult
-    from counterexamples.search import SearchResult as SearchResult
-    from exact_mdp.cluster import cluster as cluster
-    from exact_mdp.solution import Estimate as Estimate
+    from counterexamples.audit.table import Audit as Audit
+    from counterexamples.audit.table import audit as audit
+    from counterexamples.search.family import Family as Family
+    from counterexamples.search.run import SearchResult as SearchResult
+    from counterexamples.sweep import SweepResult as SweepResult
+    from exact_mdp.runtime.cluster import cluster as cluster
     from exact_mdp.solution import Solution as Solution
+    from exact_mdp.source import Estimate as Estimate
+    from sims.learning.outcome import Learning as Learning
     from sims.learning.policy import Policy as Policy
-    from theory.claim import Claim as Claim
     from theory.errors import InputError as InputError
     from theory.errors import LimitError as LimitError
     from theory.errors import TurnstileError as TurnstileError
@@ -36,88 +37,88 @@ if TYPE_CHECKING:
     from theory.files.instances import load as load
     from theory.files.instances import loads as loads
     from theory.files.instances import save as save
-    from theory.hypotheses import Hypothesis as Hypothesis
-    from theory.instance import Instance as Instance
+    from theory.language.claim import Claim as Claim
+    from theory.language.parser import parse_conjecture as parse_conjecture
+    from theory.models.hypotheses import Hypothesis as Hypothesis
+    from theory.models.instance import Instance as Instance
     from theory.paper import CLAIMS as CLAIMS
-    from theory.parser import parse_conjecture as parse_conjecture
-    from turnstile.api import assert_holds as assert_holds
-    from turnstile.api import check as check
-    from turnstile.api import dry_run as dry_run
-    from turnstile.api import hypotheses as hypotheses
-    from turnstile.api import instance as instance
-    from turnstile.api import solve as solve
-    from turnstile.explore import Verification as Verification
-    from turnstile.explore import certify as certify
-    from turnstile.explore import search as search
-    from turnstile.explore import sweep as sweep
-    from turnstile.explore import totals_loss as totals_loss
-    from turnstile.explore import verify as verify
-    from turnstile.interchange import export as export
-    from turnstile.interchange import init as init
-    from turnstile.interchange import policy_gap as policy_gap
-    from turnstile.interchange import states as states
-    from turnstile.interchange import to_prism as to_prism
-    from turnstile.interchange import to_quantecon as to_quantecon
-    from turnstile.latex import to_latex as to_latex
-    from turnstile.learning import approximate as approximate
-    from turnstile.learning import check_weekly as check_weekly
-    from turnstile.learning import learn as learn
-    from turnstile.learning import load_policy as load_policy
-    from turnstile.learning import solve_weekly as solve_weekly
-    from turnstile.learning_report import Learning as Learning
-    from turnstile.pages import to_html as to_html
-    from turnstile.proving import ProofResult as ProofResult
-    from turnstile.proving import prove as prove
-    from turnstile.report import Report as Report
-    from turnstile.simulation import Arrival as Arrival
-    from turnstile.simulation import Calibration as Calibration
-    from turnstile.simulation import CaseStudy as CaseStudy
-    from turnstile.simulation import Census as Census
-    from turnstile.simulation import Comparison as Comparison
-    from turnstile.simulation import InstanceSimulation as InstanceSimulation
-    from turnstile.simulation import Interval as Interval
-    from turnstile.simulation import Scenario as Scenario
-    from turnstile.simulation import calibrate as calibrate
-    from turnstile.simulation import case_study as case_study
-    from turnstile.simulation import scenario as scenario
-    from turnstile.simulation import simulate as simulate
+    from turnstile.api.checking import assert_holds as assert_holds
+    from turnstile.api.checking import check as check
+    from turnstile.api.checking import dry_run as dry_run
+    from turnstile.api.checking import hypotheses as hypotheses
+    from turnstile.api.checking import instance as instance
+    from turnstile.api.checking import solve as solve
+    from turnstile.api.exploring import Verification as Verification
+    from turnstile.api.exploring import certify as certify
+    from turnstile.api.exploring import search as search
+    from turnstile.api.exploring import sweep as sweep
+    from turnstile.api.exploring import totals_loss as totals_loss
+    from turnstile.api.exploring import verify as verify
+    from turnstile.api.interchange import export as export
+    from turnstile.api.interchange import init as init
+    from turnstile.api.interchange import policy_gap as policy_gap
+    from turnstile.api.interchange import states as states
+    from turnstile.api.interchange import to_prism as to_prism
+    from turnstile.api.interchange import to_quantecon as to_quantecon
+    from turnstile.api.learning import approximate as approximate
+    from turnstile.api.learning import check_weekly as check_weekly
+    from turnstile.api.learning import learn as learn
+    from turnstile.api.learning import load_policy as load_policy
+    from turnstile.api.learning import solve_weekly as solve_weekly
+    from turnstile.api.proving import ProofResult as ProofResult
+    from turnstile.api.proving import prove as prove
+    from turnstile.api.simulating import Arrival as Arrival
+    from turnstile.api.simulating import Calibration as Calibration
+    from turnstile.api.simulating import CaseStudy as CaseStudy
+    from turnstile.api.simulating import Census as Census
+    from turnstile.api.simulating import Comparison as Comparison
+    from turnstile.api.simulating import InstanceSimulation as InstanceSimulation
+    from turnstile.api.simulating import Interval as Interval
+    from turnstile.api.simulating import Scenario as Scenario
+    from turnstile.api.simulating import calibrate as calibrate
+    from turnstile.api.simulating import case_study as case_study
+    from turnstile.api.simulating import scenario as scenario
+    from turnstile.api.simulating import simulate as simulate
+    from turnstile.render.latex import to_latex as to_latex
+    from turnstile.render.pages import to_html as to_html
 
 __version__ = "0.1.0"
 
 _EXPORTS = {
     "checkers.forecast": "Forecast",
-    "checkers.own_work": "Gap",
+    "checkers.sources.own_work": "Gap",
     "checkers.result": "Result",
     "checkers.witness": "Witness",
-    "counterexamples.audit": "Audit audit",
-    "counterexamples.family": "Family",
-    "counterexamples.parameter_sweep": "SweepResult",
-    "counterexamples.search": "SearchResult",
-    "exact_mdp.cluster": "cluster",
-    "exact_mdp.solution": "Estimate Solution",
+    "counterexamples.audit.table": "Audit audit",
+    "counterexamples.search.family": "Family",
+    "counterexamples.sweep": "SweepResult",
+    "counterexamples.search.run": "SearchResult",
+    "exact_mdp.runtime.cluster": "cluster",
+    "exact_mdp.solution": "Solution",
+    "exact_mdp.source": "Estimate",
     "sims.learning.policy": "Policy",
-    "theory.claim": "Claim",
+    "theory.language.claim": "Claim",
     "theory.errors": "InputError LimitError TurnstileError",
     "theory.files.instances": "dumps load loads save",
-    "theory.hypotheses": "Hypothesis",
-    "theory.instance": "Instance",
+    "theory.models.hypotheses": "Hypothesis",
+    "theory.models.instance": "Instance",
     "theory.paper": "CLAIMS",
-    "theory.parser": "parse_conjecture",
-    "turnstile.interchange": "export init policy_gap states to_prism to_quantecon",
-    "turnstile.latex": "to_latex",
-    "turnstile.learning": "approximate check_weekly learn load_policy solve_weekly",
-    "turnstile.learning_report": "Learning",
-    "turnstile.pages": "to_html",
-    "turnstile.api": "assert_holds check dry_run hypotheses instance solve",
-    "turnstile.explore": "Verification certify search sweep totals_loss verify",
-    "turnstile.proving": "ProofResult prove",
-    "turnstile.report": "Report",
-    "turnstile.simulation": "Arrival Calibration CaseStudy Census Comparison InstanceSimulation Interval Scenario "
+    "theory.language.parser": "parse_conjecture",
+    "turnstile.api.interchange": "export init policy_gap states to_prism to_quantecon",
+    "turnstile.render.latex": "to_latex",
+    "turnstile.api.learning": "approximate check_weekly learn load_policy solve_weekly",
+    "sims.learning.outcome": "Learning",
+    "turnstile.render.pages": "to_html",
+    "turnstile.api.checking": "assert_holds check dry_run hypotheses instance solve",
+    "turnstile.api.exploring": "Verification certify search sweep totals_loss verify",
+    "turnstile.api.proving": "ProofResult prove",
+    "checkers.report": "Report",
+    "turnstile.api.simulating": "Arrival Calibration CaseStudy Census Comparison InstanceSimulation Interval Scenario "
     "calibrate case_study scenario simulate",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 _MODULES = ("language", "strategies")
-_USE_SIMS = ("sims.", "turnstile.learning", "turnstile.simulation")
+_USE_SIMS = ("sims.", "turnstile.api.learning", "turnstile.api.simulating")
 
 _imports.prefer_own()
 
@@ -136,7 +137,7 @@ def __getattr__(name: str) -> object:
 
 
 def _fragment(thing: object) -> str:
-    return str(import_module("turnstile.pages").fragment(thing))
+    return str(import_module("turnstile.render.pages").fragment(thing))
 
 
 def __dir__() -> list[str]:

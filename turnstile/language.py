@@ -1,7 +1,7 @@
 """The words for writing claims in Python. docs/claims.md explains them."""
 
-from theory.claim import Claim
-from theory.language import (
+from theory.language.claim import Claim
+from theory.language.tree import (
     V,
     all_of,
     any_of,

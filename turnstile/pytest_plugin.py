@@ -13,7 +13,7 @@ from typing import Any
 import pytest
 
 import turnstile
-from turnstile.folders import is_instance_file, states_claims
+from theory.files.folders import is_instance_file, states_claims
 
 _UNTESTED = pytest.StashKey[list[Path]]()
 
@@ -44,7 +44,7 @@ def pytest_terminal_summary(terminalreporter: Any, config: pytest.Config) -> Non
 
 class InstanceFile(pytest.File):
     def collect(self) -> Iterator[Expectation]:
-        from turnstile.api import claim_names
+        from turnstile.api.checking import claim_names
 
         try:
             own, built_in = claim_names(self.path)

@@ -11,11 +11,11 @@ from typing import Any
 
 from hypothesis import strategies as st
 
-from counterexamples.family import Family
-from counterexamples.proposals import instances_of
+from counterexamples.search.family import Family
+from counterexamples.search.proposals import instances_of
 from theory.arguments import takes_numpy_numbers
-from theory.instance import Instance
-from theory.state import StateDict
+from theory.models.instance import Instance
+from theory.models.state import StateDict
 
 __all__ = ["instances", "states"]
 

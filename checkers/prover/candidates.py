@@ -13,7 +13,7 @@ import numpy as np
 from checkers.prover.forms import Form, Offset, Scope, aged, total
 from checkers.prover.multipliers import common_part
 from checkers.prover.obligations import cost_meets
-from exact_mdp.costs import Array
+from theory.arrays import Array
 
 Move = tuple[Offset, Offset]
 """Residents before and after."""

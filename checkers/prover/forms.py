@@ -13,10 +13,10 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from theory.instance import Instance
-from theory.schema import from_dict
-from theory.state import Slot
-from theory.stations import CC, JAIL
+from theory.files.schema import from_dict
+from theory.models.instance import Instance
+from theory.models.state import Slot
+from theory.models.stations import CC, JAIL
 
 Coordinate = tuple[int, int, int]
 Offset = tuple[Coordinate, ...]

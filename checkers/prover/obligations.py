@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 from checkers.prover.forms import ONE, STRICT, Form, Lattice, Offset, Scope, aged, at, negative, total, unit
 from checkers.prover.ways import Failing, ways_to_fail
-from theory.claim import Claim
-from theory.language import V, cc, e, jail, s, variables
+from theory.language.claim import Claim
+from theory.language.tree import V, cc, e, jail, s, variables
+from theory.models.stations import CC, JAIL, STATIONS
 from theory.paper import CLAIMS
-from theory.stations import CC, JAIL, STATIONS
 
 (_m,) = variables("m")
 # Corollary 3 is about batches of any size. It follows from this, since a convex sequence has no false minimum.

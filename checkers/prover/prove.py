@@ -18,9 +18,9 @@ from checkers.prover.multipliers import Facts, Step, discharge
 from checkers.prover.obligations import POSITIVE, Obligation, cost_meets, derivation
 from checkers.prover.ways import Unreadable, ways_to_fail, why_unreadable
 from checkers.prover.wording import form_text, inequality_text
-from theory.claim import Claim
 from theory.errors import InputError, clip, within
-from theory.grounding import ground
+from theory.language.claim import Claim
+from theory.language.grounding import ground
 from theory.paper import is_the_papers
 from theory.progress import Progress, silent
 

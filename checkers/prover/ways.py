@@ -11,16 +11,16 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from checkers.prover.forms import ONE, STRICT, Form, Lattice, Scope, at, negative, total, unit
-from theory.claim import Claim
 from theory.errors import InputError
-from theory.language import COMPARISONS, QUANTIFIERS, Node
-from theory.logic import Linear, Quantity
-from theory.meaning import Binding, Decision, Reader
+from theory.language.claim import Claim
+from theory.language.logic import Linear, Quantity
+from theory.language.meaning import Binding, Decision, Reader
+from theory.language.ranges import Ranges
+from theory.language.sorts import names_in, slots_in, split_front, variable_sorts, varies_a_window
+from theory.language.tree import COMPARISONS, QUANTIFIERS, Node
+from theory.models.state import State
+from theory.models.stations import CC, JAIL, STATIONS
 from theory.paper import is_the_papers
-from theory.ranges import Ranges
-from theory.sorts import names_in, slots_in, split_front, variable_sorts, varies_a_window
-from theory.state import State
-from theory.stations import CC, JAIL, STATIONS
 
 _MAX_WAYS, _MAX_RESIDENTS, _MAX_NUMBER = 4096, 40, 10**100
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from checkers.prover.candidates import difference, distinct
 from checkers.prover.forms import ONE, STRICT, Coordinate, Form, Offset, Scope, total
-from theory.stations import STATIONS
+from theory.models.stations import STATIONS
 
 
 def slot_of(scope: Scope, resident: Coordinate) -> tuple[str, str, int]:

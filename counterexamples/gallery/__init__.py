@@ -7,11 +7,11 @@ from importlib import resources
 
 from checkers.certificate import certify
 from checkers.check import check_claim
-from checkers.domain import NARROWINGS, Domain
 from checkers.result import Result
+from checkers.scans.domain import NARROWINGS, Domain
 from exact_mdp.solution import Solution
 from theory.files.instances import loads
-from theory.instance import Instance
+from theory.models.instance import Instance
 from theory.paper import builtin
 
 

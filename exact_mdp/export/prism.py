@@ -11,11 +11,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from itertools import product
 
-from exact_mdp.limits import placement_count
+from exact_mdp.runtime.limits import placement_count
 from theory.errors import LimitError
-from theory.instance import Instance
+from theory.models.instance import Instance
+from theory.models.stations import CC, JAIL, STATIONS
 from theory.rationals import count_text, fraction_text
-from theory.stations import CC, JAIL, STATIONS
 
 FORMAT = 1
 PROPERTY = 'Rmin=? [F "sink"]'

@@ -13,14 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from exact_mdp.costs import Array, float_costs
 from exact_mdp.day import Circuit
-from exact_mdp.iteration import bellman_sweep
-from exact_mdp.limits import require_memory, require_solvable, shrinking_advice
+from exact_mdp.register.costs import float_costs
+from exact_mdp.register.stored import bellman_sweep
+from exact_mdp.runtime.limits import require_memory, require_solvable, shrinking_advice
+from theory.arrays import Array
 from theory.errors import LimitError
-from theory.instance import Instance
+from theory.files.state_table import slot_columns
+from theory.models.instance import Instance
 from theory.rationals import count_text
-from theory.state_table import slot_columns
 
 FORMAT = 1
 MAX_PLANS = 20_000

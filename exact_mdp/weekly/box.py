@@ -17,10 +17,10 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from exact_mdp.costs import Array
 from exact_mdp.iteration import EPSILON
 from exact_mdp.weekly.laws import law_roundings, survival, transition
-from exact_mdp.weekly.model import WeeklyModel
+from theory.arrays import Array
+from theory.models.weekly import WeeklyModel
 
 Operator = Callable[[Array], Array]
 

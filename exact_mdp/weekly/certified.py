@@ -15,15 +15,15 @@ from fractions import Fraction
 
 import numpy as np
 
-from exact_mdp.costs import Array
 from exact_mdp.iteration import EPSILON, UNDERFLOW
-from exact_mdp.solution import Estimate
+from exact_mdp.source import Estimate
 from exact_mdp.weekly.box import Box
 from exact_mdp.weekly.minimum import enclose
-from exact_mdp.weekly.model import WeeklyModel
 from exact_mdp.weekly.solver import Optimum, optimise, require_affordable, require_small
 from exact_mdp.weekly.truncation import Escape
+from theory.arrays import Array
 from theory.errors import LimitError
+from theory.models.weekly import WeeklyModel
 from theory.progress import Progress, silent
 from theory.rationals import round_up
 

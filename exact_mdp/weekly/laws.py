@@ -14,8 +14,8 @@ from math import comb
 
 import numpy as np
 
-from exact_mdp.costs import Array
-from exact_mdp.weekly.model import WeeklyModel
+from theory.arrays import Array
+from theory.models.weekly import WeeklyModel
 
 
 def survival(model: WeeklyModel, cell: int, most: int) -> Array:

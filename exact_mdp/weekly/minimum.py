@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from exact_mdp.compiling import compiled
-from exact_mdp.costs import Array
 from exact_mdp.iteration import EPSILON
+from exact_mdp.runtime.compiling import compiled
+from theory.arrays import Array
 
 MOST_CELLS = 2000
 FINEST = 2.0**-10

@@ -12,13 +12,13 @@ from functools import cached_property
 
 import numpy as np
 
-from exact_mdp.costs import Array
-from exact_mdp.limits import require_memory
+from exact_mdp.runtime.limits import require_memory
 from exact_mdp.weekly.box import MAX_RATE, Box, Operator, fits_square, node_counts, sweep_work
 from exact_mdp.weekly.laws import survival
 from exact_mdp.weekly.minimum import descend
-from exact_mdp.weekly.model import WeeklyModel
+from theory.arrays import Array
 from theory.errors import LimitError
+from theory.models.weekly import WeeklyModel
 from theory.progress import Progress, silent
 from theory.rationals import count_text
 

@@ -18,10 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.costs import Array
-from exact_mdp.weekly.model import WeeklyModel
+from theory.arrays import Array
 from theory.errors import LimitError, clip
-from theory.formula import Formula, Term
+from theory.models.formula import Formula, Term
+from theory.models.weekly import WeeklyModel
 
 _WEIGHTS = 1 + np.geomspace(0.02, 200, 80)
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from exact_mdp.costs import Array
 from sims.county.fields import GROUPS, STATIONS
 from sims.county.kernel import FINISHED
 from sims.county.records import three_years
 from sims.county.scenario import Scenario
+from theory.arrays import Array
 from theory.errors import InputError, clip, suggest
 
 if TYPE_CHECKING:

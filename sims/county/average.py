@@ -17,16 +17,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from exact_mdp.costs import Array
-from exact_mdp.weekly.model import WeeklyModel
 from sims.county.fields import STATIONS
 from sims.county.kernel import mean_own_cost
 from sims.county.population import people_of
 from sims.county.records import model_of
 from sims.county.replication import Samples
 from sims.county.scenario import Scenario
-from sims.weekly.files import MAX_LOAD, weekly_from_dict
+from theory.arrays import Array
 from theory.errors import LimitError
+from theory.files.weekly import MAX_LOAD, weekly_from_dict
+from theory.models.weekly import WeeklyModel
 
 LATTICE = 4096
 WALL = 1 / 3

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.costs import Array
 from sims.county import rules
 from sims.county.fields import FIELDS
 from sims.county.population import CALIBRATION, EVALUATION
@@ -22,6 +21,7 @@ from sims.county.scenario import Scenario
 from sims.intervals import Interval, mean_of
 from sims.table_text import text
 from sims.tables import Column, Table
+from theory.arrays import Array
 from theory.errors import InputError, TurnstileError, within
 from theory.progress import Progress, silent
 

@@ -10,9 +10,9 @@ from itertools import groupby
 from sims.county.fields import FIELDS, OBSERVABLES, Field
 from sims.county.scenario import SOURCES, Observed, Parameter, Scenario
 from theory.errors import InputError, clip, suggest, within
+from theory.files.schema import shown
 from theory.files.text import parse_keys
 from theory.rationals import rational
-from theory.schema import shown
 
 FORMAT = 1
 SHIPPED = "case-study"

@@ -20,11 +20,11 @@ from typing import Any
 import numba
 import numpy as np
 
-from exact_mdp.compiling import compiled
-from exact_mdp.costs import Array
+from exact_mdp.runtime.compiling import compiled
 from sims.county.fields import HD, JAIL, MILD, SEVERE, WR
 from sims.county.records import ASK, CRITIC, CUTOFF, THRESHOLDS
 from sims.learning.rule import Surface, surface_price
+from theory.arrays import Array
 
 Record = Any
 

@@ -12,7 +12,6 @@ from itertools import product
 import numpy as np
 
 from checkers.structure import USES, Structure, load_structure
-from exact_mdp.costs import Array
 from sims.county import rules
 from sims.county.average import Average, average_of, require_learnable
 from sims.county.fields import STATIONS, WR
@@ -23,6 +22,7 @@ from sims.county.tuning import Tuner
 from sims.learning.policy import Policy
 from sims.learning.settings import Settings
 from sims.learning.training import train
+from theory.arrays import Array
 from theory.errors import InputError, LimitError, clip, suggest
 
 ITERATIONS = 30_000

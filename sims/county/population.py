@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from exact_mdp.costs import Array
 from sims.county.fields import MILD, SEVERE
 from sims.county.records import DAY, PERSON, three_years
 from sims.county.scenario import Scenario
+from theory.arrays import Array
 
 EVALUATION, TUNING, CALIBRATION = range(3)
 """Streams of one seed that share no draw, so that nothing is judged on what it was fitted to."""

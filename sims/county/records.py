@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.costs import Array
 from sims.county.fields import GROUPS, MAX_PLACES, MILD, SEVERE
 from sims.county.scenario import Scenario
+from theory.arrays import Array
 
 RISK_DAYS = 1095
 """A person's risk is the chance of reoffending in so many days at large, untreated and without congestion."""

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.costs import Array
-from exact_mdp.limits import cores, require_memory
+from exact_mdp.runtime.limits import cores, require_memory
 from sims.blocks import in_parallel, split
 from sims.county import kernel
 from sims.county.asking import run_asking
@@ -19,6 +18,7 @@ from sims.county.population import EVALUATION, Population, draw_population
 from sims.county.records import COUNTY, PERSON, STAY, model_of
 from sims.county.rules import Rule
 from sims.county.scenario import Scenario
+from theory.arrays import Array
 from theory.errors import InputError, clip, suggest
 from theory.progress import Progress, silent
 

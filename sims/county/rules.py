@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from exact_mdp.costs import Array
 from sims.county.population import score_above
 from sims.county.records import ASK, CUTOFF, PRICES, RULE, THRESHOLDS
 from sims.learning.rule import Surface
+from theory.arrays import Array
 
 if TYPE_CHECKING:
     from sims.county.asking import Arrival, Census

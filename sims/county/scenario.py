@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sims.county.fields import FIELDS, GROUPS, STATIONS
 from theory.errors import InputError, LimitError, clip, suggest, within
-from theory.schema import shown
+from theory.files.schema import shown
 
 SOURCES = ("printed", "derived", "fitted", "assumed")
 MAX_PEOPLE = 5_000_000

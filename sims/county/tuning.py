@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exact_mdp.costs import Array
 from sims.county.population import TUNING
 from sims.county.replication import Samples, replicate
 from sims.county.rules import Rule, Triple
 from sims.county.scenario import Scenario
+from theory.arrays import Array
 from theory.progress import Progress, silent
 
 PEOPLE = 55_000

@@ -12,11 +12,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from exact_mdp.compiling import compiled
-from exact_mdp.costs import Array
+from exact_mdp.runtime.compiling import compiled
 from sims.learning.critic import Basis
 from sims.learning.rule import Surface, surface_price
 from sims.learning.settings import Diverged
+from theory.arrays import Array
 
 RIDGE = 1e-5
 

@@ -13,10 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.compiling import compiled
-from exact_mdp.costs import Array
 from exact_mdp.evaluation import long_run
-from exact_mdp.weekly.model import WeeklyModel
+from exact_mdp.runtime.compiling import compiled
 from exact_mdp.weekly.solver import solve_for_gaps
 from sims.learning.gaps import require_small_daily
 from sims.learning.rule import Rule, proportions
@@ -25,8 +23,10 @@ from sims.learning.training import train
 from sims.weekly.dynamics import Dynamics, dynamics_of, epoch_cost, sample_epoch
 from sims.weekly.from_daily import weekly_from_daily
 from theory.arguments import check_whole
+from theory.arrays import Array
 from theory.errors import LimitError, within
-from theory.instance import Instance
+from theory.models.instance import Instance
+from theory.models.weekly import WeeklyModel
 from theory.progress import Progress, silent
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)

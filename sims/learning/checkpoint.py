@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from exact_mdp.costs import Array
+from theory.arrays import Array
 from theory.errors import InputError, clip, within
 from theory.files.writing import save_checkpoint
 

@@ -17,9 +17,9 @@ from itertools import combinations, permutations, product
 
 import numpy as np
 
-from exact_mdp.costs import Array
 from sims.learning.rule import Surface
 from sims.learning.settings import Diverged
+from theory.arrays import Array
 
 RIDGE, BEND_RIDGE = 1e-6, 0.02
 MARGIN = 1e-7

@@ -8,9 +8,9 @@ import numpy as np
 
 from checkers.weekly import Subject
 from checkers.weekly_optimum import states_up_to
-from exact_mdp.costs import Array
 from sims.learning.policy import Policy
 from sims.learning.rule import tabulate, values_at
+from theory.arrays import Array
 from theory.errors import InputError, LimitError
 from theory.rationals import count_text
 

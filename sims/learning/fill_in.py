@@ -10,11 +10,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from exact_mdp.costs import Array
-from exact_mdp.weekly.model import WeeklyModel
 from sims.learning.critic import Basis
 from sims.learning.rule import Rule, table_of
 from sims.learning.settings import Diverged
+from theory.arrays import Array
+from theory.models.weekly import WeeklyModel
 
 FREQUENT = 500
 OWN_PROPORTIONS_FROM = 20

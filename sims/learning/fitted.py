@@ -14,15 +14,15 @@ from collections.abc import Collection
 
 import numpy as np
 
-from exact_mdp.compiling import compiled
-from exact_mdp.costs import Array
-from exact_mdp.weekly.model import WeeklyModel
+from exact_mdp.runtime.compiling import compiled
 from sims.learning.actor import improve
 from sims.learning.critic import Basis, fit, inequalities, moments
 from sims.learning.gaps import simulated_cost
 from sims.learning.rule import Rule, Surface, empty_table, linear_shares
 from sims.learning.settings import Settings
 from sims.weekly.dynamics import Dynamics, dynamics_of, epoch_cost, sample_epoch
+from theory.arrays import Array
+from theory.models.weekly import WeeklyModel
 
 GROWTH = 0.3
 MOST_KNOTS = 8

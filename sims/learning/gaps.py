@@ -8,21 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.compiling import compiled
-from exact_mdp.costs import Array
 from exact_mdp.evaluation import Gap, Placer, evaluate_policy, least_score
-from exact_mdp.limits import stored_states
+from exact_mdp.runtime.compiling import compiled
+from exact_mdp.runtime.limits import stored_states
 from exact_mdp.weekly.box import sweep_work
-from exact_mdp.weekly.model import WeeklyModel
 from exact_mdp.weekly.solver import QUICK_WORK, Optimum
 from sims.learning.policy import Policy
 from sims.learning.rule import Rule, place, proportions, tabulate, values_at
 from sims.weekly.dynamics import Dynamics, dynamics_of, epoch_cost, sample_epoch
+from theory.arrays import Array
 from theory.errors import InputError, LimitError
-from theory.instance import Instance
+from theory.models.instance import Instance
+from theory.models.stations import STATIONS
+from theory.models.weekly import WeeklyModel
 from theory.progress import Progress, silent
 from theory.rationals import count_text
-from theory.stations import STATIONS
 
 MOST_DAILY_DAYS = 30_000_000
 """Stored states times outcomes of a day's arrivals."""

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from checkers.structure import Use
-from exact_mdp.costs import Array
-from exact_mdp.weekly.model import WeeklyModel
 from sims.learning import rule as rules
 from sims.learning.rule import Rule, Surface, table_of
 from sims.weekly.dynamics import dynamics_of
-from sims.weekly.files import MAX_COUNT, read_state, weekly_from_dict
 from theory.arguments import check_whole, takes_numpy_numbers
+from theory.arrays import Array
 from theory.errors import InputError, clip, suggest, within
 from theory.files.text import read_json
+from theory.files.weekly import MAX_COUNT, read_state, weekly_from_dict
 from theory.files.writing import write_atomically
+from theory.models.weekly import WeeklyModel
 from theory.rationals import rational
 
 FORMAT = 1

@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.compiling import compiled
-from exact_mdp.costs import Array
+from exact_mdp.runtime.compiling import compiled
 from sims.weekly.dynamics import Dynamics, epoch_cost, sample_epoch
+from theory.arrays import Array
 
 
 class Surface(NamedTuple):

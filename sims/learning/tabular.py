@@ -17,14 +17,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.compiling import compiled
-from exact_mdp.costs import Array
-from exact_mdp.limits import require_memory
-from exact_mdp.weekly.model import WeeklyModel
+from exact_mdp.runtime.compiling import compiled
+from exact_mdp.runtime.limits import require_memory
 from sims.learning.fill_in import fill_in
 from sims.learning.rule import Rule, index_of, slot_of, softmax
 from sims.learning.settings import Diverged, Settings
 from sims.weekly.dynamics import Dynamics, dynamics_of, epoch_cost, sample_epoch
+from theory.arrays import Array
+from theory.models.weekly import WeeklyModel
 
 # The paper prints no step sizes, and does not say how a proportion is kept between 0 and 1.
 PRINTED_ACTOR_STEP, PRINTED_CRITIC_STEP, PRINTED_FLOOR = 1e-6, 0.1, 0.01

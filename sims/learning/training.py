@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from checkers.structure import Structure, Use, hand_over
-from exact_mdp.costs import Array
-from exact_mdp.weekly.model import WeeklyModel
 from sims.learning.checkpoint import read_checkpoint, write_checkpoint
 from sims.learning.fitted import FittedLearner
 from sims.learning.policy import Policy
 from sims.learning.rule import Rule
 from sims.learning.settings import Diverged, Settings
 from sims.learning.tabular import TabularLearner, typical_states
+from theory.arrays import Array
 from theory.errors import InputError, clip, within
+from theory.models.weekly import WeeklyModel
 from theory.progress import Progress, silent
 
 DEFAULT_ITERATIONS = {"table": 1_000_000, "fitted": 200_000}

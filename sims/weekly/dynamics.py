@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.compiling import compiled
-from exact_mdp.costs import Array
-from exact_mdp.weekly.model import WeeklyModel
+from exact_mdp.runtime.compiling import compiled
+from theory.arrays import Array
+from theory.models.weekly import WeeklyModel
 
 
 class Dynamics(NamedTuple):

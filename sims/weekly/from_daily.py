@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 from fractions import Fraction
 
-from exact_mdp.weekly.model import RELEASES, WeeklyModel
-from sims.weekly.files import LEAST_RATE, weekly_from_dict
 from theory.arguments import check_whole
 from theory.errors import InputError, clip, suggest, within
-from theory.instance import Instance
+from theory.files.schema import MAX_SENTENCE
+from theory.files.weekly import LEAST_RATE, weekly_from_dict
+from theory.models.instance import Instance
+from theory.models.stations import CC, STATIONS
+from theory.models.weekly import RELEASES, WeeklyModel
 from theory.rationals import bits, fraction_text
-from theory.schema import MAX_SENTENCE
-from theory.stations import CC, STATIONS
 
 
 def _short(value: Fraction) -> str:

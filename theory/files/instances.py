@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 
 from theory.errors import LimitError, within
+from theory.files.schema import from_dict, to_dict
 from theory.files.text import MAX_INSTANCE_BYTES, parse_keys, read_text
 from theory.files.writing import write_atomically
-from theory.instance import Instance
-from theory.schema import from_dict, to_dict
+from theory.models.instance import Instance
 
 
 def loads(text: str, *, source: str | None = None) -> Instance:

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from typing import Any
 
 from theory.errors import InputError, LimitError, clip, note
-from theory.schema import exact_decimal
-from theory.state import unique_keys
+from theory.files.schema import exact_decimal
+from theory.models.state import unique_keys
 
 MAX_INSTANCE_BYTES = 256_000
 MAX_KEY_PARTS = 16

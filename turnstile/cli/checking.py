@@ -13,7 +13,6 @@ import typer
 
 import turnstile
 from theory.errors import InputError, TurnstileError, within
-from turnstile import terminal
 from turnstile.cli.exits import report_failure, worst
 from turnstile.cli.options import (
     Cap,
@@ -29,13 +28,14 @@ from turnstile.cli.options import (
     option,
     write_documents,
 )
+from turnstile.render import terminal
 
 if TYPE_CHECKING:
-    from turnstile.report import Report
+    from checkers.report import Report
 
 
 def _expanded(files: list[str]) -> list[str]:
-    from turnstile.folders import contents
+    from theory.files.folders import contents
 
     found = []
     for file in files:
@@ -128,9 +128,9 @@ def check(
 
     By default the paper's eight main claims are checked, with any that the file adds or pins.
     """
+    from theory.files.kinds import kind_of, refuse_daily_options
     from theory.files.outputs import reserve
     from theory.files.writing import write_atomically
-    from turnstile.file_kinds import kind_of, refuse_daily_options
 
     if certificates is not None and (horizon, values, policy) != (None, None, None):
         raise InputError("--certificates: these are about the optimal values over the infinite horizon")
@@ -179,7 +179,7 @@ def check(
     if structure is not None and reports:
         print(f"Wrote {structure}", file=sys.stderr)
     if junit is not None:
-        from turnstile.junit import junit_xml
+        from turnstile.render.junit import junit_xml
 
         write_atomically(junit, junit_xml([(run.file, run.report or run.error, run.seconds) for run in runs]))
     if reports:

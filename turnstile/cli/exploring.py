@@ -13,7 +13,6 @@ import typer
 
 import turnstile
 from theory.errors import InputError, clip
-from turnstile import terminal
 from turnstile.cli.options import (
     Cap,
     ClaimArgument,
@@ -31,9 +30,10 @@ from turnstile.cli.options import (
     option,
     write_documents,
 )
+from turnstile.render import terminal
 
 if TYPE_CHECKING:
-    from counterexamples.search import SearchResult
+    from counterexamples.search.run import SearchResult
 
 
 def search(
@@ -79,7 +79,7 @@ def search(
     3 if the claim has no case in the family.
     """
     from theory.files.outputs import reserve
-    from turnstile.explore import search_outputs
+    from turnstile.api.exploring import search_outputs
 
     wanted = one_claim(claim, conjecture)
     reserve([*search_outputs(out), html, latex])
@@ -110,7 +110,7 @@ def search(
 
 def _search_json(found: SearchResult) -> dict[str, object]:
     from checkers.result import echo_keys
-    from theory.schema import to_dict
+    from theory.files.schema import to_dict
 
     return {
         "format": 1,
@@ -214,7 +214,7 @@ def audit(
     Exit 1 only if a gallery case, a slip or a proof is no longer borne out.
     """
     from theory.files.outputs import reserve
-    from turnstile import audit_text
+    from turnstile.render import audit_text
 
     reserve([html, latex])
     with terminal.progress_bar() as progress:

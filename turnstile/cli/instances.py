@@ -10,9 +10,9 @@ import typer
 
 import turnstile
 from theory.errors import InputError, within
-from turnstile import terminal
 from turnstile.cli.learning import solve_weekly_file
 from turnstile.cli.options import CheckpointFolder, Decisions, DryRun, File, Horizon, Json, option
+from turnstile.render import terminal
 
 
 def solve(
@@ -34,9 +34,9 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Give the optimal cost V, and each class's decision, at any states."""
+    from checkers.report import JSON_FORMAT, UNDECIDED
     from exact_mdp.solution import DEFAULT_TOLERANCE
-    from turnstile.file_kinds import kind_of
-    from turnstile.report import JSON_FORMAT, UNDECIDED
+    from theory.files.kinds import kind_of
 
     if kind_of(file) != "daily":
         daily = {"exact": exact, "method": method, "horizon": horizon, "decisions": decisions, "dry_run": dry_run}

@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from theory.errors import within
-from turnstile import terminal
 from turnstile.cli.options import Json
+from turnstile.render import terminal
 
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
 Epoch = Annotated[
@@ -52,8 +52,8 @@ def learn(
 
     A run that diverges says so, and exits with 3.
     """
-    from turnstile import learning
-    from turnstile.report import UNDECIDED
+    from checkers.report import UNDECIDED
+    from turnstile.api import learning
 
     with terminal.progress_bar() as progress:
         result = learning.learn(
@@ -89,7 +89,7 @@ def approximate(
     as_json: Json = False,
 ) -> None:
     """Make the weekly model of a daily instance, and measure its error."""
-    from turnstile import learning
+    from turnstile.api import learning
 
     with terminal.progress_bar() as progress:
         found = learning.approximate(file, epoch=epoch, releases=releases, seed=seed, out=out, progress=progress)
@@ -118,9 +118,9 @@ def solve_weekly_file(
     **daily_only: object,
 ) -> int:
     """All of `turnstile solve` for a weekly model or a saved policy. Gives the exit code."""
-    from turnstile import learning
-    from turnstile.file_kinds import kind_of, refuse_daily_options
-    from turnstile.report import OK, UNDECIDED
+    from checkers.report import OK, UNDECIDED
+    from theory.files.kinds import kind_of, refuse_daily_options
+    from turnstile.api import learning
 
     refuse_daily_options(file, daily_only)
     if kind_of(file) == "policy":
@@ -136,9 +136,9 @@ def solve_weekly_file(
 
 
 def _show_policy(file: str, at: list[str], as_json: bool) -> None:
+    from checkers.weekly_report import shares_text
     from sims.learning.policy import load_policy
-    from sims.weekly.files import read_state
-    from turnstile.learning_report import shares_text
+    from theory.files.weekly import read_state
 
     policy = load_policy(file)
     model, rows, lines = policy.model, [], []

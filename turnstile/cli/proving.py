@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 import turnstile
-from turnstile import terminal
 from turnstile.cli.options import ClaimArgument, Conjecture, Decisions, Json, Structure, WorkerCount, one_claim, option
+from turnstile.render import terminal
 
 
 def prove(

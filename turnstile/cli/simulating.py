@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import typer
 
 import turnstile
-from turnstile import terminal
 from turnstile.cli.options import Json, Scheduler, named_values, option
+from turnstile.render import terminal
 
 _COUNTY = "A scenario file, or case-study for the paper's county."
 
@@ -68,7 +68,7 @@ def simulate(
 
     All policies meet the same people, and reductions are against the first.
     """
-    from turnstile import simulation
+    from turnstile.api import simulating as simulation
 
     with turnstile.cluster(scheduler), terminal.progress_bar() as progress:
         run = simulation.simulate(
@@ -106,7 +106,7 @@ def case_study(
     as_json: Json = False,
 ) -> None:
     """Rerun the paper's case study, with its figures beside ours."""
-    from turnstile import simulation
+    from turnstile.api import simulating as simulation
 
     with turnstile.cluster(scheduler), terminal.progress_bar() as progress:
         study = simulation.case_study(
@@ -136,7 +136,7 @@ def calibrate(
 
     The values marked as fitted are varied, from where they stand. A field given by --set is held there.
     """
-    from turnstile import simulation
+    from turnstile.api import simulating as simulation
 
     with terminal.progress_bar() as progress:
         found = simulation.calibrate(

@@ -1,0 +1,1 @@
+"""The paper's claims, lemmas and slips, computed afresh."""

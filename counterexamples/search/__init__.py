@@ -1,0 +1,1 @@
+"""Finding and shrinking counterexamples in a family of small instances."""

@@ -1,0 +1,159 @@
+"""From any counterexample to the simplest one that a fixed amount of work can find.
+
+The order is that of `Found`: a strict violation before one that rests on a tie, then fewer classes, fewer
+slots, fewer residents in the witness, and smaller numbers. Every step stays inside the family, which
+keeps the hypotheses true, and is confirmed by the checker on the same claim.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
+
+from counterexamples.search.family import Box, Family, Shape
+from counterexamples.search.screen import screen_of
+from counterexamples.search.tasks import Found, Task, polish, run_task, settle
+from exact_mdp.runtime.workers import Workers
+from theory.language.claim import Claim
+from theory.progress import Progress
+
+# Counts of work, not seconds, so that a seed gives the same result on any machine.
+_GUIDED_TASKS, _TASKS_PER_SHAPE = 48, 4
+_EXHAUSTIVE_TASKS, _EXACT_CHECKS = 100.0, 2600
+
+
+@dataclass(frozen=True)
+class Minimality:
+    """What exhaustion has shown. Every instance of the family up to `exhausted_size` is no simpler; -1 means none."""
+
+    size: int
+    exhausted_size: int
+    whole_family: bool
+    fewest_slots: bool
+    """Whether the claim is true by definition on every shape of the family that comes earlier."""
+    cut_short: bool
+
+    @property
+    def minimal(self) -> bool:
+        return self.whole_family or self.exhausted_size >= self.size
+
+    def __str__(self) -> str:
+        if self.whole_family:
+            return "Minimal by exhaustion: no instance of the family is simpler."
+        if self.minimal:
+            text = f"Minimal by exhaustion among the family's instances of size at most {self.exhausted_size}"
+        else:
+            text = "The simplest found; too many instances come before it to show that it is minimal"
+        text += f" (its own size is {self.size})."
+        text += " No instance of the family with fewer slots can fail." * self.fewest_slots
+        return text + " Shrinking ran out of time: give it more seconds." * self.cut_short
+
+
+@dataclass
+class Shrinker:
+    claim: Claim
+    family: Family
+    shapes: Sequence[Shape]
+    seed: int
+    workers: Workers
+    deadline: float
+    progress: Progress
+    cut_short: bool = False
+
+    def shrink(self, found: Found) -> tuple[Found, Minimality]:
+        self.progress("Shrinking", 0.0)
+        found = self._polish([found, *self._in_simpler_shapes(found)])
+        self.progress("Shrinking", 0.5)
+        found, exhausted = self._exhaust(found)
+        self.progress("Shrinking", 1.0)
+        rivals = self._rivals(found)
+        earlier = [shape for shape in rivals if shape.rank < found.shape.rank]
+        return found, Minimality(
+            size=found.size,
+            exhausted_size=exhausted,
+            whole_family=exhausted >= max(self.family.box(shape).largest_size for shape in rivals),
+            fewest_slots=not self._late() and not any(map(self._can_fail, map(self.family.box, earlier))),
+            cut_short=self.cut_short,
+        )
+
+    def _late(self) -> bool:
+        self.cut_short = self.cut_short or time.monotonic() > self.deadline
+        return self.cut_short
+
+    def _rivals(self, found: Found) -> list[Shape]:
+        """The shapes that could hold a simpler violation. A strict one in any shape beats a tie."""
+        return [shape for shape in self.shapes if found.tie or shape.rank <= found.shape.rank]
+
+    def _in_simpler_shapes(self, found: Found) -> list[Found]:
+        """Guided search from the case in hand, in order of slots, up to the first that has a violation."""
+        rivals = [shape for shape in self.shapes if shape.rank <= found.shape.rank]
+        rivals = (
+            rivals if len(rivals) <= _GUIDED_TASKS else rivals[: _GUIDED_TASKS // 2] + rivals[-_GUIDED_TASKS // 2 :]
+        )
+        repeats, source = min(_TASKS_PER_SHAPE, _GUIDED_TASKS // len(rivals)), self.family.box(found.shape)
+        ties: list[Found] = []
+        for _, group in groupby(rivals, key=lambda shape: shape.rank):
+            tasks = [
+                Task(self.claim, self.family, shape, "guided", (self.seed, 1, k), starts=starts)
+                for shape in group
+                for starts in [tuple(self.family.box(shape).adopt(source, found.point))]
+                for k in range(repeats)
+            ]
+            finds = []
+            for _, outcome in self.workers.map(run_task, tasks):
+                finds += [outcome.found] if outcome.found else []
+                if self._late():
+                    return finds + ties
+            if any(not find.tie for find in finds):
+                return finds
+            ties += finds
+        return ties
+
+    def _polish(self, finds: list[Found]) -> Found:
+        best = min(finds)
+        if not self._late():
+            by_shape = {find.shape: find for find in sorted(finds, reverse=True) if find[:3] == best[:3]}
+            starts = sorted(by_shape.values())[:6]
+            for _, polished in self.workers.map(partial(polish, self.claim, self.family, seed=(self.seed, 2)), starts):
+                best = min(best, polished)
+        return best
+
+    def _exhaust(self, found: Found) -> tuple[Found, int]:
+        """Screen, size by size, every instance that could be simpler, and then settle the near-ties exactly.
+
+        Returns the size up to which that was completed, or -1. It goes as far as the size of the case in
+        hand, or through the whole family if that is small.
+        """
+        boxes = [box for box in map(self.family.box, self._rivals(found)) if not self._late() and self._can_fail(box)]
+        everything = sum(math.prod((box.highs + 1).tolist()) / box.helping for box in boxes) <= _EXHAUSTIVE_TASKS
+        largest = max((box.largest_size for box in map(self.family.box, self._rivals(found))), default=0)
+        size, tasks_left, jobs = 0, _EXHAUSTIVE_TASKS, []
+        while size <= (largest if everything else found.size):
+            tasks_left -= sum(box.count_of_size(size) / box.helping for box in boxes)
+            if (tasks_left < 0 and not everything) or self._late():
+                return found, -1
+            tasks = [
+                Task(self.claim, self.family, box.shape, "exhaustive", stretches=((size, at, at + box.helping),))
+                for box in boxes
+                for at in range(0, len(box.of_size(size)), box.helping)
+            ]
+            for task, outcome in self.workers.map(run_task, tasks):
+                found = min(found, outcome.found or found)
+                jobs += [(task.shape, outcome.unsettled[at : at + 20]) for at in range(0, len(outcome.unsettled), 20)]
+                if self._late():
+                    return found, -1
+            size += 1
+        if sum(len(points) for _, points in jobs) > _EXACT_CHECKS:
+            return found, -1
+        for _, outcome in self.workers.map(partial(settle, self.claim, self.family), jobs):
+            found = min(found, outcome.found or found)
+            if outcome.unsettled or self._late():
+                return found, -1
+        return found, size - 1
+
+    def _can_fail(self, box: Box) -> bool:
+        return bool(screen_of(self.claim, box).conditions)

@@ -1,0 +1,196 @@
+"""Where a claim holds as one or two parameters of an instance vary."""
+
+from __future__ import annotations
+
+import copy
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from itertools import product
+from typing import Any
+
+from checkers.check import check_claim
+from checkers.scans.domain import Domain
+from exact_mdp.runtime.limits import stored_states
+from exact_mdp.runtime.workers import Workers
+from exact_mdp.solution import Solution
+from theory.errors import InputError, LimitError, clip, suggest, within
+from theory.files.schema import LONE_CLASS, from_dict
+from theory.language.claim import Claim
+from theory.models.formula import parse_formula
+from theory.models.instance import Instance
+from theory.progress import Progress, silent
+from theory.rationals import decimal_text, rational
+
+MAX_POINTS = 10_000
+_FORMULA_FIELDS = ("holding", "hazard.jail", "hazard.cc", "violation")
+_CLASS_FIELDS = (
+    *("arrivals", "arrivals.poisson", "arrivals.max", "violation", "sentence.jail", "sentence.cc"),
+    *("recidivism.jail", "recidivism.cc", "hazard.cost", "hazard.window", "hazard.jail", "hazard.cc"),
+)
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    values: tuple[str, ...]
+    verdict: str
+    hypotheses_met: bool | None
+    vacuous: bool | None
+    checked: int
+    violations: int
+    margin: float | None
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    """`points` runs through the last parameter fastest."""
+
+    claim: Claim
+    parameters: dict[str, tuple[str, ...]]
+    points: tuple[SweepPoint, ...]
+
+
+def read_values(given: str | Sequence[object]) -> tuple[str, ...]:
+    """START:STOP:STEP with both ends included, or a list. Commas inside brackets do not separate."""
+    if isinstance(given, str) and ":" in given:
+        ends = [rational(part) for part in given.split(":")]
+        start, stop, step = [*ends, Fraction(1)][:3]
+        if len(ends) > 3 or step <= 0 or stop < start:
+            raise InputError("expected START:STOP:STEP, rising by a positive step")
+        if (count := (stop - start) // step + 1) > MAX_POINTS:
+            raise LimitError(f"a sweep may have at most {MAX_POINTS:,} points")
+        return tuple(decimal_text(start + k * step) for k in range(count))
+    values = tuple(dict.fromkeys(_split(given) if isinstance(given, str) else map(str, given)))
+    if not values or "" in values:
+        raise InputError("expected START:STOP:STEP, or values separated by commas")
+    return values
+
+
+def _split(text: str) -> list[str]:
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character in "([") - (character in ")]")
+        if character == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [part.strip() for part in parts]
+
+
+def _lowered(keys: Any) -> Any:
+    if isinstance(keys, Mapping):
+        return {str(key).strip().lower(): _lowered(value) for key, value in keys.items()}
+    return [_lowered(item) for item in keys] if isinstance(keys, list | tuple) else keys
+
+
+def _fields(keys: dict[str, Any]) -> dict[str, tuple[object, ...]]:
+    """Each field's dotted name, and its path through the keys."""
+    fields: dict[str, tuple[object, ...]] = {
+        name: tuple(name.split(".")) for name in ("discount", "decisions", "holding.jail", "holding.cc")
+    }
+    classes = keys.get("class")
+    for m, group in enumerate(classes if isinstance(classes, list) else []):
+        if isinstance(group, dict):
+            fields |= {
+                f"{group.get('name', LONE_CLASS)}.{name}": ("class", m, *name.split(".")) for name in _CLASS_FIELDS
+            }
+    return fields
+
+
+def _assign(keys: dict[str, Any], name: str, text: str) -> None:
+    fields = _fields(keys)
+    if name not in fields:
+        raise InputError(f"unknown field '{clip(name)}'. {suggest(name, fields)}")
+    table: Any = keys
+    for step in fields[name][:-1]:
+        table = table[step] if isinstance(step, int) else table.setdefault(step, {})
+        if not isinstance(table, dict) and step != "class":
+            raise InputError(f"{name}: the file does not give '{step}' as a table, so it has no such field")
+    table[fields[name][-1]] = _split(text[1:-1]) if text.startswith("[") and text.endswith("]") else text
+
+
+def _substitute(node: Any, values: Mapping[str, str], used: set[str], path: str = "") -> Any:
+    """Named parameters replaced by their values; a field that takes a number is then worked out."""
+    if isinstance(node, dict):
+        skipped = ("name", "decisions", "expect", "conjectures")
+        return {k: v if k in skipped else _substitute(v, values, used, f"{path}.{k}") for k, v in node.items()}
+    if isinstance(node, list):
+        return [_substitute(item, values, used, path) for item in node]
+    word = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
+    if not isinstance(node, str) or not (named := set(word.findall(node)) & values.keys()):
+        return node
+    used |= named
+    text = word.sub(lambda match: f"({values[match[0]]})" if match[0] in values else match[0], node)
+    if any(field in path for field in _FORMULA_FIELDS):
+        return text
+    with within(f'{path[1:]} = "{clip(node)}"'):
+        return parse_formula(text, variable="numbers")(0)
+
+
+def _instance_at(keys: dict[str, Any], chosen: Mapping[str, str], source: str | None) -> Instance:
+    keys, fields = copy.deepcopy(keys), _fields(keys)
+    named = {name: value for name, value in chosen.items() if name not in fields and name.isidentifier()}
+    for name in chosen.keys() - named.keys():
+        _assign(keys, name, chosen[name])
+    used: set[str] = set()
+    keys = _substitute(keys, {k: v for k, v in named.items() if k not in ("s", "t", "min", "max")}, used)
+    for name in named.keys() - used:
+        raise InputError(f"'{clip(name)}' is neither a field nor a parameter in a formula. {suggest(name, fields)}")
+    return from_dict(keys, source)
+
+
+def _check_point(claim: Claim, cap: int | None, job: tuple[tuple[str, ...], Instance]) -> SweepPoint:
+    values, instance = job
+    with within(instance.source):
+        domain = Domain(instance, cap)
+        result = check_claim(claim, Solution(instance, tolerance=0.0), domain)
+    figures = result.checked, result.violations, result.margin
+    return SweepPoint(values, result.verdict, result.hypotheses_met, result.vacuous, *figures)
+
+
+def instances(
+    keys: object, vary: Mapping[str, str | Sequence[object]], settings: Mapping[str, str]
+) -> tuple[dict[str, tuple[str, ...]], list[tuple[tuple[str, ...], Instance]]]:
+    """The parameters' values, and the instance at each point. All are validated before any is solved."""
+    if not isinstance(keys, Mapping):
+        raise InputError("expected the keys of an instance file")
+    if not 1 <= len(vary) <= 2:
+        raise InputError(f"a sweep varies one or two parameters, and {len(vary)} are given")
+    base, parameters = _lowered(keys), {}
+    base |= {key.lower(): keys[key] for key in keys if key.lower() in ("expect", "conjectures")}
+    for name, text in settings.items():
+        _assign(base, name, text)
+    for name, given in vary.items():
+        with within(f"{clip(name)} = {clip(str(given))}"):
+            parameters[name] = read_values(given)
+    first, *others = map(len, parameters.values())
+    if first * (others or [1])[0] > MAX_POINTS:
+        raise LimitError(f"a sweep may have at most {MAX_POINTS:,} points")
+    jobs = []
+    for values in product(*parameters.values()):
+        chosen = dict(zip(parameters, values, strict=True))
+        place = "at " + ", ".join(f"{clip(name)} = {clip(value)}" for name, value in chosen.items())
+        jobs.append((values, _instance_at(base, chosen, place)))
+    return parameters, jobs
+
+
+def run(
+    claim: Claim,
+    jobs: list[tuple[tuple[str, ...], Instance]],
+    *,
+    cap: int | None = None,
+    workers: int | None = None,
+    progress: Progress = silent,
+) -> tuple[SweepPoint, ...]:
+    largest = max((instance for _, instance in jobs), key=stored_states)
+    with within(largest.source):
+        # A large instance uses every core, and much memory, by itself.
+        large = Domain(largest, cap).shifted.size > 100_000
+    points = []
+    with Workers(1 if large else workers) as pool:
+        for _, point in pool.map(partial(_check_point, claim, cap), jobs):
+            points.append(point)
+            progress("Sweeping", len(points) / len(jobs))
+    return tuple(points)

@@ -1,0 +1,1 @@
+"""Exact solving: policy iteration, and linear systems in rationals."""

@@ -1,0 +1,69 @@
+"""The exact solution of the Bellman equation, by policy iteration in rationals.
+
+The loop ends only when T(W) = W holds exactly at every stored state. Until then the improved policy has
+T(W) <= W with a strict inequality somewhere, so its own value is strictly lower. No policy can come round
+twice, however ties are broken.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from flint import fmpq, fmpz
+
+from exact_mdp.rational.linear_system import Weights, solve_fixed_point
+from exact_mdp.register.costs import float_costs, integer_costs
+from exact_mdp.register.stored import bellman_sweep
+from exact_mdp.register.sweep import circuit_rows, greedy_masses
+from exact_mdp.runtime.limits import require_memory, shrinking_advice
+from theory.arrays import Array
+from theory.models.instance import Instance
+from theory.progress import Progress, silent
+
+_ROWS_AT_ONCE = 100_000
+
+
+def solve_exactly(instance: Instance, guess: Array, progress: Progress = silent) -> tuple[Array, int]:
+    """W on the stored states, as numerators and their common denominator.
+
+    `guess` is W in floats, up to a constant. It only picks the first policy.
+    """
+    sweep = bellman_sweep(instance)
+    circuit, shape = sweep.circuit, sweep.filled.occupancy_shape
+    (multipliers, scale), zero = circuit.in_integers, (0,) * len(shape)
+    require_memory(80 * sweep.work, f"exact solving takes {sweep.work:,} circuit rows", shrinking_advice(instance))
+    cells, successors = sweep.indices()
+    cost, cost_denominator = integer_costs(instance, shape, zero)
+    top, bottom = instance.discount.as_integer_ratio()
+
+    rows = sweep.float_rows(float_costs(instance, shape, zero)[0], float(instance.discount), guess)
+    masses = greedy_masses(circuit, sweep.float_weights, rows)
+    rounds = 0
+    while True:
+        progress("Solving exactly", rounds / (rounds + 1))
+        weights: list[Weights] = [{} for _ in range(sweep.grid.size)]
+        for mass, targets in zip(masses, successors.tolist(), strict=True):
+            for state in np.flatnonzero(mass).tolist():
+                row, target = weights[state], targets[state]
+                row[target] = row.get(target, 0) + fmpq(mass[state] * top, scale * bottom)
+        today = (np.array(masses) * cost[cells]).sum(axis=0)
+        solved = solve_fixed_point(weights, [fmpq(total, scale * cost_denominator) for total in today])
+
+        common = fmpz(cost_denominator)
+        for value in solved:
+            if common % value.q:
+                common = common.lcm(value.q)
+        values = np.array([int(value.p * (common // value.q)) for value in solved], dtype=object)
+        denominator = int(common)
+        scaled, later, settled = cost * (denominator // cost_denominator * bottom), values * top, True
+        # A block at a time, because every row of the circuit holds numbers as long as the values.
+        for start in range(0, len(values), width := max(1, _ROWS_AT_ONCE // circuit.rows)):
+            part = slice(start, start + width)
+            rows = circuit_rows(circuit, multipliers, scaled[cells[:, part]] + later[successors[:, part]])
+            if not np.array_equal(rows[-1], values[part] * (bottom * scale)):
+                settled = False
+                for mass, better in zip(masses, greedy_masses(circuit, multipliers, rows), strict=True):
+                    mass[part] = better
+        if settled:
+            progress("Solving exactly", 1.0)
+            return values, denominator
+        rounds += 1

@@ -1,0 +1,1 @@
+"""The daily solver in floats. Each class is a shift register, so no transition matrix is built."""

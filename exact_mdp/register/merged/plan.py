@@ -1,0 +1,117 @@
+"""A space's index maps as the flat arrays that the compiled sweep reads."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from exact_mdp.day import Placement
+from exact_mdp.register.grid import DigitSum, axis_keys, expand
+from exact_mdp.register.merged.space import Component, Coordinate, Space
+from exact_mdp.register.stored import stored_grid
+from theory.arrays import Array, Indices
+from theory.models.stations import CC, JAIL
+
+Weights = Callable[[Coordinate], int]
+
+
+def _share(component: Component, weight: Weights) -> Indices:
+    return component.digits @ np.array(list(map(weight, component.coordinates)), dtype=np.int64)
+
+
+def _tomorrows(target: Component) -> Weights:
+    """What a resident adds today to the code of a component tomorrow."""
+    return lambda x: target.weight.get((x[0], x[1], x[2] - 1), 0)
+
+
+class Plan:
+    """A *run* is one turn of one block: a row of states that differ only in their lanes.
+
+    `runs[block, turn]` has its successor's index without the components that arrivals enter; its key, which
+    with a placement gives the rest of that index; and its occupancy cells in jail and in CC. `blocks` has each
+    block's first state. Blocks with the same successors are adjacent, so that those stay in the cache.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self.space, self.shape = space, space.shape()
+        lanes = slice(-space.chains * space.steps, -space.chains)
+        self._inner = space.components[lanes]
+        self._outer = space.components[: lanes.start] + space.components[lanes.stop :]
+        fresh = [space.coordinate(j, m, 0) for j, m, los in space.instance.layout.slots if los == 0]
+        successor = np.zeros(space.size // space.lanes, dtype=np.int64)
+        key = np.zeros_like(successor)
+        self._entered: list[tuple[Component, int, Indices]] = []
+        for target, stride in zip(space.components[: lanes.start + space.chains], space.strides, strict=False):
+            weight = _tomorrows(target)
+            shares = [_share(component, weight) for component in self._outer]
+            # Only the components that feed the target are spread out, and then broadcast over the others.
+            sizes = [len(share) if share.any() else 1 for share in shares]
+            codes = expand([share[:size] for share, size in zip(shares, sizes, strict=True)]).reshape(sizes)
+            if any(map(weight, fresh)):
+                distinct, ranks = np.unique(codes, return_inverse=True)
+                key *= len(distinct)
+                self._by_component(key)[...] += ranks.reshape(sizes)
+                self._entered.append((target, stride, distinct))
+            else:
+                self._by_component(successor)[...] += np.searchsorted(target.codes, codes) * stride
+        order = np.lexsort((key[:: space.turns], successor[:: space.turns]))
+        self.blocks = order * space.turns * space.lanes
+        self.runs = np.empty((len(order), space.turns, 4), dtype=np.int64)
+        for k, column in enumerate([successor, key, *(self._cells(self._outer, j) for j in (JAIL, CC))]):
+            self.runs[..., k] = column.reshape(-1, space.turns)[order]
+        self.lane_cells = [self._cells(self._inner, j) for j in (JAIL, CC)]
+
+    def _by_component(self, column: Indices) -> Indices:
+        return column.reshape([len(component) for component in self._outer])
+
+    def cell_weight(self, j: int) -> Weights:
+        """What a resident adds to a station's cell: the index of its part of the occupancy."""
+        strides = [1, *(math.prod(self.shape[k + 1 :]) for k in range(1, len(self.shape)))]
+        return lambda x: strides[self.space.entry(x)] * (x[0] == j)
+
+    def _cells(self, components: Sequence[Component], j: int) -> Indices:
+        return expand([_share(component, self.cell_weight(j)) for component in components])
+
+    @cached_property
+    def cells(self) -> list[DigitSum]:
+        """For each station, every state's cell."""
+        parts = self.space.components
+        return [DigitSum.of([_share(x, self.cell_weight(j)) for x in parts], 2**16) for j in (JAIL, CC)]
+
+    def placed(self, placements: Sequence[Placement], weight: Weights) -> Indices:
+        """Each placement's residents, weighted."""
+        each = [[weight(self.space.coordinate(j, m, 0)) for j in (JAIL, CC)] for m in range(len(placements[0]))]
+        return np.asarray((np.array(placements, dtype=np.int64) * each).sum(axis=(1, 2)))
+
+    def entering(self, placements: Sequence[Placement]) -> Indices:
+        """By key and placement, the rest of the successor's index."""
+        table = np.zeros((1, len(placements)), dtype=np.int64)
+        for target, stride, distinct in self._entered:
+            codes = distinct[:, None] + self.placed(placements, _tomorrows(target))
+            ranks = np.searchsorted(target.codes, codes)
+            assert np.array_equal(target.codes[ranks], codes), "the stored states are closed under these placements"
+            table = (table[:, None] + ranks * stride).reshape(-1, len(placements))
+        return table
+
+    def unmerge(self, values: Array) -> Array:
+        """A merged table of W as one over the instance's stored grid, with the prices put back."""
+        space, grid = self.space, stored_grid(self.space.instance)
+        sentences = space.instance.layout.sentences
+
+        def shares(weight: Callable[[int, int, int], float]) -> list[Array]:
+            return [
+                np.array(axis) @ np.array([age <= sentences[m][j] and weight(j, m, age) for j in (JAIL, CC)]) + 0
+                for (age, m), axis in zip(axis_keys(grid.layout), grid.axes, strict=True)
+            ]
+
+        shape = [len(axis) for axis in grid.axes]
+        index = np.zeros(shape, dtype=np.int64)
+        for target, stride in zip(space.components, space.strides, strict=True):
+            own = shares(lambda *slot, target=target: target.weight.get(space.coordinate(*slot), 0))
+            sizes = [len(share) if share.any() else 1 for share in own]
+            codes = expand([share[:size] for share, size in zip(own, sizes, strict=True)]).reshape(sizes)
+            index += np.searchsorted(target.codes, codes) * stride
+        return np.asarray(values[index.ravel()] + expand(shares(lambda *slot: float(space.costs.price(*slot)))))

@@ -1,0 +1,216 @@
+"""The merged states, and an order for them in which a sweep reads and writes long runs.
+
+A coordinate is (station, kind, days left), where a kind is a set of classes that are merged at that station.
+One day's arrivals of one class tie a jail and a CC coordinate together. Coordinates tied in this way form a
+`Component`, and the states are the product of the components' digits.
+
+Most components just hand their digit to another as the days pass. A *window* is some steps of a few such
+chains, stored last. Its digits but the oldest are the *lanes*: they are consecutive in tomorrow's table, so
+vector instructions can take them. The oldest are the *turns*, which interleave in today's.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import combinations, product
+
+import numpy as np
+
+from exact_mdp.day import Axis, day_circuit
+from exact_mdp.register.grid import axis_keys
+from exact_mdp.register.merged.costs import SplitCosts
+from exact_mdp.register.stored import stored_grid
+from exact_mdp.runtime.limits import placement_count, stored_states
+from theory.arrays import Indices
+from theory.models.instance import Instance
+from theory.models.state import State
+from theory.models.stations import CC, JAIL
+
+Coordinate = tuple[int, int, int]
+
+FEWEST_LANES = 16
+_MOST_LANES, _MOST_TURNS, _MOST_DIGITS, _MOST_ROWS, _MOST_SLOTS = 2048, 64, 50_000, 3000, 200
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """`digits` has a row of counts for each value, in rising order of `codes`. `members` are the (age, class) in it."""
+
+    coordinates: tuple[Coordinate, ...]
+    members: tuple[tuple[int, int], ...]
+    digits: Indices
+
+    @cached_property
+    def weight(self) -> dict[Coordinate, int]:
+        """A digit's code is its counts times these, so the code of a sum of counts is the sum of their codes."""
+        sizes = (self.digits.max(axis=0) + 1).tolist()
+        return {x: math.prod(sizes[k + 1 :]) for k, x in enumerate(self.coordinates)}
+
+    @cached_property
+    def codes(self) -> Indices:
+        return self.digits @ np.array(list(self.weight.values()), dtype=np.int64)
+
+    def __len__(self) -> int:
+        return len(self.digits)
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """`kinds[j][m]` is class m's kind at station j. `components` are in storage order, and end with the window."""
+
+    costs: SplitCosts
+    kinds: tuple[tuple[int, ...], ...]
+    components: tuple[Component, ...]
+    chains: int
+    steps: int
+
+    @property
+    def instance(self) -> Instance:
+        return self.costs.instance
+
+    @cached_property
+    def size(self) -> int:
+        return math.prod(map(len, self.components))
+
+    @cached_property
+    def strides(self) -> list[int]:
+        return [math.prod(map(len, self.components[k + 1 :])) for k in range(len(self.components))]
+
+    @property
+    def turns(self) -> int:
+        return math.prod(map(len, self.components[-self.chains :]))
+
+    @property
+    def lanes(self) -> int:
+        return int(self.turns ** (self.steps - 1))
+
+    @property
+    def effort(self) -> float:
+        """A sweep's time, roughly: short runs waste set-up, long ones overflow caches, odd ones straddle lines."""
+        waste = 12 / self.lanes + self.turns / 100 + self.turns * self.lanes / 30_000 + (self.lanes % 8 > 0) / 10
+        return self.size * (1 + waste)
+
+    def coordinate(self, j: int, m: int, los: int) -> Coordinate:
+        return j, self.kinds[j][m], self.instance.layout.sentences[m][j] - los
+
+    def shape(self) -> tuple[int, ...]:
+        """One more than the most of each entry of `SplitCosts.occupancy`, once a day's arrivals are placed."""
+        most = [1] * (1 + len(self.costs.curves))
+        for j, m, _ in self.instance.layout.slots:
+            most[self.entry(self.coordinate(j, m, 0))] += max(1, self.instance.classes[m].largest_batch)
+        return tuple(most)
+
+    @property
+    def spread_size(self) -> int:
+        """The CC costs are spread over the lanes, for each occupancy and each way that a placement adds to it."""
+        ways = math.prod(group.largest_batch + 1 for group in self.instance.classes)
+        return math.prod(self.shape()[1:]) * ways * self.lanes
+
+    def entry(self, coordinate: Coordinate) -> int:
+        """Which entry of the occupancy a coordinate counts towards."""
+        j, kind, _ = coordinate
+        return 0 if j == JAIL else 1 + self.costs.curve_of[self.kinds[CC].index(kind)]
+
+    def counts(self, state: State) -> dict[Coordinate, int]:
+        found: dict[Coordinate, int] = {}
+        for slot, count in zip(self.instance.layout.slots, state, strict=True):
+            if count:
+                key = self.coordinate(*slot)
+                found[key] = found.get(key, 0) + count
+        return found
+
+    def locate(self, y: State) -> tuple[int, State]:
+        """A state with LOS 0 empty as a stored state's index, and the residents that no stored state has room for."""
+        counts, index, placed = self.counts(y), 0, set[Coordinate]()
+        for component, stride in zip(self.components, self.strides, strict=True):
+            row = [counts.get(x, 0) for x in component.coordinates]
+            if len(matches := np.flatnonzero((component.digits == row).all(axis=1))):
+                index += int(matches[0]) * stride
+                placed.update(component.coordinates)
+        pairs = zip(self.instance.layout.slots, y, strict=True)
+        return index, tuple(count * (self.coordinate(*slot) not in placed) for slot, count in pairs)
+
+    def unmerged(self, index: int) -> Iterator[State]:
+        """Every stored state that merges into this one."""
+        layout = self.instance.layout
+        axes, options = dict(zip(axis_keys(layout), stored_grid(self.instance).axes, strict=True)), []
+        for component, stride in zip(self.components, self.strides, strict=True):
+            wanted = dict(zip(component.coordinates, component.digits[index // stride % len(component)], strict=True))
+            ways = []
+            for digits in product(*(axes[key] for key in component.members)):
+                pairs = zip(component.members, digits, strict=True)
+                way = {(j, m, age): digit[j] for (age, m), digit in pairs for j in (JAIL, CC) if digit[j]}
+                if all(sum(n for slot, n in way.items() if self.coordinate(*slot) == x) == wanted[x] for x in wanted):
+                    ways.append(way)
+            options.append(ways)
+        for ways_taken in product(*options):
+            yield tuple(sum(way.get(slot, 0) for way in ways_taken) for slot in layout.slots)
+
+
+def _components(instance: Instance, kinds: Sequence[Sequence[int]]) -> list[Component] | None:
+    """None if a component has too many digits to list."""
+    layout = instance.layout
+    groups: list[tuple[set[Coordinate], list[tuple[int, int, Axis, dict[int, Coordinate]]]]] = []
+    for (age, m), axis in zip(axis_keys(layout), stored_grid(instance).axes, strict=True):
+        used = {j: (j, kinds[j][m], layout.sentences[m][j] - age) for j in (JAIL, CC) if any(d[j] for d in axis)}
+        if tied := set(used.values()):
+            joined = [group for group in groups if group[0] & tied]
+            groups = [group for group in groups if group not in joined]
+            groups.append(
+                (tied.union(*(x for x, _ in joined)), [(age, m, axis, used), *(a for _, x in joined for a in x)])
+            )
+    found = []
+    for tied, members in groups:
+        coordinates = sorted(tied)
+        digits = np.zeros((1, len(tied)), dtype=np.int64)
+        for _, _, axis, used in members:
+            own = np.array([[d[x[0]] * (x in used.values()) for x in coordinates] for d in axis])
+            if len(digits) * len(own) > _MOST_DIGITS:
+                return None
+            digits = np.unique((digits[:, None] + own).reshape(-1, len(tied)), axis=0)
+        if math.prod((digits.max(axis=0) + 1).tolist()) > 2**60:
+            return None
+        found.append(Component(tuple(coordinates), tuple((age, m) for age, m, _, _ in members), digits))
+    return sorted(found, key=lambda x: -max(left for _, _, left in x.coordinates))
+
+
+def _chains(instance: Instance, kinds: Sequence[Sequence[int]], components: list[Component]) -> list[list[Component]]:
+    """Runs of components in which each takes its digit from the one before, and from nowhere else."""
+    sentences = instance.layout.sentences
+    arrivals = {(j, kinds[j][m], pair[j] - 1) for m, pair in enumerate(sentences) for j in (JAIL, CC)}
+    ends: dict[tuple[Coordinate, ...], list[Component]] = {}
+    for component in components:
+        before = tuple((j, kind, left + 1) for j, kind, left in component.coordinates)
+        follows = before in ends and np.array_equal(ends[before][-1].digits, component.digits)
+        earlier = ends.pop(before) if follows and arrivals.isdisjoint(component.coordinates) else []
+        ends[component.coordinates] = [*earlier, component]
+    return sorted((chain for chain in ends.values() if len(chain) > 1), key=len, reverse=True)[:8]
+
+
+def _layouts(costs: SplitCosts, kinds: tuple[tuple[int, ...], ...]) -> Iterator[Space]:
+    components = _components(costs.instance, kinds) or []
+    chains = _chains(costs.instance, kinds, components)
+    for chosen in (x for count in range(1, 5) for x in combinations(chains, count)):
+        turns = math.prod(len(chain[0]) for chain in chosen)
+        for steps in range(2, min(map(len, chosen)) + 1):
+            if turns <= _MOST_TURNS and FEWEST_LANES <= turns ** (steps - 1) <= _MOST_LANES:
+                window = [chain[step] for step in range(steps) for chain in chosen]
+                yield Space(costs, kinds, (*(x for x in components if x not in window), *window), len(chosen), steps)
+
+
+@lru_cache(maxsize=8)
+def space_of(instance: Instance) -> Space | None:
+    """The quickest layout, or None for an instance with no long enough window or too large a circuit."""
+    if len(instance.layout.slots) > _MOST_SLOTS or stored_states(instance) > 10**15:
+        return None
+    if placement_count(instance) > _MOST_ROWS or day_circuit(instance).rows > _MOST_ROWS:
+        return None
+    costs = SplitCosts(instance)
+    apart, by_curve = tuple(range(len(instance.classes))), tuple(costs.curve_of)
+    # Jail's congestion ignores class, so it can always merge. A merge can spoil the chains, so each way is weighed.
+    ways = dict.fromkeys([(apart, apart), *((jail, by_curve) for jail in (apart, by_curve, (0,) * len(apart)))])
+    layouts = (x for kinds in ways for x in _layouts(costs, kinds) if x.spread_size <= max(x.size // 4, 4_000_000))
+    return min(layouts, key=lambda x: x.effort, default=None)

@@ -1,0 +1,93 @@
+"""One circuit applied to every merged state, with some extra residents, on all cores."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from exact_mdp.day import Circuit
+from exact_mdp.register.merged.plan import Plan
+from exact_mdp.runtime.threads import Extremes, Shares, in_shares
+from theory.arrays import Array
+from theory.models.stations import CC, JAIL
+
+_LINE = 64
+
+
+def aligned(size: int, real: type = np.float64) -> Array:
+    """Zeros that start on a cache line, so that a vector does not straddle two. Untouched pages take no memory."""
+    raw = np.zeros(size * np.dtype(real).itemsize + _LINE, dtype=np.uint8)
+    return raw[-raw.ctypes.data % _LINE :][: len(raw) - _LINE].view(real)
+
+
+class MergedSweep:
+    """`occupancy` is that of the extra residents. `cost_size` bounds the sizes of one input's costs, added up.
+
+    An input carries at most M + 8 roundings, as `sweep_rounding` allows. A CC term has the most: M + 2 in its
+    table, one with the price, one as it is stored in the result's precision, two in additions, and one as
+    `less` is taken off the result.
+    """
+
+    def __init__(self, plan: Plan, circuit: Circuit, occupancy: tuple[int, ...] | None = None) -> None:
+        self.plan, self.circuit, self.size = plan, circuit, plan.space.size
+        costs, placements = plan.space.costs, circuit.placements
+        *congestion, self.cost_size = costs.tables(plan.shape, occupancy or (0,) * len(plan.shape))
+        self._tables: list[Array] = []
+        rows = []
+        # A station has one table of congestion and prices for each way in which a placement can add to it.
+        for j in (JAIL, CC):
+            ways = [tuple(digit[j] for digit in placement) for placement in placements]
+            cells = dict(zip(ways, plan.placed(placements, plan.cell_weight(j)).tolist(), strict=True))
+            prices = np.array([float(sum(n * costs.price(j, m, 0) for m, n in enumerate(way))) for way in cells])
+            where = np.array(list(cells.values()))[:, None] + np.arange(len(congestion[j]))
+            self._tables.append(congestion[j].take(where, mode="clip") + prices[:, None])
+            self.cost_size += float(abs(prices).max())
+            rows.append(list(map(list(cells).index, ways)))
+        self._rows = tuple(zip(rows[JAIL], rows[CC], strict=True))
+        self._gates = tuple((gate.inputs, gate.weights is None) for gate in circuit.gates)
+        weights = [float(w) for gate in circuit.gates for w in gate.weights or ()]
+        self._numbers = [float(costs.instance.discount), 0.0, 0.0, *weights]
+        self._entering, self._spreads = plan.entering(placements), dict[type, list[Array]]()
+
+    def _spread(self, real: type, pitch: int) -> list[Array]:
+        """Each table by cell, way and lane. Cells past a table's end are never read."""
+        if real not in self._spreads:
+            self._spreads[real] = []
+            for table, lanes in zip(self._tables, self.plan.lane_cells, strict=True):
+                spread = aligned(math.prod(shape := (*table.shape[::-1], pitch)), real).reshape(shape)
+                own: Array = table.astype(real).take(np.arange(shape[0])[:, None] + lanes, axis=1, mode="clip")
+                spread[..., : len(lanes)] = own.swapaxes(0, 1)
+                self._spreads[real].append(spread)
+        return self._spreads[real]
+
+    def run(
+        self, later: Array, result: Array, less: float = 0.0, damping: float = 0.0, *, blocks: int | None = None
+    ) -> Extremes | None:
+        """Write `T - less`, where T is the sweep; or with damping, `later + damping * (T - later) - less`.
+
+        With damping, returns the least and greatest of `T - later` and of `later`. `blocks` stops early, for timing.
+        """
+        from exact_mdp.register.merged import kernel
+
+        plan, space, real = self.plan, self.plan.space, result.dtype.type
+        assert later.size == result.size == self.size and later is not result and later.itemsize >= result.itemsize
+        sizes = space.turns, space.lanes, later.itemsize, result.itemsize
+        wiring, numbers = kernel.Wiring(self._rows, self._gates, *sizes, damping > 0), np.array(self._numbers, real)
+        function, numbers[kernel.DAMPING], numbers[kernel.LESS] = kernel.compiled(wiring), damping, less
+        arrays = plan.blocks, plan.runs, self._entering, numbers, *self._spread(real, wiring.pitch), later, result
+        addresses = [array.ctypes.data for array in arrays]
+
+        def work(shares: Shares) -> Extremes:
+            scratch = aligned(4 * wiring.width + space.turns * wiring.pitch, real)
+            extremes, own = scratch[: 4 * wiring.width].reshape(4, -1), [*addresses, scratch.ctypes.data]
+            extremes[::2], extremes[1::2] = np.inf, -np.inf
+            for first, last in shares:
+                function(*own, first, last)
+            if not damping:
+                return 0.0, 0.0, 0.0, 0.0
+            (low, least), (high, most) = extremes[::2].min(axis=1), extremes[1::2].max(axis=1)
+            return low, high, least, most
+
+        found = in_shares(work, min(len(plan.blocks), blocks or self.size), self.size * self.circuit.rows)
+        return found if damping else None

@@ -1,0 +1,29 @@
+"""Which solver an instance gets, and whether it fits."""
+
+from __future__ import annotations
+
+from exact_mdp.register.merged.space import Space, space_of
+from exact_mdp.runtime.limits import require_memory, require_patience, require_solvable, shrinking_advice, stored_states
+from theory.models.instance import Instance
+from theory.rationals import count_text
+
+MERGED_FROM = 100_000
+"""Below this many stored states, compiling for the circuit takes longer than it saves."""
+
+
+def merged_space(instance: Instance) -> Space | None:
+    return space_of(instance) if stored_states(instance) >= MERGED_FROM else None
+
+
+def require_room(instance: Instance, space: Space | None) -> None:
+    """Refuse an instance whose two tables do not fit, on its merged states if it has such."""
+    if space is None:
+        require_solvable(instance)
+        return
+    from exact_mdp.register.merged.tables import overhead
+
+    states = stored_states(instance)
+    what = f"this instance has {count_text(states)} stored states"
+    what += f" ({count_text(space.size)} once merged)" * (space.size < states)
+    require_memory(16 * space.size + overhead(space), what, shrinking_advice(instance))
+    require_patience(instance)

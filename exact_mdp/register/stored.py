@@ -1,0 +1,61 @@
+"""The Bellman operator on the stored states: those with LOS 0 empty that arrivals can produce."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from exact_mdp.day import NOBODY, day_circuit
+from exact_mdp.iteration import MAX_SWEEPS, Bounds, converge
+from exact_mdp.register.costs import float_costs
+from exact_mdp.register.grid import Grid
+from exact_mdp.register.sweep import COMPILED_FROM, Sweep, sweep_of
+from exact_mdp.runtime.threads import Extremes
+from theory.arrays import Array
+from theory.models.instance import Instance
+from theory.progress import Progress, silent
+
+
+def stored_grid(instance: Instance) -> Grid:
+    """The states that are closed under arrivals and ageing, with LOS 0 empty. State 0 is the empty one."""
+    front = day_circuit(instance).front
+    return Grid.of(instance.layout, lambda age, m: front[m] if age else (NOBODY,))
+
+
+def bellman_sweep(instance: Instance) -> Sweep:
+    return sweep_of(stored_grid(instance), day_circuit(instance))
+
+
+class _OnTheStoredGrid:
+    def __init__(self, instance: Instance) -> None:
+        self.sweep, self.discount, self.runs = bellman_sweep(instance), float(instance.discount), 0
+        self.circuit, shape = self.sweep.circuit, self.sweep.filled.occupancy_shape
+        self.cost, self.cost_size = float_costs(instance, shape, (0,) * len(shape))
+
+    def run(self, later: Array, result: Array, less: float = 0.0, damping: float = 0.0) -> Extremes | None:
+        self.runs += 1
+        if self.sweep.work >= COMPILED_FROM or self.runs > 3000:
+            from exact_mdp.register.kernel import run
+
+            return run(
+                self.sweep, self.cost if damping else self.cost - less, self.discount, later, result, damping, less
+            )
+        change = self.sweep.in_floats(self.cost, self.discount, later) - later
+        result[:] = later + (damping or 1) * change - less
+        return change.min(), change.max(), later.min(), later.max()
+
+
+def iterate(
+    instance: Instance,
+    tolerance: float = 0.0,
+    *,
+    start: Array | None = None,
+    max_sweeps: int = MAX_SWEEPS,
+    progress: Progress = silent,
+    keep: Callable[[Array], None] | None = None,
+) -> Bounds:
+    """`converge` on the stored grid, from zero or from a given table."""
+    operator = _OnTheStoredGrid(instance)
+    values = np.zeros(operator.sweep.grid.size) if start is None else start - start[0]
+    return converge(instance, operator, values, np.empty_like(values), tolerance, max_sweeps, progress, keep)

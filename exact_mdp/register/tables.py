@@ -1,0 +1,220 @@
+"""W, V and preferences on any grid with any extra residents, from W on the stored states.
+
+Extra residents age and leave, and so do a grid's unusual digits. The table for (grid, extra) is therefore
+one sweep from the table for the same pair a day older, and the chain ends at the stored table. Under a
+finite horizon it ends at the clearance system instead.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from exact_mdp.day import Circuit, day_circuit, preference_circuit, quiet_circuit
+from exact_mdp.iteration import EPSILON, UNDERFLOW, Bounds, level, sweep_rounding
+from exact_mdp.register.costs import float_costs, integer_costs
+from exact_mdp.register.grid import Grid
+from exact_mdp.register.stored import stored_grid
+from exact_mdp.register.sweep import Sweep, circuit_rows, greedy_masses, sweep_of
+from exact_mdp.runtime.cache import ByteCache
+from exact_mdp.runtime.limits import require_memory
+from theory.arrays import Array
+from theory.errors import LimitError
+from theory.models.instance import Instance
+from theory.models.state import State
+from theory.rationals import count_text, round_up
+
+MAX_EXACT_WORK = 300_000_000
+"""Circuit rows, weighted by the length of their numbers, that one exact table and its chain may take."""
+
+
+@dataclass(frozen=True)
+class FloatTable:
+    """Every entry is within `error` of the truth, and at most `size` in absolute value."""
+
+    values: Array
+    error: float
+    size: float
+
+    @property
+    def nbytes(self) -> int:
+        return self.values.nbytes
+
+
+@dataclass(frozen=True)
+class ExactTable:
+    """Python integers over one denominator, which spares a gcd at every step."""
+
+    values: Array
+    denominator: int
+
+    @property
+    def nbytes(self) -> int:
+        return len(self.values) * (sys.getsizeof(self.denominator) + 24)
+
+
+Table = TypeVar("Table", FloatTable, ExactTable)
+_Key = tuple[Circuit, Grid, State, int | None]
+
+
+class Tables(ABC, Generic[Table]):
+    """`horizon` is the number of days on which arrivals still come, or None for all of them."""
+
+    def __init__(self, instance: Instance, horizon: int | None, stored: Table | None) -> None:
+        self.instance, self.horizon = instance, horizon
+        self._stored: Table | None = stored
+        self._day, self._quiet = day_circuit(instance), quiet_circuit(instance)
+        self._stored_grid, self._empty_grid = stored_grid(instance), Grid.empty(instance.layout)
+        # Two caches, because results are many and seldom reused, and would push out the chains behind them.
+        self._continuations: ByteCache[Table] = ByteCache(1_600_000_000, 1 / 8)
+        self._results: ByteCache[Table] = ByteCache(400_000_000, 1 / 32)
+        self.costs: Callable[[tuple[int, ...], tuple[int, ...]], Table] = lru_cache(maxsize=64)(self._costs)
+
+    def continuation(self, grid: Grid, extra: State) -> Table:
+        """W at `y + extra` for each y of the grid."""
+        return self._table(self._continuation_key(grid, extra, self.horizon))
+
+    def preference(self, grid: Grid, extra: State, m: int) -> Table:
+        """The preference of class m from `y + extra`."""
+        return self._table((preference_circuit(self.instance, m), grid, extra, self.horizon))
+
+    def next_value(self, grid: Grid, extra: State) -> Table:
+        """V at `y + extra`. Under a finite horizon this is tomorrow's V, with a day less to go."""
+        return self._table((self._quiet, grid, extra, self.horizon))
+
+    def _continuation_key(self, grid: Grid, extra: State, days: int | None) -> _Key:
+        return self._quiet if days == 0 else self._day, grid, extra, days
+
+    def _known(self, key: _Key) -> Table | None:
+        circuit, grid, extra, days = key
+        if (cached := self._cache_for(key).get(key)) is not None:
+            return cached
+        if not any(extra):
+            if days is None and circuit is self._day and grid == self._stored_grid:
+                return self._stored
+            if days == 0 and circuit is self._quiet and grid == self._empty_grid:
+                idle = self.instance.cost(self.instance.layout.occupancy(extra))
+                return self._constant(idle / (1 - self.instance.discount))
+        return None
+
+    def _table(self, key: _Key) -> Table:
+        chain: list[tuple[_Key, Sweep]] = []
+        while (table := self._known(key)) is None:
+            circuit, grid, extra, days = key
+            chain.append((key, sweep := sweep_of(grid, circuit)))
+            key = self._continuation_key(sweep.filled.shifted, grid.layout.shift(extra), days and days - 1)
+        if chain:
+            self._admit([sweep for _, sweep in chain], table)
+        for key, sweep in reversed(chain):
+            cost = self.costs(sweep.filled.occupancy_shape, self.instance.layout.occupancy(key[2]))
+            table = self._step(sweep, cost, table)
+            self._cache_for(key).put(key, table, table.nbytes + 1000)
+        return table
+
+    def _cache_for(self, key: _Key) -> ByteCache[Table]:
+        return self._continuations if key[0] is self._day else self._results
+
+    def _admit(self, sweeps: list[Sweep], start: Table) -> None:
+        """Refuse a chain that would not fit, before any of it is computed."""
+        states = max(sweep.grid.size for sweep in sweeps)
+        cells = max(math.prod(sweep.filled.occupancy_shape) for sweep in sweeps)
+        needed = (2 * states + 4 * cells) * (start.nbytes // len(start.values))
+        require_memory(needed, f"this takes tables of {count_text(states)} states", "Use a smaller domain or instance")
+
+    @abstractmethod
+    def _costs(self, shape: tuple[int, ...], least: tuple[int, ...]) -> Table:
+        """One day's cost at the occupancies `least + cell`."""
+
+    @abstractmethod
+    def _constant(self, value: Fraction) -> Table:
+        """A table with one entry."""
+
+    @abstractmethod
+    def _step(self, sweep: Sweep, cost: Table, later: Table) -> Table:
+        """One sweep."""
+
+
+class FloatTables(Tables[FloatTable]):
+    """Tables of W and V leave out the constant `level`, which cancels in differences and preferences."""
+
+    def __init__(self, instance: Instance, horizon: int | None, bounds: Bounds | None) -> None:
+        stored = None if bounds is None else FloatTable(bounds.values, bounds.error, bounds.size)
+        super().__init__(instance, horizon, stored)
+        self._gain = 0.0 if bounds is None else bounds.gain
+        self.level = level(instance, self._gain)
+
+    def _costs(self, shape: tuple[int, ...], least: tuple[int, ...]) -> FloatTable:
+        values, size = float_costs(self.instance, shape, least)
+        return FloatTable(values, EPSILON * (len(self.instance.classes) + 4) * size + UNDERFLOW, size)
+
+    def _constant(self, value: Fraction) -> FloatTable:
+        size = round_up(abs(value))
+        return FloatTable(np.array([float(value)]), EPSILON * size + UNDERFLOW, size)
+
+    def _step(self, sweep: Sweep, cost: FloatTable, later: FloatTable) -> FloatTable:
+        # level = gain + discount * level, so taking the gain off each day keeps the same constant left out.
+        values = sweep.in_floats(cost.values - self._gain, float(self.instance.discount), later.values)
+        discount = round_up(self.instance.discount)
+        size = cost.size + abs(self._gain) + discount * later.size
+        # The gain is a sum of floats, one per level of the circuit, so it may be a little low.
+        gain = sweep.circuit.sensitivity[0] * (1 + 1e-9)
+        return FloatTable(values, gain * discount * later.error + sweep_rounding(sweep.circuit, size), gain * size)
+
+
+class ExactTables(Tables[ExactTable]):
+    """`work` adds up what the tables have taken, in the units of MAX_EXACT_WORK."""
+
+    work = 0
+
+    def _costs(self, shape: tuple[int, ...], least: tuple[int, ...]) -> ExactTable:
+        return ExactTable(*integer_costs(self.instance, shape, least))
+
+    def _constant(self, value: Fraction) -> ExactTable:
+        return ExactTable(np.array([value.numerator], dtype=object), value.denominator)
+
+    def _admit(self, sweeps: list[Sweep], start: ExactTable) -> None:
+        super()._admit(sweeps, start)
+        bits, work = start.denominator.bit_length(), 0
+        for sweep in reversed(sweeps):
+            bits += (self.instance.discount.denominator * sweep.circuit.in_integers[1]).bit_length()
+            # A sweep's fixed cost is about that of 500 rows, and a row costs double by 2,000 bits.
+            work += (sweep.work + 500) * (2000 + bits) // 2000
+        if work > MAX_EXACT_WORK:
+            raise LimitError(
+                f"exact arithmetic here takes {count_text(work)} steps, and the limit is {MAX_EXACT_WORK:,}; "
+                "use certified bounds, a shorter horizon or a smaller instance"
+            )
+        self.work += work
+
+    def _over_one_denominator(self, cost: ExactTable, later: ExactTable) -> tuple[Array, Array, int]:
+        """Today's cost and the discounted continuation, and their common denominator."""
+        top, bottom = self.instance.discount.as_integer_ratio()
+        common = math.lcm(cost.denominator, bottom * later.denominator)
+        discounted = later.values * (common // (bottom * later.denominator) * top)
+        return cost.values * (common // cost.denominator), discounted, common
+
+    def _step(self, sweep: Sweep, cost: ExactTable, later: ExactTable) -> ExactTable:
+        today, tomorrow, common = self._over_one_denominator(cost, later)
+        return ExactTable(sweep.in_integers(today, tomorrow), common * sweep.circuit.in_integers[1])
+
+    def chosen(self, grid: Grid, extra: State) -> Array:
+        """Whether the optimal policy ever makes each of the day's placements, from each `y + extra`.
+
+        Ties go to CC. Each possible vector of arrivals has exactly one such placement.
+        """
+        layout, sweep = grid.layout, sweep_of(grid, self._day)
+        days = self.horizon and self.horizon - 1
+        later = self._table(self._continuation_key(sweep.filled.shifted, layout.shift(extra), days))
+        cost = self.costs(sweep.filled.occupancy_shape, layout.occupancy(extra))
+        today, tomorrow, _ = self._over_one_denominator(cost, later)
+        (cells, successors), multipliers = sweep.indices(), self._day.in_integers[0]
+        rows = circuit_rows(self._day, multipliers, today[cells] + tomorrow[successors])
+        return np.array(greedy_masses(self._day, multipliers, rows)) > 0

@@ -1,0 +1,1 @@
+"""What a long run needs: workers, the cluster, checkpoints, memory limits and the compile cache."""

@@ -1,0 +1,44 @@
+"""A sweep's rows shared out over the cores.
+
+The threads are Python's own, with the lock released, because OpenMP's would abort any process that later forks.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+from exact_mdp.runtime.limits import cores
+
+Extremes = tuple[float, float, float, float]
+"""The least and greatest of a sweep's change, and of the table that it read."""
+
+Shares = Iterator[tuple[int, int]]
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool per process: a forked child inherits the object but not its threads."""
+    return ThreadPoolExecutor(cores())
+
+
+def in_shares(work: Callable[[Shares], Extremes], rows: int, effort: int) -> Extremes:
+    """Each thread's `work` takes (first, last) shares as it comes free, so one that wakes late holds nobody up."""
+    threads = max(1, min(cores(), effort // 300_000))
+    if threading.current_thread() is not threading.main_thread():
+        threads = 1  # the caller has already spread its work over the cores
+    step = -(-rows // (1 if threads == 1 else 8 * threads))
+    shares = iter([(first, min(first + step, rows)) for first in range(0, rows, step)])
+    others = [_pool(os.getpid()).submit(work, shares) for _ in range(threads - 1)]
+    try:
+        mine = work(shares)
+    finally:
+        # Even after an interrupt, the others must be done with the arrays before those are freed.
+        for _ in shares:
+            pass
+        theirs = [future.result() for future in others]
+    low, high, least, most = zip(mine, *theirs, strict=True)
+    return float(min(low)), float(max(high)), float(min(least)), float(max(most))

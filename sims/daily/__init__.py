@@ -1,0 +1,1 @@
+"""A daily instance, simulated."""

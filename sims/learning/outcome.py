@@ -1,0 +1,125 @@
+"""What `learn`, and `check` and `solve` on a weekly model, give back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from checkers.report import JSON_FORMAT
+from exact_mdp.evaluation import Gap
+from sims.learning.gaps import Simulated
+from sims.learning.policy import Policy
+from sims.learning.training import Run
+from theory.display import Displayed
+from theory.models.weekly import WeeklyModel
+
+
+def _percent(gap: float) -> str:
+    return f"{max(gap, 0.0) if gap > -1e-7 else gap:.3%}"
+
+
+@dataclass(frozen=True)
+class Learning(Displayed):
+    """A gap is an excess discounted cost as a fraction of the optimal one, or None if it could not be computed."""
+
+    model: WeeklyModel
+    run: Run
+    epoch: int | None = None
+    actor_gap: float | None = None
+    greedy_gap: float | None = None
+    constant_gap: float | None = None
+    constant_split: dict[str, dict[str, float]] | None = None
+    truncated_mass: float | None = None
+    simulated: dict[str, Simulated] | None = None
+    daily_gap: Gap | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def policy(self) -> Policy | None:
+        """None if the run diverged."""
+        return self.run.policy
+
+    @property
+    def diverged(self) -> bool:
+        return self.run.diverged is not None
+
+    @property
+    def warnings(self) -> list[str]:
+        """Signs that the policy should not be relied on."""
+        found, printed = [], self.run.settings.algorithm == "printed"
+        if printed:
+            found.append("The printed algorithm is a negative control: its actor's expected update is zero.")
+        elif self.constant_gap is not None:
+            gaps = {"actor": self.actor_gap, "greedy policy": self.greedy_gap}
+            worse = [name for name, gap in gaps.items() if gap is not None and gap > self.constant_gap + 1e-3]
+            found += [f"The {name} is worse than the best constant split." for name in worse]
+        elif self.simulated is not None:
+            for one, other, text in (
+                ("actor", "even_split", "The actor costs more than an even split."),
+                ("one_step", "actor", "The one-step rule costs more than the actor: the critic misleads it."),
+            ):
+                (mean, error), (usual, usual_error) = self.simulated[one], self.simulated[other]
+                found += [text] * (mean - usual > 3 * min(error, usual_error) + 0.02 * abs(usual))
+        if found and not printed:
+            found[-1] += " Run longer" + ("." if self.run.structure else ", or hand over a structure file.")
+        return found
+
+    def _figures(self) -> list[tuple[str, str]]:
+        rows = []
+        if self.actor_gap is not None and self.greedy_gap is not None and self.constant_gap is not None:
+            rows += [("Gap to the weekly optimum", f"exact evaluation, truncated mass {self.truncated_mass:.1g}")]
+            rows += [("  actor", _percent(self.actor_gap)), ("  greedy on the critic", _percent(self.greedy_gap))]
+            rows += [("  best constant split", _percent(self.constant_gap))]
+        if self.simulated is not None:
+            names = {"even_split": "an even split", "actor": "actor", "one_step": "one-step rule"}
+            rows += [("Long-run cost per epoch", "simulated, with its standard error")]
+            rows += [(f"  {names[how]}", f"{mean:.6g} ({error:.2g})") for how, (mean, error) in self.simulated.items()]
+        if self.daily_gap is not None:
+            rows += [("Gap to the daily optimum", "the one-step rule, exact evaluation, batch decisions")]
+            gaps = zip(("  from the empty system", "  in the long run"), self.daily_gap, strict=True)
+            rows += [(label, "undefined" if gap is None else _percent(float(gap))) for label, gap in gaps]
+        return rows
+
+    def __str__(self) -> str:
+        run, settings = self.run, self.run.settings
+        days = "" if self.epoch is None else f", epochs of {self.epoch} day{'s' * (self.epoch > 1)}"
+        lines = [
+            f"{self.model.source or 'Model'}: {self.model.summary}{days}",
+            f"Algorithm: {settings.algorithm}, with a {settings.critic} critic; {settings.iterations:,} iterations "
+            f"of {settings.batch} samples, seed {settings.seed}",
+        ]
+        lines += [f"Resumed from a checkpoint at iteration {run.resumed_from:,}."] * bool(run.resumed_from)
+        for use in run.structure:
+            mark = "EXTRAPOLATION" if use.extrapolation else "checked"
+            beyond = f" {use.outside:.2%} of late training was beyond those states." if use.outside else ""
+            lines += [
+                "",
+                f"{use.name} gives {use.use}: {mark}",
+                f"  {use.grounds[0].upper()}{use.grounds[1:]}.{beyond}",
+            ]
+        if self.diverged:
+            return "\n".join([*lines, "", f"DIVERGED: {run.diverged}. There is no policy. Try smaller steps."])
+        lines += ["", *(f"{label:28}{figure}" for label, figure in self._figures())]
+        remarks = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
+        return "\n".join([*lines, *[""] * bool(remarks), *remarks])
+
+    def to_dict(self) -> dict[str, object]:
+        """What `turnstile learn --json` prints."""
+        run, daily = self.run, None
+        if self.daily_gap is not None:
+            from_empty, long_run = self.daily_gap
+            daily = {"from_empty": from_empty and float(from_empty), "long_run": long_run}
+        figures = ("actor_gap", "greedy_gap", "constant_gap", "constant_split", "truncated_mass", "epoch")
+        return {
+            "format": JSON_FORMAT,
+            "file": self.model.source,
+            "diverged": self.diverged,
+            **{name: getattr(self, name) for name in figures},
+            "daily_gap": daily,
+            "simulated": self.simulated and {how: cost._asdict() for how, cost in self.simulated.items()},
+            "settings": vars(run.settings),
+            "resumed_from": run.resumed_from,
+            "structure": [vars(use) for use in run.structure],
+            "notes": [*[f"The run diverged: {run.diverged}."] * self.diverged, *self.notes],
+            "warnings": self.warnings,
+            "curve": [point._asdict() for point in run.curve],
+        }

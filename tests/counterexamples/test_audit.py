@@ -1,0 +1,87 @@
+from dataclasses import replace
+from fractions import Fraction
+
+import pytest
+from helpers import ROOT, group, make, reference
+
+import turnstile
+from counterexamples.audit import slips
+from counterexamples.audit.dependencies import lost_premises
+from counterexamples.audit.lemmas import check_lemmas
+from counterexamples.audit.proved import NEEDED
+from counterexamples.gallery import exhibits, refutation
+from turnstile.render import audit_text
+
+GALLERY = {exhibit.name: exhibit for exhibit in exhibits()}
+
+
+@pytest.mark.xdist_group("audit")
+def test_the_audit_agrees_with_the_reference_findings_and_the_readme(audit):
+    rows = {}
+    for cell in audit.cells:
+        rows.setdefault(cell.claim, []).append(cell.verdict)
+    assert audit.ok and all(cell.evidence for cell in audit.cells)
+    assert rows["proposition-1"] == rows["corollary-1"] == ["proved", "proved", "unrefuted", *["violated"] * 3]
+    assert rows["theorem-1"] == rows["corollary-3"] == ["proved", "proved", *["violated"] * 4]
+    assert rows["tie-breaking"] == rows["total-occupancy"] == ["violated"] * 6
+    assert len(audit.repairs) == 8 and set(NEEDED.values()) <= {x.name for x in audit.gallery if x.verified}
+    assert audit_text.table(audit) in (ROOT / "README.md").read_text()
+    for key, broken in (("gallery", {"verified": False}), ("slips", {"shown": False}), ("proofs", {"proved": False})):
+        spoilt = replace(audit, **{key: (replace(getattr(audit, key)[0], **broken),)})
+        assert not spoilt.ok and any(word in audit_text.text(spoilt) for word in ("FAILED", "NOT "))
+
+
+def test_a_case_that_breaks_a_hypothesis_refutes_nothing():
+    assert turnstile.check(reference("concave"), "theorem-1")["theorem-1"].verdict == "violated"
+    assert refutation(reference("concave"), "theorem-1") is None
+
+
+def test_each_needed_condition_is_the_only_one_that_its_case_breaks():
+    def broken(model):
+        pairs = [tuple(x.sentence) for x in model.classes]
+        ordered = sorted(pairs)
+        slopes = {tuple(x.violation(n + 1) - x.violation(n) for n in range(1, 9)) for x in model.classes}
+        return [
+            len(slopes) > 1,
+            any(max(days) - min(days) > 1 for days in zip(*pairs, strict=True)),
+            ordered[0][1] > ordered[-1][1],
+            model.decisions == "sequential" and pairs != ordered,
+            model.decisions == "per-class",
+        ]
+
+    table = [broken(GALLERY[name].instance) for name in NEEDED.values()]
+    assert table == [[row == column for column in range(5)] for row in range(5)]
+
+
+def test_each_lemma_check_fires_and_can_stay_quiet():
+    assert all(
+        found.witness
+        for found in check_lemmas(GALLERY["corollary-1-two-classes"].instance.with_decisions("per-class")).values()
+    )
+    # With a free CC nobody is ever jailed, so the two systems only ever differ by their first residents.
+    quiet = check_lemmas(make(group(jail=1, cc=1), jail="s**2", cc="0"))
+    assert not any(found.witness for found in quiet.values())
+    assert [found.checked > 0 for found in quiet.values()] == [True, True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("slip", "mended"),
+    [
+        (slips.rising_is_not_convex, "s"),
+        (slips.ties_give_two_minima, "1/7"),
+        (slips.increasing_needs_more, "s**2"),
+        (slips.the_actor_does_not_move, True),
+        (lambda present=6: slips.the_transition_law_is_no_distribution(present, min(present, 5)), 0),
+        (slips.the_poisson_mass_has_a_sign, 1),
+        (slips.the_jail_term_is_not_delayed, 0),
+        (slips.the_stay_is_a_day_short, Fraction(1, 4)),
+        (lambda days=3: slips.occupancy_is_not_throughput(days, 1), 0),
+    ],
+)
+def test_each_slip_is_computed_and_goes_when_its_cause_does(slip, mended):
+    assert slip().shown and not slip(mended).shown
+
+
+def test_only_proofs_downstream_lose_a_premise():
+    assert set(lost_premises(["tie-breaking"])) == {"lemma-ec3", "lemma-ec1", "theorem-1", "corollary-3"}
+    assert lost_premises(["corollary-3"]) == {}

@@ -1,0 +1,182 @@
+"""The family, the screen, the search and shrinking."""
+
+import json
+import signal
+import subprocess
+import sys
+import time
+from itertools import product
+
+import numpy as np
+import pytest
+from helpers import RULES
+from hypothesis import find, given, settings
+from hypothesis import strategies as st
+from naive import Naive
+
+import turnstile
+from counterexamples.search.family import Family, Shape
+from counterexamples.search.proposals import hypothesis_points, random_points
+from counterexamples.search.screen import CLEAR, CLOSE, STRICT, TIE, Screen
+
+TINY = {"classes": 1, "jail": "0..1", "cc": "0..1", "arrivals": 1, "discounts": ["1/2"], "max_coefficient": 1}
+TINY |= {"holding": ["quadratic"], "violation": ["none"]}
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("claim", [name for name in turnstile.CLAIMS if name != "proposition-2"])
+def test_the_screen_agrees_with_the_checker(claim, rule):
+    family = Family(classes=2, decisions=rule, hypotheses="none", max_coefficient=6)
+    box = family.box(Shape(((1, 2, 1), (1, 0, 2))))
+    points = random_points(box, np.random.default_rng(1), 200)
+    seen = Screen(turnstile.CLAIMS[claim], box).run(points, guided=True)
+    for kind in (STRICT, TIE, CLOSE, CLEAR):
+        for index in np.flatnonzero(seen.kind == kind)[:2]:
+            (result,) = turnstile.check(box.instance(tuple(points[index].tolist())), claim)
+            assert result.verdict == ("violated" if kind <= TIE else "holds")
+            if result.witness:
+                assert (result.witness.tie, result.witness.residents) == (kind == TIE, seen.residents[index])
+
+
+def test_points_are_listed_once_each_in_order_of_size():
+    box = Family(**TINY).box(Shape(((1, 1, 1),)))
+    listed = [tuple(p) for size in range(box.largest_size + 1) for p in box.of_size(size).tolist()]
+    assert [sum(p) for p in listed] == sorted(map(sum, listed))
+    every = {box.instance(point) for point in product(*(range(high + 1) for high in box.highs))}
+    assert len(listed) == len(every) and set(map(box.instance, listed)) == every
+
+
+@pytest.mark.parametrize(
+    ("claim", "classes", "slots"), [("proposition-1", 2, 6), ("theorem-1", 2, 5), ("total-occupancy", 1, 3)]
+)
+def test_search_refutes_shrinks_and_certifies(claim, classes, slots, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("counterexamples.search.shrink._EXACT_CHECKS", 0)
+    run = cli("search", claim, "--classes", classes, "--seed", 7, "--seconds", 600, "--out", tmp_path, "--json")
+    model = turnstile.load(tmp_path / "instance.toml")
+    assert run.code == 1 and len(model.classes) == classes and len(model.layout.slots) == slots
+    assert turnstile.hypotheses(model)["assumption-1"].verdict == "holds"
+    naive = Naive(model)
+    assert not all(naive.outcomes(claim, naive.reachable))
+    certificate = json.loads((tmp_path / "certificate.json").read_text())
+    assert turnstile.verify(certificate).valid and turnstile.instance(**certificate["instance"]) == model
+    assert not run.json["minimality"]["minimal"]
+
+
+def test_the_minimal_case_is_the_one_that_brute_force_finds(tmp_path):
+    conjecture = "V(s + e(cc,m,0)) <= V(s) + 3"
+    found = turnstile.search(conjecture, out=tmp_path, **TINY)
+    family, rivals = Family(**TINY), []
+    for box in map(family.box, family.shapes()[:1]):
+        for point in product(*(range(high + 1) for high in box.highs)):
+            if witness := turnstile.check(box.instance(point), conjecture).results[0].witness:
+                rivals.append((witness.residents, box.size(point), point, box.instance(point)))
+    assert found.instance == min(rivals)[-1] and found.minimality.whole_family
+    assert "Minimal by exhaustion" in str(found.minimality)
+    assert turnstile.check(tmp_path / "instance.toml", "conjecture").verdicts == {"conjecture": "violated"}
+
+
+def test_a_strict_violation_is_preferred_to_a_simpler_tie():
+    found = turnstile.search("preference(s,m) > 0", **TINY)
+    assert not found.result.witness.tie and found.minimality.size == 1
+    assert turnstile.search("corollary-3-unique", **TINY).result.witness.tie
+
+
+def test_finding_nothing_says_what_was_covered(cli, tmp_path):
+    whole = turnstile.search("theorem-1", **TINY)
+    assert not whole.found and whole.coverage.complete and whole.coverage.screened["exhaustive"] == 4 * 16 * 11
+    run = cli("search", "theorem-1", "--classes", 1, "--seconds", 0.5, "--out", tmp_path)
+    assert (
+        run.code == 0 and "Screened" in run.out and "no proof" in run.out and not (tmp_path / "instance.toml").exists()
+    )
+
+
+def test_hypotheses_are_met_unless_told_otherwise():
+    loose = TINY | {"holding": ["concave"], "hypotheses": "none"}
+    assert turnstile.search("theorem-1", **loose).result.hypotheses_met is False
+    with pytest.raises(turnstile.InputError, match="not known to be convex"):
+        Family(holding=["concave"])
+
+
+def test_workers_and_resuming_do_not_change_the_result(tmp_path, monkeypatch):
+    monkeypatch.setattr("counterexamples.search.shrink._EXACT_CHECKS", 0)
+    asked = {"classes": 2, "arrivals": 1, "jail": "0..1", "seed": 3, "seconds": 600}
+    straight = turnstile.search("corollary-1", workers=2, **asked)
+    calls = []
+
+    def interrupt(task, done):
+        calls.append(task)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        turnstile.search("corollary-1", workers=1, out=tmp_path, progress=interrupt, **asked)
+    (checkpoint,) = tmp_path.iterdir()
+    assert json.loads(checkpoint.read_text())["coverage"]["tasks"] == 3 < straight.coverage.tasks
+    resumed = turnstile.search("corollary-1", workers=1, out=tmp_path, **asked)
+    assert resumed.resumed and (resumed.instance, resumed.coverage) == (straight.instance, straight.coverage)
+    checkpoint.write_text('{"format": 1}')
+    with pytest.raises(turnstile.InputError, match="damaged"):
+        turnstile.search("corollary-1", out=tmp_path, **asked)
+
+
+@pytest.mark.parametrize(("how", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+def test_a_stopped_search_leaves_a_checkpoint_and_no_workers(how, code, cli, tmp_path):
+    import psutil
+
+    command = ["search", "theorem-1", "--classes", "1", "--workers", "2", "--out", str(tmp_path), "--json"]
+
+    def tasks_done():
+        return max((json.loads(p.read_text())["coverage"]["tasks"] for p in tmp_path.glob("checkpoint-*")), default=0)
+
+    with subprocess.Popen(
+        [sys.executable, "-m", "turnstile", *command],
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while not tasks_done() and process.poll() is None:
+            time.sleep(0.1)
+        workers = psutil.Process(process.pid).children()
+        process.send_signal(how)
+        # The pipe closes only once the workers, which share it, have gone too.
+        assert b"Traceback" not in process.communicate(timeout=60)[1]
+    before = tasks_done()
+    assert process.returncode == code and len(workers) == 2
+    run = cli(*command, "--seconds", 0.01)
+    assert run.json["resumed"] and run.json["coverage"]["tasks"] > before > 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["theorem1"], "Did you mean 'theorem-1'?"),
+        (["V(s) >="], "^"),
+        ([], "give one claim"),
+        (["proposition-2"], "no hazards"),
+        (["theorem-1", "--classes", "9"], "classes = 9"),
+        (["theorem-1", "--jail", "3..1"], "jail = 3..1"),
+        (["theorem-1", "--jail", "9", "--cc", "9"], "the family is empty"),
+        (["theorem-1", "--holding", "quadratc"], "Did you mean 'quadratic'?"),
+        (["theorem-1", "--discount", "1"], "discount = 1"),
+        (["theorem-1", "--seconds", "0"], "seconds = 0"),
+        (["theorem-1", "--seed", "-1"], "seed = -1"),
+        (["policy(s,mild) == cc", "--classes", "1"], "has the classes mild"),
+    ],
+)
+def test_bad_searches(arguments, message, cli, tmp_path):
+    run = cli("search", *arguments, "--out", tmp_path / "out")
+    assert run.code == 2 and message in run.err and not (tmp_path / "out").exists()
+
+
+@settings(max_examples=15)
+@given(st.data(), turnstile.strategies.instances(classes=1, decisions="sequential", max_states=40))
+def test_the_public_strategies(data, model):
+    assert model.decisions == "sequential" and turnstile.check(model, "theorem-1").ok
+    assert turnstile.solve(model).V(data.draw(turnstile.strategies.states(model))).upper >= 0
+
+
+def test_strategies_shrink_to_the_simplest_instance_and_repeat_by_seed():
+    model = find(turnstile.strategies.instances(), lambda instance: len(instance.classes) == 2)
+    assert len(model.layout.slots) == 4 and model.cost((1, 1, 1, 1)) == 0
+    box = Family().box(Shape(((1, 1, 1),)))
+    first, second = (hypothesis_points(box, np.random.default_rng(5), 20) for _ in range(2))
+    assert len(np.unique(first, axis=0)) > 10 and np.array_equal(first, second)

@@ -1,0 +1,206 @@
+"""The keys of a weekly file, and the written form of a weekly state.
+
+model = "weekly"
+discount = 0.9999                  # per epoch, like every rate, stay and cost
+
+[holding]                          # its two or three keys name the stations
+jail = "2*s**2"
+cc = "s**2"
+
+[[class]]
+name = "all"
+arrivals = 3                       # the Poisson mean
+stay = { jail = 3, cc = 4 }        # the mean number of epochs, at least 1
+recidivism = { jail = 3, cc = 2 }  # per resident; numbers or formulas in the station's occupancy s. Default 0
+violation = { cc = "0.3*s" }       # likewise. A bare formula applies everywhere but in jail
+"""
+
+from __future__ import annotations
+
+import json
+import numbers
+import os
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, PlainValidator, ValidationError
+
+from theory.arrays import Array
+from theory.errors import InputError, LimitError, clip, suggest, within
+from theory.files import schema
+from theory.files.text import parse_keys, read_text
+from theory.models.formula import Formula, parse_formula
+from theory.models.state import unique_keys
+from theory.models.weekly import RELEASES, WeeklyClass, WeeklyModel
+from theory.rationals import decimal_text, rational
+
+MAX_CLASSES = 8
+MAX_LOAD = 20_000
+MAX_STAY = 1000
+MAX_COUNT = 100_000
+LEAST_RATE = Fraction(1, 10**6)
+LEAST_LEAK = Fraction(1, 10**9)
+
+
+def _one_of(choices: Sequence[str]) -> PlainValidator:
+    def read(value: object) -> str:
+        if (word := schema.quoted(value).strip().lower()) not in choices:
+            raise InputError(f"unknown choice. {suggest(word, choices)}")
+        return word
+
+    return PlainValidator(read)
+
+
+def _rate(value: object) -> Fraction:
+    if not LEAST_RATE <= (rate := rational(value)) <= MAX_LOAD:
+        raise InputError(f"expected the mean number of arrivals in an epoch, from 0.000001 to {MAX_LOAD:,}")
+    return rate
+
+
+def _stay(value: object) -> Fraction:
+    if not 1 <= (stay := rational(value)) <= MAX_STAY:
+        raise InputError(f"a stay lasts from 1 to {MAX_STAY:,} epochs")
+    return stay
+
+
+def _discount(value: object) -> Fraction:
+    if 1 - (discount := schema.read_discount(value)) < LEAST_LEAK or discount < LEAST_LEAK:
+        raise InputError("the discount must be at least 1e-9 away from 0 and from 1")
+    return discount
+
+
+class _Class(schema.Table):
+    name: schema.Name = schema.LONE_CLASS
+    arrivals: Annotated[Fraction, PlainValidator(_rate)]
+    stay: dict[schema.Name, Annotated[Fraction, PlainValidator(_stay)]]
+    recidivism: dict[schema.Name, schema.CostText] = Field(default_factory=dict)
+    violation: Any = Field(default_factory=dict)
+    cutoff: Annotated[int, schema.whole(MAX_LOAD)] | None = None
+
+
+class _File(schema.Table):
+    format: Annotated[int, PlainValidator(schema.read_format)] = 1
+    model: Annotated[str, _one_of(["weekly"])]
+    discount: Annotated[Fraction, PlainValidator(_discount)]
+    releases: Annotated[str, _one_of(RELEASES)] = "binomial"
+    holding: dict[schema.Name, schema.CostText]
+    classes: list[_Class] = Field(alias="class", min_length=1)
+    expect: dict[schema.Name, Annotated[str, PlainValidator(schema.read_verdict)]] = Field(default_factory=dict)
+
+
+def _folded(table: object) -> dict[str, object]:
+    return {str(key).strip().lower(): value for key, value in table.items()} if isinstance(table, Mapping) else {}
+
+
+def weekly_from_dict(keys: object, source: str | None = None) -> WeeklyModel:
+    """Validate the keys of a weekly file. `source` names the file in later messages."""
+    with within(source):
+        try:
+            spec = _File.model_validate(keys)
+        except ValidationError as error:
+            raise InputError("\n  ".join(map(schema.explain, error.errors()[:10]))) from None
+        stations = tuple(name.strip().lower() for name in spec.holding)
+        if len(stations) not in (2, 3) or len(set(stations)) < len(stations):
+            raise InputError(f"holding = {clip(schema.shown(spec.holding))}: name two or three different stations")
+        if len(spec.classes) > MAX_CLASSES:
+            raise LimitError(f"class: there are {len(spec.classes)} classes, and the limit is {MAX_CLASSES}")
+        holding = _formulas(spec.holding, stations, "holding")
+        for formula in holding:
+            formula(0)
+        schema.check_names(spec.classes)
+        classes = [
+            _build_class(group, stations, spec.releases, f"class[{n}]") for n, group in enumerate(spec.classes, 1)
+        ]
+        if (load := sum(group.arrivals * max(group.stay) for group in classes)) > MAX_LOAD:
+            raise LimitError(f"arrivals times the longest stay add up to {float(load):,.0f}; the limit is {MAX_LOAD:,}")
+        expect = tuple(spec.expect.items())
+        return WeeklyModel(spec.discount, stations, holding, tuple(classes), spec.releases, expect, source)
+
+
+def _by_station(given: Mapping[str, Any], stations: Sequence[str], place: str) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in given.items():
+        station = str(key).strip().lower()
+        if station not in stations or station in found:
+            reason = "this key is given twice" if station in found else f"unknown station. {suggest(station, stations)}"
+            raise InputError(f"{place}.{clip(str(key))} = {clip(schema.shown(value))}: {reason}")
+        found[station] = value
+    return found
+
+
+def _formulas(given: Mapping[str, Any], stations: Sequence[str], place: str) -> tuple[Formula, ...]:
+    texts, formulas = _by_station(given, stations, place), []
+    for station in stations:
+        with within(f"{place}.{station} = {clip(schema.shown(texts.get(station)))}"):
+            formulas.append(parse_formula(texts.get(station, 0), "s", f"{place}.{station}"))
+    return tuple(formulas)
+
+
+def _build_class(spec: _Class, stations: Sequence[str], releases: str, place: str) -> WeeklyClass:
+    stays = _by_station(spec.stay, stations, f"{place}.stay")
+    if (spec.cutoff is None) != (releases == "binomial"):
+        given = f"{place}.cutoff" + ("" if spec.cutoff is None else f" = {spec.cutoff}")
+        raise InputError(f'{given}: a cutoff goes with releases = "hypergeometric", and each class then needs one')
+    for station in stations:
+        if station not in stays:
+            raise InputError(f"{place}.stay.{station}: this key is missing")
+        if spec.cutoff is not None and (not spec.cutoff or (spec.cutoff * stays[station]).denominator != 1):
+            raise InputError(
+                f"{place}.cutoff = {spec.cutoff}: times the stay of {decimal_text(stays[station])} in {station}, "
+                "it must give a positive whole number of places"
+            )
+    violation = spec.violation
+    if not isinstance(violation, Mapping):
+        violation = {station: violation for station in stations if station != "jail"}
+    return WeeklyClass(
+        spec.name,
+        spec.arrivals,
+        tuple(stays[station] for station in stations),
+        _formulas(spec.recidivism, stations, f"{place}.recidivism"),
+        _formulas(violation, stations, f"{place}.violation"),
+        spec.cutoff,
+    )
+
+
+def load_weekly(path: str | os.PathLike[str]) -> WeeklyModel:
+    """A weekly model from a TOML (or JSON) file."""
+    with within(os.fspath(path)):
+        return weekly_from_dict(parse_keys(read_text(path)), os.fspath(path))
+
+
+def dumps_weekly(model: WeeklyModel) -> str:
+    """The text of a weekly file."""
+    import tomli_w
+
+    return tomli_w.dumps(model.to_dict())
+
+
+def read_state(model: WeeklyModel, given: object) -> Array:
+    """A state from {"jail": {"severe": 3, ...}, ...}, as JSON text or a mapping. Whatever is left out is empty.
+
+    With one class, a station may give its count alone.
+    """
+    form = f"The empty state is {clip(json.dumps(model.by_cell([0] * len(model.cells)), ensure_ascii=False), 300)}"
+    if isinstance(given, str):
+        try:
+            given = json.loads(given, object_pairs_hook=unique_keys)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"state = {clip(str(given))}: this is not JSON ({error}). {form}") from None
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"state = {clip(repr(given))}: expected an object. {form}")
+    state = np.zeros((len(model.stations), len(model.classes)), dtype=np.int64)
+    for station, row in _by_station(given or {}, model.stations, "state").items():
+        with within(f"state.{station} = {clip(repr(row))}"):
+            if not isinstance(row, Mapping) and len(model.classes) > 1:
+                raise InputError(f"expected a count for each class. {form}")
+            for name, count in (row if isinstance(row, Mapping) else {0: row}).items():
+                if (
+                    isinstance(count, bool)
+                    or not isinstance(count, numbers.Integral)
+                    or not 0 <= int(count) <= MAX_COUNT
+                ):
+                    raise InputError(f"a count is a whole number from 0 to {MAX_COUNT:,}")
+                state[model.stations.index(station), model.class_index(name)] = int(count)
+    return state.ravel()

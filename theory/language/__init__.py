@@ -1,0 +1,1 @@
+"""The claim tree: parsing, sorts, meaning, grounding and printing."""

@@ -1,0 +1,69 @@
+"""A claim: a name, and statements that must all be true."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from theory.display import Displayed
+from theory.errors import InputError, within
+from theory.language import echo
+from theory.language.printing import to_latex, to_text
+from theory.language.sorts import variable_sorts
+from theory.language.tree import Node
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Claim(Displayed):
+    """`hypotheses` names those of `theory.models.hypotheses` that the claim is stated under.
+
+    `caveat` is shown with a violation, to say what it does and does not refute. `warnings` are about places where
+    the claim may not say what its author meant; those that the statements themselves show are added.
+    """
+
+    name: str
+    statements: tuple[Node, ...]
+    summary: str
+    hypotheses: tuple[str, ...]
+    caveat: str
+    warnings: tuple[str, ...]
+
+    def __init__(
+        self,
+        name: str,
+        *statements: Node,
+        summary: str = "",
+        hypotheses: tuple[str, ...] = ("assumption-1",),
+        caveat: str = "",
+        warnings: Iterable[str] = (),
+    ) -> None:
+        if not isinstance(name, str) or not statements or not all(isinstance(x, Node) for x in statements):
+            raise InputError("a claim is a name and one or more conditions: Claim('name', V(s) >= 0)")
+        with within(f"claim '{name}'"):
+            for statement in statements:
+                variable_sorts(statement)
+        doubts = [*warnings, *(doubt for statement in statements for doubt in echo.warnings(statement))]
+        fields = {"name": name, "statements": statements, "summary": summary}
+        vars(self).update(fields, hypotheses=tuple(hypotheses), caveat=caveat, warnings=tuple(dict.fromkeys(doubts)))
+
+    @property
+    def reading(self) -> str:
+        """The statements, with their implicit quantifiers written out in order."""
+        return "; ".join(map(echo.reading, self.statements))
+
+    @cached_property
+    def text(self) -> str:
+        """The statements in the syntax of conjectures."""
+        return "; ".join(map(to_text, self.statements))
+
+    @property
+    def latex(self) -> str:
+        """The statements as LaTeX for math mode (needs amsmath)."""
+        return "\\begin{gathered}" + " \\\\ ".join(map(to_latex, self.statements)) + "\\end{gathered}"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Claim) and (self.name, self.text) == (other.name, other.text)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.text))

@@ -1,0 +1,44 @@
+"""A statement said back with its implicit quantifiers, and the places where that may surprise its author."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from theory.language.sorts import names_in, slots_in, variable_sorts
+from theory.language.tree import QUANTIFIERS, Node
+
+_USUAL_STATION_VARIABLE = re.compile(r"[ijk]_?\d*")
+
+
+def reading(statement: Node) -> str:
+    """The implicit quantifiers are all universal, and all stand outside whatever is written."""
+    sorts = variable_sorts(statement)
+    parts = [f"every state {name}" for name in sorted(names_in(statement, "state"))]
+    parts += [f"every {sort} {name}" for name, sort in sorts.items() if sort != "number"]
+    for name in (name for name, sort in sorts.items() if sort == "number"):
+        slots = dict.fromkeys(repr(slot) for slot in slots_in(statement) if name in names_in(slot))
+        parts.append(f"every {name} at which {' or '.join(slots)} exists")
+    return f"for {', '.join(parts)}: {statement!r}"
+
+
+def warnings(statement: Node) -> Iterator[str]:
+    for quantifier in _choices(statement, negated=False):
+        name = quantifier.args[0].value
+        written = f"'exists {name}'" if quantifier.op == "exists" else f"'forall {name}', being denied,"
+        yield (
+            f"{written} lies inside the implicit 'for all s', so {name} is chosen state by state. "
+            f"This does not say that one {name} serves every state."
+        )
+    for name, sort in variable_sorts(statement).items():
+        if sort == "station" and not _USUAL_STATION_VARIABLE.fullmatch(name):
+            yield f"'{name}' was taken for a station variable, over both stations. To name one, write jail or cc."
+
+
+def _choices(node: Node, *, negated: bool) -> Iterator[Node]:
+    """Each `exists` about the state, and each `forall` that a denial turns into one."""
+    if node.op in QUANTIFIERS and (node.op == "exists" or negated) and names_in(node, "state"):
+        yield node
+    denied = {"not": 0, "implies": 0, "where": 1}.get(node.op)
+    for position, arg in enumerate(node.args):
+        yield from _choices(arg, negated=negated != (position == denied))

@@ -1,0 +1,177 @@
+"""From a claim to its cases on one instance. Every check of a claim starts here, so it has one meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import islice
+
+from theory.errors import LimitError, clip
+from theory.language.claim import Claim
+from theory.language.logic import TRUE, Condition, Junction, atoms, join, negate, without_constants
+from theory.language.meaning import MAX_BINDINGS, Binding, Comparison, MissingSlot, Reader, conjunction
+from theory.language.ranges import Ranges
+from theory.language.sorts import names_in, slots_in, split_front, variable_sorts
+from theory.language.tree import Node
+from theory.models.instance import Instance
+from theory.paper import is_the_papers
+
+_MOST_COUNTED = 50_000
+
+
+@dataclass(frozen=True)
+class Case:
+    """One statement under one binding. It stands for one check per state, or per pair of states."""
+
+    statement: Node
+    binding: Binding
+    condition: Condition
+    """Where it is not false."""
+    defined: Condition
+    """Where it is true or false. Elsewhere it is left out."""
+    slack: Condition
+    """The same as `condition`, but with the comparisons whose terms cancel, which have a margin too."""
+    premise: Condition
+    """Where the conclusion is put to the test: the side conditions and the left of `implies` are true."""
+    guard: Condition | None
+    """For a statement about s and t, what the premise asks of their occupancies. Only such pairs are cases."""
+    comparisons: tuple[Comparison, ...]
+
+    @cached_property
+    def added(self) -> int:
+        """The most residents that it adds to a base state."""
+        return max((sum(m.place.extra) for comparison in self.comparisons for m in comparison.mentions), default=0)
+
+
+@dataclass(frozen=True)
+class Grounding:
+    """A claim's cases on an instance.
+
+    Each built-in is one comparison, or an implication between comparisons, so it cannot fail where a slot is
+    missing. Those bindings are not made into cases, since a long sentence has very many.
+    """
+
+    claim: Claim
+    instance: Instance
+    cases: tuple[Case, ...]
+    endless: dict[Node, list[str]]
+    """For each statement, its variables of which only some values have cases. See `theory.language.ranges`."""
+
+    def __iter__(self) -> Iterator[Case]:
+        return iter(self.cases)
+
+    def of(self, statement: Node) -> list[Case]:
+        return [case for case in self.cases if case.statement is statement]
+
+    @cached_property
+    def built_in(self) -> bool:
+        return is_the_papers(self.claim)
+
+    @cached_property
+    def bindings_left_out(self) -> int | None:
+        """Those of a built-in that name a missing slot. None if they are too many to count."""
+        if not self.built_in:
+            return 0
+        reader = Reader(self.instance)
+        everything = (binding for statement in self.claim.statements for binding in Ranges(reader, statement))
+        try:
+            extra = sum(1 for _ in islice(everything, len(self.cases) + _MOST_COUNTED)) - len(self.cases)
+        except LimitError:
+            return None
+        return extra if extra < _MOST_COUNTED else None
+
+    @property
+    def gaps(self) -> dict[Node, str]:
+        """The statements of a user's that cannot be said to hold whatever the costs are, each with the reason.
+
+        A binding says nothing if it is undefined, or if a missing slot leaves it just one of the two truth values.
+        """
+
+        def says_something(case: Case) -> bool:
+            return case.defined == TRUE or (case.condition != TRUE and case.defined != negate(case.condition))
+
+        found = {}
+        for statement in () if self.built_in else self.claim.statements:
+            if statement in self.endless:
+                found[statement] = self.why_endless(statement)
+            elif not any(map(says_something, self.of(statement))):
+                found[statement] = self.why_no_case(statement)
+        return found
+
+    def why_no_case(self, statement: Node) -> str:
+        """For a statement with no case, a sentence that names a missing slot, if one is the reason."""
+        missing = (comparison.missing for case in self.of(statement) for comparison in case.comparisons)
+        slot = next(filter(None, missing), None) or self._missing_at_zero(statement)
+        if slot is None:
+            reason = "no values of its variables meet its ranges and side conditions"
+        else:
+            reason = slot.describe(self.instance.layout)
+        return f"{self.title(statement)} has no case: {reason}."
+
+    def why_endless(self, statement: Node) -> str:
+        name = self.endless[statement][0]
+        return (
+            f"{self.title(statement)} has endlessly many cases, since no slot bounds {name}, and only some were "
+            f"tried. Give it a range, as in 'forall {name} in 0..3: ...'."
+        )
+
+    def title(self, statement: Node) -> str:
+        if len(self.claim.statements) == 1:
+            return "The statement"
+        number = next(n for n, other in enumerate(self.claim.statements, 1) if other is statement)
+        return f"Statement {number} ({clip(repr(statement))})"
+
+    def _missing_at_zero(self, statement: Node) -> MissingSlot | None:
+        """With no binding at all, a slot that is missing whatever the lengths of stay are."""
+        reader, sorts = Reader(self.instance), variable_sorts(statement)
+        first_choices = {name: 0 for name, sort in sorts.items() if sort != "number"}
+        fixed = (slot for slot in slots_in(statement) if names_in(slot) <= first_choices.keys())
+        return next(filter(None, (reader.missing(slot, first_choices) for slot in fixed)), None)
+
+
+def _about_counts(premise: Condition) -> Condition:
+    parts = premise.parts if isinstance(premise, Junction) and premise.conjunctive else (premise,)
+    return join(True, (part for part in parts if all(atom.counts_only for atom in atoms(part))))
+
+
+def _cases(reader: Reader, statement: Node, bindings: list[Binding]) -> Iterator[Case]:
+    _, conclusion, premises = split_front(statement)
+    while conclusion.op == "implies":
+        premises, conclusion = (*premises, conclusion.args[0]), conclusion.args[1]
+    about_pairs = "t" in names_in(statement, "state")
+    for binding in bindings:
+        premise = conjunction(partial(reader.truth, node, binding) for node in premises)
+        whole = conjunction([lambda: premise, partial(reader.truth, ~conclusion, binding)]).negated()  # noqa: B023
+        condition = without_constants(whole.not_false)
+        yield Case(
+            statement=statement,
+            binding=binding,
+            condition=condition,
+            defined=TRUE if whole.two_valued else _defined(without_constants(whole.true), condition),
+            slack=whole.not_false,
+            premise=without_constants(premise.true),
+            guard=_about_counts(without_constants(premise.not_false)) if about_pairs else None,
+            comparisons=whole.comparisons,
+        )
+
+
+def _defined(true: Condition, not_false: Condition) -> Condition:
+    return TRUE if true == not_false else join(False, [true, negate(not_false)])
+
+
+def ground(claim: Claim, instance: Instance, *, own_policy: bool = False) -> Grounding:
+    reader, built_in = Reader(instance, own_policy), is_the_papers(claim)
+    cases: list[Case] = []
+    endless = {}
+    for statement in claim.statements:
+        for name in names_in(statement, "class"):
+            instance.layout.class_index(name)
+        ranges = Ranges(reader, statement, every_slot=built_in)
+        bindings = sorted(ranges, key=lambda binding: list(binding.values()))
+        if len(cases) + len(bindings) > MAX_BINDINGS:
+            raise LimitError(f"the claim's variables have {len(bindings):,} bindings: the limit is {MAX_BINDINGS:,}")
+        cases += _cases(reader, statement, bindings)
+        if ranges.endless:
+            endless[statement] = sorted(ranges.endless)
+    return Grounding(claim, instance, tuple(cases), endless)

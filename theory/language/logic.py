@@ -1,0 +1,138 @@
+"""Statements with their variables filled in: and/or trees over linear inequalities.
+
+Negation is pushed into the inequalities, so a tree is monotone in them: with minimum for "and" and
+maximum for "or", bounds on the leaves give bounds on the whole.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import reduce
+from typing import NamedTuple, TypeAlias, TypeVar
+
+from theory.models.state import State
+
+T = TypeVar("T")
+
+
+class Quantity(NamedTuple):
+    """A function of the base state, which is "s" or "t".
+
+    kind "value": V(base + extra).             kind "next": V(shift(base) + extra).
+    kind "preference": preference(base + extra, class `index`).
+    kind "policy": 1 where a user's own policy sends class `index` to CC at base + extra, else -1.
+    kind "occupancy": entry `index` of `Layout.occupancy(base)`; `extra` is empty.
+    """
+
+    kind: str
+    base: str
+    extra: State = ()
+    index: int = 0  # type: ignore[assignment]
+
+
+@dataclass(frozen=True)
+class Linear:
+    """A constant plus multiples of quantities, which are sorted and have non-zero coefficients."""
+
+    terms: tuple[tuple[Quantity, Fraction], ...] = ()
+    constant: Fraction = Fraction(0)
+
+    @staticmethod
+    def of(quantity: Quantity) -> Linear:
+        return Linear(((quantity, Fraction(1)),))
+
+    def __add__(self, other: Linear) -> Linear:
+        merged = dict(self.terms)
+        for quantity, coefficient in other.terms:
+            merged[quantity] = merged.get(quantity, 0) + coefficient
+        return Linear(tuple(sorted(item for item in merged.items() if item[1])), self.constant + other.constant)
+
+    def __mul__(self, factor: Fraction | int) -> Linear:
+        return Linear(tuple((q, c * factor) for q, c in self.terms if factor), self.constant * factor)
+
+    def __neg__(self) -> Linear:
+        return self * -1
+
+    def __sub__(self, other: Linear) -> Linear:
+        return self + -other
+
+
+@dataclass(frozen=True)
+class Atom:
+    """`form >= 0`, or `form > 0` when strict."""
+
+    form: Linear
+    strict: bool = False
+
+    @property
+    def counts_only(self) -> bool:
+        """Whether it is about occupancies alone, so that no solving is needed."""
+        return {quantity.kind for quantity, _ in self.form.terms} == {"occupancy"}
+
+
+@dataclass(frozen=True)
+class Junction:
+    """All of the parts, or any of them. With no parts it is TRUE or FALSE."""
+
+    conjunctive: bool
+    parts: tuple[Condition, ...]
+
+
+Condition: TypeAlias = Atom | Junction
+TRUE, FALSE = Junction(True, ()), Junction(False, ())
+
+
+def at_least_zero(form: Linear, *, strict: bool = False) -> Condition:
+    if form.terms:
+        return Atom(form, strict)
+    return TRUE if form.constant > 0 or (form.constant == 0 and not strict) else FALSE
+
+
+def join(conjunctive: bool, parts: Iterable[Condition]) -> Condition:
+    """Flatten and simplify. Stops reading `parts` as soon as the result is known."""
+    kept: dict[Condition, None] = {}
+    for part in parts:
+        if isinstance(part, Junction) and part.conjunctive == conjunctive:
+            kept |= dict.fromkeys(part.parts)
+        elif isinstance(part, Junction) and not part.parts:
+            return part
+        else:
+            kept[part] = None
+    return next(iter(kept)) if len(kept) == 1 else Junction(conjunctive, tuple(kept))
+
+
+def negate(condition: Condition) -> Condition:
+    if isinstance(condition, Atom):
+        return Atom(-condition.form, not condition.strict)
+    return Junction(not condition.conjunctive, tuple(map(negate, condition.parts)))
+
+
+def without_constants(condition: Condition) -> Condition:
+    """Each inequality that has no terms is replaced by its truth value."""
+    if all(atom.form.terms for atom in atoms(condition)):
+        return condition
+    if isinstance(condition, Atom):
+        return at_least_zero(condition.form, strict=condition.strict)
+    return join(condition.conjunctive, map(without_constants, condition.parts))
+
+
+def atoms(condition: Condition) -> Iterator[Atom]:
+    if isinstance(condition, Atom):
+        yield condition
+    else:
+        for part in condition.parts:
+            yield from atoms(part)
+
+
+def quantities(condition: Condition) -> list[Quantity]:
+    return list(dict.fromkeys(q for atom in atoms(condition) for q, _ in atom.form.terms))
+
+
+def fold(condition: Condition, leaf: Callable[[Atom], T], both: Callable[[T, T], T], either: Callable[[T, T], T]) -> T:
+    """Evaluate a condition other than TRUE and FALSE, given the meaning of a leaf, "and" and "or"."""
+    if isinstance(condition, Atom):
+        return leaf(condition)
+    parts = (fold(part, leaf, both, either) for part in condition.parts)
+    return reduce(both if condition.conjunctive else either, parts)

@@ -1,0 +1,1 @@
+"""Daily and weekly instances, their formulas, hypotheses and states."""

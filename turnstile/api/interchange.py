@@ -1,0 +1,96 @@
+"""Instances and solutions for other tools, and a starter file for a new user."""
+
+from __future__ import annotations
+
+import os
+from functools import cache, partial
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from checkers.scans.domain import Domain
+from checkers.sources import given as own_work
+from checkers.sources.own_work import Gap
+from exact_mdp.export import prism, quantecon
+from exact_mdp.policy_value import optimal_plan
+from exact_mdp.solution import Solution
+from theory.arguments import takes_numpy_numbers
+from theory.errors import InputError, clip, suggest, within
+from theory.files.outputs import reserve
+from theory.files.state_table import table_text
+from theory.files.writing import is_stream, write_atomically
+from theory.rationals import fraction_text
+from turnstile.api.checking import Source, as_instance
+
+SUFFIXES = {"prism": (".prism", ".nm", ".pm"), "quantecon": (".npz",), "csv": (".csv",)}
+
+
+@takes_numpy_numbers
+def states(source: Source, *, cap: int | None = None, decisions: str | None = None) -> np.ndarray[Any, Any]:
+    """The domain's states, one to a row: jail before CC, then by class, then by length of stay.
+
+    An array of values or decisions for `check` follows this order.
+    """
+    return np.array(own_work.domain_states(Domain(as_instance(source, decisions), cap)), dtype=np.int64)
+
+
+def policy_gap(source: Source, policy: own_work.Given, *, decisions: str | None = None) -> Gap:
+    """A policy's exact cost from the empty system, beside the optimum. `policy` is as for `check`."""
+    return own_work.policy_gap(as_instance(source, decisions), policy)
+
+
+def to_prism(source: Source, *, decisions: str | None = None) -> str:
+    """The instance in the PRISM language. V at the empty system is `Rmin=? [F "sink"]`, less its constant `lift`."""
+    return prism.to_prism(as_instance(source, decisions))
+
+
+def to_quantecon(source: Source, *, decisions: str | None = None) -> quantecon.QuantEconArrays:
+    """The arrays for `quantecon.markov.DiscreteDP`."""
+    return quantecon.to_quantecon(as_instance(source, decisions))
+
+
+def _table(domain: Domain) -> str:
+    layout, rows = domain.instance.layout, []
+    listed, solution = own_work.domain_states(domain), Solution(domain.instance, method="exact")
+    plan_after = cache(partial(optimal_plan, solution))
+    for state in listed:
+        value = solution.value(layout.to_dict(state)).exact
+        assert value is not None
+        rows.append((state, fraction_text(value), plan_after(layout.shift(state))))
+    return table_text(layout, rows)
+
+
+@takes_numpy_numbers
+def export(
+    source: Source,
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    decisions: str | None = None,
+    cap: int | None = None,
+) -> None:
+    """Write "prism", "quantecon" (.npz) or "csv" (exact V and the policy by state). The suffix sets the default."""
+    chosen = format or next((name for name, ends in SUFFIXES.items() if Path(path).suffix.lower() in ends), None)
+    if chosen is None:
+        raise InputError(f"{os.fspath(path)}: the suffix does not say which format; choose {', '.join(SUFFIXES)}")
+    if (chosen := chosen.lower()) not in SUFFIXES:
+        raise InputError(f"format = {clip(chosen)}: unknown. {suggest(chosen, SUFFIXES)}")
+    if cap is not None and chosen != "csv":
+        raise InputError(f"cap = {cap}: only the csv format has a domain of states")
+    model = as_instance(source, decisions)
+    reserve([path], [model.source])
+    with within(model.source):
+        if chosen == "quantecon":
+            content: str | bytes = to_quantecon(model).to_npz()
+        else:
+            content = to_prism(model) if chosen == "prism" else _table(Domain(model, cap))
+    write_atomically(path, content)
+
+
+def init(path: str | os.PathLike[str] = "instance.toml", *, force: bool = False) -> None:
+    """Write a commented starter instance. An existing file is kept, unless `force`."""
+    if os.path.exists(path) and not is_stream(path) and not force:
+        raise InputError(f"{os.fspath(path)}: this exists already; choose another name, or force it")
+    write_atomically(path, resources.files("turnstile").joinpath("starter.toml").read_text("utf-8"))

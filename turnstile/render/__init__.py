@@ -1,0 +1,1 @@
+"""Results for the terminal, pages, LaTeX, plots, CSV and JUnit."""

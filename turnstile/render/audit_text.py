@@ -1,0 +1,93 @@
+"""The audit as plain text."""
+
+from __future__ import annotations
+
+from itertools import groupby
+from textwrap import fill, indent
+
+from counterexamples.audit.dependencies import RELIES_ON
+from counterexamples.audit.proved import NEEDED, ONE_CLASS_SENTENCES, REPAIR, STRUCTURAL, TWO_CLASS_SENTENCES
+from counterexamples.audit.table import SETTINGS, Audit, Cell
+
+_NAME, _CELL, _PAGE = 17, 15, 108
+
+KEY = {
+    "VIOLATED": "false on an instance that meets Assumption 1, in exact arithmetic.",
+    "proved": "for all convex costs, laws, discounts and states, with (jail, CC) sentences "
+    f"{', '.join(map(str, ONE_CLASS_SENTENCES))} for one class, and "
+    f"{' with '.join(map(str, TWO_CLASS_SENTENCES))} for two.",
+    "unrefuted": "no counterexample among the instances tried. That is evidence, not proof.",
+    "vacuous": "never put to the test.",
+    "*": "the paper's own proof rests on something that is violated in this setting.",
+}
+
+
+def shown(cell: Cell) -> str:
+    return "VIOLATED" if cell.verdict == "violated" else cell.verdict + "*" * bool(cell.lost_premises)
+
+
+def table(audit: Audit) -> str:
+    half = len(SETTINGS) // 2
+    lines = [
+        " " * _NAME + "One class".ljust(half * _CELL) + "Several classes",
+        " " * _NAME + "".join(setting.decisions.ljust(_CELL) for setting in SETTINGS),
+    ]
+    for claim, cells in groupby(audit.cells, key=lambda cell: cell.claim):
+        lines.append(claim.ljust(_NAME) + "".join(shown(cell).ljust(_CELL) for cell in cells))
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _wrapped(text: str, margin: int) -> str:
+    return "\n".join(
+        fill(line, _PAGE, initial_indent=" " * margin, subsequent_indent=" " * (margin + 2))
+        for line in text.split("\n")
+    )
+
+
+def _evidence(audit: Audit, witnesses: bool) -> list[str]:
+    lines = ["Evidence"]
+    for claim, cells in groupby(audit.cells, key=lambda cell: cell.claim):
+        lines.append(f"  {claim}")
+        for cell in cells:
+            lines.append(_wrapped(f"{cell.setting}: {cell.evidence}", 4))
+            if witnesses and cell.witness:
+                lines.append(_wrapped(cell.witness, 8))
+    return lines
+
+
+def _proofs(audit: Audit) -> list[str]:
+    lines = ["Proofs, and the premises that they lose (which does not make a claim false)"]
+    for claim, premises in RELIES_ON.items():
+        if premises:
+            lines.append(f"  {claim} <- {', '.join(premises)}")
+        for cell in audit.cells:
+            if cell.claim == claim and cell.lost_premises and cell.verdict != "violated":
+                lines.append(_wrapped(f"{cell.setting}: {cell.verdict}, but loses {', '.join(cell.lost_premises)}", 6))
+    return lines
+
+
+def _repair(audit: Audit) -> list[str]:
+    lines = [f"The repair: {', '.join(STRUCTURAL)}", _wrapped(REPAIR, 2)]
+    for scope, own in groupby(audit.repairs, key=str):
+        lines.append(_wrapped(f"{'Proved' if all(x.proved for x in own) else 'NOT PROVED'}: {scope}.", 2))
+    verified = {finding.name for finding in audit.gallery if finding.verified}
+    lines += [_wrapped(f"Needed: {why} ({x}{', FAILED' * (x not in verified)}).", 2) for why, x in NEEDED.items()]
+    return lines + [_wrapped(f"NOT PROVED: {x.claim}; {x}.", 2) for x in audit.proofs if not x.proved]
+
+
+def text(audit: Audit, *, witnesses: bool = False) -> str:
+    """The table comes last, where it stays on the screen."""
+    slips = ["Slips, each shown by computation"]
+    for slip in audit.slips:
+        slips += [
+            _wrapped(f"{slip.where}: {slip.slip}{'' if slip.shown else ' NOT BORNE OUT.'}", 2),
+            _wrapped(slip.evidence, 6),
+        ]
+    gallery = [f"Gallery: {sum(x.verified for x in audit.gallery)} of {len(audit.gallery)} cases verified"]
+    for finding in audit.gallery:
+        if witnesses or not finding.verified or finding.name.startswith(("total-occupancy-", "fixed-ranking-")):
+            gallery += [f"  {finding.name}{'' if finding.verified else ': FAILED'}", indent(finding.text, " " * 6)]
+    gallery.append(_wrapped(audit.totals.text, 2))
+    key = [fill(f"{word:11}{meaning}", _PAGE, subsequent_indent=" " * 11) for word, meaning in KEY.items()]
+    parts = [_evidence(audit, witnesses), _proofs(audit), slips, gallery, _repair(audit), [table(audit)], key]
+    return "\n\n".join("\n".join(part) for part in parts)

@@ -1,0 +1,85 @@
+"""Verdict tables and witnesses as LaTeX documents, for pdflatex with amsmath alone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+from checkers.report import Report
+from checkers.result import Result
+from checkers.witness import Witness
+from theory.files.instances import dumps
+from theory.language.printing import latex_escaped
+from theory.language.printing import to_latex as mathematics
+from theory.models.instance import Instance
+
+if TYPE_CHECKING:
+    from counterexamples.audit.table import Audit
+    from counterexamples.search.run import SearchResult
+
+_OPENING = r"""% Turnstile report, format 1. The body needs only amsmath, so it can be pasted into a paper.
+\documentclass{article}
+\usepackage{amsmath}
+\usepackage[margin=2cm]{geometry}
+\setlength{\parindent}{0pt}\setlength{\parskip}{6pt}\raggedright
+\begin{document}"""
+
+
+def _lines(text: str, style: str = "") -> str:
+    # The braces keep a line that starts with [ or * from being read as an option of the break before it.
+    return "\\\\\n".join(f"{{{style}{latex_escaped(line)}}}" for line in text.split("\n") if line.strip())
+
+
+def _table(columns: str, heads: list[str], rows: Iterable[list[str]]) -> str:
+    body = (" & ".join(f"{{{latex_escaped(cell)}}}" for cell in row) + r" \\" for row in rows)
+    return "\n".join([rf"\begin{{tabular}}{{{columns}}}\hline", *heads, r"\hline", *body, r"\hline\end{tabular}"])
+
+
+def _instance(instance: Instance) -> str:
+    return _lines(dumps(instance), r"\small\ttfamily ")
+
+
+def _result(result: Result) -> list[str]:
+    title = rf"\subsection*{{{latex_escaped(result.name)}: {result.verdict}}}"
+    return [
+        title,
+        *(f"${mathematics(x)}$" for x in result.claim.statements),
+        _lines(f"{result.grounds}\n{result.details}"),
+    ]
+
+
+def _report(report: Report) -> list[str]:
+    rows = ([x.name[:50], x.verdict, f"{x.checked:,}", f"{x.violations:,}"] for x in report)
+    table = _table("llrr", [r"Claim & Verdict & Cases & Violated \\"], rows)
+    witnesses = [part for result in report if result.witness or result.reading for part in _result(result)]
+    return [_lines(report.heading), table, *witnesses, r"\subsection*{The instance}", _instance(report.instance)]
+
+
+def _audit(audit: Audit) -> list[str]:
+    from turnstile.render.audit_text import KEY, shown
+
+    rules = " & ".join(cell.setting.decisions for cell in audit.cells[:6])
+    heads = [r"& \multicolumn{3}{l}{One class} & \multicolumn{3}{l}{Several classes} \\", rf"Claim & {rules} \\"]
+    rows = ([claim, *map(shown, cells)] for claim, cells in groupby(audit.cells, key=lambda cell: cell.claim))
+    parts = [r"{\small" + _table("l" * 7, heads, rows) + "}", _lines("\n".join(f"{k}: {v}" for k, v in KEY.items()))]
+    for finding in audit.gallery:
+        parts += [rf"\subsection*{{{latex_escaped(finding.name)}}}", _lines(finding.text)]
+    return parts
+
+
+def to_latex(thing: Report | list[Report] | Result | Witness | Audit | SearchResult) -> str:
+    """A report, a result, a witness, the audit or a search's outcome, as a whole LaTeX document."""
+    if isinstance(thing, Witness):
+        parts = [_lines(thing.text)]
+    elif isinstance(thing, list):
+        parts = [part for report in thing for part in (*_report(report), r"\clearpage")]
+    elif isinstance(thing, Result | Report):
+        parts = _result(thing) if isinstance(thing, Result) else _report(thing)
+    elif hasattr(thing, "cells"):
+        parts = _audit(thing)  # type: ignore[arg-type]
+    elif thing.result and thing.instance:
+        parts = [*_result(thing.result), _instance(thing.instance), _lines(str(thing.minimality))]
+    else:
+        parts = [_lines(f"{thing.nothing_found}\n{thing.coverage}")]
+    return "\n\n".join([_OPENING, *parts, r"\end{document}"]) + "\n"

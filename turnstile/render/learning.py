@@ -1,0 +1,97 @@
+"""A learning curve as CSV and as a plot, and the plot of an approximation's errors."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sims.learning.approximation import Approximation
+from sims.learning.outcome import Learning
+from sims.learning.training import Point
+from theory.errors import clip
+from theory.files.outputs import PLOT_SOFTWARE
+
+CSV_FORMAT = 1
+BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
+SMALLEST_SHOWN = 1e-4
+
+
+@contextmanager
+def _panels(count: int, title: str, image: io.BytesIO) -> Iterator[Any]:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    # Without this, a dollar sign in a file's name would be read as mathematics.
+    with matplotlib.rc_context({"text.parse_math": False, "font.size": 11}):
+        figure = Figure(figsize=(3 + 4 * count, 4.6), layout="constrained")
+        panels = figure.subplots(1, count, squeeze=False)[0]
+        yield panels
+        for axes in panels:
+            axes.spines[["top", "right"]].set_visible(False)
+        figure.suptitle(title)
+        figure.savefig(image, format="png", dpi=130, metadata={"Software": PLOT_SOFTWARE})
+
+
+def _logarithmic(axis: Any) -> None:
+    """Plain labels, since the usual ones are written as mathematics."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
+    axis.set_minor_formatter(lambda value, _: "")
+
+
+def curve_csv(result: Learning) -> str:
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerows([(*Point._fields, "format"), *((*point, CSV_FORMAT) for point in result.run.curve)])
+    return out.getvalue()
+
+
+def curve_png(result: Learning) -> bytes:
+    curve, settings, image = result.run.curve, result.run.settings, io.BytesIO()
+    exact = curve[-1].actor_gap is not None
+    title = f"{clip(Path(result.model.source or 'model').name, 40)}: {settings.algorithm}, {settings.critic} critic"
+    with _panels(1, title + ", with structure" * bool(result.run.structure), image) as (axes,):
+        lines = {"actor_gap": "actor", "greedy_gap": "greedy on the critic"}
+        if not exact:
+            lines = {"actor_cost": "actor", "one_step_cost": "one-step rule"}
+        for (field, label), colour, marker in zip(lines.items(), (BLUE, ORANGE), "os", strict=True):
+            figures = np.array([getattr(point, field) for point in curve], dtype=float)
+            shown = np.maximum(100 * figures, SMALLEST_SHOWN) if exact else figures
+            axes.plot([point.samples for point in curve], shown, color=colour, marker=marker, label=label)
+        if exact:
+            level = max(100 * (result.constant_gap or 0), SMALLEST_SHOWN)
+            axes.axhline(level, color=GREY, linestyle="--", label="best constant split")
+            heights = np.concatenate([line.get_ydata() for line in axes.lines])
+            axes.set_ylim(np.nanmin(heights) / 2, np.nanmax(heights) * 2)
+            _logarithmic(axes.yaxis)
+        elif result.simulated:
+            axes.axhline(result.simulated["even_split"].mean, color=GREY, linestyle="--", label="an even split")
+        axes.set_ylabel("gap to the optimum, %" if exact else "simulated long-run cost per epoch")
+        axes.set_xlabel("samples")
+        _logarithmic(axes.xaxis)
+        axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return image.getvalue()
+
+
+def approximation_png(found: Approximation) -> bytes:
+    image, levels = io.BytesIO(), np.linspace(0.005, 0.995, 199)
+    how = "optimal values, exactly" if found.method == "exact" else "one policy's values, by Monte Carlo"
+    with _panels(2, f"The weekly model against the daily one: {how}", image) as (left, right):
+        left.plot(100 * levels, 100 * np.array(found.quantiles(levels)), color=BLUE)
+        left.axhline(0, color=GREY, linewidth=0.8)
+        left.set(xlabel="percentile of daily states", ylabel="error of the weekly value, %")
+        # Evenly spaced in cumulative weight, so that likelier states are likelier to be drawn.
+        shown = np.unique(np.searchsorted(np.cumsum(found.weights), np.arange(0.5, 1500) / 1500 * found.weights.sum()))
+        right.scatter(found.daily[shown], found.weekly[shown], 12, color=BLUE, alpha=0.5, linewidths=0, label="a state")
+        ends = [extreme([found.daily[shown], found.weekly[shown]]) for extreme in (np.min, np.max)]
+        right.plot(ends, ends, color=GREY, linestyle="--", label="no error")
+        right.set(xlabel="daily value", ylabel="weekly value")
+        right.locator_params(nbins=4)
+        right.legend(frameon=False, loc="lower right")
+    return image.getvalue()

@@ -1,0 +1,112 @@
+"""Reports as one self-contained page, and as fragments for Jupyter. Templates escape all text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+from checkers.report import Report
+from exact_mdp.solution import Solution
+from theory.files.instances import dumps
+from theory.paper import CLAIMS
+from turnstile.render.pages.graph import drawing
+from turnstile.render.pages.mathml import to_mathml
+from turnstile.render.pages.scenes import Scene, scene, timelines
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+    from counterexamples.audit.table import Audit
+    from counterexamples.search.run import SearchResult
+
+FORMAT = 1
+_ENTRIES_IN_THE_AUDIT = 800
+
+
+@cache
+def _templates() -> Environment:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    found = Environment(
+        loader=PackageLoader("turnstile.render.pages"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    found.filters |= {"mathml": to_mathml, "toml": dumps, "count": "{:,}".format, "timelines": timelines}
+    found.filters["figure"] = lambda x: str(x) if x.denominator < 1000 else f"≈{float(x):.5g}"
+    found.globals |= {"format": FORMAT}
+    return found
+
+
+def _audit_table(audit: Audit) -> dict[str, Any]:
+    from turnstile.render.audit_text import KEY, shown
+
+    rows = [(claim, list(cells)) for claim, cells in groupby(audit.cells, key=lambda cell: cell.claim)]
+    return {"audit": audit, "rows": rows, "key": KEY, "shown": shown}
+
+
+def _audit(audit: Audit) -> dict[str, Any]:
+    from counterexamples.audit.lemmas import LEMMAS
+    from counterexamples.audit.proved import NEEDED, REPAIR
+    from counterexamples.audit.table import SETTINGS
+
+    scenes: list[Scene] = []
+    scene_of = {}
+    for cell in audit.cells:
+        if cell.instance and cell.detail:
+            scene_of[cell.claim, cell.setting] = len(scenes)
+            title = f"{cell.claim}: {cell.setting}"
+            scenes.append(scene(title, Solution(cell.instance, tolerance=0.0), cell.detail, _ENTRIES_IN_THE_AUDIT))
+    graphs = [(str(x), drawing({c.claim: c.verdict for c in audit.cells if c.setting == x})) for x in SETTINGS]
+    extras = {"claims": CLAIMS, "lemmas": LEMMAS, "repair": REPAIR, "needed": NEEDED, "scene_of": scene_of}
+    return _audit_table(audit) | extras | {"title": "Audit of the paper's claims", "scenes": scenes, "graphs": graphs}
+
+
+def _reports(reports: Sequence[Report]) -> dict[str, Any]:
+    scenes: list[Scene] = []
+    scene_of, graphs = {}, []
+    for number, report in enumerate(reports):
+        name = report.instance.source or "the instance"
+        if report.solution is None:
+            continue
+        broken = [result for result in report if result.witness]
+        for result in broken:
+            scene_of[number, result.name] = len(scenes)
+            title = f"{result.name[:60]} on {name}"
+            scenes.append(scene(title, report.solution, result.witness, 6000 // len(broken)))
+        if not broken:
+            scenes.append(scene(name, report.solution, None, 6000))
+        graphs.append((name, drawing(report.verdicts)))
+    title = f"Claims on {reports[0].instance.source or 'an instance' if len(reports) == 1 else f'{len(reports)} files'}"
+    return {"title": title, "reports": reports, "scenes": scenes, "scene_of": scene_of, "graphs": graphs}
+
+
+def _search(found: SearchResult) -> dict[str, Any]:
+    scenes, verdicts = [], {}
+    if found.instance and found.result:
+        scenes = [scene("The counterexample", Solution(found.instance, tolerance=0.0), found.result.witness, 6000)]
+        verdicts = {found.claim.name: "violated"}
+    graphs = [("the counterexample" if scenes else "this search", drawing(verdicts))]
+    return {"title": f"Search: {found.claim.name[:80]}", "found": found, "scenes": scenes, "graphs": graphs}
+
+
+def to_html(thing: Audit | SearchResult | Report | Sequence[Report]) -> str:
+    """One HTML file that needs no network: verdicts, claims, witnesses, policy maps, proofs and the explorer."""
+    if isinstance(thing, Report | Sequence):
+        name, keys = "check", _reports([thing] if isinstance(thing, Report) else thing)
+    elif hasattr(thing, "cells"):
+        name, keys = "audit", _audit(thing)  # type: ignore[arg-type]
+    else:
+        name, keys = "search", _search(thing)
+    return _templates().get_template(f"{name}.html").render(keys)
+
+
+def fragment(thing: Any) -> str:
+    """What Jupyter shows: no script, and styles that keep to their own element."""
+    kind = type(thing).__name__
+    keys = _audit_table(thing) if kind == "Audit" else {}
+    return _templates().get_template("fragment.html").render(keys, thing=thing, kind=kind)

@@ -1,0 +1,64 @@
+"""Statements as MathML, which browsers typeset with no script or font to fetch."""
+
+from __future__ import annotations
+
+import re
+from fractions import Fraction
+
+from markupsafe import Markup, escape
+
+from theory.language.printing import PRECEDENCE, operands
+from theory.language.tree import COMPARISONS, QUANTIFIERS, Node
+from theory.rationals import fraction_text
+
+_SIGNS = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠", "*": "·", "-": "−", "implies": "⟹"}
+_SYMBOLS = {"policy": "π", "preference": "Δ"}
+_BREAK = "\0"
+"""Where a line may end. A browser never breaks inside one math element, so each piece gets its own."""
+
+
+def _tag(name: str, text: object) -> str:
+    return f"<{name}>{escape(text)}</{name}>"
+
+
+def _bracket(sign: str) -> str:
+    return f'<mo stretchy="false">{sign}</mo>'
+
+
+def _sign(op: str) -> str:
+    if op in ("and", "or", "where"):
+        return f'<mspace width="0.5em"/><mtext>{op}</mtext><mspace width="0.5em"/>'
+    return f'<mo form="infix">{escape(_SIGNS.get(op, op))}</mo>'
+
+
+def _leaf(node: Node) -> str:
+    if isinstance(node.value, Fraction):
+        return _tag("mn", fraction_text(node.value))
+    if node.op in ("variable", "state") and (name := re.fullmatch(r"([A-Za-z])_?(\d*)", str(node.value))):
+        return f"<msub>{_tag('mi', name[1])}{_tag('mn', name[2])}</msub>" if name[2] else _tag("mi", name[1])
+    return _tag("mtext", "CC" if node.op == "station" and node.value == "cc" else str(node.value).replace(_BREAK, ""))
+
+
+def _pieces(node: Node) -> str:
+    if node.value is not None:
+        return _leaf(node)
+    parts = operands(node, _pieces, (_bracket("("), _bracket(")")))
+    whole, comma = [part.replace(_BREAK, "") for part in parts], _tag("mo", ",")
+    if node.op in QUANTIFIERS:
+        span = f"{_bracket('{')}{whole[1]}{comma}<mi>…</mi>{comma}{whole[2]}{_bracket('}')}"
+        return f"<mi>{'∀' if node.op == 'forall' else '∃'}</mi>{whole[0]}<mo>∈</mo>{span}<mo>:</mo>{_BREAK}{parts[3]}"
+    if node.op in PRECEDENCE:
+        return (_BREAK * (node.op not in ("*", "/", *COMPARISONS[4:])) + _sign(node.op)).join(parts)
+    if node.op in ("not", "negative"):
+        return f"<mo>¬</mo>{_bracket('(')}{parts[0]}{_bracket(')')}" if node.op == "not" else f"<mo>−</mo>{parts[0]}"
+    if node.op == "e":
+        return f"<msub><mi>e</mi><mrow>{comma.join(whole)}</mrow></msub>"
+    head = _tag("mi", node.op.replace("_", " "))
+    if node.op in _SYMBOLS:
+        head, parts = f"<msub><mi>{_SYMBOLS[node.op]}</mi><mrow>{whole[1]}</mrow></msub>", [parts[0], *parts[2:]]
+    inside = comma.join(parts)
+    return head + _bracket("(") + (inside if inside.count(_BREAK) > 2 else inside.replace(_BREAK, "")) + _bracket(")")
+
+
+def to_mathml(statement: Node) -> Markup:
+    return Markup("<wbr>".join(f"<math>{piece}</math>" for piece in _pieces(statement).split(_BREAK)))

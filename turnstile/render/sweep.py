@@ -1,0 +1,102 @@
+"""A sweep as CSV and as a plot. The plot tells verdicts apart by shape as well as by colour."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+from pathlib import Path
+
+from counterexamples.sweep import SweepPoint, SweepResult
+from theory.errors import InputError, clip
+from theory.files.outputs import PLOT_SOFTWARE, Output, csv_with, is_our_plot
+from theory.rationals import rational
+
+CSV_FORMAT = 1
+
+_STYLES = {
+    "holds": ("o", "#0072B2", True),
+    "holds vacuously": ("o", "#0072B2", False),
+    "violated": ("X", "#D55E00", True),
+    "violated, hypothesis not known to be met": ("s", "#D55E00", False),
+    "undecided": ("^", "#555555", False),
+}
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(rational(text))
+    except (InputError, OverflowError):
+        return None
+
+
+def csv_cell(text: str) -> str:
+    """A leading apostrophe stops a spreadsheet from running a user's text as a formula."""
+    risky = text[:1] in ("=", "+", "-", "@", "\t", "\r") and (_number(text) is None or "/" in text)
+    return "'" + text if risky else text
+
+
+def csv_text(sweep: SweepResult) -> str:
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    columns = ["verdict", "hypotheses_met", "vacuous", "checked", "violations", "margin"]
+    writer.writerow([*map(csv_cell, sweep.parameters), *columns, "claim", "format"])
+    for point in sweep.points:
+        figures = [getattr(point, column) for column in columns]
+        figures = [str(x).lower() if isinstance(x, bool) else x for x in figures]
+        writer.writerow([*map(csv_cell, point.values), *figures, csv_cell(sweep.claim.name), CSV_FORMAT])
+    return out.getvalue()
+
+
+def _label(point: SweepPoint) -> str:
+    if point.verdict == "violated" and not point.hypotheses_met:
+        return "violated, hypothesis not known to be met"
+    return "holds vacuously" if point.verdict == "holds" and point.vacuous else point.verdict
+
+
+def plot_png(sweep: SweepResult) -> bytes:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    # Without this, a dollar sign in a user's text would be read as mathematics.
+    with matplotlib.rc_context({"text.parse_math": False, "font.size": 11}):
+        figure = Figure(figsize=(7.5, 5), layout="constrained")
+        axes = figure.subplots()
+        places = []
+        for axis, (name, values) in zip((axes.xaxis, axes.yaxis), sweep.parameters.items(), strict=False):
+            numbers = [_number(value) for value in values]
+            axis.set_label_text(clip(name, 60))
+            if None in numbers:
+                numbers = list(range(len(values)))
+                axis.set_ticks(range(len(values)), [clip(value, 24) for value in values])
+            elif all(number is not None and number.is_integer() for number in numbers):
+                axis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+            places.append(dict(zip(values, numbers, strict=True)))
+        if len(places) == 1:
+            axes.set_ylabel("tightest margin (below 0 is a violation)")
+            axes.axhline(0, color="#999999", linewidth=0.8, zorder=0)
+        size = min(70.0, (260 / max(map(len, places))) ** 2)
+        for label, (marker, colour, filled) in _STYLES.items():
+            points = [point for point in sweep.points if _label(point) == label]
+            if points:
+                xs = [places[0][point.values[0]] for point in points]
+                ys = [places[1][point.values[1]] if len(places) > 1 else point.margin or 0.0 for point in points]
+                face = colour if filled else "none"
+                axes.scatter(xs, ys, size, marker=marker, facecolors=face, edgecolors=colour, label=label)  # type: ignore[arg-type]
+        axes.set_title(clip(sweep.claim.name, 70))
+        axes.spines[["top", "right"]].set_visible(False)
+        figure.legend(loc="outside lower center", ncols=3, frameon=False, markerscale=(50 / size) ** 0.5)
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=130, metadata={"Software": PLOT_SOFTWARE})
+    return image.getvalue()
+
+
+def sweep_outputs(folder: str | os.PathLike[str]) -> tuple[Output, Output]:
+    table = Output(Path(folder, "sweep.csv"), csv_with("verdict", "margin", "claim"))
+    return table, Output(Path(folder, "sweep.png"), is_our_plot)
+
+
+def write_sweep(sweep: SweepResult, folder: str | os.PathLike[str]) -> None:
+    table, plot = sweep_outputs(folder)
+    table.write(csv_text(sweep))
+    plot.write(plot_png(sweep))
