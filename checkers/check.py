@@ -64,7 +64,7 @@ def check_claim(
         margin=min((tally.margin for _, tally in tallies), default=math.inf),
         margin_error=arithmetic.error,
     )
-    if not grounding.built_in:
+    if not grounding.claim.built_in:
         unmeasured = [(case, tally) for case, tally in tallies if case.slack not in to_scan]
         _measure(found, [tally for case, tally in tallies if case.slack in to_scan], unmeasured, arithmetic)
     if found.violations:

@@ -10,6 +10,7 @@ from checkers.result import Result
 from exact_mdp.solution import Solution
 from theory.display import Displayed
 from theory.errors import suggest
+from theory.exit_codes import FAILED, OK, UNDECIDED, worst
 from theory.models.hypotheses import TITLES, Hypothesis
 from theory.models.instance import Instance
 from theory.paper import EXPECTED_TO_FAIL
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from checkers.sources.own_work import Gap
 
 JSON_FORMAT = 1
-OK, FAILED, REFUSED, UNDECIDED = 0, 1, 2, 3
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,7 @@ class Report(Displayed):
     @property
     def exit_code(self) -> int:
         """0 if all is as claimed or expected, else 1 if a verdict is against that, else 3 for undecided."""
-        statuses = set(map(self.status, self.results))
-        return FAILED if FAILED in statuses else UNDECIDED if UNDECIDED in statuses else OK
+        return worst(map(self.status, self.results))
 
     @property
     def ok(self) -> bool:

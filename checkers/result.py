@@ -10,12 +10,11 @@ from checkers.witness import Witness
 from theory.display import Displayed
 from theory.language.claim import Claim
 from theory.models.hypotheses import Hypothesis
-from theory.paper import is_the_papers
 
 
 def echo_lines(claim: Claim, warnings: Iterable[str] | None = None) -> list[str]:
     """How a user's claim was read, and the warnings about it. A built-in needs neither."""
-    if is_the_papers(claim):
+    if claim.built_in:
         return []
     doubts = claim.warnings if warnings is None else warnings
     return [f"Read as: {claim.reading}", *(f"Warning: {doubt}" for doubt in doubts)]
@@ -23,7 +22,7 @@ def echo_lines(claim: Claim, warnings: Iterable[str] | None = None) -> list[str]
 
 def echo_keys(claim: Claim) -> dict[str, object]:
     """The same, for JSON."""
-    return {"reading": None if is_the_papers(claim) else claim.reading, "warnings": list(claim.warnings)}
+    return {"reading": None if claim.built_in else claim.reading, "warnings": list(claim.warnings)}
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ class Result(Displayed):
     @property
     def reading(self) -> str | None:
         """A user's claim with its implicit quantifiers written out. None for a built-in."""
-        return None if is_the_papers(self.claim) else self.claim.reading
+        return None if self.claim.built_in else self.claim.reading
 
     @property
     def cautions(self) -> list[str]:

@@ -44,7 +44,7 @@ def conclude(
 ) -> Result:
     """`substantive` are the cases that are not true by definition, and `never` answers further questions."""
     claim, never = grounding.claim, _with_constants(never)
-    gaps = [] if grounding.built_in else _gaps(grounding, never)
+    gaps = [] if grounding.claim.built_in else _gaps(grounding, never)
     evidence, empty = found.evidence, Vacuity(None)
     notes, warnings = [*found.notes, *gaps], list(claim.warnings)
     if found.violations:
@@ -61,7 +61,7 @@ def conclude(
             notes.append("True by definition: every case follows by arithmetic alone, whatever the values of V.")
         elif empty.vacuous is None:
             notes.append("Whether it holds only vacuously is not known.")
-        if not empty.vacuous and not grounding.built_in and len(claim.statements) > 1:
+        if not empty.vacuous and not grounding.claim.built_in and len(claim.statements) > 1:
             warnings += _vacuous_statements(grounding, substantive, never)
     if not found.checked and not found.undecided:
         evidence, empty = "nothing to check", Vacuity(True)
@@ -127,7 +127,7 @@ def _vacuity(
         return Vacuity(True, "this instance and domain have no case of it")
     if substantive:
         return vacuity(substantive, grounding.instance.layout.names, never)
-    if grounding.built_in:
+    if grounding.claim.built_in:
         return Vacuity(False)
     if all(comparison.missing for case in cases for comparison in case.comparisons):
         return Vacuity(True, "no comparison about the state is ever made")

@@ -9,7 +9,14 @@ from contextlib import contextmanager
 
 
 class TurnstileError(Exception):
-    """Anything that Turnstile refuses. The message is complete without a traceback."""
+    """Anything that Turnstile refuses. The message is complete without a traceback.
+
+    It is the `reason`, and then any `advice`, which is left out where the reason is quoted in a result.
+    """
+
+    def __init__(self, reason: str = "", advice: str = "") -> None:
+        super().__init__(f"{reason}. {advice}" if advice else reason)
+        self.reason, self.advice = reason, advice
 
 
 class InputError(TurnstileError, ValueError):
@@ -53,4 +60,5 @@ def within(place: str | None) -> Iterator[None]:
     except TurnstileError as error:
         if not place or str(error).startswith(f"{place}: "):
             raise
-        raise type(error)(f"{place}: {error}") from None
+        kind = LimitError if isinstance(error, LimitError) else InputError
+        raise kind(f"{place}: {error.reason}", error.advice) from None

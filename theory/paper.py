@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from theory.errors import InputError, clip, suggest
-from theory.language.claim import Claim
+from theory.language.claim import BuiltIn, Claim
 from theory.language.tree import (
     Node,
     Operand,
@@ -37,7 +37,7 @@ def _corollary_2(name: str, start: Node, summary: str) -> Claim:
     def saving(group: Node) -> Node:
         return V(start + e(jail, group, 0)) - V(start + e(cc, group, 0))
 
-    return Claim(
+    return BuiltIn(
         name,
         implies((saving(m1) <= saving(m2)) & (policy(s, m1) == cc), policy(s, m2) == cc),
         implies((saving(m1) >= saving(m2)) & (policy(s, m1) == jail), policy(s, m2) == jail),
@@ -72,7 +72,7 @@ def tie_breaking(size: int = 2, *, strict: bool = False) -> Claim:
 
     order = [a <= b for run in (recent, earlier) for a, b in pairwise(run)]
     order += [a < b if strict else a <= b for a, b in zip(recent, earlier, strict=False)]
-    return Claim(
+    return BuiltIn(
         "tie-breaking" + "-strict" * strict + (f"-k{size}" if size != 2 else ""),
         *(
             implies(
@@ -105,7 +105,7 @@ def _multimodular() -> Claim:
         return V(s + moved_a + b) + V(s + a + moved_b) >= V(s + a + b) + V(s + moved_a + moved_b)
 
     across = e(jail, m, 0), e(cc, m, 0)
-    return Claim(
+    return BuiltIn(
         "multimodular",
         pair(in_jail(l1), in_jail(l2)).where(l1 < l2),
         pair(in_jail(l), across),
@@ -117,12 +117,12 @@ def _multimodular() -> Claim:
 
 
 _CLAIMS = (
-    Claim(
+    BuiltIn(
         "proposition-1",
         *(implies(policy(s, m) == away, policy(s + e(fuller, n, l), m) == away) for fuller, away in _BOTH_WAYS),
         summary="One more resident at a station never draws an arrival to that station.",
     ),
-    Claim(
+    BuiltIn(
         "corollary-1",
         *(
             implies(policy(s + e(here, n, l1), m) == here, policy(s + e(here, n, l2), m) == here).where(l1 < l2)
@@ -131,7 +131,7 @@ _CLAIMS = (
         summary="A station that is chosen stays chosen when one of its residents is nearer to release.",
     ),
     _corollary_2("corollary-2", shift(s), "The classes sent to CC are those that save the most by it."),
-    Claim(
+    BuiltIn(
         "theorem-1",
         *(
             V(s + 2 * e(here, m, l)) - V(s + e(here, m, l))
@@ -142,13 +142,13 @@ _CLAIMS = (
         caveat="The paper states this for one class and under Assumption EC.1 (tie-breaking), "
         "and says that its approach extends to several classes.",
     ),
-    Claim(
+    BuiltIn(
         "corollary-3",
         _every_split(implies(_local_minimum(k), forall(i, 0, n, _split(k) <= _split(i)))),
         summary="A split of a batch that no single move improves is the best split.",
     ),
     tie_breaking(),
-    Claim(
+    BuiltIn(
         "total-occupancy",
         *(
             implies(policy(s, m) == away, policy(t, m) == away).where(
@@ -159,13 +159,13 @@ _CLAIMS = (
         summary="A higher total at one station, with the other's total the same, never draws an arrival to it.",
         caveat="The paper expects this to fail (Section 5.1).",
     ),
-    Claim(
+    BuiltIn(
         "increasing",
         V(s + e(j, m, l)) >= V(s),
         summary="Lemma EC.5: one more resident never lowers V.",
         hypotheses=("assumption-1", "increasing-costs"),
     ),
-    Claim(
+    BuiltIn(
         "proposition-2",
         forall(
             w,
@@ -178,13 +178,13 @@ _CLAIMS = (
     ),
     tie_breaking(strict=True),
     _corollary_2("corollary-2-unshifted", s, "Corollary 2 with the saving taken at s itself, as EC.5.2 prints it."),
-    Claim(
+    BuiltIn(
         "corollary-3-unique",
         _every_split(implies(_local_minimum(k), forall(i, 0, n, (i == k) | ~_local_minimum(i)))),
         summary="Exactly one split of a batch is a local minimum.",
     ),
     _multimodular(),
-    Claim(
+    BuiltIn(
         "fixed-ranking",
         implies((policy(s, m) == cc) & (policy(s, n) == jail), (policy(t, m) == cc) | (policy(t, n) == jail)).where(
             m < n
@@ -204,11 +204,6 @@ _SIZED_TIE = re.compile(r"tie-breaking(-strict)?-k([0-9]{1,3})")
 
 def is_builtin(name: str) -> bool:
     return name in CLAIMS or _SIZED_TIE.fullmatch(name) is not None
-
-
-def is_the_papers(claim: Claim) -> bool:
-    """Whether a claim is a built-in in its text too, and not a user's own under a built-in's name."""
-    return is_builtin(claim.name) and builtin(claim.name) == claim
 
 
 def builtin(name: str) -> Claim:

@@ -21,7 +21,6 @@ from checkers.prover.wording import form_text, inequality_text
 from theory.errors import InputError, clip, within
 from theory.language.claim import Claim
 from theory.language.grounding import ground
-from theory.paper import is_the_papers
 from theory.progress import Progress, silent
 
 FORMAT = 1
@@ -122,7 +121,7 @@ def _found_before(scope: Scope) -> dict[int, Invariant]:
 
 def _gaps(claim: Claim, scope: Scope) -> list[str]:
     """Why a user's claim cannot be said to hold on the shape, whatever the costs. One with no meaning is refused."""
-    if is_the_papers(claim) or why_unreadable(claim):
+    if claim.built_in or why_unreadable(claim):
         return []
     with within(clip(claim.name)):
         return list(ground(claim, scope.instance).gaps.values())
@@ -184,7 +183,7 @@ def _not_derived(scope: Scope, claim: Claim, obligation: Obligation) -> Failure:
 
 
 def _written(claim: Claim, scope: Scope, invariant: list[Form], steps: dict[str, Step]) -> dict[str, Any]:
-    named = is_the_papers(claim) and claim.name in verify_proof.BUILT_IN
+    named = claim.built_in and claim.name in verify_proof.BUILT_IN
     proof = {
         "format": FORMAT,
         "kind": "proof",

@@ -20,7 +20,6 @@ from theory.language.sorts import names_in, slots_in, split_front, variable_sort
 from theory.language.tree import COMPARISONS, QUANTIFIERS, Node
 from theory.models.state import State
 from theory.models.stations import CC, JAIL, STATIONS
-from theory.paper import is_the_papers
 
 _MAX_WAYS, _MAX_RESIDENTS, _MAX_NUMBER = 4096, 40, 10**100
 
@@ -58,7 +57,7 @@ def ways_to_fail(scope: Scope, claim: Claim) -> Iterator[Failing]:
         raise Unreadable(reason)
     for position, statement in enumerate(claim.statements):
         reader, free = Reader(scope.instance), sorted(variable_sorts(statement))
-        ranges = Ranges(reader, statement, every_slot=is_the_papers(claim))
+        ranges = Ranges(reader, statement, every_slot=claim.built_in)
         _, body, conditions = split_front(statement)
         for condition in reversed(conditions):
             body = condition.implies(body)

@@ -120,7 +120,7 @@ def check_streamed(
     found = Findings(f"all {grid.size:,} reachable states", grid.size, "certified bounds")
     _count(found, [case for case in grounding if case.condition not in alike])
     # The margin is given only if every case's own has been measured.
-    measured = grounding.built_in or all(case.slack in alike or case.slack == TRUE for case in grounding)
+    measured = grounding.claim.built_in or all(case.slack in alike or case.slack == TRUE for case in grounding)
     for number, condition in enumerate(order):
         progress(claim.name, number / len(order))
         tables.expect(extra for own in needs[number : number + _LOOKAHEAD] for extra in own)

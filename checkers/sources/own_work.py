@@ -280,7 +280,7 @@ def check_own(claim: Claim, work: OwnWork, states: Sequence[State], domain: str,
             "The undecided cases are within the stated error of a tie. To take them as ties, give --tolerance instead."
         )
     # Each of a user's statements must be reached by the table, and some statement of a built-in.
-    if not grounding.built_in or not found.checked:
+    if not grounding.claim.built_in or not found.checked:
         found.undecided += sum(count for statement, count in skipped.items() if not checked[statement])
     if violations:
         simplest = min(violations, key=lambda violation: (violation.level, violation.residents))

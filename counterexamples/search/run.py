@@ -34,7 +34,6 @@ from theory.language.logic import TRUE
 from theory.language.sorts import names_in, variable_sorts, varies_a_window
 from theory.language.tree import Node
 from theory.models.instance import Instance
-from theory.paper import is_the_papers
 from theory.progress import Progress, silent
 
 CHECKPOINT_FORMAT = 1
@@ -125,7 +124,7 @@ def _shapes(claim: Claim, family: Family) -> list[Shape]:
 
 def _survey(claim: Claim, family: Family, shapes: list[Shape], deadline: float) -> tuple[tuple[str, ...], bool]:
     """The claim's gaps in the family, and whether there may be anything to search. Large shapes have most slots."""
-    if is_the_papers(claim):
+    if claim.built_in:
         return (), True
     gaps: dict[Node, str] | None = None
     can_fail = False

@@ -11,7 +11,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
 
@@ -73,36 +73,42 @@ def interruptibly(function: Callable[[T], R], item: T) -> R:
     if _can_fork() and _may_have_children():
         workers._pool = _start_pool(1)
     with workers:
-        ((_, result),) = workers._map_here(function, [item])
+        ((_, result),) = workers.map_here(function, [item])
     return result
 
 
 class Workers:
-    """A context manager. With one worker, everything runs in this process; inside `cluster`, on that."""
+    """A context manager. With one worker, everything runs in this process; inside `cluster`, on that.
 
-    def __init__(self, count: int | None = None) -> None:
+    Threads are enough for work that is compiled, or in NumPy, since that releases Python's lock.
+    """
+
+    def __init__(self, count: int | None = None, *, threads: bool = False) -> None:
         check_whole("workers", count, 1, 1024)
-        self.count = (count or cores()) if _may_have_children() else 1
-        self._pool: ProcessPoolExecutor | None = None
+        self.count = (count or cores()) if threads or _may_have_children() else 1
+        self._threads = threads
+        self._pool: Executor | None = None
 
     def __enter__(self) -> Workers:
-        if self.count > 1 and not on_a_cluster():
+        if self.count > 1 and self._threads:
+            self._pool = ThreadPoolExecutor(self.count)
+        elif self.count > 1 and not on_a_cluster():
             self._pool = _start_pool(self.count)
         return self
 
     def __exit__(self, error: type[BaseException] | None, *details: object) -> None:
-        if self._pool is None:
-            return
-        if error is not None:
+        if error is not None and isinstance(self._pool, ProcessPoolExecutor):
             for process in list((self._pool._processes or {}).values()):
                 process.kill()  # Nobody wants its answer any more, and it may be a long time coming.
-        self._pool.shutdown(cancel_futures=True)
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[tuple[T, R]]:
         """Each item with its result. `items` may be endless: only a few are taken ahead."""
-        return cluster_map(function, items) if on_a_cluster() else self._map_here(function, items)
+        return cluster_map(function, items) if on_a_cluster() else self.map_here(function, items)
 
-    def _map_here(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[tuple[T, R]]:
+    def map_here(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[tuple[T, R]]:
+        """The same, but never on a cluster."""
         if self._pool is None:
             yield from ((item, function(item)) for item in items)
             return

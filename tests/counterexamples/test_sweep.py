@@ -6,7 +6,7 @@ import pytest
 from helpers import EXAMPLES, group, make
 
 import turnstile
-from turnstile.render.sweep import csv_text
+from turnstile.render.sweep import sweep_csv
 
 TWO = EXAMPLES / "two-classes.toml"
 
@@ -33,7 +33,7 @@ def test_named_parameters_csv_and_plot(cli, tmp_path):
 
 def test_a_users_text_stays_text(tmp_path):
     found = turnstile.sweep(make(group("=$x$")), "increasing", {"=$x$.violation": "+s,max(0, s - 1)"}, out=tmp_path)
-    assert [row[0] for row in csv.reader(csv_text(found).splitlines())] == ["'=$x$.violation", "'+s", "max(0, s - 1)"]
+    assert [row[0] for row in csv.reader(sweep_csv(found).splitlines())] == ["'=$x$.violation", "'+s", "max(0, s - 1)"]
 
 
 @pytest.mark.parametrize(

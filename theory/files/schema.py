@@ -28,6 +28,7 @@ MAX_POISSON_BITS = 16_000
 LONE_CLASS = "all"
 
 T = TypeVar("T")
+M = TypeVar("M", bound=BaseModel)
 
 
 def whole(most: int) -> PlainValidator:
@@ -219,6 +220,14 @@ def explain(problem: Mapping[str, Any]) -> str:
     return f"{place or 'the instance'} = {clip(shown(value))}: {reason}"
 
 
+def validated(schema: type[M], keys: object) -> M:
+    """Every kind of input goes through here, so all are refused in the same words."""
+    try:
+        return schema.model_validate(keys)
+    except ValidationError as error:
+        raise InputError("\n  ".join(map(explain, error.errors()[:10]))) from None
+
+
 def check_names(classes: Sequence[Any]) -> None:
     """A lone class needs no name. Several need one each."""
     names = [group.name for group in classes]
@@ -232,10 +241,7 @@ def check_names(classes: Sequence[Any]) -> None:
 def from_dict(keys: object, source: str | None = None) -> Instance:
     """Validate the keys of an instance file. `source` names the file in later messages."""
     with within(source):
-        try:
-            spec = _File.model_validate(keys)
-        except ValidationError as error:
-            raise InputError("\n  ".join(explain(problem) for problem in error.errors()[:10])) from None
+        spec = validated(_File, keys)
         check_names(spec.classes)
         holding = _formulas(spec.holding.jail, spec.holding.cc, "s", "holding")
         for formula in holding:

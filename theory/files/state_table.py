@@ -12,13 +12,13 @@ from fractions import Fraction
 from typing import Any, TypeVar
 
 from theory.errors import InputError, LimitError, clip, note, suggest, within
+from theory.files.csv_text import FORMAT, Figure, csv_text
 from theory.models.instance import Instance
 from theory.models.plan import Plan, Split, check_plan
 from theory.models.state import MAX_COUNT, Layout, State
 from theory.models.stations import STATIONS
 from theory.rationals import composed, plain, rational
 
-FORMAT = 1
 MAX_TABLE_BYTES, MAX_ROWS, MAX_TITLE_ROWS = 100_000_000, 200_000, 20
 
 T = TypeVar("T")
@@ -58,14 +58,13 @@ def table_text(layout: Layout, rows: Sequence[tuple[State, str, Plan]]) -> str:
     A split has a column only if some row's differs from sending the whole class to its station.
     """
     splits = sorted({split for _, _, plan in rows for split in plan.splits})
-    out = io.StringIO()
-    writer = csv.writer(out, lineterminator="\n")
     decisions = [*policy_columns(layout), *(split_column(layout, split) for split in splits)]
-    writer.writerow([*slot_columns(layout), "value", *decisions, "format"])
-    for state, value, plan in rows:
+
+    def cells(state: State, value: str, plan: Plan) -> list[object]:
         stations = [STATIONS[station] for station in plan.stations]
-        writer.writerow([*state, value, *stations, *(plan.jailed(*split) for split in splits), FORMAT])
-    return out.getvalue()
+        return [*state, Figure(value), *stations, *(plan.jailed(*split) for split in splits)]
+
+    return csv_text([*slot_columns(layout), "value", *decisions], (cells(*row) for row in rows))
 
 
 def read_station(given: object) -> int:

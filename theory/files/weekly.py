@@ -25,7 +25,7 @@ from fractions import Fraction
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, PlainValidator, ValidationError
+from pydantic import Field, PlainValidator
 
 from theory.arrays import Array
 from theory.errors import InputError, LimitError, clip, suggest, within
@@ -97,10 +97,7 @@ def _folded(table: object) -> dict[str, object]:
 def weekly_from_dict(keys: object, source: str | None = None) -> WeeklyModel:
     """Validate the keys of a weekly file. `source` names the file in later messages."""
     with within(source):
-        try:
-            spec = _File.model_validate(keys)
-        except ValidationError as error:
-            raise InputError("\n  ".join(map(schema.explain, error.errors()[:10]))) from None
+        spec = schema.validated(_File, keys)
         stations = tuple(name.strip().lower() for name in spec.holding)
         if len(stations) not in (2, 3) or len(set(stations)) < len(stations):
             raise InputError(f"holding = {clip(schema.shown(spec.holding))}: name two or three different stations")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 from theory.display import Displayed
 from theory.errors import InputError, within
@@ -28,6 +29,8 @@ class Claim(Displayed):
     hypotheses: tuple[str, ...]
     caveat: str
     warnings: tuple[str, ...]
+    built_in: ClassVar[bool] = False
+    """Whether it is one of the paper's, and not a user's own, whatever its name."""
 
     def __init__(
         self,
@@ -67,3 +70,7 @@ class Claim(Displayed):
 
     def __hash__(self) -> int:
         return hash((self.name, self.text))
+
+
+class BuiltIn(Claim):
+    built_in = True

@@ -15,7 +15,6 @@ from theory.language.ranges import Ranges
 from theory.language.sorts import names_in, slots_in, split_front, variable_sorts
 from theory.language.tree import Node
 from theory.models.instance import Instance
-from theory.paper import is_the_papers
 
 _MOST_COUNTED = 50_000
 
@@ -65,13 +64,9 @@ class Grounding:
         return [case for case in self.cases if case.statement is statement]
 
     @cached_property
-    def built_in(self) -> bool:
-        return is_the_papers(self.claim)
-
-    @cached_property
     def bindings_left_out(self) -> int | None:
         """Those of a built-in that name a missing slot. None if they are too many to count."""
-        if not self.built_in:
+        if not self.claim.built_in:
             return 0
         reader = Reader(self.instance)
         everything = (binding for statement in self.claim.statements for binding in Ranges(reader, statement))
@@ -92,7 +87,7 @@ class Grounding:
             return case.defined == TRUE or (case.condition != TRUE and case.defined != negate(case.condition))
 
         found = {}
-        for statement in () if self.built_in else self.claim.statements:
+        for statement in () if self.claim.built_in else self.claim.statements:
             if statement in self.endless:
                 found[statement] = self.why_endless(statement)
             elif not any(map(says_something, self.of(statement))):
@@ -161,7 +156,7 @@ def _defined(true: Condition, not_false: Condition) -> Condition:
 
 
 def ground(claim: Claim, instance: Instance, *, own_policy: bool = False) -> Grounding:
-    reader, built_in = Reader(instance, own_policy), is_the_papers(claim)
+    reader, built_in = Reader(instance, own_policy), claim.built_in
     cases: list[Case] = []
     endless = {}
     for statement in claim.statements:

@@ -25,7 +25,6 @@ from theory.files.schema import from_dict, to_dict
 from theory.files.text import parse_keys, read_json, read_text
 from theory.files.writing import locked, write_atomically
 from theory.models.instance import Instance
-from theory.paper import is_the_papers
 from theory.progress import Progress, silent
 from turnstile.api.checking import ClaimLike, Source, as_claim, as_instance, claim_for
 
@@ -77,7 +76,7 @@ def search(
     )
     if folder is not None and found.instance is not None and found.result is not None:
         instance = found.instance
-        if not is_the_papers(chosen):
+        if not chosen.built_in:
             instance = replace(instance, conjectures=(("conjecture", chosen.text),))
         certificate = certificates.certificate_text(certify(instance, found.result))
         instance_file, certificate_file = search_outputs(folder)

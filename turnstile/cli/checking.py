@@ -13,7 +13,8 @@ import typer
 
 import turnstile
 from theory.errors import InputError, TurnstileError, within
-from turnstile.cli.exits import report_failure, worst
+from theory.exit_codes import worst
+from turnstile.cli.exits import report_failure
 from turnstile.cli.options import (
     Cap,
     CheckpointFolder,

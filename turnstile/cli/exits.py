@@ -7,7 +7,7 @@ import os
 import sys
 import traceback
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TextIO
@@ -15,15 +15,11 @@ from typing import Any, NamedTuple, ParamSpec, TextIO
 import typer
 
 from theory.errors import TurnstileError, TurnstileWarning, clip
+from theory.exit_codes import CRASHED, OK, OUTPUT_LOST, REFUSED
 
-OK, FAILED, REFUSED, UNDECIDED, CRASHED, OUTPUT_LOST = 0, 1, 2, 3, 4, 141
 TRACEBACK_VARIABLE = "TURNSTILE_TRACEBACK"
 
 P = ParamSpec("P")
-
-
-def worst(codes: Iterable[int]) -> int:
-    return max(codes, key=(OK, UNDECIDED, FAILED, REFUSED, CRASHED).index, default=OK)
 
 
 class Failure(NamedTuple):

@@ -34,8 +34,9 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Give the optimal cost V, and each class's decision, at any states."""
-    from checkers.report import JSON_FORMAT, UNDECIDED
+    from checkers.report import JSON_FORMAT
     from exact_mdp.solution import DEFAULT_TOLERANCE
+    from theory.exit_codes import UNDECIDED
     from theory.files.kinds import kind_of
 
     if kind_of(file) != "daily":

@@ -52,7 +52,7 @@ def learn(
 
     A run that diverges says so, and exits with 3.
     """
-    from checkers.report import UNDECIDED
+    from theory.exit_codes import UNDECIDED
     from turnstile.api import learning
 
     with terminal.progress_bar() as progress:
@@ -118,7 +118,7 @@ def solve_weekly_file(
     **daily_only: object,
 ) -> int:
     """All of `turnstile solve` for a weekly model or a saved policy. Gives the exit code."""
-    from checkers.report import OK, UNDECIDED
+    from theory.exit_codes import OK, UNDECIDED
     from theory.files.kinds import kind_of, refuse_daily_options
     from turnstile.api import learning
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from xml.etree import ElementTree
 
-from checkers.report import OK, Report
+from checkers.report import Report
 from theory.errors import clip
+from theory.exit_codes import OK
 
 FORMAT = 1
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,9 +14,9 @@ from sims.learning.approximation import Approximation
 from sims.learning.outcome import Learning
 from sims.learning.training import Point
 from theory.errors import clip
+from theory.files.csv_text import csv_text
 from theory.files.outputs import PLOT_SOFTWARE
 
-CSV_FORMAT = 1
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
 SMALLEST_SHOWN = 1e-4
 
@@ -46,10 +45,7 @@ def _logarithmic(axis: Any) -> None:
 
 
 def curve_csv(result: Learning) -> str:
-    out = io.StringIO()
-    writer = csv.writer(out, lineterminator="\n")
-    writer.writerows([(*Point._fields, "format"), *((*point, CSV_FORMAT) for point in result.run.curve)])
-    return out.getvalue()
+    return csv_text(Point._fields, result.run.curve)
 
 
 def curve_png(result: Learning) -> bytes:

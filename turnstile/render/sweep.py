@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import csv
 import io
 import os
 from pathlib import Path
 
 from counterexamples.sweep import SweepPoint, SweepResult
 from theory.errors import InputError, clip
+from theory.files.csv_text import csv_text
 from theory.files.outputs import PLOT_SOFTWARE, Output, csv_with, is_our_plot
 from theory.rationals import rational
-
-CSV_FORMAT = 1
 
 _STYLES = {
     "holds": ("o", "#0072B2", True),
@@ -30,22 +28,12 @@ def _number(text: str) -> float | None:
         return None
 
 
-def csv_cell(text: str) -> str:
-    """A leading apostrophe stops a spreadsheet from running a user's text as a formula."""
-    risky = text[:1] in ("=", "+", "-", "@", "\t", "\r") and (_number(text) is None or "/" in text)
-    return "'" + text if risky else text
-
-
-def csv_text(sweep: SweepResult) -> str:
-    out = io.StringIO()
-    writer = csv.writer(out, lineterminator="\n")
+def sweep_csv(sweep: SweepResult) -> str:
     columns = ["verdict", "hypotheses_met", "vacuous", "checked", "violations", "margin"]
-    writer.writerow([*map(csv_cell, sweep.parameters), *columns, "claim", "format"])
-    for point in sweep.points:
-        figures = [getattr(point, column) for column in columns]
-        figures = [str(x).lower() if isinstance(x, bool) else x for x in figures]
-        writer.writerow([*map(csv_cell, point.values), *figures, csv_cell(sweep.claim.name), CSV_FORMAT])
-    return out.getvalue()
+    rows = (
+        [*point.values, *(getattr(point, column) for column in columns), sweep.claim.name] for point in sweep.points
+    )
+    return csv_text([*sweep.parameters, *columns, "claim"], rows)
 
 
 def _label(point: SweepPoint) -> str:
@@ -98,5 +86,5 @@ def sweep_outputs(folder: str | os.PathLike[str]) -> tuple[Output, Output]:
 
 def write_sweep(sweep: SweepResult, folder: str | os.PathLike[str]) -> None:
     table, plot = sweep_outputs(folder)
-    table.write(csv_text(sweep))
+    table.write(sweep_csv(sweep))
     plot.write(plot_png(sweep))
