@@ -19,7 +19,8 @@ from sims.learning.settings import Settings
 from sims.learning.training import train
 from sims.weekly.dynamics import dynamics_of
 from theory.files.weekly import load_weekly
-from turnstile.api.learning import approximate, check_weekly, learn
+from turnstile.api.checking import check_weekly
+from turnstile.api.learning import approximate, learn
 
 SEEDS = range(5)
 

@@ -1,25 +1,26 @@
-"""Writing the certificates that `checkers.verify` checks."""
+"""Certificates: making one, writing it, and handing one to the stand-alone checker of its kind."""
 
 from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from checkers import verify
+from checkers import verify, verify_proof
 from checkers.result import Result
 from exact_mdp.register.stored import stored_grid
 from exact_mdp.solution import Solution
-from theory.errors import InputError, LimitError
-from theory.files.schema import to_dict
+from theory.errors import InputError, LimitError, within
+from theory.files.schema import model_keys
+from theory.files.text import read_json
 from theory.language.sorts import variable_sorts
 from theory.models.formula import Formula, formula_text
 from theory.models.instance import Instance
 from theory.models.stations import STATIONS
-from theory.paper import CLAIMS
 from theory.rationals import fraction_text
 
 FORMAT = 1
@@ -41,7 +42,7 @@ def _instance_keys(instance: Instance) -> dict[str, Any]:
 
     A formula is respelt only if the verifier would not read it.
     """
-    keys = {key: value for key, value in to_dict(instance).items() if key not in ("expect", "conjectures")}
+    keys = model_keys(instance)
 
     def spelt(formula: Formula) -> str:
         readable = formula.text.isascii() and "_" not in formula.text and ",)" not in "".join(formula.text.split())
@@ -73,7 +74,10 @@ def certify(instance: Instance, result: Result) -> dict[str, Any]:
         certificate = {
             "format": FORMAT,
             "kind": "counterexample",
-            "claim": {"name": claim.name if CLAIMS.get(claim.name) == claim else "conjecture", "text": claim.text},
+            "claim": {
+                "name": claim.name if claim.built_in and claim.name in verify.BUILT_IN else "conjecture",
+                "text": claim.text,
+            },
             "instance": keys,
             "hypotheses": [name for name in verify.HYPOTHESES if verify.Model(keys).meets(name)],
             "witness": {
@@ -105,3 +109,32 @@ def certificate_text(certificate: dict[str, Any]) -> str:
         return json.dumps(value)
 
     return "{\n" + ",\n".join(f" {json.dumps(key)}: {shown(value)}" for key, value in certificate.items()) + "\n}\n"
+
+
+@dataclass(frozen=True)
+class Verification:
+    """`lines` says what a valid certificate establishes, or why an invalid one does not."""
+
+    valid: bool
+    lines: tuple[str, ...]
+    refutes: bool | None = False
+    """Whether it is a counterexample that meets the claim's hypotheses. None if one of those is undecided."""
+    reachable: bool | None = None
+    """For a valid counterexample, whether its states can be reached from the empty system."""
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+
+def read_certificate(file: str) -> object:
+    with long_integers(), within(file):
+        return read_json(file, verify.MAX_BYTES, parse_float=str)
+
+
+def verified(keys: object) -> Verification:
+    with long_integers():
+        if isinstance(keys, Mapping) and keys.get("kind") == "proof":
+            valid, lines = verify_proof.verify(keys)
+            return Verification(valid, tuple(lines))
+        found = verify.verify(keys)
+    return Verification(found.valid, tuple(found.lines), found.refutes, found.reachable)

@@ -1,122 +1,143 @@
-"""A claim held against a solution: floats decide where their bounds allow, and rationals settle the rest."""
+"""Claims held against a model: which source answers, and which scan goes through the domain."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from functools import cache, partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
 
+from checkers.report import Report, WeeklyReport
 from checkers.result import Result
+from checkers.scans.base import Scan
 from checkers.scans.domain import Domain
-from checkers.scans.inequality import FAILS_BY_TIE, Arithmetic
-from checkers.scans.pairs import scan_pairs
-from checkers.scans.schedule import run_all, sharing_key
-from checkers.scans.single import Tally, scan
-from checkers.verdict import Findings, conclude, substantive_cases
-from checkers.witness import Witness, explain
+from checkers.scans.grid import GridScan
+from checkers.scans.listed import ListScan, box_of_states
+from checkers.scans.streaming import STREAMED_FROM, StreamedScan, reachable_grid, streaming_tolerance
+from checkers.verdict import judge
+from exact_mdp.register.reach import merged_space, require_room
+from exact_mdp.runtime.limits import stored_states
 from exact_mdp.solution import Solution
-from theory.errors import LimitError
+from theory.errors import LimitError, clip, within
+from theory.files.writing import FilePath
 from theory.language.claim import Claim
-from theory.language.grounding import Case, Grounding, ground
-from theory.language.logic import TRUE, Condition, negate, quantities
-from theory.models.hypotheses import Hypothesis, check_hypothesis
-from theory.progress import Progress, silent
+from theory.language.grounding import Grounding, ground
+from theory.models.hypotheses import Hypothesis, check_hypotheses, check_hypothesis
+from theory.models.instance import Instance
+from theory.models.model import Model
+from theory.models.weekly import WeeklyModel
+from theory.progress import Progress
+from theory.weekly_claims import LARGEST_BATCH
 
-PARALLEL_FROM = 100_000
+if TYPE_CHECKING:
+    from checkers.sources.given import Given
 
 
-def check_claim(
-    claim: Claim,
-    solution: Solution,
-    domain: Domain,
-    *,
-    grounding: Grounding | None = None,
+def ground_all(model: Model, claims: Sequence[Claim], *, own_policy: bool = False) -> list[Grounding]:
+    """Before any solve, so that whatever can be refused is refused at once."""
+    found = []
+    for claim in claims:
+        with within(clip(claim.name)):
+            found.append(ground(claim, model, own_policy=own_policy))
+    return found
+
+
+def judge_all(
+    groundings: Sequence[Grounding],
+    new_scan: Callable[[], Scan],
+    progress: Progress,
     hypotheses: Mapping[str, Hypothesis] | None = None,
-    progress: Progress = silent,
-) -> Result:
-    """`grounding` and `hypotheses` may be passed in when they are already known."""
-    instance = solution.instance
-    grounding = grounding or ground(claim, instance)
-    domain.follow(solution)
-    arithmetic, substantive = Arithmetic(solution, domain), substantive_cases(grounding)
-    to_scan = {case.condition for case in substantive}
-    questions = [(case.condition if case.condition in to_scan else TRUE, case.guard) for case in grounding]
-    order = sorted(dict.fromkeys(questions), key=lambda question: sharing_key(instance.layout, question[0]))
-    large = domain.shifted.size >= PARALLEL_FROM
-    if large and substantive:
-        domain.prepare()
-    jobs = [partial(_scan, arithmetic, *question) for question in order]
-    answers = dict(zip(order, run_all(jobs, partial(progress, claim.name), parallel=large), strict=True))
-    tallies = [(case, answers[question]) for case, question in zip(grounding, questions, strict=True)]
-
-    # Cases that are undefined were scanned as "not false", so they come off the count.
-    scan_once = cache(partial(_scan, arithmetic))
-    undefined = sum(scan_once(case.defined, case.guard).violations for case in grounding if case.defined != TRUE)
-    found = Findings(
-        domain=domain.description,
-        states=domain.size,
-        evidence="certified bounds and exact arithmetic" if arithmetic.exact_work else "certified bounds",
-        checked=sum(tally.checked for _, tally in tallies) - undefined,
-        violations=sum(tally.violations for _, tally in tallies),
-        ties=sum(tally.ties for _, tally in tallies),
-        undecided=sum(tally.undecided for _, tally in tallies),
-        undefined=undefined,
-        margin=min((tally.margin for _, tally in tallies), default=math.inf),
-        margin_error=arithmetic.error,
-    )
-    if not grounding.claim.built_in:
-        unmeasured = [(case, tally) for case, tally in tallies if case.slack not in to_scan]
-        _measure(found, [tally for case, tally in tallies if case.slack in to_scan], unmeasured, arithmetic)
-    if found.violations:
-        found.witness = _simplest_witness(solution, domain, tallies)
-        found.evidence = "exact arithmetic" if found.witness.exact else found.evidence
-    if found.undecided:
-        found.notes.append(f"The undecided cases are closer than rounding can tell apart, and {arithmetic.refusal}.")
-    known = hypotheses or {}
-    stated_under = tuple(known.get(name) or check_hypothesis(instance, name) for name in claim.hypotheses)
-    result = conclude(grounding, substantive, found, partial(_never, arithmetic), stated_under)
-    progress(claim.name, 1.0)
-    return result
+) -> tuple[Result, ...]:
+    """`hypotheses` are for an optimum. What a user or a learner gives is under none."""
+    results = []
+    for grounding in groundings:
+        stated = () if hypotheses is None else tuple(hypotheses[name] for name in grounding.claim.hypotheses)
+        results.append(judge(grounding, new_scan(), stated, progress))
+    return tuple(results)
 
 
-def _scan(arithmetic: Arithmetic, condition: Condition, guard: Condition | None) -> Tally:
-    return scan(arithmetic, condition) if guard is None else scan_pairs(arithmetic, condition, guard)
+def check_claim(claim: Claim, solution: Solution, domain: Domain, *, grounding: Grounding | None = None) -> Result:
+    """One claim on a solved daily instance. `grounding` may be that of any instance with the same shape."""
+    stated = tuple(check_hypothesis(solution.instance, name) for name in claim.hypotheses)
+    return judge(grounding or ground(claim, solution.instance), GridScan(solution, domain), stated)
 
 
-def _measure(
-    found: Findings, measured: Iterable[Tally], unmeasured: Iterable[tuple[Case, Tally]], exact: Arithmetic
-) -> None:
-    """The margin, with the cases that needed no scan for their verdict, or were scanned without their constants.
-
-    Floats are enough for those, since their signs are known already.
-    """
-    floats = Arithmetic(exact.solution, exact.domain, may_be_exact=False)
-    scan_once, margins = cache(partial(_scan, floats)), [tally.margin for tally in measured]
+def domain_unless_streamed(model: Instance, cap: int | None, only: str | None, horizon: int | None) -> Domain | None:
+    """None for the reachable states of an instance so large that its check is streamed."""
+    space = merged_space(model)
+    require_room(model, space)
+    can_stream = space is not None and (cap, only, horizon) == (None, None, None) and reachable_grid(model) is not None
+    if can_stream and stored_states(model) >= STREAMED_FROM:
+        return None
     try:
-        for case, tally in unmeasured:
-            margin = scan_once(case.slack, case.guard).margin
-            margins.append(min(margin, 0.0) if tally.violations else max(margin, 0.0))
+        return Domain(model, cap, only)
     except LimitError:
-        margins = []  # A number is too large for floats, so no margin is given.
-    found.margin, found.margin_error = min(margins, default=math.inf), max(found.margin_error, floats.error)
+        if can_stream:
+            return None
+        raise
 
 
-def _simplest_witness(solution: Solution, domain: Domain, tallies: list[tuple[Case, Tally]]) -> Witness:
-    """Strict violations before ties; then the fewest residents, added ones included; then the first case."""
+def check_daily(
+    model: Instance,
+    claims: Sequence[Claim],
+    cap: int | None,
+    only: str | None,
+    horizon: int | None,
+    checkpoint: FilePath | None,
+    progress: Progress,
+) -> Report:
+    domain = domain_unless_streamed(model, cap, only, horizon)
+    groundings, shown = ground_all(model, claims), check_hypotheses(model)
+    needed = {name for claim in claims for name in claim.hypotheses} - shown.keys()
+    stated = shown | {name: check_hypothesis(model, name) for name in needed}
+    if domain is None:
+        solution = Solution(model, tolerance=streaming_tolerance(model), checkpoint=checkpoint, progress=progress)
+        results = judge_all(groundings, partial(StreamedScan, solution), progress, stated)
+        described = f"{results[0].domain}, streamed over {solution.merged_states:,} merged shifts"
+        return Report(model, described, solution.stored_states, None, shown, results)
+    solution = Solution(model, tolerance=0.0, horizon=horizon, checkpoint=checkpoint, progress=progress)
+    results = judge_all(groundings, partial(GridScan, solution, domain), progress, stated)
+    return Report(model, domain.description, solution.stored_states, horizon, shown, results, solution=solution)
 
-    def simplicity(entry: tuple[Case, tuple[int, ...]]) -> tuple[int, int]:
-        case, (level, *ranks) = entry
-        return level, case.added + sum(rank // domain.grid.size for rank in ranks)
 
-    case, (level, *ranks) = min(((c, tally.simplest) for c, tally in tallies if tally.simplest), key=simplicity)
-    return explain(solution, case, dict(zip("st", map(domain.state, ranks), strict=False)), tie=level == FAILS_BY_TIE)
+@dataclass(frozen=True)
+class Own:
+    """What a user gives in place of the optimal values and policy."""
+
+    values: Given | None
+    policy: Given | None
+    error: object
+    tolerance: object
 
 
-def _never(arithmetic: Arithmetic, condition: Condition) -> bool | None:
-    if len({quantity.base for quantity in quantities(condition)}) > 1:
-        tally = scan_pairs(arithmetic, negate(condition))
-    else:
-        tally = scan(arithmetic, negate(condition), until_violated=True)
-    if tally.violations:
-        return False
-    return None if tally.undecided else True
+def check_own(
+    model: Instance, claims: Sequence[Claim], own: Own, cap: int | None, only: str | None, progress: Progress
+) -> Report:
+    from checkers.sources.given import (
+        read_own_work,  # It brings in the exact solver, which a tiny check can do without.
+    )
+
+    new_scan, gap = read_own_work(Domain(model, cap, only), own.values, own.policy, own.error, own.tolerance)
+    results = judge_all(ground_all(model, claims, own_policy=own.policy is not None), new_scan, progress)
+    return Report(model, results[0].domain, stored_states(model), None, {}, results, gap)
+
+
+def check_weekly(model: WeeklyModel, claims: Sequence[Claim], cap: int | None, progress: Progress) -> WeeklyReport:
+    """On the states with at most `cap` in each cell. By default each cell goes a standard deviation past its load.
+
+    The bounds are tightened for as long as a case is undecided and they can be.
+    """
+    from exact_mdp.weekly.certified import ever_tighter  # It brings in numba.
+    from exact_mdp.weekly.solution import WeeklyOptimum
+
+    groundings = ground_all(model, claims)
+    most = tuple(math.ceil(load + math.sqrt(load)) if cap is None else cap for load in model.loads)
+    added = max([LARGEST_BATCH, *(case.added for grounding in groundings for case in grounding)])
+    for solved in ever_tighter(model, [n + added for n in most], progress):
+        states = box_of_states(most)
+        described = f"all {len(states):,} states with at most {model.describe(most)}"
+        results = judge_all(groundings, partial(ListScan, WeeklyOptimum(solved), states, described, most), progress)
+        if not any(result.verdict == "undecided" and result.undecided for result in results):
+            break
+    return WeeklyReport(model, described, len(solved.table), None, {}, results, solved=solved)

@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from checkers.check import domain_unless_streamed, ground_all
+from checkers.scans.domain import Domain
+from checkers.scans.streaming import streaming_tolerance
 from exact_mdp.day import day_circuit
 from exact_mdp.register.merged.plan import Plan
 from exact_mdp.register.merged.space import Space
@@ -17,6 +20,7 @@ from exact_mdp.register.merged.tables import overhead, table_allowance
 from exact_mdp.register.reach import merged_space, require_room
 from exact_mdp.runtime.limits import cores, memory_budget, stored_states
 from theory.errors import LimitError
+from theory.language.claim import Claim
 from theory.language.grounding import Case
 from theory.language.logic import quantities
 from theory.models.instance import Instance
@@ -39,21 +43,21 @@ class Forecast:
     refusal: str | None
 
     def __str__(self) -> str:
-        merged = f", {count_text(self.merged_states)} once merged" * (self.merged_states < self.stored_states)
+        states = f"States: {count_text(self.stored_states)} stored"
+        if self.merged_states < self.stored_states:
+            states += f", {count_text(self.merged_states)} once merged"
         size = f"{self.memory / 1e9:,.2f}" if self.memory < 10**15 else count_text(self.memory // 10**9)
-        lines = [f"States: {count_text(self.stored_states)} stored{merged}"]
-        lines.append(f"Memory: {size} GB for the tables; the limit is {self.memory_limit / 1e9:,.2f} GB")
-        if self.seconds is None:
-            return "\n".join([*lines, f"It would be refused: {self.refusal}"])
-        unit, length = next(
-            (u, n) for u, n in (("hours", 3600), ("minutes", 60), ("seconds", 1)) if n == 1 or self.seconds > 2 * n
-        )
-        taken = (
-            f"roughly {float(f'{self.seconds / length:.2g}'):,g} {unit}"
-            if self.seconds > 2
-            else "a few seconds at most"
-        )
-        return "\n".join([*lines, f"Time: {taken}"])
+        memory = f"Memory: {size} GB for the tables; the limit is {self.memory_limit / 1e9:,.2f} GB"
+        last = f"It would be refused: {self.refusal}" if self.seconds is None else f"Time: {_duration(self.seconds)}"
+        return "\n".join([states, memory, last])
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("hours", 3600), ("minutes", 60), ("seconds", 1)):
+        if seconds > 2 * length:
+            two_figures = float(f"{seconds / length:.2g}")
+            return f"roughly {two_figures:,g} {unit}"
+    return "a few seconds at most"
 
 
 def _sweep_seconds(space: Space) -> float:
@@ -69,9 +73,9 @@ def _sweep_seconds(space: Space) -> float:
 
 
 def forecast(
-    instance: Instance, tolerance: float, cases: Sequence[Case] = (), *, domain: tuple[int, int] | None = None
+    instance: Instance, tolerance: float, cases: Sequence[Case] = (), domain: Domain | None = None
 ) -> Forecast:
-    """`domain` has the states and shifts of a check that is not streamed."""
+    """`domain` is that of a check that is not streamed."""
     space, states, budget = merged_space(instance), stored_states(instance), memory_budget()
     size = space.size if space else states
     memory = 16 * size + (overhead(space) if space else 2 * size)
@@ -86,13 +90,26 @@ def forecast(
     seconds = sweep * (2 * stay / 3) * (2 - math.log10(max(tolerance, 1e-12)))
     terms = [quantity for condition in {case.condition for case in cases} for quantity in quantities(condition)]
     if domain is not None:
-        tables = len(set(terms))
-        memory += (4 + 6 * min(cores(), 4)) * 8 * domain[1] + min(2 * 10**9, budget // 6, 16 * tables * domain[1])
-        scanned = sum(domain[term.kind != "value"] for term in terms)
-        seconds += 2 * tables * (row * domain[1] + _TABLE) + _TERM * scanned
+        tables, shifts = len(set(terms)), domain.shifted.size
+        memory += (4 + 6 * min(cores(), 4)) * 8 * shifts + min(2 * 10**9, budget // 6, 16 * tables * shifts)
+        scanned = sum(domain.grid.size if term.kind == "value" else shifts for term in terms)
+        seconds += 2 * tables * (row * shifts + _TABLE) + _TERM * scanned
     elif space and terms:
         real, allowance = table_allowance(space)
         memory = max(memory, overhead(space) + (8 + allowance * np.dtype(real).itemsize) * size)
-        steps = sum(1 + max((x[2] for x in space.counts(term.extra)), default=0) / 4 for term in terms)
+        steps = sum(
+            1 + max((days_left for _, _, days_left in space.counts(term.extra)), default=0) / 4 for term in terms
+        )
         seconds += steps * sweep * np.dtype(real).itemsize / 8 + _TERM * size * len(terms)
     return Forecast(states, size, memory, budget, seconds, None)
+
+
+def forecast_check(instance: Instance, claims: Sequence[Claim], cap: int | None, tolerance: float) -> Forecast:
+    try:
+        domain = domain_unless_streamed(instance, cap, None, None)
+        cases = [case for grounding in ground_all(instance, claims) for case in grounding]
+    except LimitError as refusal:
+        return replace(forecast(instance, tolerance), seconds=None, refusal=str(refusal))
+    if domain is None:
+        return forecast(instance, streaming_tolerance(instance), cases)
+    return forecast(instance, 0.0, cases, domain)

@@ -13,11 +13,14 @@ from theory.errors import suggest
 from theory.exit_codes import FAILED, OK, UNDECIDED, worst
 from theory.models.hypotheses import TITLES, Hypothesis
 from theory.models.instance import Instance
+from theory.models.model import Model
+from theory.models.weekly import WeeklyModel
 from theory.paper import EXPECTED_TO_FAIL
-from theory.rationals import fraction_text
+from theory.words import counted
 
 if TYPE_CHECKING:
     from checkers.sources.own_work import Gap
+    from exact_mdp.weekly.certified import Certified
 
 JSON_FORMAT = 1
 
@@ -26,7 +29,7 @@ JSON_FORMAT = 1
 class Report(Displayed):
     """Index it by a claim's name, or iterate over its results."""
 
-    instance: Instance
+    instance: Model
     domain: str
     stored_states: int
     horizon: int | None
@@ -73,24 +76,25 @@ class Report(Displayed):
 
     @property
     def heading(self) -> str:
-        classes = len(self.instance.classes)
-        facts = [f"{classes} class{'es' * (classes > 1)}", f"{self.instance.decisions} decisions"]
-        facts += [f"horizon {self.horizon}"] * (self.horizon is not None) + [f"{self.stored_states:,} stored states"]
+        assert isinstance(self.instance, Instance)
+        facts = [counted(len(self.instance.classes), "class"), f"{self.instance.decisions} decisions"]
+        if self.horizon is not None:
+            facts.append(f"horizon {self.horizon}")
+        facts.append(f"{self.stored_states:,} stored states")
         lines = [f"{self.instance.source or 'Instance'}: {', '.join(facts)}", f"Domain: {self.domain}"]
-        lines += [str(self.gap)] * (self.gap is not None)
+        if self.gap is not None:
+            lines.append(str(self.gap))
         status = {"holds": "met", "violated": "NOT met", "undecided": "undecided"}
-        return "\n".join(
-            lines + [f"{TITLES[h.name]}: {status[h.verdict]}. {h.detail}" for h in self.hypotheses.values()]
-        )
+        lines += [f"{TITLES[h.name]}: {status[h.verdict]}. {h.detail}" for h in self.hypotheses.values()]
+        return "\n".join(lines)
 
     @property
     def summary(self) -> str:
-        surprises = [
-            f"{result.name} is {result.verdict}".replace("is holds", "holds")
-            + (f" (expected: {self.expected(result)})" if self.expected(result) else "")
-            for result in self.results
-            if self.status(result) != OK
-        ]
+        def surprise(result: Result) -> str:
+            found = f"{result.name} holds" if result.verdict == "holds" else f"{result.name} is {result.verdict}"
+            return f"{found} (expected: {self.expected(result)})" if self.expected(result) else found
+
+        surprises = [surprise(result) for result in self.results if self.status(result) != OK]
         return f"Not as claimed or expected: {'; '.join(surprises)}." if surprises else "All is as claimed or expected."
 
     def __str__(self) -> str:
@@ -98,16 +102,40 @@ class Report(Displayed):
 
     def to_dict(self) -> dict[str, object]:
         """What `turnstile check --json` prints."""
-        gap = self.gap and {name: getattr(self.gap, name) for name in ("cost", "optimal", "absolute", "relative")}
         return {
             "format": JSON_FORMAT,
             "file": self.instance.source,
-            "decisions": self.instance.decisions,
-            "horizon": self.horizon,
             "stored_states": self.stored_states,
             "domain": self.domain,
-            "hypotheses": [vars(hypothesis) for hypothesis in self.hypotheses.values()],
+            **self._particulars(),
             "claims": [result.to_dict() | {"expected": self.expected(result)} for result in self.results],
-            "gap": gap and {k: None if x is None else fraction_text(x, always_ratio=True) for k, x in gap.items()},
             "exit_code": self.exit_code,
         }
+
+    def _particulars(self) -> dict[str, object]:
+        assert isinstance(self.instance, Instance)
+        return {
+            "decisions": self.instance.decisions,
+            "horizon": self.horizon,
+            "hypotheses": [vars(hypothesis) for hypothesis in self.hypotheses.values()],
+            "gap": None if self.gap is None else self.gap.to_dict(),
+        }
+
+
+@dataclass(frozen=True)
+class WeeklyReport(Report):
+    """`solved` is None when a saved policy was checked."""
+
+    instance: WeeklyModel
+    solved: Certified | None = None
+
+    @property
+    def heading(self) -> str:
+        about = "These verdicts are about the learned actor and critic, not about the model's optimum."
+        last = about if self.solved is None else self.solved.summary
+        return f"{self.instance.source or 'Model'}: {self.instance.summary}\nDomain: {self.domain}\n{last}"
+
+    def _particulars(self) -> dict[str, object]:
+        if self.solved is None:
+            return {"model": "weekly", "subject": "policy"}
+        return {"model": "weekly", "subject": "optimum", **self.solved.truncation}

@@ -10,6 +10,7 @@ from checkers.witness import Witness
 from theory.display import Displayed
 from theory.language.claim import Claim
 from theory.models.hypotheses import Hypothesis
+from theory.words import counted
 
 
 def echo_lines(claim: Claim, warnings: Iterable[str] | None = None) -> list[str]:
@@ -53,6 +54,8 @@ class Result(Displayed):
     """Where the claim may not say what its author meant."""
     tolerance: float = 0.0
     """For a user's values: two sides this close were taken as equal."""
+    most: tuple[int, ...] | None = None
+    """The far corner of the domain, if that is every state up to a corner."""
 
     @property
     def name(self) -> str:
@@ -62,7 +65,9 @@ class Result(Displayed):
     def hypotheses_met(self) -> bool | None:
         """None when one is undecided and none is known to fail."""
         verdicts = {hypothesis.verdict for hypothesis in self.hypotheses}
-        return False if "violated" in verdicts else None if "undecided" in verdicts else True
+        if "violated" in verdicts:
+            return False
+        return None if "undecided" in verdicts else True
 
     @property
     def grounds(self) -> str:
@@ -83,16 +88,15 @@ class Result(Displayed):
 
     @property
     def counts(self) -> str:
-        counts = [f"{self.checked:,} case{'s' * (self.checked != 1)}", f"{self.violations:,} violated"]
+        counts = [counted(self.checked, "case"), f"{self.violations:,} violated"]
         if self.ties:
             counts[-1] += f" ({self.ties:,} by {'a' if self.tolerance else 'an exact'} tie)"
         if self.undecided:
             counts.append(f"{self.undecided:,} undecided")
         if self.margin is not None:
-            near = 0 < abs(self.margin) <= self.margin_error or (self.undecided and not self.violations)
-            counts.append(
-                f"tightest margin {f'within {2 * self.margin_error:.1g} of 0' if near else f'{self.margin:.4g}'}"
-            )
+            sign_in_doubt = 0 < abs(self.margin) <= self.margin_error or (self.undecided and not self.violations)
+            margin = f"within {2 * self.margin_error:.1g} of 0" if sign_in_doubt else f"{self.margin:.4g}"
+            counts.append(f"tightest margin {margin}")
         if self.undefined == 0:
             return ", ".join(counts)
         left_out = "an uncounted number" if self.undefined is None else f"{self.undefined:,}"
@@ -111,9 +115,9 @@ class Result(Displayed):
 
     def to_dict(self) -> dict[str, object]:
         fields = {name: value for name, value in vars(self).items() if name != "claim"}
-        return {"name": self.name, "statement": self.claim.text, "reading": self.reading, **fields} | {
+        return {"name": self.name, "statement": self.claim.wording(), "reading": self.reading, **fields} | {
             "hypotheses": {hypothesis.name: hypothesis.verdict for hypothesis in self.hypotheses},
             "notes": list(self.notes),
             "warnings": list(self.warnings),
-            "witness": self.witness and self.witness.to_dict(),
+            "witness": self.witness.to_dict() if self.witness else None,
         }

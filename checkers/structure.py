@@ -14,19 +14,19 @@ from dataclasses import dataclass
 from textwrap import indent
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import ConfigDict
 
 from checkers.result import Result
-from checkers.weekly import WeeklyResult
 from exact_mdp.register.reach import MERGED_FROM
 from exact_mdp.runtime.limits import stored_states
 from theory.errors import InputError, TurnstileError, clip, suggest, within
-from theory.files.schema import from_dict, to_dict
+from theory.files.schema import Table, from_dict, model_keys, validated
 from theory.files.text import read_json
 from theory.files.writing import is_stream, locked, write_atomically
 from theory.models.instance import Instance
 from theory.models.weekly import WeeklyModel
-from theory.paper import CLAIMS
+from theory.paper import is_builtin
+from theory.words import counted
 
 FORMAT = 2
 KIND = "structure"
@@ -41,8 +41,8 @@ USES = {
 """The properties that a learner can build in."""
 
 
-class _Entry(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+class _Entry(Table):
+    model_config = ConfigDict(frozen=True)
 
 
 class Scope(_Entry):
@@ -59,7 +59,7 @@ class Scope(_Entry):
     """For a weekly check, the most residents in each cell of its domain."""
 
     def __str__(self) -> str:
-        classes = f"{self.classes} class{'es' * (self.classes > 1)}"
+        classes = counted(self.classes, "class")
         return f"{'a' if self.family is None else 'the'} {self.model} model of {self.stations} stations and {classes}"
 
 
@@ -77,6 +77,10 @@ class Record(_Entry):
     @property
     def where(self) -> str:
         return f"{self.scope}{f' ({clip(self.source)})' if self.source else ''}"
+
+
+class _Properties(_Entry):
+    properties: list[Record]
 
 
 @dataclass(frozen=True)
@@ -106,7 +110,7 @@ def load_structure(path: str | os.PathLike[str]) -> Structure:
             raise InputError("this is not a structure file; 'turnstile check FILE --structure NEW.json' writes one")
         if (version := keys.get("format")) not in (1, FORMAT):
             raise InputError(f"format = {clip(str(version))}: this release reads structure formats 1 and {FORMAT}")
-        records = [_record(*entry) for entry in enumerate(keys["properties"], 1)]
+        records = validated(_Properties, {"properties": keys["properties"]}).properties
         return Structure(tuple(map(_from_format_1, records) if version == 1 else records), os.fspath(path))
 
 
@@ -127,20 +131,6 @@ def _may_have_been_streamed(record: Record) -> bool:
         return stored_states(from_dict(record.scope.instance)) >= MERGED_FROM
     except TurnstileError:
         return True
-
-
-def _record(number: int, keys: object) -> Record:
-    try:
-        return Record.model_validate(keys)
-    except ValidationError as error:
-        problem = max(error.errors(), key=lambda problem: problem["type"] == "extra_forbidden")
-        place = f"properties[{number}]" + "".join(f".{clip(str(part))}" for part in problem["loc"])
-        if problem["type"] == "missing":
-            raise InputError(f"{place}: this key is missing") from None
-        reason = problem["msg"]
-        if problem["type"] == "extra_forbidden":
-            reason = f"unknown key. {suggest(str(problem['loc'][-1]), [*Record.model_fields, *Scope.model_fields])}"
-        raise InputError(f"{place} = {clip(repr(problem['input']))}: {reason}") from None
 
 
 def existing_structure(path: str | os.PathLike[str]) -> Structure:
@@ -170,22 +160,19 @@ def record_check(
 ) -> Structure:
     """Enter the results of checking a daily instance or a weekly model."""
     scope: dict[str, object] = {"classes": len(instance.classes), "horizon": horizon}
-    if isinstance(instance, WeeklyModel):
-        scope |= {"model": "weekly", "stations": len(instance.stations), "instance": instance.to_dict()}
-    else:
-        keys = {key: part for key, part in to_dict(instance).items() if key not in ("expect", "conjectures")}
-        scope |= {"model": "daily", "stations": 2, "instance": keys}
+    kind = "weekly" if isinstance(instance, WeeklyModel) else "daily"
+    scope |= {"model": kind, "stations": len(instance.layout.stations), "instance": model_keys(instance)}
     records = []
     for result in results:
-        shown, most = result.to_dict(), result.most if isinstance(result, WeeklyResult) else None
+        shown, most = result.to_dict(), result.most
         # Only the paper's own statement may go under the paper's name.
-        genuine = CLAIMS.get(result.name, result.claim) == result.claim
+        genuine = result.claim.built_in or not is_builtin(result.name)
         fields = {name: shown[name] for name in ("statement", "verdict", "vacuous", "witness")}
         fields |= {
             "name": result.name if genuine else "conjecture",
-            "source": instance.source and clip(instance.source, 1000),
+            "evidence": f"{result.grounds}; {result.checked:,} cases",
         }
-        fields |= {"evidence": f"{result.grounds}; {result.checked:,} cases"}
+        fields |= {"source": None if instance.source is None else clip(instance.source, 1000)}
         records.append(Record.model_validate(fields | {"scope": scope | {"domain": result.domain, "most": most}}))
     return add_records(path, records)
 
@@ -200,8 +187,10 @@ def record_proof(path: str | os.PathLike[str], proof: Mapping[str, Any]) -> Stru
     family = json.loads(json.dumps(proof["scope"]))
     sentences = " and ".join(f"(jail {jail}, cc {cc})" for jail, cc in family["sentences"])
     domain = f"every state, with sentences {sentences}, {family['decisions']} decisions and convex costs"
-    domain += " that never fall" * family["increasing_costs"]
-    domain += ", shared violation costs" * (family["shared_violation"] and len(family["sentences"]) > 1)
+    if family["increasing_costs"]:
+        domain += " that never fall"
+    if family["shared_violation"] and len(family["sentences"]) > 1:
+        domain += ", shared violation costs"
     record = Record(
         name=proof["claim"]["name"],
         statement=proof["claim"]["text"],

@@ -11,6 +11,7 @@ from itertools import chain, islice, product
 
 from theory.language.logic import FALSE, TRUE, Atom, Condition, Junction, Linear, Quantity, at_least_zero, atoms, negate
 from theory.models.instance import Instance
+from theory.models.model import Model
 from theory.models.state import add
 from theory.models.stations import CC, JAIL
 
@@ -18,7 +19,7 @@ from theory.models.stations import CC, JAIL
 _MAX_BRANCHES = _MAX_ATOMS = 32
 
 
-def by_definition(instance: Instance, condition: Condition) -> bool:
+def by_definition(instance: Model, condition: Condition) -> bool:
     if condition == TRUE:
         return True
     leaves = list(atoms(condition))
@@ -35,9 +36,9 @@ def by_definition(instance: Instance, condition: Condition) -> bool:
     )
 
 
-def _unfold(instance: Instance, form: Linear) -> Linear:
+def _unfold(instance: Model, form: Linear) -> Linear:
     """Under `batch` a preference is, by definition, a difference of two of tomorrow's values."""
-    if instance.decisions != "batch":
+    if not isinstance(instance, Instance) or instance.decisions != "batch":
         return form
     layout, total = instance.layout, Linear(constant=form.constant)
     for quantity, weight in form.terms:

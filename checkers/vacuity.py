@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from theory.language.grounding import Case
-from theory.language.logic import TRUE, Atom, Condition, atoms, join, negate
-from theory.models.stations import STATION_WORDS
+from theory.language.logic import TRUE, Atom, Condition, Linear, atoms, join, negate
+from theory.models.state import Layout
+from theory.models.stations import CC, JAIL, STATION_WORDS
 
 Never = Callable[[Condition], bool | None]
 """Whether a condition is false throughout the domain. None where that cannot be told."""
@@ -28,9 +29,9 @@ def all_of(answers: Iterable[bool | None]) -> bool | None:
     return True if known else None
 
 
-def vacuity(cases: Sequence[Case], names: Sequence[str], never: Never) -> Vacuity:
-    """`cases` are those that are not true by definition, and `names` are the classes'."""
-    constant = _constant_policy(cases, names, never)
+def vacuity(cases: Sequence[Case], layout: Layout, never: Never) -> Vacuity:
+    """`cases` are those that are not true by definition."""
+    constant = _constant_policy(cases, layout.names, never) if layout.counts_days else _constant_shares(cases, never)
     if constant.vacuous:
         return constant
     tested = dict.fromkeys(join(True, [case.premise, case.defined]) for case in cases)
@@ -65,7 +66,21 @@ def _constant_policy(cases: Sequence[Case], names: Sequence[str], never: Never) 
             return Vacuity(False)
         if always_jail or always_cc:
             who = names[m] if len(names) > 1 else "everyone"
-            found.append(f"{who} goes to {STATION_WORDS[bool(always_cc)]}")
+            found.append(f"{who} goes to {STATION_WORDS[CC if always_cc else JAIL]}")
     if len(found) < len(by_class):
         return Vacuity(None)
     return Vacuity(True, f"the policy is constant on the states compared ({'; '.join(found)})")
+
+
+def _constant_shares(cases: Sequence[Case], never: Never) -> Vacuity:
+    """The same for a weekly model: a claim that only compares proportions is not tested where they never differ."""
+    forms = dict.fromkeys(atom.form for case in cases for atom in atoms(case.condition) if not atom.counts_only)
+    if not forms or not all(map(_is_a_difference_of_shares, forms)):
+        return Vacuity(False)
+    always_equal = all_of(never(Atom(side, strict=True)) for form in forms for side in (form, -form))
+    return Vacuity(always_equal, "the proportions are constant on the states compared")
+
+
+def _is_a_difference_of_shares(form: Linear) -> bool:
+    only_shares = all(quantity.kind == "proportion" for quantity, _ in form.terms)
+    return only_shares and not form.constant and sum(weight for _, weight in form.terms) == 0

@@ -1,89 +1,151 @@
-"""From what a scan found to the verdict. Every way through a domain ends here."""
+"""From a claim's cases, and a way through a domain, to the verdict. Every check goes through `judge`."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 
 from checkers.result import Result
+from checkers.scans.base import FAILS_BY_TIE, Question, Scan, Tally
 from checkers.tautology import by_definition
 from checkers.vacuity import Never, Vacuity, all_of, vacuity
-from checkers.witness import Witness
+from checkers.witness import Witness, explain, may_be_rounding
 from theory.language.claim import Claim
 from theory.language.grounding import Case, Grounding
 from theory.language.logic import FALSE, TRUE, Condition
 from theory.models.hypotheses import Hypothesis
+from theory.progress import Progress, silent
+
+_Answers = Sequence[tuple[Case, Tally]]
 
 
-@dataclass
-class Findings:
-    """What a scan found over all of a claim's cases. The counts are as in `Result`."""
-
-    domain: str
-    states: int
-    evidence: str
-    checked: int = 0
-    violations: int = 0
-    ties: int = 0
-    undecided: int = 0
-    undefined: int | None = 0
-    margin: float = math.inf
-    margin_error: float = 0.0
-    witness: Witness | None = None
-    notes: list[str] = field(default_factory=list)
-
-
-def conclude(
-    grounding: Grounding,
-    substantive: Sequence[Case],
-    found: Findings,
-    never: Never,
-    hypotheses: tuple[Hypothesis, ...] = (),
+def judge(
+    grounding: Grounding, scan: Scan, hypotheses: tuple[Hypothesis, ...] = (), progress: Progress = silent
 ) -> Result:
-    """`substantive` are the cases that are not true by definition, and `never` answers further questions."""
-    claim, never = grounding.claim, _with_constants(never)
-    gaps = [] if grounding.claim.built_in else _gaps(grounding, never)
-    evidence, empty = found.evidence, Vacuity(None)
-    notes, warnings = [*found.notes, *gaps], list(claim.warnings)
-    if found.violations:
-        verdict, empty = "violated", Vacuity(False)
-        notes = [*what_it_refutes(claim, hypotheses), *notes]
-    elif found.undecided or gaps:
-        verdict = "undecided"
+    """`hypotheses` are those that the claim is stated under, as they stand on this model."""
+    claim, never, substantive = grounding.claim, _with_constants(scan.never), substantive_cases(grounding)
+    answers = _ask(grounding, substantive, scan, progress)
+    total = _total(answers)
+    margin = _margin(answers, substantive, scan, every_case=not claim.built_in)
+    gaps = [] if claim.built_in else _gaps(grounding, never)
+    notes, warnings = [*scan.remarks(total), *gaps], list(claim.warnings)
+    undecided = total.undecided + _beyond_the_source(claim, answers)
+    witness, evidence = None, scan.evidence(exact_witness=False)
+    if total.violations:
+        witness, rounding = _simplest_witness(claim, answers, scan)
+        verdict, empty, evidence = "violated", Vacuity(False), scan.evidence(exact_witness=witness.exact)
+        notes = [*what_it_refutes(claim, hypotheses), *notes, *rounding]
+    elif undecided or gaps:
+        verdict, empty = "undecided", Vacuity(None)
     else:
-        verdict, empty = "holds", _vacuity(grounding, grounding.cases, substantive, found.checked, never)
-        if empty.vacuous:
-            notes.append(f"Holds vacuously: {empty.reason}.")
-        elif not substantive:
+        verdict, empty = "holds", _vacuity(grounding, grounding.cases, substantive, total.checked, never)
+        notes += _how_it_holds(empty, substantive)
+        if not substantive and not empty.vacuous:
             evidence = "by definition"
-            notes.append("True by definition: every case follows by arithmetic alone, whatever the values of V.")
-        elif empty.vacuous is None:
-            notes.append("Whether it holds only vacuously is not known.")
-        if not empty.vacuous and not grounding.claim.built_in and len(claim.statements) > 1:
+        if not empty.vacuous and not claim.built_in and len(claim.statements) > 1:
             warnings += _vacuous_statements(grounding, substantive, never)
-    if not found.checked and not found.undecided:
+    if not total.checked and not undecided:
         evidence, empty = "nothing to check", Vacuity(True)
-    left_out = grounding.bindings_left_out
+    if tolerance := float(scan.source.tie_width):
+        taken = f"Two sides within {tolerance:g} of each other were taken as an exact tie"
+        notes.insert(0, f"{taken}, so this verdict is up to that tolerance, and is not exact.")
+    progress(claim.name, 1.0)
     return Result(
         claim=claim,
         verdict=verdict,
-        domain=found.domain,
-        checked=found.checked,
-        violations=found.violations,
-        ties=found.ties,
-        undecided=found.undecided,
-        margin=found.margin if math.isfinite(found.margin) else None,
-        margin_error=found.margin_error,
+        domain=scan.description,
+        checked=total.checked,
+        violations=total.violations,
+        ties=total.ties,
+        undecided=undecided,
+        margin=margin,
+        margin_error=scan.error,
         evidence=evidence,
         hypotheses=hypotheses,
         vacuous=empty.vacuous,
         notes=tuple(dict.fromkeys(notes)),
-        witness=found.witness,
-        undefined=None if left_out is None or found.undefined is None else found.undefined + left_out * found.states,
+        witness=witness,
+        undefined=_undefined(grounding, total, scan),
         warnings=tuple(warnings),
+        tolerance=tolerance,
+        most=scan.most,
     )
+
+
+def _ask(grounding: Grounding, substantive: Sequence[Case], scan: Scan, progress: Progress) -> _Answers:
+    """Cases that come to the same question are asked once."""
+    to_scan = {case.condition for case in substantive}
+    questions = [Question(x.condition, x.guard, x.defined, evident=x.condition not in to_scan) for x in grounding]
+    tallies = scan.answers(list(dict.fromkeys(questions)), partial(progress, grounding.claim.name))
+    return [(case, tallies[x]) for case, x in zip(grounding, questions, strict=True) if x in tallies]
+
+
+def _total(answers: _Answers) -> Tally:
+    tallies = [tally for _, tally in answers]
+    undefined = [tally.undefined for tally in tallies]
+    return Tally(
+        checked=sum(tally.checked for tally in tallies),
+        violations=sum(tally.violations for tally in tallies),
+        ties=sum(tally.ties for tally in tallies),
+        undecided=sum(tally.undecided for tally in tallies),
+        undefined=None if None in undefined else sum(filter(None, undefined)),
+        skipped=sum(tally.skipped for tally in tallies),
+    )
+
+
+def _undefined(grounding: Grounding, total: Tally, scan: Scan) -> int | None:
+    if total.undefined is None or grounding.bindings_left_out is None:
+        return None
+    return total.undefined + grounding.bindings_left_out * scan.size
+
+
+def _beyond_the_source(claim: Claim, answers: _Answers) -> int:
+    """The cases that are undecided because a table does not reach them.
+
+    It must reach each statement of a user's claim, and some statement of a built-in.
+    """
+    reached = {case.statement for case, tally in answers if tally.checked}
+    if claim.built_in and reached:
+        return 0
+    return sum(tally.skipped for case, tally in answers if case.statement not in reached)
+
+
+def _margin(answers: _Answers, substantive: Sequence[Case], scan: Scan, *, every_case: bool) -> float | None:
+    """With `every_case`, also of those that needed no scan for their verdict, or were scanned without constants."""
+    scanned, measure = {case.condition for case in substantive}, cache(scan.margin)
+    least = math.inf
+    for case, tally in answers:
+        margin = tally.margin
+        if every_case and case.slack not in scanned:
+            margin = measure(Question(case.slack, case.guard))
+            if margin is not None:
+                margin = min(margin, 0.0) if tally.violations else max(margin, 0.0)  # Its sign is known already.
+        if margin is None:
+            return None
+        least = min(least, margin)
+    return least if math.isfinite(least) else None
+
+
+def _simplest_witness(claim: Claim, answers: _Answers, scan: Scan) -> tuple[Witness, list[str]]:
+    """Strict violations before ties; then the fewest residents, added ones included; then the first case."""
+    found = [(case, tally.simplest) for case, tally in answers if tally.simplest]
+    case, violation = min(found, key=lambda pair: (pair[1].level, pair[0].added + pair[1].residents))
+    witness = explain(scan.source, claim, case, violation.states, tie=violation.level == FAILS_BY_TIE)
+    if not may_be_rounding(scan.source, case, violation.states):
+        return witness, []
+    return witness, [
+        "This may be rounding in your values, which were taken as exact. --error X says how far each may be off, "
+        "and leaves near-ties undecided. --tolerance X takes two sides within X as equal."
+    ]
+
+
+def _how_it_holds(empty: Vacuity, substantive: Sequence[Case]) -> list[str]:
+    if empty.vacuous:
+        return [f"Holds vacuously: {empty.reason}."]
+    if not substantive:
+        return ["True by definition: every case follows by arithmetic alone, whatever the values of V."]
+    return ["Whether it holds only vacuously is not known."] if empty.vacuous is None else []
 
 
 def substantive_cases(grounding: Grounding) -> list[Case]:
@@ -126,7 +188,7 @@ def _vacuity(
     if not checked:
         return Vacuity(True, "this instance and domain have no case of it")
     if substantive:
-        return vacuity(substantive, grounding.instance.layout.names, never)
+        return vacuity(substantive, grounding.instance.layout, never)
     if grounding.claim.built_in:
         return Vacuity(False)
     if all(comparison.missing for case in cases for comparison in case.comparisons):

@@ -2,54 +2,75 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Protocol
+import operator
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cache
 
-from exact_mdp.source import Estimate
+from exact_mdp.source import Estimate, Source, Unanswerable
 from theory.display import Displayed
 from theory.errors import LimitError
+from theory.language.claim import Claim
 from theory.language.grounding import Case
 from theory.language.logic import FALSE, Atom, Linear, fold
-from theory.language.meaning import Mention
+from theory.language.meaning import Comparison, Mention
 from theory.language.sorts import variable_sorts
-from theory.models.instance import Instance
 from theory.models.state import Layout, State, StateDict, add
-from theory.models.stations import STATION_WORDS, STATIONS
+from theory.models.stations import station_word
+from theory.words import capitalised
 
-# Up to this many stored states, exact figures for a witness take a few seconds at worst.
-_EXACT_FIGURES = 5000
-
-
-class Figures(Protocol):
-    """A solution, or a user's own table or policy."""
-
-    instance: Instance
-    stored_states: int
-
-    @property
-    def has_rationals(self) -> bool: ...
-
-    def evaluate(self, form: Linear, states: Mapping[str, State], *, exact: bool = False) -> Estimate: ...
+_COMPARE = {
+    ">=": operator.ge,
+    "<=": operator.le,
+    ">": operator.gt,
+    "<": operator.lt,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
 
 
 @dataclass(frozen=True)
 class Fact:
-    """V, a class's preference, or a user's own policy (1 for CC, -1 for jail), at a state of the witness."""
+    """At a state of the witness: V, a preference, a proportion, or a user's own policy (1 for CC, -1 for jail)."""
 
     quantity: str
     state: StateDict
     group: str | None
     window: int | None
     value: Estimate
+    station: str | None = None
+    """That a proportion is for."""
 
     def to_dict(self) -> dict[str, object]:
         found: dict[str, object] = {"quantity": self.quantity, "state": self.state}
-        if self.group is not None:
+        if self.station is not None:
+            found |= {"class": self.group, "station": self.station}
+        elif self.group is not None:
             found |= {"class": self.group, "policy": self.value.station}
         if self.window is not None:
             found["window"] = self.window
         return found | self.value.to_dict()
+
+    def in_words(self, *, name_the_class: bool) -> str:
+        value = self.value
+        if self.group is None:
+            return f"V is {short(float(value))}"
+        name = f"{self.group} " if name_the_class else ""
+        if self.station is not None:
+            share = short(float(value))
+            if value.exact is None:
+                share = f"between {value.lower:.6g} and {value.upper:.6g}"
+            return f"the share of {name}arrivals for {station_word(self.station)} is {share}"
+        who = f"{name}arrival" if self.window is None else f"{name}arrival judged on a {self.window}-day window"
+        who = f"an {who}" if who[0].lower() in "aeiou" else f"a {who}"
+        if value.station == "undecided":
+            return f"{who} is too close to call"
+        if self.quantity == "policy":
+            return f"{who} goes to {station_word(value.station)}"
+        saving = "an exact tie" if value.exact == 0 else f"cheaper by {short(abs(float(value)))}"
+        return f"{who} goes to {station_word(value.station)} ({saving})"
 
 
 @dataclass(frozen=True)
@@ -67,112 +88,137 @@ class Witness(Displayed):
     exact: bool
     facts: tuple[Fact, ...]
     text: str
+    layout: Layout | None = field(default=None, compare=False, repr=False)
 
     def __str__(self) -> str:
         return self.text
 
     def to_dict(self) -> dict[str, object]:
-        return vars(self) | {"facts": [fact.to_dict() for fact in self.facts]}
+        fields = {name: value for name, value in vars(self).items() if name != "layout"}
+        return fields | {"facts": [fact.to_dict() for fact in self.facts]}
 
 
-def explain(solution: Figures, case: Case, states: Mapping[str, State], *, tie: bool) -> Witness:
-    layout = solution.instance.layout
-    exact = solution.has_rationals or solution.stored_states <= _EXACT_FIGURES
+class _Figures:
+    """A source at the witness's states."""
 
-    def figure(form: Linear) -> Estimate:
-        try:
-            return solution.evaluate(form, states, exact=exact)
-        except LimitError:
-            return solution.evaluate(form, states)
+    def __init__(self, source: Source, states: Mapping[str, State]) -> None:
+        self.source, self.states, self.of = source, states, cache(self._of)
 
-    _confirm(case, figure)
-    mentions = dict.fromkeys(m for comparison in case.comparisons for m in comparison.mentions if m.op != "occupancy")
-    lines, facts = [], []
-    for base, state in states.items():
-        label = f"State {base}. " if len(states) > 1 else ""
-        lines.append(label + layout.describe(state))
-        for mention in (m for m in mentions if m.place.base == base):
-            value = figure(mention.form)
-            at = add(layout.shift(state) if mention.place.shifted else state, mention.place.extra)
-            quantity, group = ("V", None) if mention.op == "V" else (_kind(mention), layout.names[mention.group])
-            facts.append(Fact(quantity, layout.to_dict(at), group, mention.window, value))
-            lines.append(_sentence(layout, mention, value))
-    for comparison in case.comparisons:
-        inner = {name: value for name, value in comparison.binding.items() if name not in case.binding}
-        where = f" at {binding_text(inner)}" if inner else ""
-        if comparison.missing:
-            lines.append(f"Undefined{where}: {comparison.missing.describe(layout)}.")
-        elif comparison.sides and any(mention.op != "occupancy" for mention in comparison.mentions):
-            left, right = comparison.sides
-            outcome = _outcome(comparison.node.op, figure(left), figure(right), figure(left - right))
-            lines.append(f"Compared{where}: {outcome}")
-    if tie:
-        lines.append("This rests on an exact tie.")
-    sorts = variable_sorts(case.statement)
-    names = {"class": layout.names, "station": STATIONS}
-    binding = {k: names[sorts[k]][v] if sorts.get(k) in names else v for k, v in case.binding.items()}
-    if binding:
-        lines[0] = f"With {binding_text(binding)}. {lines[0]}"
-    other = layout.to_dict(states["t"]) if "t" in states else None
-    exact = all(fact.value.exact is not None for fact in facts)
-    text = "\n".join(dict.fromkeys(lines) if other is None else lines)
-    residents, state = case.added + sum(map(sum, states.values())), states["s"]
-    return Witness(
-        repr(case.statement), binding, layout.to_dict(state), other, residents, tie, exact, tuple(facts), text
-    )
+    def _of(self, form: Linear) -> Estimate | None:
+        """None if the source cannot say."""
+        with suppress(Unanswerable):
+            try:
+                return self.source.evaluate(form, self.states, exact=self.source.exact_is_quick)
+            except LimitError:
+                return self.source.evaluate(form, self.states)
+        return None
 
-
-def binding_text(binding: Mapping[str, object]) -> str:
-    return ", ".join(f"{name} = {value}" for name, value in binding.items())
-
-
-def _confirm(case: Case, figure: Callable[[Linear], Estimate]) -> None:
-    """The witness is worked out again, alone and by other index maps than the scan's. They must agree."""
-
-    def certainly_true(atom: Atom) -> bool:
-        value = figure(atom.form)
+    def certainly_true(self, atom: Atom) -> bool:
+        value = self.of(atom.form)
+        if value is None:
+            return True  # The case must be false whatever the source would say.
         least = value.lower if value.exact is None else value.exact
         return least > 0 or (least == 0 and not atom.strict)
 
-    if case.condition != FALSE and fold(case.condition, certainly_true, min, max):
+    def fact(self, mention: Mention) -> Fact | None:
+        layout, place, value = self.source.instance.layout, mention.place, self.of(mention.form)
+        if value is None:
+            return None
+        base = self.states[place.base]
+        state = layout.to_dict(add(layout.shift(base) if place.shifted else base, place.extra))
+        if mention.op == "V":
+            return Fact("V", state, None, None, value)
+        ((quantity, _),) = mention.form.terms
+        station = None if mention.station is None else layout.stations[mention.station]
+        return Fact(quantity.kind, state, layout.names[mention.group], mention.window, value, station)
+
+    def outcome(self, comparison: Comparison) -> str | None:
+        """For a comparison of costs, both sides and how it comes out."""
+        if comparison.sides is None or all(mention.op == "occupancy" for mention in comparison.mentions):
+            return None
+        op, (one, other) = comparison.node.op, comparison.sides
+        left, right, gap = map(self.of, (one, other, one - other))
+        if left is None or right is None or gap is None:
+            return None
+        text = f"{short(float(left))} {op} {short(float(right))} is"
+        if gap.exact is None and gap.lower <= 0 <= gap.upper:
+            return f"{text} too close to call."
+        truth = "true" if _COMPARE[op](float(gap) if gap.exact is None else gap.exact, 0) else "false"
+        return f"{text} {truth}, by {'an exact tie' if gap.exact == 0 else short(abs(float(gap)))}."
+
+
+def explain(source: Source, claim: Claim, case: Case, states: Mapping[str, State], *, tie: bool) -> Witness:
+    layout, figures = source.instance.layout, _Figures(source, states)
+    # The witness is worked out again, alone and by other index maps than the scan's. They must agree.
+    if case.condition != FALSE and fold(case.condition, figures.certainly_true, min, max):
         raise AssertionError(f"the scan and the witness disagree on {case.statement!r} at {case.binding}")
+
+    mentions = dict.fromkeys(m for comparison in case.comparisons for m in comparison.mentions if m.op != "occupancy")
+    lines: list[str] = []
+    facts: list[Fact] = []
+    for base, state in states.items():
+        lines.append(f"State {base}. {layout.describe(state)}" if len(states) > 1 else layout.describe(state))
+        own = {mention: fact for mention in mentions if mention.place.base == base and (fact := figures.fact(mention))}
+        lines += dict.fromkeys(_sentence(layout, mention, fact) for mention, fact in own.items())
+        facts += own.values()
+    lines += dict.fromkeys(filter(None, (_comparison(figures, case, x) for x in case.comparisons)))
+    if tie:
+        lines.append("This rests on an exact tie.")
+
+    sorts, names = variable_sorts(case.statement), {"class": layout.names, "station": layout.stations}
+    binding = {k: names[sorts[k]][v] if sorts.get(k) in names else v for k, v in case.binding.items()}
+    if binding:
+        lines[0] = f"With {_binding_text(binding)}. {lines[0]}"
+    return Witness(
+        statement=claim.wording(case.statement),
+        binding=binding,
+        state=layout.to_dict(states["s"]),
+        other_state=layout.to_dict(states["t"]) if "t" in states else None,
+        residents=case.added + sum(map(sum, states.values())),
+        tie=tie,
+        exact=all(fact.value.exact is not None for fact in facts),
+        facts=tuple(facts),
+        text="\n".join(lines),
+        layout=layout,
+    )
+
+
+def may_be_rounding(source: Source, case: Case, states: Mapping[str, State]) -> bool:
+    """Whether the violation would go if given values were changed in about their sixth figure."""
+    figures = _Figures(source, states)
+
+    def could_hold(atom: Atom) -> bool:
+        if figures.certainly_true(atom) or not source.compares_costs(atom.form):
+            return figures.certainly_true(atom)
+        terms = [(abs(weight), figures.of(Linear.of(quantity))) for quantity, weight in atom.form.terms]
+        size = sum(weight * max(Fraction(1), abs(Fraction(float(value)))) for weight, value in terms if value)
+        gap = figures.of(atom.form)
+        return gap is not None and Fraction(gap.upper) + Fraction(size) / 10**5 > 0
+
+    return source.may_be_rounded and case.condition != FALSE and fold(case.condition, could_hold, min, max)
 
 
 def short(value: float) -> str:
     return f"{value:.4f}".rstrip("0").rstrip(".") if 0.01 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
-def _kind(mention: Mention) -> str:
-    return mention.form.terms[0][0].kind
+def _binding_text(binding: Mapping[str, object]) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in binding.items())
 
 
-def _sentence(layout: Layout, mention: Mention, value: Estimate) -> str:
-    added = [
-        f"{who} to {word} (LOS {los})"
-        for j, word in enumerate(STATION_WORDS)
-        for who, los in layout.residents(mention.place.extra, j)
-    ]
-    opening = "a day later, " * mention.place.shifted + (f"add {', '.join(added)} and " if added else "")
-    if mention.op == "V":
-        text = f"{opening}V is {short(float(value))}"
-    else:
-        name = layout.names[mention.group] + " " if len(layout.names) > 1 else ""
-        who = f"{'an' if (name or 'a')[0].lower() in 'aeiou' else 'a'} {name}arrival"
-        if mention.window is not None:
-            who += f" judged on a {mention.window}-day window"
-        if value.station == "undecided":
-            text = f"{opening}{who} is too close to call"
-        else:
-            gap = "an exact tie" if value.exact == 0 else f"cheaper by {short(abs(float(value)))}"
-            text = f"{opening}{who} goes to {STATION_WORDS[STATIONS.index(value.station)]}"
-            text += f" ({gap})" * (_kind(mention) == "preference")
-    return f"{text[0].upper()}{text[1:]}."
+def _sentence(layout: Layout, mention: Mention, fact: Fact) -> str:
+    stations = enumerate(map(station_word, layout.stations))
+    added = [who for j, word in stations for who in layout.residents(mention.place.extra, j, f" to {word}")]
+    text = fact.in_words(name_the_class=len(layout.names) > 1)
+    if added:
+        text = f"add {', '.join(added)} and {text}"
+    return capitalised(f"a day later, {text}." if mention.place.shifted else f"{text}.")
 
 
-def _outcome(op: str, left: Estimate, right: Estimate, gap: Estimate) -> str:
-    text = f"{short(float(left))} {op} {short(float(right))} is"
-    if gap.station == "undecided" or (gap.exact is None and gap.lower == 0):
-        return f"{text} too close to call."
-    sign = 0 if gap.exact == 0 else 1 if gap.station == "cc" else -1
-    true = sign != 0 if op == "!=" else {1: ">", 0: "=", -1: "<"}[sign] in op
-    return f"{text} {str(true).lower()}, {f'by {short(abs(float(gap)))}' if sign else 'by an exact tie'}."
+def _comparison(figures: _Figures, case: Case, comparison: Comparison) -> str | None:
+    inner = {name: value for name, value in comparison.binding.items() if name not in case.binding}
+    where = f" at {_binding_text(inner)}" if inner else ""
+    if comparison.missing:
+        return f"Undefined{where}: {comparison.missing.describe(figures.source.instance.layout)}."
+    outcome = figures.outcome(comparison)
+    return None if outcome is None else f"Compared{where}: {outcome}"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +16,7 @@ from exact_mdp.register.stored import iterate
 from exact_mdp.register.tables import ExactTable, ExactTables, FloatTable, FloatTables, Table, Tables
 from exact_mdp.runtime.checkpoint import Checkpoint
 from exact_mdp.runtime.limits import MAX_HORIZON, require_exactly_solvable, require_solvable, stored_states
-from exact_mdp.source import Estimate
+from exact_mdp.source import Estimate, Source, Term
 from theory.arguments import check_tolerance, check_whole, takes_numpy_numbers
 from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.language.logic import Linear, Quantity
@@ -33,10 +32,14 @@ DEFAULT_TOLERANCE = 1e-9
 
 # Up to this size rationals are quicker than waiting for a slowly mixing chain.
 _SMALL, _SWEEPS_WHEN_SMALL = 2000, 20_000
+# Up to this many stored states, exact figures take a few seconds at worst.
+_QUICKLY_EXACT = 5000
 
 
-class Solution:
+class Solution(Source):
     """Made by `solve`. A state is a mapping or JSON text in the written form; None is the empty system."""
+
+    instance: Instance
 
     @takes_numpy_numbers
     def __init__(
@@ -190,47 +193,43 @@ class Solution:
             except LimitError:
                 return found
 
-    def evaluate(self, form: Linear, states: Mapping[str, State], *, exact: bool = False) -> Estimate:
-        """A linear form at given base states: exactly, or from the float tables and their bounds."""
-        layout, discount = self.instance.layout, self.instance.discount
-        centre, radius = form.constant, Fraction(0)
-        for quantity, weight in form.terms:
-            base = states[quantity.base]
-            if quantity.kind == "occupancy":
-                centre += weight * layout.occupancy(base)[quantity.index]
-                continue
-            if self.merged is not None and not exact:
-                middle, reach = _from_merged(self.merged, quantity, base)
-                centre, radius = centre + weight * middle, radius + abs(weight) * reach
-                continue
-            if quantity.kind == "value":
-                centre += weight * self.instance.cost(layout.occupancy(add(base, quantity.extra)))
-                weight *= discount
-            alone = Grid.empty(layout)
-            if exact:
-                table = table_of(self.rationals(), quantity, alone, layout.shift(base))
-                centre += weight * Fraction(table.values[0], table.denominator)
-            else:
-                near: FloatTable = table_of(self.floats, quantity, alone, layout.shift(base))
-                centre += weight * (Fraction(near.values[0]) + self.floats.level * (quantity.kind != "preference"))
-                radius += abs(weight) * Fraction(near.error)
-        return Estimate.around(centre, radius or None)
+    @property
+    def exact_is_quick(self) -> bool:
+        return self.has_rationals or self.stored_states <= _QUICKLY_EXACT
+
+    def term(self, quantity: Quantity, base: State, *, exact: bool = False) -> Term:
+        if self.merged is not None and not exact:
+            return _from_merged(self.merged, quantity, base)
+        layout = self.instance.layout
+        alone, y = Grid.empty(layout), layout.shift(base)
+        if exact:
+            table = table_of(self.rationals(), quantity, alone, y)
+            later = Term(Fraction(table.values[0], table.denominator))
+        else:
+            near: FloatTable = table_of(self.floats, quantity, alone, y)
+            level = 0 if quantity.kind == "preference" else self.floats.level
+            later = Term(Fraction(near.values[0]) + level, Fraction(near.error))
+        if quantity.kind != "value":
+            return later
+        today, discount = self.instance.cost(layout.occupancy(add(base, quantity.extra))), self.instance.discount
+        return Term(today + discount * later.centre, discount * later.radius)
 
 
-def _from_merged(tables: MergedTables, quantity: Quantity, base: State) -> tuple[Fraction, Fraction]:
+def _from_merged(tables: MergedTables, quantity: Quantity, base: State) -> Term:
     layout = tables.instance.layout
     state = add(layout.shift(base) if quantity.kind == "next" else base, quantity.extra)
     if quantity.kind != "preference":
-        return tables.value(state)
-    value, radii = tables.value, []
+        return Term(*tables.value(state))
+    radii = []
 
     def centre(placed: State) -> Fraction:
-        middle, radius = value(placed)
+        middle, radius = tables.value(placed)
         radii.append(radius)
         return middle
 
     # A preference is a difference of two averages of values.
-    return preference_circuit(tables.instance, quantity.index).at(layout, layout.shift(state), centre), 2 * max(radii)
+    saving = preference_circuit(tables.instance, quantity.index).at(layout, layout.shift(state), centre)
+    return Term(saving, 2 * max(radii))
 
 
 def table_of(tables: Tables[Table], quantity: Quantity, grid: Grid, shared: State) -> Table:

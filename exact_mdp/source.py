@@ -1,11 +1,23 @@
-"""What a checker sees of a solver."""
+"""The one interface that checkers see. A source says what is known of a term at a state.
+
+The daily and weekly solvers are sources, and so are a user's table, a user's policy and a learned policy.
+"""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
-from theory.errors import LimitError
+import numpy as np
+
+from theory.arrays import Array
+from theory.errors import InputError, LimitError
+from theory.language.logic import Linear, Quantity
+from theory.models.model import Model
+from theory.models.state import State
 from theory.rationals import fraction_text, round_down, round_up
 
 
@@ -38,7 +50,9 @@ class Estimate:
         """Read as a preference: "cc" from 0 up, "jail" below, and "undecided" if the bounds allow both."""
         if self.exact is not None:
             return "cc" if self.exact >= 0 else "jail"
-        return "cc" if self.lower >= 0 else "jail" if self.upper < 0 else "undecided"
+        if self.lower >= 0:
+            return "cc"
+        return "jail" if self.upper < 0 else "undecided"
 
     def within(self, tolerance: float, scale: Fraction | int = 0) -> bool:
         """Bounds that include 0 have no relative width, so they are measured against `scale`."""
@@ -48,3 +62,74 @@ class Estimate:
     def to_dict(self) -> dict[str, object]:
         exact = None if self.exact is None else fraction_text(self.exact, always_ratio=True)
         return {"lower": self.lower, "upper": self.upper, "exact": exact}
+
+
+class Term(NamedTuple):
+    """The truth is within `radius` of `centre`."""
+
+    centre: Fraction
+    radius: Fraction = Fraction(0)
+
+
+class Terms(NamedTuple):
+    """At each of many states the truth is within `radius` of `centre + level`, with the floats taken as exact."""
+
+    centre: Array
+    radius: Array | float = 0.0
+    level: Fraction = Fraction(0)
+
+
+class Unanswerable(InputError):
+    """The source has nothing to say of a state, as a table that lacks its row."""
+
+
+class Source(ABC):
+    instance: Model
+    evidence = "certified bounds"
+    """What a verdict from it rests on."""
+    why_undecided = "The undecided cases are ties, or closer than the bounds can tell apart."
+    own_policy = False
+    """Whether `policy` is given apart from the values, and so is not the sign of a preference."""
+    tie_width = Fraction(0)
+    """Two sides this close are to be taken as equal."""
+    may_be_rounded = False
+    """Whether it takes as exact some numbers that may have been rounded before it got them."""
+
+    @abstractmethod
+    def term(self, quantity: Quantity, base: State, *, exact: bool = False) -> Term:
+        """Any but an occupancy. `exact` asks for the best that it can do, and may raise LimitError."""
+
+    @property
+    def exact_is_quick(self) -> bool:
+        return True
+
+    @staticmethod
+    def compares_costs(form: Linear) -> bool:
+        """Whether it has more in it than counts and given decisions, which have no margin."""
+        return any(quantity.kind not in ("occupancy", "policy") for quantity, _ in form.terms)
+
+    def leeway(self, form: Linear) -> Fraction:
+        return self.tie_width if self.compares_costs(form) else Fraction(0)
+
+    def evaluate(self, form: Linear, states: Mapping[str, State], *, exact: bool = False) -> Estimate:
+        """A linear form at given base states."""
+        centre, radius = form.constant, Fraction(0)
+        for quantity, weight in form.terms:
+            if quantity.kind == "occupancy":
+                centre += weight * self.instance.layout.occupancy(states[quantity.base])[quantity.index]
+            else:
+                term = self.term(quantity, states[quantity.base], exact=exact)
+                centre, radius = centre + weight * term.centre, radius + abs(weight) * term.radius
+        return Estimate.around(centre if abs(centre) > self.leeway(form) else Fraction(0), radius or None)
+
+
+class ArraySource(Source):
+    """One whose floats are all that it knows."""
+
+    @abstractmethod
+    def terms(self, quantity: Quantity, bases: Array) -> Terms:
+        """`term` for each row of `bases`."""
+
+    def term(self, quantity: Quantity, base: State, *, exact: bool = False) -> Term:
+        centre, radius, level = self.terms(quantity, np.array([base], dtype=np.int64))
+        return Term(Fraction(centre[0]) + level, Fraction(np.max(radius)))

@@ -72,8 +72,10 @@ def tie_breaking(size: int = 2, *, strict: bool = False) -> Claim:
 
     order = [a <= b for run in (recent, earlier) for a, b in pairwise(run)]
     order += [a < b if strict else a <= b for a, b in zip(recent, earlier, strict=False)]
+    name = "tie-breaking-strict" if strict else "tie-breaking"
+    orderings = " and strict orderings" if strict else ""
     return BuiltIn(
-        "tie-breaking" + "-strict" * strict + (f"-k{size}" if size != 2 else ""),
+        name if size == 2 else f"{name}-k{size}",
         *(
             implies(
                 policy(housed(housed(s, first, recent), second, earlier), m) == first,
@@ -81,7 +83,7 @@ def tie_breaking(size: int = 2, *, strict: bool = False) -> Claim:
             ).where(*order)
             for first, second in _BOTH_WAYS
         ),
-        summary=f"Assumption EC.1 with k = {size}{' and strict orderings' * strict}: a station that is chosen "
+        summary=f"Assumption EC.1 with k = {size}{orderings}: a station that is chosen "
         "while it holds the newer residents stays chosen when they swap with the older ones and the oldest leaves.",
         caveat="The paper assumes this, and uses it to prove Theorem 1. Its failure does not refute Theorem 1.",
     )

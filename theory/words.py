@@ -8,3 +8,13 @@ def counted(number: int, noun: str) -> str:
     if number == 1:
         return f"1 {noun}"
     return f"{number:,} {noun}es" if noun.endswith("s") else f"{number:,} {noun}s"
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, this leaves the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def shares_text(shares: dict[str, dict[str, float]], name: str) -> str:
+    """How a class's arrivals are split, from proportions by station and class."""
+    return ", ".join(f"{row[name]:.3f} to {station}" for station, row in shares.items())

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 from turnstile import _imports
 
 if TYPE_CHECKING:
+    from checkers.certificate import Verification as Verification
     from checkers.forecast import Forecast as Forecast
     from checkers.report import Report as Report
     from checkers.result import Result as Result
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from checkers.witness import Witness as Witness
     from counterexamples.audit.table import Audit as Audit
     from counterexamples.audit.table import audit as audit
+    from counterexamples.prove_or_refute import ProofResult as ProofResult
     from counterexamples.search.family import Family as Family
     from counterexamples.search.run import SearchResult as SearchResult
     from counterexamples.sweep import SweepResult as SweepResult
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from exact_mdp.source import Estimate as Estimate
     from sims.learning.outcome import Learning as Learning
     from sims.learning.policy import Policy as Policy
+    from sims.learning.policy import load_policy as load_policy
     from theory.errors import InputError as InputError
     from theory.errors import LimitError as LimitError
     from theory.errors import TurnstileError as TurnstileError
@@ -44,11 +47,11 @@ if TYPE_CHECKING:
     from theory.paper import CLAIMS as CLAIMS
     from turnstile.api.checking import assert_holds as assert_holds
     from turnstile.api.checking import check as check
+    from turnstile.api.checking import check_weekly as check_weekly
     from turnstile.api.checking import dry_run as dry_run
     from turnstile.api.checking import hypotheses as hypotheses
     from turnstile.api.checking import instance as instance
     from turnstile.api.checking import solve as solve
-    from turnstile.api.exploring import Verification as Verification
     from turnstile.api.exploring import certify as certify
     from turnstile.api.exploring import search as search
     from turnstile.api.exploring import sweep as sweep
@@ -61,11 +64,8 @@ if TYPE_CHECKING:
     from turnstile.api.interchange import to_prism as to_prism
     from turnstile.api.interchange import to_quantecon as to_quantecon
     from turnstile.api.learning import approximate as approximate
-    from turnstile.api.learning import check_weekly as check_weekly
     from turnstile.api.learning import learn as learn
-    from turnstile.api.learning import load_policy as load_policy
     from turnstile.api.learning import solve_weekly as solve_weekly
-    from turnstile.api.proving import ProofResult as ProofResult
     from turnstile.api.proving import prove as prove
     from turnstile.api.simulating import Arrival as Arrival
     from turnstile.api.simulating import Calibration as Calibration
@@ -85,36 +85,38 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _EXPORTS = {
+    "checkers.certificate": "Verification",
     "checkers.forecast": "Forecast",
-    "checkers.sources.own_work": "Gap",
+    "checkers.report": "Report",
     "checkers.result": "Result",
+    "checkers.sources.own_work": "Gap",
     "checkers.witness": "Witness",
     "counterexamples.audit.table": "Audit audit",
+    "counterexamples.prove_or_refute": "ProofResult",
     "counterexamples.search.family": "Family",
-    "counterexamples.sweep": "SweepResult",
     "counterexamples.search.run": "SearchResult",
+    "counterexamples.sweep": "SweepResult",
     "exact_mdp.runtime.cluster": "cluster",
     "exact_mdp.solution": "Solution",
     "exact_mdp.source": "Estimate",
-    "sims.learning.policy": "Policy",
-    "theory.language.claim": "Claim",
+    "sims.learning.outcome": "Learning",
+    "sims.learning.policy": "Policy load_policy",
     "theory.errors": "InputError LimitError TurnstileError",
     "theory.files.instances": "dumps load loads save",
+    "theory.language.claim": "Claim",
+    "theory.language.parser": "parse_conjecture",
     "theory.models.hypotheses": "Hypothesis",
     "theory.models.instance": "Instance",
     "theory.paper": "CLAIMS",
-    "theory.language.parser": "parse_conjecture",
+    "turnstile.api.checking": "assert_holds check check_weekly dry_run hypotheses instance solve",
+    "turnstile.api.exploring": "certify search sweep totals_loss verify",
     "turnstile.api.interchange": "export init policy_gap states to_prism to_quantecon",
-    "turnstile.render.latex": "to_latex",
-    "turnstile.api.learning": "approximate check_weekly learn load_policy solve_weekly",
-    "sims.learning.outcome": "Learning",
-    "turnstile.render.pages": "to_html",
-    "turnstile.api.checking": "assert_holds check dry_run hypotheses instance solve",
-    "turnstile.api.exploring": "Verification certify search sweep totals_loss verify",
-    "turnstile.api.proving": "ProofResult prove",
-    "checkers.report": "Report",
+    "turnstile.api.learning": "approximate learn solve_weekly",
+    "turnstile.api.proving": "prove",
     "turnstile.api.simulating": "Arrival Calibration CaseStudy Census Comparison InstanceSimulation Interval Scenario "
     "calibrate case_study scenario simulate",
+    "turnstile.render.latex": "to_latex",
+    "turnstile.render.pages": "to_html",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 _MODULES = ("language", "strategies")
@@ -129,7 +131,9 @@ def __getattr__(name: str) -> object:
     if name not in _HOMES and name not in _MODULES:
         raise AttributeError(f"module 'turnstile' has no attribute '{name}'")
     home = _HOMES.get(name, f"turnstile.{name}")
-    _imports.require_own(_imports.PACKAGES[:4] + ("sims",) * home.startswith(_USE_SIMS))
+    _imports.require_own(["theory", "exact_mdp", "checkers", "counterexamples"])
+    if home.startswith(_USE_SIMS):
+        _imports.require_own(["sims"])
     module = import_module(home)
     import_module("theory.display").Displayed.render = staticmethod(_fragment)
     globals()[name] = found = module if name in _MODULES else getattr(module, name)

@@ -41,6 +41,8 @@ def prefer_own(*, always: bool = False) -> None:
 
 def require_own(names: Sequence[str]) -> None:
     """In a user's program their module keeps its name, so the clash can only be reported."""
-    for name in () if _OwnFirst.always else names:
+    if _OwnFirst.always:
+        return
+    for name in names:
         if rival := _rival(name):
             raise ImportError(f"{rival} hides Turnstile's own package '{name}': rename it, or use the command line")

@@ -13,6 +13,7 @@ from typing import Any
 import pytest
 
 import turnstile
+from theory.errors import within
 from theory.files.folders import is_instance_file, states_claims
 
 _UNTESTED = pytest.StashKey[list[Path]]()
@@ -44,12 +45,20 @@ def pytest_terminal_summary(terminalreporter: Any, config: pytest.Config) -> Non
 
 class InstanceFile(pytest.File):
     def collect(self) -> Iterator[Expectation]:
-        from turnstile.api.checking import claim_names
+        from theory.models.instance import Instance
+        from theory.models.weekly import WeeklyModel
+        from theory.selection import select
+        from turnstile.api.door import read
 
         try:
-            own, built_in = claim_names(self.path)
+            given = read(self.path)
+            model = given if isinstance(given, Instance | WeeklyModel) else given.model
+            with within(model.source):
+                claims = select(model)
         except turnstile.TurnstileError as error:
             raise self.CollectError(str(error)) from None
+        own = list(dict(model.expect) | dict(model.conjectures))
+        built_in = [claim.name for claim in claims if claim.name not in own]
         if self.config.getoption("turnstile_all"):
             own += built_in
         elif built_in:

@@ -12,8 +12,8 @@ from checkers.prover.obligations import Obligation, obligations
 from checkers.prover.wording import describe, signed_sum, slot_of
 from checkers.result import echo_lines
 from theory.language.claim import Claim
-from theory.language.printing import latex_escaped, latex_text
-from theory.language.printing import to_latex as statement_latex
+from theory.language.latex import latex_escaped, latex_text
+from theory.language.latex import to_latex as statement_latex
 from theory.models.stations import STATIONS
 
 _Term = tuple[Fraction, list[Any], Form]

@@ -17,7 +17,8 @@ from theory.language.logic import Linear, Quantity
 from theory.language.meaning import Binding, Decision, Reader
 from theory.language.ranges import Ranges
 from theory.language.sorts import names_in, slots_in, split_front, variable_sorts, varies_a_window
-from theory.language.tree import COMPARISONS, QUANTIFIERS, Node
+from theory.language.text import COMPARISONS, QUANTIFIERS
+from theory.language.tree import Node
 from theory.models.state import State
 from theory.models.stations import CC, JAIL, STATIONS
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from exact_mdp.solution import Solution
 from theory.arguments import check_whole
 from theory.arrays import Array, Indices
 from theory.errors import InputError, LimitError, clip, suggest
+from theory.files.state_table import MAX_ROWS
 from theory.models.instance import Instance
 from theory.models.state import State
 from theory.rationals import count_text
@@ -54,6 +56,21 @@ class Block:
         return rows + self.start if isinstance(self.successors, slice) else self.successors[rows]
 
 
+class _Maps(NamedTuple):
+    """From a state's index to its shift's, to its cell's in a table over occupancies, and to its residents."""
+
+    successors: DigitSum
+    cells: DigitSum
+    residents: DigitSum
+
+
+class _Shifts(NamedTuple):
+    """For each shift, how many states lead to it, and the rank of the simplest."""
+
+    weights: Indices
+    simplest: Indices
+
+
 class Domain:
     """The states that some policy can reach from the empty system, or all with every slot at most `cap`.
 
@@ -83,12 +100,10 @@ class Domain:
         what = f"the domain has {count_text(states)} states"
         advice = shrinking_advice(self.instance)
         if self.cap is not None:
-            what, advice = (
-                f"cap = {self.cap}: {what}",
-                "Lower the cap, or leave it out to check the reachable states",
-            )
+            what = f"cap = {self.cap}: {what}"
+            advice = "Lower the cap, or leave it out to check the reachable states"
         if states > MAX_DOMAIN:
-            raise LimitError(f"{what}, and the limit is {MAX_DOMAIN:,}. {advice}")
+            raise LimitError(f"{what}, and the limit is {MAX_DOMAIN:,}", advice)
         # Two arrays describe the shifts, the solution takes two, and each thread holds a few tables.
         require_memory((4 + 6 * min(cores(), 4)) * 8 * shifts, what, advice)
 
@@ -114,11 +129,13 @@ class Domain:
         kind = "reachable states" if self.cap is None else f"states with at most {self.cap} per slot"
         if self.only == "optimal":
             kind = "states that occur under the optimal policy"
-        return f"all {self.size:,} {kind}" + " that nobody leaves today" * (self.only == "staying")
+        if self.only == "staying":
+            kind += " that nobody leaves today"
+        return f"all {self.size:,} {kind}"
 
     @cached_property
     def size(self) -> int:
-        return int(self._by_shift[0].sum()) if self.has_gaps else self.grid.size
+        return int(self._by_shift.weights.sum()) if self.has_gaps else self.grid.size
 
     @cached_property
     def _leavers(self) -> DigitSum:
@@ -161,13 +178,11 @@ class Domain:
         return [after(days) for days in range(max(map(max, layout.sentences)) + 2)]
 
     @cached_property
-    def _maps(self) -> tuple[DigitSum, DigitSum, DigitSum]:
+    def _maps(self) -> _Maps:
         grid = self.grid
         residents = grid.shares(lambda age, m, digit: sum(digit))
-        successors, cells, ranks = (
-            DigitSum.of(shares, _WIDTH) for shares in (grid.successor_shares, grid.occupancy_shares, residents)
-        )
-        return successors, cells, ranks
+        shares = grid.successor_shares, grid.occupancy_shares, residents
+        return _Maps(*(DigitSum.of(own, _WIDTH) for own in shares))
 
     def states(self) -> Iterator[Block]:
         """One row for each state."""
@@ -178,7 +193,7 @@ class Domain:
 
     def shifts(self) -> Iterator[Block]:
         """One row for each shift: enough for a condition that ignores today's cost and occupancy."""
-        weights = self._by_shift[0]
+        weights = self._by_shift.weights
         for start in range(0, len(weights), BLOCK):
             rows = slice(start, start + BLOCK)
             yield Block(start, rows, None, weights[rows])
@@ -189,16 +204,14 @@ class Domain:
         return bool(self._misfits or self.only)
 
     @cached_property
-    def _by_shift(self) -> tuple[Indices, Indices]:
-        """For each shift, how many states lead to it and the rank of the simplest."""
+    def _by_shift(self) -> _Shifts:
         weights = np.zeros(self.shifted.size, dtype=np.int64)
         simplest = np.full(self.shifted.size, np.iinfo(np.int64).max)
         for block in self.states():
-            assert block.cells is not None
-            rows = np.arange(len(block.cells)) if block.weights is None else np.flatnonzero(block.weights)
+            rows = self.inside(block)
             np.add.at(weights, block.successors_of(rows), 1)
             np.minimum.at(simplest, block.successors_of(rows), self.ranks(block, rows))
-        return weights, simplest
+        return _Shifts(weights, simplest)
 
     def prepare(self) -> None:
         """Do the work that all scans share, before threads each start on it."""
@@ -207,7 +220,25 @@ class Domain:
     def ranks(self, block: Block, rows: Indices) -> Indices:
         """Each row's simplest state, as a number that orders by residents and then by index."""
         index = rows + block.start
-        return self._by_shift[1][index] if block.cells is None else self._maps[2].at(index) * self.grid.size + index
+        return (
+            self._by_shift.simplest[index]
+            if block.cells is None
+            else self._maps.residents.at(index) * self.grid.size + index
+        )
 
     def state(self, rank: int) -> State:
         return self.grid.state(rank % self.grid.size)
+
+    def inside(self, block: Block) -> Indices:
+        """The rows of a block of states that are in the domain."""
+        assert block.cells is not None
+        return np.arange(len(block.cells)) if block.weights is None else np.flatnonzero(block.weights)
+
+    def listed(self) -> list[State]:
+        """Every state, in ascending order of their counts by slot. This is the order of a user's table."""
+        if self.grid.size > MAX_ROWS:
+            raise LimitError(f"the domain has {self.grid.size:,} states, and a table takes {MAX_ROWS:,}")
+        if self.only == "optimal":
+            self.follow(Solution(self.instance))
+        indices = (block.start + row for block in self.states() for row in self.inside(block).tolist())
+        return sorted(map(self.grid.state, indices))

@@ -14,19 +14,17 @@ from functools import cached_property
 
 import numpy as np
 
+from checkers.scans.base import FAILS, FAILS_BY_TIE, HOLDS, HOLDS_BY_TIE, UNKNOWN
 from checkers.scans.domain import Block, Domain
 from exact_mdp.iteration import EPSILON, UNDERFLOW
 from exact_mdp.register.costs import integer_costs, occupancy_axes
 from exact_mdp.register.grid import Grid
-from exact_mdp.register.tables import MAX_EXACT_WORK
+from exact_mdp.register.tables import MAX_EXACT_WORK, FloatTable
 from exact_mdp.solution import Solution, table_of
 from theory.arrays import Array, Indices
 from theory.errors import LimitError
 from theory.language.logic import Atom, Linear, Quantity
 from theory.models.formula import MAX_COST
-
-# What is known of an inequality at a state. Minimum and maximum of these are "and" and "or".
-FAILS, FAILS_BY_TIE, UNKNOWN, HOLDS_BY_TIE, HOLDS = -2, -1, 0, 1, 2
 
 Exact = tuple[Array | int, int]
 """Numerators and their denominator."""
@@ -100,11 +98,7 @@ class Inequality:
             parts.append(float(share) * occupancy_axes(shape)[quantity.index])
             size += abs(float(share)) * shape[quantity.index]
         self._today = np.sum(parts, axis=0) if parts else None
-        self._factor, self._tomorrow = (tomorrow[0][0], tomorrow[0][1].values) if tomorrow else (1.0, None)
-        if len(tomorrow) > 1:
-            self._factor, self._tomorrow = 1.0, tomorrow[0][0] * tomorrow[0][1].values
-            for weight, table in tomorrow[1:]:
-                self._tomorrow += weight * table.values
+        self._factor, self._tomorrow = _weighted_sum(tomorrow)
         # A term's weight is rounded, then its product, and then it passes through fewer additions than
         # there are terms. A weight that underflows is off by under UNDERFLOW times its table's size.
         terms = len(parts) + len(tomorrow) + 1
@@ -138,7 +132,7 @@ class Inequality:
                 with self.arithmetic.lock:
                     exact = self._exact(block, rows[close])
             except LimitError as error:
-                self.arithmetic.refusal = self.arithmetic.refusal or str(error).split(";")[0].split(". ")[0]
+                self.arithmetic.refusal = self.arithmetic.refusal or error.reason
                 return levels
             tie = FAILS_BY_TIE if self.atom.strict else HOLDS_BY_TIE
             levels[close] = np.where(exact > 0, HOLDS, np.where(exact < 0, FAILS, tie))
@@ -175,6 +169,19 @@ class Inequality:
             found = np.concatenate([x.values * (common // x.denominator) for x in singles])[back], common
         self.arithmetic.exact_work += tables.work - before
         return found
+
+
+def _weighted_sum(tables: Sequence[tuple[float, FloatTable]]) -> tuple[float, Array | None]:
+    """As a factor and an array, so that a lone table need not be copied."""
+    if not tables:
+        return 1.0, None
+    (first_weight, first), *others = tables
+    if not others:
+        return first_weight, first.values
+    total = first_weight * first.values
+    for weight, table in others:
+        total += weight * table.values
+    return 1.0, total
 
 
 def _sum(parts: Sequence[tuple[Fraction, Exact]]) -> Exact:

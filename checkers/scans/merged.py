@@ -17,8 +17,8 @@ from itertools import product
 
 import numpy as np
 
+from checkers.scans.base import fold_arrays
 from checkers.scans.inequality import require_float_sized
-from checkers.scans.single import fold_arrays
 from exact_mdp.day import preference_circuit, quiet_circuit
 from exact_mdp.iteration import EPSILON, SINGLE, UNDERFLOW
 from exact_mdp.register.merged.tables import MergedTables
@@ -121,7 +121,7 @@ def _days(tables: MergedTables, extra: State) -> int:
 
 
 @dataclass
-class Scan:
+class MergedScan:
     """`doubtful` counts the merged states that are not cleared. `candidates` are likely violations, emptiest first."""
 
     doubtful: int
@@ -147,7 +147,7 @@ def _margins(condition: Condition, found: dict[int, _Inequality], read: Callable
     return fold_arrays(condition, lambda atom: values(found[id(atom)]))
 
 
-def scan_merged(tables: MergedTables, condition: Condition) -> Scan:
+def scan_merged(tables: MergedTables, condition: Condition) -> MergedScan:
     def longest_first(atom: Atom) -> tuple[int, str]:
         return -max(_days(tables, quantity.extra) for quantity, _ in atom.form.terms), repr(atom)
 
@@ -155,7 +155,7 @@ def scan_merged(tables: MergedTables, condition: Condition) -> Scan:
         found = {atom: _Inequality(tables, atom, loans) for atom in sorted(set(atoms(condition)), key=longest_first)}
         by_id = {id(atom): found[atom] for atom in atoms(condition)}
         today, size = any(x.today for x in found.values()), tables.space.size
-        scan, best = Scan(0, math.inf, max(x.error for x in found.values()), []), list[tuple[int, int]]()
+        scan, best = MergedScan(0, math.inf, max(x.error for x in found.values()), []), list[tuple[int, int]]()
         for start in range(0, size, BLOCK):
             margins = _margins(
                 condition, by_id, partial(_Inequality.floor, rows=slice(start, min(start + BLOCK, size)))

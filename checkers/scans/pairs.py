@@ -12,8 +12,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from checkers.scans.inequality import FAILS, FAILS_BY_TIE, HOLDS, UNKNOWN, Arithmetic, Inequality, count_table
-from checkers.scans.single import Tally, fold_arrays, signed
+from checkers.scans.base import FAILS, FAILS_BY_TIE, HOLDS, UNKNOWN, Tally, Violation, fold_arrays, signed
+from checkers.scans.inequality import Arithmetic, Inequality, count_table
 from theory.arrays import Array
 from theory.errors import InputError, LimitError
 from theory.language.logic import FALSE, TRUE, Atom, Condition, Linear, atoms
@@ -55,7 +55,7 @@ def _sort_states(arithmetic: Arithmetic, base: str, own: list[Atom], shared: lis
     inequalities = [Inequality(arithmetic, atom) for atom in own]
     for block in domain.states():
         assert block.cells is not None
-        rows = np.arange(len(block.cells)) if block.weights is None else np.flatnonzero(block.weights)
+        rows = domain.inside(block)
         kinds, values = cell_kind[block.cells[rows]], [x.values(block)[rows] for x in inequalities]
         for inequality, value in zip(inequalities, values, strict=True):
             kinds = kinds * _LEVELS + (inequality.levels(block, rows, value) - FAILS)
@@ -118,13 +118,12 @@ def scan_pairs(arithmetic: Arithmetic, condition: Condition, guard: Condition = 
 
     level = outcome(condition, levels, HOLDS)
     tally = Tally(count(outcome(guard, levels, HOLDS) > 0), count(level < 0), count(level == FAILS_BY_TIE))
-    tally.undecided, tally.margin = (
-        count(level == UNKNOWN),
-        float(outcome(condition, margins, math.inf).min()),
-    )
+    tally.undecided = count(level == UNKNOWN)
+    tally.margin = float(outcome(condition, margins, math.inf).min())
     if tally.violations:
         first, second = np.nonzero(level == level.min())
         size = arithmetic.domain.grid.size
         best = np.lexsort((t.ranks[second], s.ranks[first], s.ranks[first] // size + t.ranks[second] // size))[0]
-        tally.simplest = (int(level.min()), int(s.ranks[first[best]]), int(t.ranks[second[best]]))
+        ranks = {"s": int(s.ranks[first[best]]), "t": int(t.ranks[second[best]])}
+        tally.simplest = Violation(int(level.min()), {base: arithmetic.domain.state(x) for base, x in ranks.items()})
     return tally

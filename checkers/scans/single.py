@@ -3,41 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
+from checkers.scans.base import FAILS, FAILS_BY_TIE, UNKNOWN, Tally, Violation, fold_arrays, signed
 from checkers.scans.domain import Block
-from checkers.scans.inequality import FAILS, FAILS_BY_TIE, HOLDS, UNKNOWN, Arithmetic, Inequality
+from checkers.scans.inequality import Arithmetic, Inequality
 from theory.arrays import Array, Indices
-from theory.language.logic import FALSE, TRUE, Atom, Condition, atoms, fold
-
-
-@dataclass
-class Tally:
-    """What a scan found. `ties` counts those violations that rest on an exact tie."""
-
-    checked: int
-    violations: int = 0
-    ties: int = 0
-    undecided: int = 0
-    margin: float = math.inf
-    """The least slack of the condition over the domain: negative where it fails, zero at a tie."""
-    simplest: tuple[int, ...] | None = None
-    """The best violation: its level, then the ranks of its states (see `Domain.ranks`)."""
-
-
-def fold_arrays(condition: Condition, leaf: Callable[[Atom], Array]) -> Array:
-    """A condition's margins, levels or truth values from those of its inequalities."""
-    return fold(condition, leaf, np.minimum, np.maximum)
-
-
-def signed(margins: Array, levels: Array) -> Array:
-    """Margins whose signs agree with the certain levels, however close to zero the floats were."""
-    tiny = math.ulp(0.0)
-    choices = [np.maximum(margins, tiny), np.minimum(margins, -tiny), margins]
-    return np.select([levels == HOLDS, levels == FAILS, levels == UNKNOWN], choices, 0.0)
+from theory.language.logic import FALSE, TRUE, Condition, atoms
 
 
 def scan(arithmetic: Arithmetic, condition: Condition, *, until_violated: bool = False) -> Tally:
@@ -45,13 +18,15 @@ def scan(arithmetic: Arithmetic, condition: Condition, *, until_violated: bool =
     tally = Tally(domain.size)
     if condition in (TRUE, FALSE):
         if condition == FALSE:
-            tally.violations, tally.simplest, tally.margin = domain.size, (FAILS, 0), -math.inf
+            tally.violations, tally.margin = domain.size, -math.inf
+            tally.simplest = Violation(FAILS, {"s": domain.state(0)})
         return tally
     inequalities = {atom: Inequality(arithmetic, atom) for atom in dict.fromkeys(atoms(condition))}
     # Atoms are looked up by identity in the loop, because hashing one means hashing its fractions.
     by_id = {id(atom): inequalities[atom] for atom in atoms(condition)}
     error = max(inequality.error for inequality in inequalities.values())
     needs_cells = any(inequality.needs_cells for inequality in inequalities.values())
+    margin, simplest = math.inf, list[tuple[int, int]]()
     for block in domain.states() if needs_cells else domain.shifts():
         values = {inequality: inequality.values(block) for inequality in inequalities.values()}
         # Minimum and maximum move by no more than their arguments do, so the margins are within `error`.
@@ -67,10 +42,14 @@ def scan(arithmetic: Arithmetic, condition: Condition, *, until_violated: bool =
                 levels[close] = _combine(condition, by_id, settled)
                 low[close] = signed(low[close], levels[close])
             least = float(low.min())
-            _record(tally, arithmetic, block, rows, levels)
-        tally.margin = min(tally.margin, least)
+            simplest += _record(tally, arithmetic, block, rows, levels)
+        margin = min(margin, least)
         if until_violated and tally.violations:
             break
+    tally.margin = margin
+    if simplest:
+        level, rank = min(simplest)
+        tally.simplest = Violation(level, {"s": domain.state(rank)})
     return tally
 
 
@@ -78,12 +57,10 @@ def _combine(condition: Condition, by_id: dict[int, Inequality], leaves: dict[In
     return fold_arrays(condition, lambda atom: leaves[by_id[id(atom)]])
 
 
-def _record(tally: Tally, arithmetic: Arithmetic, block: Block, rows: Indices, levels: Array) -> None:
+def _record(tally: Tally, arithmetic: Arithmetic, block: Block, rows: Indices, levels: Array) -> list[tuple[int, int]]:
+    """Count a block's rows. For each level at which some fail, gives that level and the least rank."""
     tally.undecided += block.count(rows[levels == UNKNOWN])
-    for level in (FAILS, FAILS_BY_TIE):
-        failing = rows[levels == level]
-        if len(failing):
-            tally.violations += (count := block.count(failing))
-            tally.ties += count * (level == FAILS_BY_TIE)
-            best = (level, int(arithmetic.domain.ranks(block, failing).min()))
-            tally.simplest = min(tally.simplest or best, best)
+    tally.violations += block.count(rows[levels < UNKNOWN])
+    tally.ties += block.count(rows[levels == FAILS_BY_TIE])
+    failing = {level: rows[levels == level] for level in (FAILS, FAILS_BY_TIE)}
+    return [(level, int(arithmetic.domain.ranks(block, own).min())) for level, own in failing.items() if len(own)]

@@ -7,30 +7,26 @@ found again, from V alone, at one reachable state. The check stops there, so it 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import islice, product
 
 import numpy as np
 
-from checkers.result import Result
+from checkers.scans.base import FAILS, Question, Scan, Tally, Violation
+from checkers.scans.grid import sharing_key
 from checkers.scans.merged import require_streamable, scan_merged
-from checkers.scans.schedule import sharing_key
-from checkers.verdict import Findings, conclude, substantive_cases
-from checkers.witness import explain
 from exact_mdp.day import day_circuit
 from exact_mdp.register.grid import Grid, axis_keys, still_serving
 from exact_mdp.register.merged.tables import MergedTables, table_allowance
 from exact_mdp.register.reach import merged_space
 from exact_mdp.solution import Solution
 from theory.errors import LimitError
-from theory.language.grounding import Case, Grounding
-from theory.language.logic import FALSE, TRUE, Atom, Condition, Quantity, fold, negate, quantities
-from theory.models.hypotheses import Hypothesis
+from theory.language.logic import FALSE, TRUE, Atom, Condition, Quantity, fold, quantities
 from theory.models.instance import Instance
 from theory.models.state import State
 from theory.models.stations import CC, JAIL
-from theory.progress import Progress
 
 STREAMED_FROM = 10_000_000
 _LOOKAHEAD = 6
@@ -75,82 +71,73 @@ def _failing_state(solution: Solution, grid: Grid, condition: Condition, candida
     return next((state for state in states if not fold(condition, partial(may_hold, state), min, max)), None)
 
 
-def _never(solution: Solution, grid: Grid, condition: Condition) -> bool | None:
-    assert solution.merged is not None
-    try:
-        require_streamable(condition)
-        scan = scan_merged(solution.merged, negate(condition))
-    except LimitError:
-        solution.merged.release_all()
-        return None
-    if not scan.doubtful:
-        return True
-    return None if _failing_state(solution, grid, negate(condition), scan.candidates) is None else False
-
-
 def _continued(instance: Instance, quantity: Quantity) -> State:
     """The extra residents of the table of W that a quantity is made from."""
     extra = instance.layout.shift(quantity.extra or instance.layout.empty)
     return instance.layout.shift(extra) if quantity.kind == "preference" else extra
 
 
-def _count(found: Findings, cases: Sequence[Case]) -> None:
-    """A case that is undefined at only some states is counted as checked, since no table is spent on counting."""
-    for case in cases:
-        if case.defined != FALSE:
-            found.checked += found.states
-        if case.defined not in (TRUE, FALSE):
-            found.undefined = None
-        elif case.defined == FALSE and found.undefined is not None:
-            found.undefined += found.states
+class StreamedScan(Scan):
+    def __init__(self, solution: Solution) -> None:
+        grid = reachable_grid(solution.instance)
+        assert solution.merged is not None and grid is not None
+        self.source = self.solution = solution
+        self.tables, self.grid = solution.merged, grid
+        self.description, self.size = f"all {grid.size:,} reachable states", grid.size
+        self._error, self._doubts = 0.0, list[str]()
+        self.tables.narrow()
 
+    @property
+    def error(self) -> float:
+        return self._error
 
-def check_streamed(
-    grounding: Grounding, solution: Solution, hypotheses: Mapping[str, Hypothesis], progress: Progress
-) -> Result:
-    claim, instance = grounding.claim, solution.instance
-    tables, grid, substantive = solution.merged, reachable_grid(instance), substantive_cases(grounding)
-    assert tables is not None and grid is not None
-    alike: dict[Condition, list[Case]] = {}
-    for case in substantive:
-        alike.setdefault(case.condition, []).append(case)
-    order = sorted(alike, key=lambda condition: sharing_key(instance.layout, condition))
-    needs = [[_continued(instance, quantity) for quantity in quantities(condition)] for condition in order]
-    tables.narrow()
-    found = Findings(f"all {grid.size:,} reachable states", grid.size, "certified bounds")
-    _count(found, [case for case in grounding if case.condition not in alike])
-    # The margin is given only if every case's own has been measured.
-    measured = grounding.claim.built_in or all(case.slack in alike or case.slack == TRUE for case in grounding)
-    for number, condition in enumerate(order):
-        progress(claim.name, number / len(order))
-        tables.expect(extra for own in needs[number : number + _LOOKAHEAD] for extra in own)
-        state: State | None = instance.layout.empty
+    def answers(self, questions: Sequence[Question], report: Callable[[float], None]) -> dict[Question, Tally]:
+        instance = self.solution.instance
+        found = {question: self.answer(question) for question in questions if question.evident}
+        order = [question for question in questions if not question.evident]
+        order.sort(key=lambda question: sharing_key(instance.layout, question.condition))
+        needs = [[_continued(instance, quantity) for quantity in quantities(x.condition)] for x in order]
+        for number, question in enumerate(order):
+            report(number / len(order))
+            self.tables.expect(extra for own in needs[number : number + _LOOKAHEAD] for extra in own)
+            found[question] = self.answer(question)
+            if found[question].violations:
+                return {asked: replace(tally, undecided=0) for asked, tally in found.items()}
+        return found
+
+    def answer(self, question: Question) -> Tally:
+        """A case that is undefined at only some states counts as checked, since no table is spent on counting."""
+        if question.defined == FALSE:
+            return Tally(undefined=self.size)
+        tally = Tally(self.size, undefined=0 if question.defined == TRUE else None)
+        if question.evident:
+            return tally
         try:
-            if condition != FALSE:
-                require_streamable(condition)
-                scan = scan_merged(tables, condition)
-                state = _failing_state(solution, grid, condition, scan.candidates)
-                found.margin, found.margin_error = min(found.margin, scan.margin), max(found.margin_error, scan.error)
-                measured = measured and math.isfinite(scan.margin)
-                found.undecided += scan.doubtful
-                if scan.doubtful:
-                    found.notes.append("The undecided cases are merged states that the bounds cannot clear.")
+            state = self._look(question.condition, tally)
         except LimitError as refusal:
-            tables.release_all()
-            found.undecided += len(alike[condition]) * grid.size
-            found.notes.append(f"Some cases were not checked: {str(refusal).split('. ')[0]}.")
-            measured = False
-            continue
-        _count(found, alike[condition])
+            self.tables.release_all()
+            self._doubts.append(f"Some cases were not checked: {refusal.reason}.")
+            return Tally(undecided=self.size, margin=None)
         if state is not None:
-            case = alike[condition][0]
-            found.witness = explain(
-                solution, case, dict.fromkeys("s" if case.guard is None else "st", state), tie=False
-            )
-            found.violations, found.undecided, measured = 1, 0, False
-            found.notes = ["At this size the scan stops at its first violation, which may not be the simplest."]
-            break
-    if not measured:
-        found.margin = math.inf
-    stated = tuple(hypotheses[name] for name in claim.hypotheses if name in hypotheses)
-    return conclude(grounding, substantive, found, partial(_never, solution, grid), stated)
+            bases = ["s"] if question.guard is None else ["s", "t"]
+            tally.violations, tally.margin, tally.simplest = 1, None, Violation(FAILS, dict.fromkeys(bases, state))
+        return tally
+
+    def _look(self, condition: Condition, tally: Tally) -> State | None:
+        if condition == FALSE:
+            return self.solution.instance.layout.empty
+        require_streamable(condition)
+        scanned = scan_merged(self.tables, condition)
+        self._error = max(self._error, scanned.error)
+        tally.undecided, tally.margin = scanned.doubtful, scanned.margin if math.isfinite(scanned.margin) else None
+        if scanned.doubtful:
+            self._doubts.append("The undecided cases are merged states that the bounds cannot clear.")
+        return _failing_state(self.solution, self.grid, condition, scanned.candidates)
+
+    def margin(self, question: Question) -> float | None:
+        return math.inf if question.condition == TRUE else None
+
+    def remarks(self, total: Tally) -> list[str]:
+        if total.violations:
+            return ["At this size the scan stops at its first violation, which may not be the simplest."]
+        return self._doubts if total.undecided else []

@@ -3,44 +3,31 @@
 from __future__ import annotations
 
 import inspect
-import numbers
 import os
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from checkers.scans.domain import Domain
-from checkers.sources.own_work import Gap, NotInTable, OwnWork
+from checkers.scans.listed import ListScan
+from checkers.sources.own_work import Gap, OwnWork
 from exact_mdp.policy_value import PolicyValue
 from exact_mdp.solution import Solution
-from exact_mdp.source import Estimate
+from exact_mdp.source import Estimate, Unanswerable
 from theory.errors import InputError, LimitError, clip, within
 from theory.files import state_table
 from theory.files.text import read_text
 from theory.models.instance import Instance
 from theory.models.plan import Plan, lone_arrival
-from theory.models.state import State
+from theory.models.state import State, is_count
+from theory.models.stations import CC, JAIL
 from theory.rationals import rational
 
 Given: TypeAlias = "str | os.PathLike[str] | Callable[..., object] | np.ndarray[Any, Any] | list[Any]"
 T = TypeVar("T")
-
-
-def domain_states(domain: Domain) -> list[State]:
-    """The states of a domain, in ascending order of their counts by slot."""
-    if domain.grid.size > state_table.MAX_ROWS:
-        raise LimitError(f"the domain has {domain.grid.size:,} states, and a table takes {state_table.MAX_ROWS:,}")
-    if domain.only == "optimal":
-        domain.follow(Solution(domain.instance))
-    found = []
-    for block in domain.states():
-        assert block.cells is not None
-        rows = np.arange(len(block.cells)) if block.weights is None else np.flatnonzero(block.weights)
-        found += [domain.grid.state(block.start + row) for row in rows.tolist()]
-    return sorted(found)
 
 
 def _number(given: object) -> Fraction:
@@ -59,13 +46,13 @@ def _array(given: Given) -> Any:
 
 
 def _from_array(given: Given, domain: Domain, width: int, read: Callable[[object], T]) -> dict[State, list[T]]:
-    """Rows in the order of `domain_states`, or rows that start with their own state."""
+    """Rows in the order of `Domain.listed`, or rows that start with their own state."""
     array, slots = _array(given), len(domain.instance.layout.slots)
     shape: tuple[int, ...] = getattr(array, "shape", ())
     if len(shape) in (1, 2) and shape[0] > state_table.MAX_ROWS:
         raise LimitError(f"a table may have at most {state_table.MAX_ROWS:,} rows")
     keyed = shape[1:] == (slots + width,) and shape[0] > 0
-    states = [] if keyed else domain_states(domain)
+    states = [] if keyed else domain.listed()
     if not keyed and shape != (len(states), width) and (shape, width) != ((len(states),), 1):
         raise InputError(
             f"shape = {shape}: expected {len(states):,} rows of {width}, in the order of turnstile.states(), "
@@ -93,7 +80,7 @@ def _csv_text(given: Given) -> str | None:
 def _lookup(table: Mapping[State, T], name: str, instance: Instance) -> Callable[[State], T]:
     def entry(state: State) -> T:
         if state not in table:
-            raise NotInTable(f"{name}: there is no row for this state. {instance.layout.describe(state)}")
+            raise Unanswerable(f"{name}: there is no row for this state. {instance.layout.describe(state)}")
         return table[state]
 
     return entry
@@ -123,20 +110,17 @@ def _asking(function: Callable[..., object], instance: Instance) -> Callable[[St
     required = [p for p in inspect.signature(function).parameters.values() if p.default is p.empty]
     if len(required) not in (2, 3):
         raise InputError("policy: expected a function of (state, class name), or of (state, class name, arrivals)")
-    if (sees_arrivals := len(required) == 3) and instance.decisions != "batch":
+    sees_arrivals = len(required) == 3
+    if sees_arrivals and instance.decisions != "batch":
         raise InputError(f"policy: under {instance.decisions} decisions it cannot see the day's arrivals")
 
     def jailed(state: State, m: int, counts: tuple[int, ...]) -> int:
-        seen = [dict(zip(layout.names, counts, strict=True))] * sees_arrivals
-        answer = function(layout.to_dict(state), layout.names[m], *seen)
+        seen = [dict(zip(layout.names, counts, strict=True))] if sees_arrivals else []
+        answer: Any = function(layout.to_dict(state), layout.names[m], *seen)
         with within(f"policy gave {clip(repr(answer))} for '{layout.names[m]}' at {layout.to_dict(state)}"):
             if not sees_arrivals or isinstance(answer, str):
-                return counts[m] * (1 - state_table.read_station(answer))
-            if (
-                isinstance(answer, bool)
-                or not isinstance(answer, numbers.Integral)
-                or not 0 <= int(answer) <= counts[m]
-            ):
+                return counts[m] if state_table.read_station(answer) == JAIL else 0
+            if not is_count(answer, counts[m]):
                 raise InputError(f"expected jail, cc or a number to jail from 0 to {counts[m]}")
             return int(answer)
 
@@ -154,9 +138,11 @@ def _policy(given: Given, domain: Domain) -> _Policy:
     instance, name = domain.instance, _name(given, "policy")
     if callable(given):
         jailed = _asking(given, instance)
-        return _Policy(
-            PolicyValue(instance, jailed), lambda state, m: 1 - jailed(state, m, lone_arrival(instance, m)), None
-        )
+
+        def station(state: State, m: int) -> int:
+            return JAIL if jailed(state, m, lone_arrival(instance, m)) else CC
+
+        return _Policy(PolicyValue(instance, jailed), station, None)
     with within(name):
         if (text := _csv_text(given)) is not None:
             table = state_table.read_policy(text, instance)
@@ -180,8 +166,8 @@ def policy_gap(instance: Instance, policy: Given) -> Gap:
 
 def read_own_work(
     domain: Domain, values: Given | None, policy: Given | None, error: object, tolerance: object
-) -> tuple[OwnWork, list[State], str, Gap | None]:
-    """The work, its base states, their description, and the policy's gap.
+) -> tuple[Callable[[], ListScan], Gap | None]:
+    """A way through the work's states, and the policy's gap.
 
     With a policy alone, V is that policy's own exact cost.
     """
@@ -203,10 +189,11 @@ def read_own_work(
     assert value is not None
     rows = value_rows or rows
     if rows is None or domain.cap is not None or domain.only:
-        states = domain_states(domain)
-        described = domain.description + ", as far as the table goes" * (rows is not None)
+        states = domain.listed()
+        described = domain.description if rows is None else f"{domain.description}, as far as the table goes"
     else:
         states, described = rows, f"the table's {len(rows):,} states, as far as it goes"
     station = None if given is None else given.station
     work = OwnWork(domain.instance, value, station, given_values=values is not None, error=radius, tolerance=leeway)
-    return work, states, described, None if given is None else _gap(given.cost)
+    bases = np.array(sorted(states, key=sum), dtype=np.int64)
+    return partial(ListScan, work, bases, described), None if given is None else _gap(given.cost)

@@ -14,10 +14,11 @@ import numpy as np
 
 from checkers.check import check_claim
 from checkers.result import Result
+from checkers.scans.base import Question, fold_arrays
 from checkers.scans.domain import Domain
-from checkers.scans.inequality import Arithmetic, count_table, require_float_sized
-from checkers.scans.pairs import count_share, require_separate, scan_pairs
-from checkers.scans.single import fold_arrays, scan
+from checkers.scans.grid import GridScan
+from checkers.scans.inequality import count_table, require_float_sized
+from checkers.scans.pairs import count_share, require_separate
 from checkers.verdict import substantive_cases
 from counterexamples.search.batch import BatchTables, template_of
 from counterexamples.search.family import Box, Point
@@ -60,6 +61,16 @@ class _Rows:
     residents: Indices
 
 
+def _all_states(domain: Domain) -> tuple[Indices, ...]:
+    """For each state of a domain: its occupancy cell, the index of its shift, and its residents."""
+    parts = []
+    for block in domain.states():
+        assert block.cells is not None
+        rows = domain.inside(block)
+        parts.append((block.cells[rows], block.successors_of(rows), domain.ranks(block, rows) // domain.grid.size))
+    return tuple(np.concatenate(column) for column in zip(*parts, strict=True))
+
+
 class Screen:
     def __init__(self, claim: Claim, box: Box) -> None:
         self.claim, self.box, family = claim, box, box.family
@@ -69,20 +80,11 @@ class Screen:
         self.grounding = ground(claim, self.template)
         # Of cases with the same condition, the one that adds the fewest residents is kept.
         unique = {case.condition: case for case in sorted(substantive_cases(self.grounding), key=lambda x: -x.added)}
-        parts = [
-            (block.cells[rows], block.successors_of(rows), self.domain.ranks(block, rows) // self.domain.grid.size)
-            for block in self.domain.states()
-            if block.cells is not None
-            for rows in [np.arange(len(block.cells)) if block.weights is None else np.flatnonzero(block.weights)]
-        ]
-        self._states = tuple(np.concatenate(column) for column in zip(*parts, strict=True))
+        self._states = _all_states(self.domain)
         self._counts: dict[Linear, Array] = {}
         self._shared: dict[tuple[bool, bool, Condition], _Rows] = {}
-        self.conditions = [
-            (case, rows)
-            for case in unique.values()
-            if len((rows := self._rows(case.condition, case.guard or TRUE)).residents)
-        ]
+        with_rows = ((case, self._rows(case.condition, case.guard or TRUE)) for case in unique.values())
+        self.conditions = [(case, rows) for case, rows in with_rows if len(rows.residents)]
         widest = max([bellman_sweep(self.template).work, *(len(rows.residents) for _, rows in self.conditions)])
         self.batch = int(np.clip(_ENTRIES // widest, 8, 512))
 
@@ -145,6 +147,18 @@ class Screen:
         values = np.asarray(tomorrow).take(rows.successors[base], axis=0)
         return values if today is None else values + today.take(rows.cells[base], axis=0)
 
+    def _error(self, tables: BatchTables, condition: Condition) -> Array:
+        """For each instance, a bound on the error of any of the condition's inequalities.
+
+        Each term inherits a table's error, and is rounded at most 8 times and once more for each other term.
+        """
+        forms = [atom.form for atom in atoms(condition) if not atom.counts_only]
+        weight = max((sum(abs(float(w)) for _, w in form.terms) for form in forms), default=0.0)
+        terms = max((len(form.terms) for form in forms), default=0)
+        constant = max((abs(float(form.constant)) for form in forms), default=0.0)
+        extent = tables.size() + np.abs(tables.gain) * tables.horizon_days + max(self.domain.grid.occupancy_shape)
+        return np.asarray(weight * tables.error() + EPSILON * (terms + 8) * (weight * extent + constant))
+
     def _outcomes(self, points: Indices, guided: bool) -> Iterator[tuple[Array, Array, Array]]:
         tables = BatchTables(self.box, self.template, points)
         for case, rows in self.conditions:
@@ -152,15 +166,7 @@ class Screen:
                 yield np.full(len(points), STRICT), np.zeros(len(points)), np.zeros(len(points))
                 continue
             values = {id(atom): self._values(tables, atom, rows) for atom in atoms(condition)}
-            forms = [atom.form for atom in atoms(condition) if not atom.counts_only]
-            weight = max((sum(abs(float(w)) for _, w in form.terms) for form in forms), default=0.0)
-            extent = tables.size() + np.abs(tables.gain) * tables.horizon_days + max(self.domain.grid.occupancy_shape)
-            # Each term inherits a table's error, and is rounded at most 8 times and once more for each other term.
-            error = weight * tables.error() + max(
-                (EPSILON * (len(f.terms) + 8) * (weight * extent + abs(float(f.constant))) for f in forms),
-                key=np.sum,
-                default=np.zeros(len(points)),
-            ) * max(1, len(forms))
+            error = self._error(tables, condition)
 
             def leaning(atom: Atom, values: dict[int, Array] = values, error: Array = error) -> Array:
                 """Moved off zero, to the side that an exact tie would put it on."""
@@ -192,11 +198,8 @@ class Screen:
         """The checker's scan alone, without a report: the quick way to settle an instance's ties."""
         if self.box.family.only == "optimal":
             return self.confirm(point).verdict == "holds"
-        arithmetic = Arithmetic(Solution(self.box.instance(point), tolerance=1e-3), self.domain)
-        tallies = (
-            scan_pairs(arithmetic, case.condition) if len(rows.cells) > 1 else scan(arithmetic, case.condition)
-            for case, rows in self.conditions
-        )
+        scan = GridScan(Solution(self.box.instance(point), tolerance=1e-3), self.domain)
+        tallies = (scan.answer(Question(case.condition, case.guard)) for case, _ in self.conditions)
         return not any(tally.violations or tally.undecided for tally in tallies)
 
     def confirm(self, point: Point) -> Result:

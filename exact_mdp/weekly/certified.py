@@ -49,8 +49,22 @@ class Certified:
         return self.optimum.box.grid(self.table)[tuple(slice(n + 1) for n in self.corner)]
 
     def value(self, state: Sequence[int]) -> Estimate:
-        level = Fraction(self.gain) / (1 - self.optimum.box.model.discount)
-        return Estimate.around(Fraction(self.values[tuple(state)]) + level, Fraction(self.error))
+        return Estimate.around(Fraction(self.values[tuple(state)]) + self.level, Fraction(self.error))
+
+    @property
+    def level(self) -> Fraction:
+        return Fraction(self.gain) / (1 - self.optimum.box.model.discount)
+
+    @property
+    def truncation(self) -> dict[str, float]:
+        return {"truncated_mass": self.optimum.truncated_mass, "truncation_error": self.truncation_error}
+
+    @property
+    def summary(self) -> str:
+        return (
+            f"Solved on {len(self.table):,} states; truncated mass {self.optimum.truncated_mass:.1g}. "
+            f"V is known to within {self.error:.2g}, of which {self.truncation_error:.2g} is for truncation."
+        )
 
     def proportions(self, states: Array) -> tuple[Array, Array]:
         """For each row of `states`, the least and the most that any optimal action sends to each cell."""

@@ -1,4 +1,4 @@
-"""What `learn`, and `check` and `solve` on a weekly model, give back."""
+"""What `learn` gives back."""
 
 from __future__ import annotations
 
@@ -11,10 +11,17 @@ from sims.learning.policy import Policy
 from sims.learning.training import Run
 from theory.display import Displayed
 from theory.models.weekly import WeeklyModel
+from theory.words import capitalised, counted
 
 
 def _percent(gap: float) -> str:
-    return f"{max(gap, 0.0) if gap > -1e-7 else gap:.3%}"
+    """A gap a hair below zero is rounding, and is shown as none."""
+    return f"{0.0 if -1e-7 < gap <= 0 else gap:.3%}"
+
+
+def _clearly_more(cost: Simulated, other: Simulated) -> bool:
+    """By three standard errors and 2%."""
+    return cost.mean - other.mean > 3 * min(cost.error, other.error) + 0.02 * abs(other.mean)
 
 
 @dataclass(frozen=True)
@@ -45,22 +52,20 @@ class Learning(Displayed):
     @property
     def warnings(self) -> list[str]:
         """Signs that the policy should not be relied on."""
-        found, printed = [], self.run.settings.algorithm == "printed"
-        if printed:
-            found.append("The printed algorithm is a negative control: its actor's expected update is zero.")
-        elif self.constant_gap is not None:
-            gaps = {"actor": self.actor_gap, "greedy policy": self.greedy_gap}
-            worse = [name for name, gap in gaps.items() if gap is not None and gap > self.constant_gap + 1e-3]
-            found += [f"The {name} is worse than the best constant split." for name in worse]
+        if self.run.settings.algorithm == "printed":
+            return ["The printed algorithm is a negative control: its actor's expected update is zero."]
+        found = []
+        if self.constant_gap is not None:
+            for name, gap in (("actor", self.actor_gap), ("greedy policy", self.greedy_gap)):
+                if gap is not None and gap > self.constant_gap + 1e-3:
+                    found.append(f"The {name} is worse than the best constant split.")
         elif self.simulated is not None:
-            for one, other, text in (
-                ("actor", "even_split", "The actor costs more than an even split."),
-                ("one_step", "actor", "The one-step rule costs more than the actor: the critic misleads it."),
-            ):
-                (mean, error), (usual, usual_error) = self.simulated[one], self.simulated[other]
-                found += [text] * (mean - usual > 3 * min(error, usual_error) + 0.02 * abs(usual))
-        if found and not printed:
-            found[-1] += " Run longer" + ("." if self.run.structure else ", or hand over a structure file.")
+            if _clearly_more(self.simulated["actor"], self.simulated["even_split"]):
+                found.append("The actor costs more than an even split.")
+            if _clearly_more(self.simulated["one_step"], self.simulated["actor"]):
+                found.append("The one-step rule costs more than the actor: the critic misleads it.")
+        if found:
+            found[-1] += " Run longer." if self.run.structure else " Run longer, or hand over a structure file."
         return found
 
     def _figures(self) -> list[tuple[str, str]]:
@@ -81,33 +86,36 @@ class Learning(Displayed):
 
     def __str__(self) -> str:
         run, settings = self.run, self.run.settings
-        days = "" if self.epoch is None else f", epochs of {self.epoch} day{'s' * (self.epoch > 1)}"
+        days = "" if self.epoch is None else f", epochs of {counted(self.epoch, 'day')}"
         lines = [
             f"{self.model.source or 'Model'}: {self.model.summary}{days}",
             f"Algorithm: {settings.algorithm}, with a {settings.critic} critic; {settings.iterations:,} iterations "
             f"of {settings.batch} samples, seed {settings.seed}",
         ]
-        lines += [f"Resumed from a checkpoint at iteration {run.resumed_from:,}."] * bool(run.resumed_from)
+        if run.resumed_from:
+            lines.append(f"Resumed from a checkpoint at iteration {run.resumed_from:,}.")
         for use in run.structure:
             mark = "EXTRAPOLATION" if use.extrapolation else "checked"
             beyond = f" {use.outside:.2%} of late training was beyond those states." if use.outside else ""
-            lines += [
-                "",
-                f"{use.name} gives {use.use}: {mark}",
-                f"  {use.grounds[0].upper()}{use.grounds[1:]}.{beyond}",
-            ]
+            lines += ["", f"{use.name} gives {use.use}: {mark}", f"  {capitalised(use.grounds)}.{beyond}"]
         if self.diverged:
             return "\n".join([*lines, "", f"DIVERGED: {run.diverged}. There is no policy. Try smaller steps."])
         lines += ["", *(f"{label:28}{figure}" for label, figure in self._figures())]
         remarks = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
-        return "\n".join([*lines, *[""] * bool(remarks), *remarks])
+        if remarks:
+            lines += ["", *remarks]
+        return "\n".join(lines)
 
     def to_dict(self) -> dict[str, object]:
         """What `turnstile learn --json` prints."""
-        run, daily = self.run, None
+        run, daily, simulated, notes = self.run, None, None, list(self.notes)
+        if self.diverged:
+            notes.insert(0, f"The run diverged: {run.diverged}.")
+        if self.simulated is not None:
+            simulated = {how: cost._asdict() for how, cost in self.simulated.items()}
         if self.daily_gap is not None:
             from_empty, long_run = self.daily_gap
-            daily = {"from_empty": from_empty and float(from_empty), "long_run": long_run}
+            daily = {"from_empty": None if from_empty is None else float(from_empty), "long_run": long_run}
         figures = ("actor_gap", "greedy_gap", "constant_gap", "constant_split", "truncated_mass", "epoch")
         return {
             "format": JSON_FORMAT,
@@ -115,11 +123,11 @@ class Learning(Displayed):
             "diverged": self.diverged,
             **{name: getattr(self, name) for name in figures},
             "daily_gap": daily,
-            "simulated": self.simulated and {how: cost._asdict() for how, cost in self.simulated.items()},
+            "simulated": simulated,
             "settings": vars(run.settings),
             "resumed_from": run.resumed_from,
             "structure": [vars(use) for use in run.structure],
-            "notes": [*[f"The run diverged: {run.diverged}."] * self.diverged, *self.notes],
+            "notes": notes,
             "warnings": self.warnings,
             "curve": [point._asdict() for point in run.curve],
         }

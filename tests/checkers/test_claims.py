@@ -52,7 +52,7 @@ def test_counts_on_capped_domains_and_finite_horizons(cap, slots, horizon, rule,
 def test_counts_survive_small_blocks_and_threads(name, monkeypatch):
     monkeypatch.setattr("checkers.scans.domain.BLOCK", 8)
     monkeypatch.setattr("checkers.scans.domain._WIDTH", 4)
-    monkeypatch.setattr("checkers.check.PARALLEL_FROM", 0)
+    monkeypatch.setattr("checkers.scans.grid.PARALLEL_FROM", 0)
     agree(reference(name), names=["proposition-1", "theorem-1", "total-occupancy", "corollary-3-unique"])
 
 

@@ -9,7 +9,7 @@ import turnstile
 from checkers.structure import USES, hand_over, load_structure, record_check, record_proof
 from theory.files.schema import to_dict
 from theory.files.weekly import load_weekly
-from turnstile.api.learning import check_weekly
+from turnstile.api.checking import check_weekly
 from turnstile.language import V, s
 
 A, B = EXAMPLES / "weekly-a.toml", EXAMPLES / "weekly-b.toml"
@@ -70,7 +70,7 @@ def test_a_borrowed_name_or_an_undecided_verdict_is_no_evidence(tmp_path):
     [
         ('"format": 1', '"format": 3', "format = 3"),
         ('"structure"', '"proof"', "not a structure file"),
-        ('"holds"', '"hold"', r"properties\[\d\].verdict = 'hold'"),
+        ('"holds"', '"hold"', r"properties\[\d\].verdict = .hold.: .*holds"),
         ('"evidence"', '"evidense"', "Did you mean 'evidence'"),
         ("}", "", "not valid JSON"),
     ],

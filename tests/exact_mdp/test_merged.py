@@ -26,7 +26,7 @@ def merging(monkeypatch):
     def call(function, *arguments, real=np.float64, tables=8, **options):
         with monkeypatch.context() as patch:
             patch.setattr(reach, "MERGED_FROM", 0)
-            patch.setattr("turnstile.api.checking.STREAMED_FROM", 0)
+            patch.setattr("checkers.check.STREAMED_FROM", 0)
             patch.setattr("exact_mdp.register.merged.tables.table_allowance", lambda space: (real, tables))
             return function(*arguments, **options)
 
@@ -104,9 +104,18 @@ def test_streamed_verdicts_equal_the_full_checkers(seed, rule, merging):
         assert "streamed" in streamed.domain
         for mine, theirs in zip(streamed, full, strict=True):
             near_a_tie = theirs.margin is not None and abs(theirs.margin) < (1e-6 if real is np.float64 else 0.1)
-            assert mine.verdict == theirs.verdict or (mine.verdict == "undecided" and (near_a_tie or mine.notes))
-            assert mine.verdict != "undecided" or near_a_tie or mine.name == "corollary-3"
-            assert mine.verdict != "holds" or mine.checked == theirs.checked
+            if mine.verdict == "undecided":
+                assert near_a_tie or (mine.name == "corollary-3" and mine.notes)
+                continue
+            assert mine.verdict == theirs.verdict
+            if mine.verdict == "holds":
+                assert (mine.checked, mine.violations) == (theirs.checked, 0)
+                continue
+            solved = full.solution
+            for fact in mine.witness.facts:
+                truth = solved.value(fact.state) if fact.group is None else solved.preference(fact.state, fact.group)
+                assert fact.value.lower <= truth.upper and truth.lower <= fact.value.upper
+        assert streamed.verdicts["increasing"] != "undecided"
 
 
 def test_what_cannot_be_streamed_or_does_not_fit_is_undecided(merging):

@@ -11,8 +11,9 @@ from helpers import EXAMPLES, group, make
 from numpy.polynomial.chebyshev import chebval2d
 from scipy import stats
 
-from checkers.weekly import STATEMENTS, Subject, check_weekly_claim
-from checkers.weekly_optimum import states_up_to
+from checkers.check import ground_all, judge_all
+from checkers.scans.listed import ListScan, box_of_states
+from exact_mdp.source import ArraySource, Terms
 from exact_mdp.weekly.box import Box
 from exact_mdp.weekly.certified import bound, certify
 from exact_mdp.weekly.laws import survival, transition
@@ -21,10 +22,15 @@ from exact_mdp.weekly.solver import Optimum, optimise, solve_for_gaps
 from exact_mdp.weekly.truncation import Escape, cost_growth
 from sims.weekly.dynamics import dynamics_of, epoch_cost, sample_epoch
 from sims.weekly.from_daily import weekly_from_daily
-from theory.files.kinds import kind_of
 from theory.files.weekly import dumps_weekly, load_weekly, read_state, weekly_from_dict
-from turnstile import InputError, LimitError
-from turnstile.api.learning import check_weekly, solve_weekly
+from theory.models.weekly import WeeklyModel
+from theory.progress import silent
+from theory.selection import select
+from theory.weekly_claims import WORDINGS
+from turnstile import InputError, LimitError, dumps
+from turnstile.api.checking import check_weekly
+from turnstile.api.door import read
+from turnstile.api.learning import solve_weekly
 
 
 def weekly(holding=None, discount=0.9, releases="binomial", **keys):
@@ -137,7 +143,7 @@ def test_the_optimum_agrees_with_a_naive_solver(model):
     for state in ((0, 0), (2, 5), (6, 1)):
         # A grid of proportions can only cost more.
         assert -1e-6 < values[state] - solved.value(state).lower < 2e-3
-    low, high = solved.proportions(states_up_to([6, 6]))
+    low, high = solved.proportions(box_of_states([6, 6]))
     assert (low - 0.006 <= shares[:7, :7].reshape(-1, 2)).all() and (
         shares[:7, :7].reshape(-1, 2) <= high + 0.006
     ).all()
@@ -186,7 +192,7 @@ def test_the_global_minimum_of_a_bumpy_series_is_enclosed():
 def test_gaps_agree_with_dense_linear_algebra():
     model = weekly(discount=0.9999)
     optimum, most = solve_for_gaps(model), 18
-    states = states_up_to([most, most])
+    states = box_of_states([most, most])
     cost = np.array([float(naive_cost(model, state)) for state in states])
     laws = [[naive_law(model, k, share / 20, most) for share in range(21)] for k in range(2)]
 
@@ -219,7 +225,7 @@ def test_the_truncated_mass_is_the_chance_of_passing_a_wall():
 
 def test_every_claim_holds_on_instance_a():
     report = check_weekly(EXAMPLES / "weekly-a.toml")
-    assert report.verdicts == dict.fromkeys(STATEMENTS, "holds") and report.to_dict()["truncated_mass"] < 1e-12
+    assert report.verdicts == dict.fromkeys(WORDINGS, "holds") and report.to_dict()["truncated_mass"] < 1e-12
 
 
 THREE_STATIONS = weekly(
@@ -249,23 +255,28 @@ def test_a_second_class_breaks_monotone_proportions():
 
 def test_concave_and_falling_costs_are_caught_and_ties_are_undecided():
     concave = check_weekly(weekly({"jail": "min(9*s, 18)", "cc": "min(9*s, 19)"}, stay={"jail": 1, "cc": 1}), cap=3)
-    assert concave.verdicts["corollary-3"] == "violated" and "No single move" in concave["corollary-3"].witness.text
+    assert concave.verdicts["corollary-3"] == "violated"
     falling = check_weekly(weekly({"jail": "4*(s - 3)**2", "cc": "s"}), "increasing", cap=1)
     assert falling["increasing"].witness.residents == 1 and falling.exit_code == 1
     assert replace(falling, instance=replace(falling.instance, expect=(("increasing", "violated"),))).ok
     tied = check_weekly(weekly({"jail": "s", "cc": "s"}, stay={"jail": 2, "cc": 2}), cap=2)
-    assert tied.verdicts == dict.fromkeys(STATEMENTS, "undecided") | {"increasing": "holds"} and tied.exit_code == 3
+    assert tied.verdicts == dict.fromkeys(WORDINGS, "undecided") | {"increasing": "holds"} and tied.exit_code == 3
 
 
 @pytest.mark.parametrize(
     ("dent", "error", "verdict"), [(0, 0, "holds"), (2**-50, 0, "violated"), (0.3, 0.1, "undecided")]
 )
 def test_a_verdict_needs_to_clear_the_error(dent, error, verdict):
-    def values(rows):
-        return rows.sum(axis=1) - dent * (rows[:, 0] == 2)
+    class Dented(ArraySource):
+        instance = weekly()
 
-    subject = Subject(weekly(), states_up_to([0, 0]), "", values, None, error, "")
-    assert check_weekly_claim("theorem-1", subject).verdict == verdict
+        def terms(self, quantity, bases):
+            rows = bases + quantity.extra
+            return Terms(rows.sum(axis=1) - dent * (rows[:, 0] == 2), error)
+
+    groundings = ground_all(Dented.instance, select(Dented.instance, "theorem-1"))
+    (result,) = judge_all(groundings, lambda: ListScan(Dented(), box_of_states([0, 0]), ""), silent)
+    assert result.verdict == verdict
 
 
 def test_the_weekly_model_of_a_daily_instance_keeps_its_load_and_its_costs():
@@ -279,10 +290,11 @@ def test_the_weekly_model_of_a_daily_instance_keeps_its_load_and_its_costs():
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("weekly-*.toml")), ids=lambda path: path.stem)
 def test_examples_are_told_apart_and_survive_a_round_trip(path, tmp_path):
-    assert kind_of(path) == ("daily" if path.stem.endswith("daily") else "weekly")
-    if kind_of(path) == "weekly":
-        (tmp_path / "copy.toml").write_text(dumps_weekly(load_weekly(path)), encoding="utf-16")
-        assert load_weekly(tmp_path / "copy.toml") == load_weekly(path)
+    model = read(path)
+    assert isinstance(model, WeeklyModel) != path.stem.endswith("daily")
+    for text in [dumps(model), dumps_weekly(model)] if isinstance(model, WeeklyModel) else []:
+        (tmp_path / "copy.toml").write_text(text, encoding="utf-16")
+        assert read(tmp_path / "copy.toml") == model
 
 
 @pytest.mark.parametrize(

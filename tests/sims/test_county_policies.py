@@ -10,7 +10,6 @@ from county_helpers import agrees, bare, small, stays
 from helpers import EXAMPLES
 
 from checkers.structure import Structure
-from checkers.weekly_optimum import check_optimum
 from sims.county import policies, rules, tuning
 from sims.county.average import Average
 from sims.county.policies import POLICIES, Planner, shipped_structure
@@ -20,6 +19,7 @@ from sims.county.tuning import Tuner
 from sims.learning.training import train
 from theory.errors import InputError, LimitError
 from theory.files.weekly import load_weekly
+from turnstile import check_weekly
 from turnstile.api.simulating import scenario, simulate
 
 STATIONS = ("jail", "wr", "hd")
@@ -166,7 +166,7 @@ def test_the_shipped_structure_is_what_checking_the_miniature_finds():
     model = load_weekly(EXAMPLES / "county-miniature.toml")
     records = {record.name: record for record in shipped_structure().records}
     assert all(record.scope.instance == model.to_dict() for record in records.values())
-    found = {result.name: result.verdict for result in check_optimum(model, list(records), cap=1)[0]}
+    found = check_weekly(model, list(records), cap=1).verdicts
     assert found == {name: record.verdict for name, record in records.items()} and len(found) == 4
 
 

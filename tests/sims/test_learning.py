@@ -30,7 +30,8 @@ from sims.learning.training import train
 from sims.weekly.dynamics import dynamics_of
 from sims.weekly.from_daily import weekly_from_daily
 from theory.files.weekly import load_weekly, weekly_from_dict
-from turnstile.api.learning import approximate, check_weekly, learn
+from turnstile.api.checking import check_weekly
+from turnstile.api.learning import approximate, learn
 from turnstile.cli.learning import solve_weekly_file
 
 A, COUNTY = EXAMPLES / "weekly-a.toml", EXAMPLES / "weekly-county.toml"
@@ -340,6 +341,6 @@ def test_solve_gives_bounds_and_refuses_daily_options(cli):
     (value,) = cli("solve", A, "--json").json["values"]
     assert 0 < value["upper"] - value["lower"] < 1e-6 * value["lower"]
     assert cli("solve", A, "--tolerance", 1e-15).code == 3
-    for command, *option in (("check", "--horizon", 3), ("check", "--html", "a.html"), ("solve", "--exact")):
+    for command, *option in (("check", "--horizon", 3), ("check", "--certificates", "a"), ("solve", "--exact")):
         assert "this option is for daily" in cli(command, A, *option).err
     assert "a weekly model, not a daily instance" in cli("export", A).err

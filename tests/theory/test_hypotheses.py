@@ -112,9 +112,13 @@ def test_signs_agree_with_brute_force(text):
         return f(n + 2) - 2 * f(n + 1) + f(n)
 
     found = never_negative(curvature, [formula])
-    if found.verdict == "violated":
-        assert curvature(found.at, formula) < 0
-    if found.verdict == "holds" or plainly_rising_and_convex(formula.term):
-        assert all(curvature(n, formula) >= 0 for n in [*range(200), 1000, 8099, 8100])
+    first_dent = next((n for n in range(200) if curvature(n, formula) < 0), None)
+    if first_dent is not None:
+        assert (found.verdict, found.at) == ("violated", first_dent)
+    elif found.verdict == "violated":
+        assert found.at >= 200 and curvature(found.at, formula) < 0
+    else:
+        assert all(curvature(n, formula) >= 0 for n in (1000, 8099, 8100))
+        assert found.verdict == "holds" or "**s" in text
     if plainly_rising_and_convex(formula.term):
-        assert 0 <= formula(0) <= formula(1)
+        assert found.verdict != "violated" and 0 <= formula(0) <= formula(1)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import turnstile
 from theory.files.schema import to_dict
+from theory.files.weekly import load_weekly
 from theory.models.formula import parse_formula
 from theory.rationals import rational
 
@@ -96,8 +97,7 @@ def test_bad_files_are_refused_by_field_and_value(old, new, message, cli, tmp_pa
             "state.jail.all = [0, 0, -1]: a count is",
         ),
         ('{"jail": {"all": [0, 0, 0.5]}, "cc": {"all": [0, 0, 0, 0]}}', "a count is a whole number"),
-        ('{"jail": {"al": [0, 0, 0]}, "cc": {"all": [0, 0, 0, 0]}}', "unknown key 'al'. Did you mean 'all'?"),
-        ('{"jail": {"all": [0, 0, 0]}}', "'cc' is missing"),
+        ('{"jail": {"al": [0, 0, 0]}, "cc": {"all": [0, 0, 0, 0]}}', "unknown class 'al'. Did you mean 'all'?"),
         ('{"jail": {}, "jail": {}}', "appears twice"),
         ("[1, 2]", "expected an object"),
         ("{jail", "this is not JSON"),
@@ -270,3 +270,9 @@ def test_only_a_lone_class_can_do_without_a_name(cli, tmp_path):
         make(group("a"), nameless)
     (path := tmp_path / "w.toml").write_text((EXAMPLES / "weekly-a.toml").read_text().replace('name = "all"', ""))
     assert cli("solve", path, "--json").json["values"][0]["state"]["cc"] == {"all": 0}
+
+
+def test_what_a_state_leaves_out_is_empty_in_either_model():
+    daily, weekly = make(group(jail=1, cc=1)), load_weekly(EXAMPLES / "weekly-a.toml")
+    assert daily.layout.read({"jail": [2, 0]}) == (2, 0, 0, 0) and weekly.layout.read({"jail": 2}) == (2, 0)
+    assert not any(daily.layout.read("{}") + weekly.layout.read("{}"))

@@ -1,10 +1,11 @@
 """Exit codes, [expect], JSON and the front door."""
 
+import io
 import subprocess
 import sys
 
 import pytest
-from helpers import EXAMPLES, REFERENCE, group, make
+from helpers import EXAMPLES, REFERENCE, STORED, group, make
 
 import turnstile
 
@@ -114,3 +115,20 @@ def test_a_tiny_check_loads_no_heavy_library():
 
 def test_every_public_name_exists():
     assert all(getattr(turnstile, name) is not None for name in dir(turnstile))
+
+
+@pytest.mark.parametrize("command", ["check", "solve"])
+@pytest.mark.parametrize(
+    "file", [EXAMPLES / "one-class.toml", EXAMPLES / "weekly-a.toml", STORED / "learning" / "policy-1.json"]
+)
+def test_a_file_is_read_once(command, file, cli, monkeypatch):
+    opened, real = [], io.open
+
+    def counting(path, *arguments, **options):
+        opened.append(str(path))
+        return real(path, *arguments, **options)
+
+    monkeypatch.setattr("builtins.open", counting)
+    monkeypatch.setattr("io.open", counting)
+    assert cli(command, file, *(["--cap", 0] if command == "check" else [])).code != 2
+    assert opened.count(str(file)) == 1

@@ -147,3 +147,19 @@ def test_latex_compiles_and_keeps_a_users_text_as_text(audit, tmp_path):
         command = [program("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "a.tex"]
         run = subprocess.run(command, cwd=tmp_path, capture_output=True, env=os.environ | {"TEXMFVAR": str(tmp_path)})
         assert run.returncode == 0, run.stdout[-1500:]
+
+
+def test_a_weekly_model_takes_conjectures_and_gets_a_page_and_latex(cli, tmp_path):
+    text = (EXAMPLES / "weekly-three-stations.toml").read_text()
+    text += '\n[conjectures]\n"<b>few" = "proportion(s,wr,m) >= 2"\n'
+    (file := tmp_path / "three.toml").write_text(text)
+    page, latex = tmp_path / "page.html", tmp_path / "page.tex"
+    run = cli("check", file, "--claim", "<b>few", "--cap", 0, "--html", page, "--latex", latex, "--json")
+    assert (run.code, run.json["claims"][0]["witness"]["facts"][0]["station"]) == (1, "wr")
+    assert "&lt;b&gt;few" in page.read_text() and "<b>few" not in page.read_text() and "LOS" not in page.read_text()
+    assert r"\text{proportion}(s, \text{wr}, m) \ge 2" in latex.read_text()
+
+
+def test_a_witness_with_very_many_residents_still_gets_its_page():
+    report = turnstile.check(make(), conjectures="V(s + 1000000*e(jail,m,0) + 1000000*e(cc,m,0)) <= V(s)")
+    assert "+ 1000000" in turnstile.to_html(report)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 
 from theory.errors import LimitError, within
-from theory.files.schema import from_dict, to_dict
+from theory.files.schema import from_dict, model_keys
 from theory.files.text import MAX_INSTANCE_BYTES, parse_keys, read_text
 from theory.files.writing import write_atomically
 from theory.models.instance import Instance
+from theory.models.model import Model
 
 
 def loads(text: str, *, source: str | None = None) -> Instance:
@@ -25,19 +26,24 @@ def load(path: str | os.PathLike[str]) -> Instance:
         return loads(read_text(path), source=os.fspath(path))
 
 
-def dumps(instance: Instance) -> str:
+def dumps(instance: Model) -> str:
     """The text of an instance file, laid out as a person would type it."""
     import tomli_w
 
-    def line(key: str, value: object) -> str:
+    def written(value: object) -> str:
         if isinstance(value, dict):
-            return f"{key} = {{ {', '.join(line(*entry) for entry in value.items())} }}"
+            return f"{{ {', '.join(line(*entry) for entry in value.items())} }}"
         if isinstance(value, list):
-            return f"{key} = [{', '.join(line('x', item)[4:] for item in value)}]"
-        return tomli_w.dumps({key: value}).strip()
+            return f"[{', '.join(map(written, value))}]"
+        return tomli_w.dumps({"x": value}).strip().removeprefix("x = ")
+
+    def line(key: str, value: object) -> str:
+        quoted_if_need_be = tomli_w.dumps({key: 0}).strip().removesuffix(" = 0")
+        return f"{quoted_if_need_be} = {written(value)}"
 
     blocks: list[list[str]] = [[]]
-    for key, value in to_dict(instance).items():
+    claims = {"conjectures": dict(instance.conjectures), "expect": dict(instance.expect)}
+    for key, value in (model_keys(instance) | {key: table for key, table in claims.items() if table}).items():
         if isinstance(value, list):
             blocks += [[f"[[{key}]]", *(line(*entry) for entry in table.items())] for table in value]
         elif isinstance(value, dict):

@@ -15,6 +15,7 @@ from theory.errors import InputError, clip, suggest, within
 from theory.models.formula import Formula, parse_formula
 from theory.models.hazard import MAX_WINDOW, Hazard
 from theory.models.instance import Instance, RiskClass, check_discount, check_law, check_rule
+from theory.models.model import Model
 from theory.models.stations import CC, JAIL, STATIONS, ByStation
 from theory.rationals import bits, composed, fraction_text, rational
 
@@ -267,6 +268,12 @@ def _build_class(spec: _Class, discount: Fraction, place: str) -> RiskClass:
         rates = ByStation(*(hazard.daily_rate(j, sentence[j], discount) for j in (JAIL, CC)))
     violation = parse_formula(spec.violation, "s", f"{place}.violation")
     return RiskClass(spec.name, spec.arrivals, sentence, rates, violation, hazard)
+
+
+def model_keys(model: Model) -> dict[str, Any]:
+    """The file's keys for the model alone, without what it says about claims."""
+    keys = to_dict(model) if isinstance(model, Instance) else model.to_dict()
+    return {key: value for key, value in keys.items() if key not in ("expect", "conjectures")}
 
 
 def to_dict(instance: Instance) -> dict[str, Any]:

@@ -41,11 +41,16 @@ _NOT_A_KEY = re.compile(
 )
 
 
-def read_text(path: str | os.PathLike[str], most: int = MAX_INSTANCE_BYTES) -> str:
-    """A file's text, in UTF-8, in whatever its byte-order mark says, or else in Windows-1252."""
+def read_text(path: str | os.PathLike[str], limit: int | Callable[[bytes], int] = MAX_INSTANCE_BYTES) -> str:
+    """A file's text, in UTF-8, in whatever its byte-order mark says, or else in Windows-1252.
+
+    The limit on its size may depend on how it opens.
+    """
     try:
         with open(path, "rb") as stream:
-            data = stream.read(most + 1)
+            data = stream.read(MAX_INSTANCE_BYTES)
+            most = limit if isinstance(limit, int) else limit(data)
+            data += stream.read(max(0, most + 1 - len(data)))
     except OSError as error:
         raise InputError(f"cannot read this file: {error.strerror}") from None
     if len(data) > most:
@@ -69,7 +74,10 @@ def read_text(path: str | os.PathLike[str], most: int = MAX_INSTANCE_BYTES) -> s
 
 def read_json(path: str | os.PathLike[str], most: int, parse_float: Callable[[str], object] = float) -> Any:
     """The keys of a JSON file that Turnstile wrote."""
-    text = read_text(path, most)
+    return parse_json(read_text(path, most), parse_float)
+
+
+def parse_json(text: str, parse_float: Callable[[str], object] = float) -> Any:
     try:
         return json.loads(text, parse_float=parse_float, object_pairs_hook=unique_keys)
     except (ValueError, RecursionError) as error:
@@ -95,7 +103,7 @@ def parse_keys(text: str) -> object:
     except RecursionError:
         raise LimitError("the brackets nest too deeply") from None
     except ValueError as error:
-        reason = str(error).split("; use sys.set_int_max_str_digits")[0]
+        reason = re.sub(r"; use sys\.set_int_max_str_digits.*", "", str(error))  # Python's advice, and not ours
         raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {reason}{_at_line(text, reason)}") from None
 
 

@@ -17,8 +17,6 @@ violation = { cc = "0.3*s" }       # likewise. A bare formula applies everywhere
 
 from __future__ import annotations
 
-import json
-import numbers
 import os
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
@@ -32,14 +30,13 @@ from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.files import schema
 from theory.files.text import parse_keys, read_text
 from theory.models.formula import Formula, parse_formula
-from theory.models.state import unique_keys
+from theory.models.weekly import MAX_COUNT as MAX_COUNT
 from theory.models.weekly import RELEASES, WeeklyClass, WeeklyModel
 from theory.rationals import decimal_text, rational
 
 MAX_CLASSES = 8
 MAX_LOAD = 20_000
 MAX_STAY = 1000
-MAX_COUNT = 100_000
 LEAST_RATE = Fraction(1, 10**6)
 LEAST_LEAK = Fraction(1, 10**9)
 
@@ -87,6 +84,7 @@ class _File(schema.Table):
     releases: Annotated[str, _one_of(RELEASES)] = "binomial"
     holding: dict[schema.Name, schema.CostText]
     classes: list[_Class] = Field(alias="class", min_length=1)
+    conjectures: dict[schema.Name, Annotated[str, PlainValidator(schema.quoted)]] = Field(default_factory=dict)
     expect: dict[schema.Name, Annotated[str, PlainValidator(schema.read_verdict)]] = Field(default_factory=dict)
 
 
@@ -112,8 +110,8 @@ def weekly_from_dict(keys: object, source: str | None = None) -> WeeklyModel:
         ]
         if (load := sum(group.arrivals * max(group.stay) for group in classes)) > MAX_LOAD:
             raise LimitError(f"arrivals times the longest stay add up to {float(load):,.0f}; the limit is {MAX_LOAD:,}")
-        expect = tuple(spec.expect.items())
-        return WeeklyModel(spec.discount, stations, holding, tuple(classes), spec.releases, expect, source)
+        expect, conjectures = tuple(spec.expect.items()), tuple(spec.conjectures.items())
+        return WeeklyModel(spec.discount, stations, holding, tuple(classes), spec.releases, expect, source, conjectures)
 
 
 def _by_station(given: Mapping[str, Any], stations: Sequence[str], place: str) -> dict[str, Any]:
@@ -175,29 +173,5 @@ def dumps_weekly(model: WeeklyModel) -> str:
 
 
 def read_state(model: WeeklyModel, given: object) -> Array:
-    """A state from {"jail": {"severe": 3, ...}, ...}, as JSON text or a mapping. Whatever is left out is empty.
-
-    With one class, a station may give its count alone.
-    """
-    form = f"The empty state is {clip(json.dumps(model.by_cell([0] * len(model.cells)), ensure_ascii=False), 300)}"
-    if isinstance(given, str):
-        try:
-            given = json.loads(given, object_pairs_hook=unique_keys)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"state = {clip(str(given))}: this is not JSON ({error}). {form}") from None
-    if given is not None and not isinstance(given, Mapping):
-        raise InputError(f"state = {clip(repr(given))}: expected an object. {form}")
-    state = np.zeros((len(model.stations), len(model.classes)), dtype=np.int64)
-    for station, row in _by_station(given or {}, model.stations, "state").items():
-        with within(f"state.{station} = {clip(repr(row))}"):
-            if not isinstance(row, Mapping) and len(model.classes) > 1:
-                raise InputError(f"expected a count for each class. {form}")
-            for name, count in (row if isinstance(row, Mapping) else {0: row}).items():
-                if (
-                    isinstance(count, bool)
-                    or not isinstance(count, numbers.Integral)
-                    or not 0 <= int(count) <= MAX_COUNT
-                ):
-                    raise InputError(f"a count is a whole number from 0 to {MAX_COUNT:,}")
-                state[model.stations.index(station), model.class_index(name)] = int(count)
-    return state.ravel()
+    """A state as the array that compiled code takes."""
+    return np.array(model.layout.read(given), dtype=np.int64)

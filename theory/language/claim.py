@@ -10,8 +10,9 @@ from typing import ClassVar
 from theory.display import Displayed
 from theory.errors import InputError, within
 from theory.language import echo
-from theory.language.printing import to_latex, to_text
+from theory.language.latex import to_latex
 from theory.language.sorts import variable_sorts
+from theory.language.text import to_text
 from theory.language.tree import Node
 
 
@@ -59,6 +60,10 @@ class Claim(Displayed):
     def text(self) -> str:
         """The statements in the syntax of conjectures."""
         return "; ".join(map(to_text, self.statements))
+
+    def wording(self, statement: Node | None = None) -> str:
+        """How results and structure files give the claim, or one of its statements."""
+        return self.text if statement is None else to_text(statement)
 
     @property
     def latex(self) -> str:

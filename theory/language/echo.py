@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterator
 
 from theory.language.sorts import names_in, slots_in, variable_sorts
-from theory.language.tree import QUANTIFIERS, Node
+from theory.language.text import QUANTIFIERS
+from theory.language.tree import Node
 
 _USUAL_STATION_VARIABLE = re.compile(r"[ijk]_?\d*")
 
@@ -32,7 +33,7 @@ def warnings(statement: Node) -> Iterator[str]:
         )
     for name, sort in variable_sorts(statement).items():
         if sort == "station" and not _USUAL_STATION_VARIABLE.fullmatch(name):
-            yield f"'{name}' was taken for a station variable, over both stations. To name one, write jail or cc."
+            yield f"'{name}' was taken for a station variable, over all stations. To name one, write it out."
 
 
 def _choices(node: Node, *, negated: bool) -> Iterator[Node]:

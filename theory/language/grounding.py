@@ -10,11 +10,11 @@ from itertools import islice
 from theory.errors import LimitError, clip
 from theory.language.claim import Claim
 from theory.language.logic import TRUE, Condition, Junction, atoms, join, negate, without_constants
-from theory.language.meaning import MAX_BINDINGS, Binding, Comparison, MissingSlot, Reader, conjunction
+from theory.language.meaning import MAX_BINDINGS, Binding, Comparison, MissingSlot, Reader, Truth, conjunction
 from theory.language.ranges import Ranges
 from theory.language.sorts import names_in, slots_in, split_front, variable_sorts
 from theory.language.tree import Node
-from theory.models.instance import Instance
+from theory.models.model import Model
 
 _MOST_COUNTED = 50_000
 
@@ -52,7 +52,7 @@ class Grounding:
     """
 
     claim: Claim
-    instance: Instance
+    instance: Model
     cases: tuple[Case, ...]
     endless: dict[Node, list[str]]
     """For each statement, its variables of which only some values have cases. See `theory.language.ranges`."""
@@ -135,9 +135,14 @@ def _cases(reader: Reader, statement: Node, bindings: list[Binding]) -> Iterator
     while conclusion.op == "implies":
         premises, conclusion = (*premises, conclusion.args[0]), conclusion.args[1]
     about_pairs = "t" in names_in(statement, "state")
-    for binding in bindings:
+
+    def read(binding: Binding) -> tuple[Truth, Truth]:
         premise = conjunction(partial(reader.truth, node, binding) for node in premises)
-        whole = conjunction([lambda: premise, partial(reader.truth, ~conclusion, binding)]).negated()  # noqa: B023
+        exception = conjunction([lambda: premise, partial(reader.truth, ~conclusion, binding)])
+        return premise, exception.negated()
+
+    for binding in bindings:
+        premise, whole = read(binding)
         condition = without_constants(whole.not_false)
         yield Case(
             statement=statement,
@@ -155,7 +160,7 @@ def _defined(true: Condition, not_false: Condition) -> Condition:
     return TRUE if true == not_false else join(False, [true, negate(not_false)])
 
 
-def ground(claim: Claim, instance: Instance, *, own_policy: bool = False) -> Grounding:
+def ground(claim: Claim, instance: Model, *, own_policy: bool = False) -> Grounding:
     reader, built_in = Reader(instance, own_policy), claim.built_in
     cases: list[Case] = []
     endless = {}

@@ -23,6 +23,7 @@ class Quantity(NamedTuple):
     kind "value": V(base + extra).             kind "next": V(shift(base) + extra).
     kind "preference": preference(base + extra, class `index`).
     kind "policy": 1 where a user's own policy sends class `index` to CC at base + extra, else -1.
+    kind "proportion": a weekly model's share at base + extra, for entry `index` of `Layout.occupancy`.
     kind "occupancy": entry `index` of `Layout.occupancy(base)`; `extra` is empty.
     """
 

@@ -16,12 +16,15 @@ from typing import Any, NamedTuple
 from theory.errors import InputError, LimitError
 from theory.language.logic import FALSE, TRUE, Atom, Condition, Linear, Quantity, at_least_zero, join, negate
 from theory.language.sorts import names_in, slots_in
-from theory.language.tree import COMPARISONS, Node
+from theory.language.text import COMPARISONS
+from theory.language.tree import Node
 from theory.models.instance import Instance
+from theory.models.model import Model
 from theory.models.state import MAX_COUNT, Layout, State, add
-from theory.models.stations import CC, JAIL, STATION_WORDS, STATIONS
+from theory.models.stations import CC, JAIL, station_word
 
 MAX_BINDINGS = 200_000
+_DAILY_ONLY = {"preference", "policy", "shift", "sentence", "largest_batch", "first_window", "last_window"}
 
 Binding = dict[str, int]
 """Each variable's value. Classes and stations are indices."""
@@ -36,13 +39,14 @@ class Place(NamedTuple):
 
 
 class Mention(NamedTuple):
-    """One use of V, preference, policy or occupancy, as written."""
+    """One use of V, preference, policy, proportion or occupancy, as written."""
 
     op: str
     place: Place
     form: Linear
     group: int = 0
     window: int | None = None
+    station: int | None = None
 
 
 class MissingSlot(NamedTuple):
@@ -54,8 +58,10 @@ class MissingSlot(NamedTuple):
     los: Fraction
 
     def describe(self, layout: Layout) -> str:
+        if not layout.counts_days:
+            return f"{self.node!r} asks for LOS {self.los}, and a weekly model has LOS 0 alone"
         sentence = layout.sentences[self.group][self.station]
-        whose = f"{STATION_WORDS[self.station]} sentence of '{layout.names[self.group]}'"
+        whose = f"{station_word(layout.stations[self.station])} sentence of '{layout.names[self.group]}'"
         return f"{self.node!r} asks for LOS {self.los}, and the {whose} is {sentence}"
 
 
@@ -126,7 +132,7 @@ class Decision(NamedTuple):
 class Reader:
     """Gives the nodes of a statement their meaning on one instance."""
 
-    instance: Instance
+    instance: Model
     own_policy: bool = False
     """Whether `policy` is a user's own, and so not the sign of a preference."""
     steps: int = 0
@@ -214,13 +220,18 @@ class Reader:
     def value(self, node: Node, binding: Binding) -> Any:
         """A number (classes and stations are indices), Linear, Place or decision, by sort. Its slots must exist."""
         op, args, layout = node.op, node.args, self.instance.layout
+        if op in _DAILY_ONLY and not layout.counts_days:
+            advice = "Its terms are V, proportion(s,j,m) and occupancy"
+            raise InputError(f"{op} has no meaning in a weekly model", advice)
+        if op == "proportion" and layout.counts_days:
+            raise InputError("proportion is about a weekly model", "For a daily one, write policy(s,m)")
         match op:
             case "number":
                 return node.value
             case "variable":
                 return binding[str(node.value)]
             case "station":
-                return STATIONS.index(str(node.value))
+                return layout.station_index(str(node.value))
             case "class":
                 return layout.class_index(str(node.value))
             case "state":
@@ -232,6 +243,11 @@ class Reader:
                 return self._preference(op, self.value(args[0], binding), self.value(args[1], binding), window)
         return self._apply(node, [self.value(arg, binding) for arg in args])
 
+    @property
+    def _daily(self) -> Instance:
+        assert isinstance(self.instance, Instance), "`value` refuses the daily terms elsewhere"
+        return self.instance
+
     def _preference(self, op: str, place: Place, m: int, window: int | None) -> Linear | Decision:
         layout = self.instance.layout
         # Those who leave today cannot matter to the decision; dropping them lets equal quantities cancel.
@@ -241,7 +257,7 @@ class Reader:
         )
         form = Linear.of(Quantity("preference", place.base, staying, m))
         if window is not None:
-            form += Linear(constant=self.instance.window_premium(m, window))
+            form += Linear(constant=self._daily.window_premium(m, window))
         if self.own_policy and op == "policy":
             if window is not None:
                 raise InputError("a given policy has no recidivism window to vary")
@@ -255,6 +271,11 @@ class Reader:
             case "V":
                 form = Linear.of(Quantity("next" if first.shifted else "value", first.base, first.extra))
                 self._mentions.append(Mention("V", first, form))
+                return form
+            case "proportion":
+                station, group = values[1:]
+                form = Linear.of(Quantity("proportion", first.base, first.extra, station * len(layout.names) + group))
+                self._mentions.append(Mention("proportion", first, form, group, station=station))
                 return form
             case "occupancy":
                 form, wanted = Linear(), tuple(values[1:])
@@ -270,11 +291,11 @@ class Reader:
             case "sentence":
                 return layout.sentences[values[1]][first]
             case "largest_batch":
-                return self.instance.classes[first].largest_batch
+                return self._daily.classes[first].largest_batch
             case "first_window":
-                return _windows(self.instance, first).first
+                return _windows(self._daily, first).first
             case "last_window":
-                return _windows(self.instance, first).last
+                return _windows(self._daily, first).last
             case "min":
                 return min(values)
             case "max":

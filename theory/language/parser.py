@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 from theory.errors import InputError, clip, suggest
 from theory.language.claim import Claim
-from theory.language.printing import NEGATIVE, NOT, PRECEDENCE, QUANTIFIER
 from theory.language.sorts import FUNCTIONS, KEYWORDS, MAX_DEPTH, SortError, variable_sorts
-from theory.language.tree import COMPARISONS, QUANTIFIERS, Node
+from theory.language.text import COMPARISONS, NEGATIVE, NOT, PRECEDENCE, QUANTIFIER, QUANTIFIERS
+from theory.language.tree import Node
+from theory.models.state import Layout
 from theory.models.stations import STATIONS
 from theory.rationals import composed, plain, rational
 
@@ -62,8 +64,10 @@ def _tokens(text: str) -> list[_Token]:
 class _Parser:
     """Precedence climbing over the printer's own table, so that the two cannot drift apart."""
 
-    def __init__(self, text: str, classes: Sequence[str]) -> None:
-        self.tokens, self.position, self.classes, self.depth = _tokens(text), 0, classes, 0
+    def __init__(self, text: str, classes: Sequence[str], layout: Layout | None) -> None:
+        self.tokens, self.position, self.depth = _tokens(text), 0, 0
+        self.classes, self.stations = classes, layout.stations if layout else STATIONS
+        self.counts_days = layout is None or layout.counts_days
         self.warnings: list[str] = []
 
     @property
@@ -71,9 +75,10 @@ class _Parser:
         return self.tokens[self.position]
 
     def accept(self, sign: str) -> bool:
-        found = self.next.kind == "sign" and self.next.text == sign
-        self.position += found
-        return found
+        if self.next.kind != "sign" or self.next.text != sign:
+            return False
+        self.position += 1
+        return True
 
     def refuse(self, wanted: str) -> SortError:
         token = self.next
@@ -81,7 +86,8 @@ class _Parser:
             return SortError("claims are linear, so they have no powers", token.at)
         seen = "the text ends" if token.kind == "end" else f"found '{clip(token.text)}'"
         after_number = token.kind == "word" and self.tokens[self.position - 1].kind == "number"
-        return SortError(f"expected {wanted}, but {seen}" + "; write a product with *" * after_number, token.at)
+        hint = "; write a product with *" if after_number else ""
+        return SortError(f"expected {wanted}, but {seen}{hint}", token.at)
 
     def require(self, sign: str) -> None:
         if not self.accept(sign):
@@ -112,7 +118,7 @@ class _Parser:
         while self.next.kind == "sign" and PRECEDENCE.get(self.next.text, -1) >= floor:
             _, op, at = self.next
             self.position += 1
-            right = self.expression(PRECEDENCE[op] + (op != "implies"))
+            right = self.expression(PRECEDENCE[op] if op == "implies" else PRECEDENCE[op] + 1)  # it groups to the right
             if op in COMPARISONS and chained is not None:
                 left = Node("and", (left, Node(op, (chained, right), at=at)), at=at)
             else:
@@ -162,10 +168,14 @@ class _Parser:
             args.append(self.expression(QUANTIFIER))
         if not self.accept(")"):
             raise self.refuse("',' or ')'")
-        for arg, sort in zip(args, FUNCTIONS[name][0], strict=False):
+        if name == "e" and len(args) == 2 and not self.counts_days:
+            args.append(Node("number", value=Fraction(0), at=at))
+        for position, (arg, sort) in enumerate(zip(args, FUNCTIONS[name][0], strict=False)):
             word = str(arg.value)
+            if sort == "station" and arg.op == "class" and word.lower() in self.stations:
+                args[position] = Node("station", value=word.lower(), at=arg.at)
             if sort in ("class", "station") and arg.op == "variable" and not _SHORT_NAME.fullmatch(word):
-                known = self.classes if sort == "class" else STATIONS
+                known = self.classes if sort == "class" else self.stations
                 hint = suggest(word, known) if known else "Put a class's name in quotes."
                 raise SortError(
                     f"unknown {sort} '{clip(word)}'. {hint} A variable is one letter, as in m or m2.", arg.at
@@ -175,7 +185,7 @@ class _Parser:
     def name(self, word: str, at: int) -> Node:
         if word in ("s", "t"):
             return Node("state", value=word, at=at)
-        if word.lower() in STATIONS:
+        if word.lower() in self.stations:
             return Node("station", value=word.lower(), at=at)
         if word in self.classes and _SHORT_NAME.fullmatch(word):
             self.warnings.append(
@@ -194,13 +204,19 @@ def _plain_outside_quotes(text: str) -> str:
     return "".join(parts)
 
 
-def parse_conjecture(text: str, *, name: str | None = None, classes: Sequence[str] = ()) -> Claim:
-    """A claim from its text. Words in `classes` are class names; any class may also be named in quotes."""
+def parse_conjecture(
+    text: str, *, name: str | None = None, classes: Sequence[str] = (), layout: Layout | None = None
+) -> Claim:
+    """A claim from its text. Words in `classes` are class names; any class may also be named in quotes.
+
+    A model's `layout` gives its classes and its stations. If it counts no days, `e` needs no length of stay.
+    """
+    classes = layout.names if layout else classes
     if len(text) > MAX_CONJECTURE_LENGTH:
         raise InputError(f"a conjecture may have at most {MAX_CONJECTURE_LENGTH:,} characters")
     line = re.sub(r"\s", " ", _plain_outside_quotes(text)).strip()
     try:
-        parser = _Parser(line, classes)
+        parser = _Parser(line, classes, layout)
         statements = parser.statements()
         for statement in statements:
             variable_sorts(statement)
@@ -211,6 +227,6 @@ def parse_conjecture(text: str, *, name: str | None = None, classes: Sequence[st
     except SortError as error:
         at = error.at or 0
         start = max(0, at - 60)
-        lead = "..." * (start > 0) + clip(line[start:at], 1000)
+        lead = ("..." if start else "") + clip(line[start:at], 1000)
         raise InputError(f"{error}\n  {lead}{clip(line[at:], 40)}\n  {' ' * len(lead)}^") from None
     return Claim(name or line, *statements, warnings=parser.warnings)

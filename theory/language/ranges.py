@@ -19,8 +19,8 @@ from theory.errors import InputError
 from theory.language.logic import FALSE
 from theory.language.meaning import Binding, Reader
 from theory.language.sorts import names_in, slots_in, split_front, variable_sorts
-from theory.language.tree import COMPARISONS, QUANTIFIERS, Node
-from theory.models.stations import STATIONS
+from theory.language.text import COMPARISONS, QUANTIFIERS
+from theory.language.tree import Node
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +133,7 @@ class Ranges:
         front = split_front(statement)
         self.quantifiers = front.quantifiers
         sorts, layout = variable_sorts(statement), reader.instance.layout
-        sizes = {"class": len(layout.names), "station": len(STATIONS)}
+        sizes = {"class": len(layout.names), "station": len(layout.stations)}
         self.choices = {name: range(sizes[sort]) for name, sort in sorts.items() if sort in sizes}
         self.names = [*self.choices, *(name for name in sorts if name not in self.choices)]
         self.names += [str(quantifier.args[0].value) for quantifier in self.quantifiers]

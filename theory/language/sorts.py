@@ -7,7 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from theory.errors import InputError
-from theory.language.tree import COMPARISONS, QUANTIFIERS, Node
+from theory.language.text import COMPARISONS, QUANTIFIERS
+from theory.language.tree import Node
 
 MAX_DEPTH = 80
 
@@ -18,7 +19,7 @@ _WORDS = {
     "state": "a state such as s + e(jail,m,0)",
     "shifted": "a shifted state, which only V accepts",
     "residents": "residents without a state; add them to s",
-    "station": "a station (jail or cc)",
+    "station": "a station, such as jail",
     "class": "a class",
     "condition": "a condition",
 }
@@ -28,6 +29,7 @@ FUNCTIONS: dict[str, tuple[tuple[str, ...], int, str]] = {
     "V": (("state",), 1, "quantity"),
     "preference": (("state", "class", "number"), 2, "quantity"),
     "policy": (("state", "class", "number"), 2, "station"),
+    "proportion": (("state", "station", "class"), 3, "quantity"),
     "occupancy": (("state", "station", "class"), 1, "quantity"),
     "e": (("station", "class", "number"), 3, "residents"),
     "shift": (("state",), 1, "shifted"),
@@ -114,8 +116,8 @@ def _free_variables(statement: Node) -> dict[str, str]:
         for arg, sort in zip(node.args, FUNCTIONS.get(node.op, ((),))[0], strict=False):
             if sort in ("class", "station") and arg.op == "variable":
                 found.setdefault(str(arg.value), sort)
-        if node.op in ("==", "!=") and {arg.op for arg in node.args} == {"policy", "variable"}:
-            found.setdefault(str(node.args[node.args[0].op == "policy"].value), "station")
+        if node.op in ("==", "!=") and any(arg.op == "policy" for arg in node.args):
+            found |= {str(x.value): "station" for x in node.args if x.op == "variable" and x.value not in found}
     for slot in slots_in(statement):
         found |= {name: "number" for los in slot.args[2:] for name in sorted(names_in(los)) if name not in found}
     return {name: sort for name, sort in found.items() if name not in bound}
@@ -133,7 +135,7 @@ def _enter(quantifier: Node, scope: dict[str, str]) -> dict[str, str]:
 def _expect(node: Node, wanted: str, scope: dict[str, str], also: tuple[str, ...] = ()) -> str:
     found = _sort(node, scope)
     if found != wanted and found not in also:
-        fixed = " that does not depend on the state" * (wanted == "number" and found == "quantity")
+        fixed = " that does not depend on the state" if (wanted, found) == ("number", "quantity") else ""
         seen = "a number" if found == "number" else _WORDS[found]
         raise SortError(f"expected {_WORDS[wanted]}{fixed}, but {node!r} is {seen}", node.at)
     return found
@@ -175,7 +177,7 @@ def _sort(node: Node, scope: dict[str, str]) -> str:
 def _function_sort(node: Node, scope: dict[str, str]) -> str:
     wanted, least, result = FUNCTIONS[node.op]
     if not least <= len(node.args) <= len(wanted):
-        needs = ", ".join("state" if sort == "state" else sort for sort in wanted[:least])
+        needs = ", ".join(wanted[:least])
         raise SortError(f"{node.op} takes ({needs}), but has {len(node.args)} argument(s) here", node.at)
     also = {"V": ("shifted",), "shift": ("residents",)}.get(node.op, ())
     found = [_expect(arg, sort, scope, also) for arg, sort in zip(node.args, wanted, strict=False)]

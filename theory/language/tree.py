@@ -17,11 +17,9 @@ from functools import reduce
 from typing import TypeAlias
 
 from theory.errors import InputError
+from theory.language.text import to_text
 from theory.models.stations import STATIONS
 from theory.rationals import rational
-
-COMPARISONS = (">=", "<=", ">", "<", "==", "!=")
-QUANTIFIERS = ("forall", "exists")
 
 Operand: TypeAlias = "Node | int | float | Fraction | str"
 
@@ -115,8 +113,6 @@ class Node:
             pending.extend(reversed(node.args))
 
     def __repr__(self) -> str:
-        from theory.language.printing import to_text
-
         return to_text(self)
 
 
@@ -137,6 +133,10 @@ s, t = Node("state", value="s"), Node("state", value="t")
 jail, cc = _node("jail"), _node("cc")
 
 
+def _station(operand: Operand | None) -> Operand | None:
+    return Node("station", value=operand) if isinstance(operand, str) else operand
+
+
 def variables(names: str) -> tuple[Node, ...]:
     """Variables from names separated by spaces. Where each is used decides what it ranges over."""
     return tuple(Node("variable", value=name) for name in names.replace(",", " ").split())
@@ -144,7 +144,7 @@ def variables(names: str) -> tuple[Node, ...]:
 
 def e(station: Operand, group: Operand, los: Operand) -> Node:
     """One resident of a class, at a station, with a length of stay."""
-    return call("e", station, group, los)
+    return call("e", _station(station), group, los)
 
 
 def shift(state: Node) -> Node:
@@ -167,9 +167,14 @@ def policy(state: Node, group: Operand, window: Operand | None = None) -> Node:
     return call("policy", state, group, window)
 
 
+def proportion(state: Node, station: Operand, group: Operand) -> Node:
+    """In a weekly model, the optimal share of a class's arrivals for a station (the paper's theta)."""
+    return call("proportion", state, _station(station), group)
+
+
 def occupancy(state: Node, station: Operand | None = None, group: Operand | None = None) -> Node:
     """The number of residents: in all, at a station, or of one class at a station."""
-    return call("occupancy", state, station, group)
+    return call("occupancy", state, _station(station), group)
 
 
 def sentence(station: Operand, group: Operand) -> Node:

@@ -32,7 +32,8 @@ class Hypothesis:
     @property
     def phrase(self) -> str:
         status = {"holds": "holds", "violated": "is not met", "undecided": "is undecided"}[self.verdict]
-        return f"{TITLES[self.name]}{' hypothesis' * (self.name == 'increasing-costs')} {status}"
+        subject = "Increasing costs hypothesis" if self.name == "increasing-costs" else TITLES[self.name]
+        return f"{subject} {status}"
 
 
 def _assumption_1(instance: Instance) -> Iterator[_Part]:
@@ -54,7 +55,7 @@ def _assumption_1(instance: Instance) -> Iterator[_Part]:
                 lambda k, v, u: 2 * (v(k + 2) - v(k + 1)) + (k * (u(k + 2) - 2 * u(k + 1) + u(k)) if k != 0 else 0),
                 costs,
             )
-            who = f" in '{added.name}' residents, beside '{present.name}' ones" * (len(instance.classes) > 1)
+            who = f" in '{added.name}' residents, beside '{present.name}' ones" if len(instance.classes) > 1 else ""
             yield found, f"the violation cost is convex{who}", "CC occupancy"
 
 

@@ -7,14 +7,16 @@ import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from theory.errors import InputError, clip, suggest
-from theory.models.stations import STATION_WORDS, STATIONS, ByStation
+from theory.errors import InputError, clip, suggest, within
+from theory.models.stations import STATIONS, station_word
 from theory.rationals import composed
+from theory.words import capitalised, counted
 
 State = tuple[int, ...]
-StateDict = dict[str, dict[str, list[int]]]
+StateDict = dict[str, dict[str, Any]]
+"""By station and class: a list of counts by length of stay, or one count in a model that has no such thing."""
 
 MAX_COUNT = 10**12
 
@@ -27,16 +29,23 @@ class Slot(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """The slots of an instance: jail before CC, then by class, then by length of stay."""
+    """The slots of a model: by station, then by class, then by length of stay.
+
+    A weekly model does not count days, so each station and class has one slot, at LOS 0.
+    """
 
     names: tuple[str, ...]
-    sentences: tuple[ByStation[int], ...]
+    sentences: tuple[tuple[int, ...], ...]
+    """By class and then by station."""
+    stations: tuple[str, ...] = STATIONS
+    counts_days: bool = True
+    most_in_a_slot: int = MAX_COUNT
 
     @cached_property
     def slots(self) -> tuple[Slot, ...]:
         return tuple(
             Slot(j, m, los)
-            for j in range(2)
+            for j in range(len(self.stations))
             for m, sentence in enumerate(self.sentences)
             for los in range(sentence[j] + 1)
         )
@@ -50,7 +59,8 @@ class Layout:
         return (0,) * len(self.slots)
 
     @cached_property
-    def _runs(self) -> tuple[slice, ...]:
+    def runs(self) -> tuple[slice, ...]:
+        """For each station and class, where its slots lie in a state."""
         starts = [index for index, slot in enumerate(self.slots) if slot.los == 0]
         return tuple(map(slice, starts, [*starts[1:], len(self.slots)]))
 
@@ -62,79 +72,108 @@ class Layout:
     def shift(self, state: State) -> State:
         """Age everyone a day, release those at the end of their sentence and leave LOS 0 empty."""
         aged = [0, *state[:-1]]
-        for run in self._runs:
+        for run in self.runs:
             aged[run.start] = 0
         return tuple(aged)
 
     def occupancy(self, state: State) -> tuple[int, ...]:
-        """Residents by class in jail, then by class in CC."""
-        return tuple(sum(state[run]) for run in self._runs)
+        """Residents by class at the first station, then by class at the next."""
+        return tuple(sum(state[run]) for run in self.runs)
 
     def class_index(self, name: str | int) -> int:
         """A class by its name or by its position in the file, counted from 0."""
-        if isinstance(name, numbers.Integral) and not isinstance(name, bool) and 0 <= int(name) < len(self.names):
+        if is_count(name, len(self.names) - 1):
             return int(name)
-        if (spelt := composed(str(name))) not in self.names:
-            raise InputError(f"unknown class '{clip(spelt)}'. {suggest(spelt, self.names)}")
-        return self.names.index(spelt)
+        return _index("class", composed(str(name)), self.names)
+
+    def station_index(self, name: str) -> int:
+        return _index("station", name.strip().lower(), self.stations)
 
     def to_dict(self, state: State) -> StateDict:
-        runs = iter(self._runs)
-        return {station: {name: list(state[next(runs)]) for name in self.names} for station in STATIONS}
+        cells = (list(state[run]) if self.counts_days else state[run.start] for run in self.runs)
+        return {station: {name: next(cells) for name in self.names} for station in self.stations}
+
+    def state_of(self, written: StateDict) -> State:
+        """The inverse of `to_dict`. What a user wrote goes through `read`."""
+        cells = [written[station][name] for station in self.stations for name in self.names]
+        return tuple(count for cell in cells for count in cell) if self.counts_days else tuple(cells)
 
     def read(self, given: object) -> State:
-        """A state from its written form, as JSON text or as a mapping. None is the empty system."""
-        if given is None:
-            return self.empty
+        """A state from its written form, as JSON text or as a mapping. Whatever is left out is empty.
+
+        A lone class need not be named.
+        """
         if isinstance(given, str):
             try:
                 given = json.loads(given, object_pairs_hook=unique_keys)
             except (ValueError, RecursionError) as error:
                 raise InputError(f"state = {clip(str(given))}: this is not JSON ({error}). {self._form}") from None
-        counts: list[int] = []
-        for j, (station, by_class) in enumerate(self._entries(given, STATIONS, "state")):
-            for m, (name, row) in enumerate(self._entries(by_class, self.names, f"state.{station}")):
-                counts += _read_counts(row, self.sentences[m][j], f"state.{station}.{name}")
+        counts, seen = list(self.empty), set[tuple[int, int]]()
+        for station, by_class in self._entries({} if given is None else given, "state"):
+            with within("state"):
+                j = self.station_index(str(station))
+            is_bare = len(self.names) == 1 and not isinstance(by_class, Mapping)
+            for name, row in [(0, by_class)] if is_bare else self._entries(by_class, f"state.{self.stations[j]}"):
+                with within(f"state.{self.stations[j]}"):
+                    m = self.class_index(name)
+                place = f"state.{self.stations[j]}.{self.names[m]}"
+                if (j, m) in seen:
+                    raise InputError(f"{place}: this key appears twice")
+                seen.add((j, m))
+                counts[self.runs[j * len(self.names) + m]] = self._read_counts(row, self.sentences[m][j], place)
         return tuple(counts)
 
-    def _entries(self, given: object, keys: Sequence[str], place: str) -> list[tuple[str, object]]:
+    def _entries(self, given: object, place: str) -> list[tuple[Any, object]]:
         if not isinstance(given, Mapping):
             raise InputError(f"{place} = {clip(repr(given))}: expected an object. {self._form}")
-        found = {}
-        for written, entry in given.items():
-            key = str(written).lower() if keys is STATIONS else composed(str(written))
-            if key not in keys:
-                raise InputError(f"{place}: unknown key '{clip(str(written))}'. {suggest(key, keys)}")
-            if key in found:
-                raise InputError(f"{place}: the key '{clip(key)}' appears twice")
-            found[key] = entry
-        for key in keys:
-            if key not in found:
-                raise InputError(f"{place} = {clip(repr(given))}: '{key}' is missing. {self._form}")
-        return [(key, found[key]) for key in keys]
+        return list(given.items())
+
+    def _read_counts(self, row: object, sentence: int, place: str) -> list[int]:
+        listed = row.tolist() if hasattr(row, "tolist") else row
+        if not self.counts_days:
+            listed = [listed]
+        if not isinstance(listed, list | tuple) or len(listed) != sentence + 1:
+            wanted = f"a list of {sentence + 1} counts, for LOS 0 to {sentence}"
+            raise InputError(f"{place} = {clip(repr(row))}: expected {wanted}")
+        if not all(is_count(count, self.most_in_a_slot) for count in listed):
+            raise InputError(
+                f"{place} = {clip(repr(row))}: a count is a whole number from 0 to {self.most_in_a_slot:,}"
+            )
+        return [int(count) for count in listed]
 
     @property
     def _form(self) -> str:
         return f"The empty state is {clip(json.dumps(self.to_dict(self.empty), ensure_ascii=False), 300)}"
 
-    def residents(self, state: State, station: int) -> list[tuple[str, int]]:
-        """Who is at a station, as pairs such as ('2 mild', LOS). One class needs no name."""
+    def residents(self, state: State, station: int, whither: str = "") -> list[str]:
+        """Who is at a station, such as '2 mild (LOS 1)'. `whither` goes between the two parts."""
         found = []
         for slot, count in zip(self.slots, state, strict=True):
             if count and slot.station == station:
-                noun = self.names[slot.group] if len(self.names) > 1 else "resident" + "s" * (count > 1)
-                found.append((f"{count} {noun}", slot.los))
+                who = f"{count:,} {self.names[slot.group]}" if len(self.names) > 1 else counted(count, "resident")
+                found.append(f"{who}{whither} (LOS {slot.los})" if self.counts_days else who + whither)
         return found
 
     def describe(self, state: State) -> str:
         """The state in plain words."""
+        words = list(map(station_word, self.stations))
         if not any(state):
-            return "Jail and CC are empty."
-        sentences = []
-        for j, word in enumerate(STATION_WORDS):
-            people = ", ".join(f"{who} (LOS {los})" for who, los in self.residents(state, j))
-            sentences.append(f"In {word}: {people}." if people else f"{word[0].upper()}{word[1:]} is empty.")
-        return " ".join(sentences)
+            return capitalised(f"{', '.join(words[:-1])} and {words[-1]} are empty.")
+        people = (", ".join(self.residents(state, j)) for j in range(len(words)))
+        sentences = (
+            f"in {word}: {who}." if who else f"{word} is empty." for word, who in zip(words, people, strict=True)
+        )
+        return " ".join(map(capitalised, sentences))
+
+
+def _index(kind: str, name: str, known: Sequence[str]) -> int:
+    if name not in known:
+        raise InputError(f"unknown {kind} '{clip(name)}'. {suggest(name, known)}")
+    return known.index(name)
+
+
+def is_count(value: Any, most: int) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool) and 0 <= int(value) <= most
 
 
 def add(first: State, second: State) -> State:
@@ -149,15 +188,3 @@ def unique_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
             raise ValueError(f"the key '{clip(key)}' appears twice")
         found[key] = value
     return found
-
-
-def _read_counts(row: object, sentence: int, place: str) -> list[int]:
-    listed = row.tolist() if hasattr(row, "tolist") else row
-    if not isinstance(listed, list | tuple) or len(listed) != sentence + 1:
-        raise InputError(
-            f"{place} = {clip(repr(row))}: expected a list of {sentence + 1} counts, for LOS 0 to {sentence}"
-        )
-    for count in listed:
-        if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 0 <= int(count) <= MAX_COUNT:
-            raise InputError(f"{place} = {clip(repr(row))}: a count is a whole number from 0 to {MAX_COUNT:,}")
-    return [int(count) for count in listed]

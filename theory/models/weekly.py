@@ -11,7 +11,6 @@ mean stay is the same.
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -21,11 +20,14 @@ from typing import Any
 import numpy as np
 
 from theory.arrays import Array
-from theory.errors import InputError, LimitError, clip, suggest
+from theory.errors import LimitError
 from theory.models.formula import MAX_COST, Formula
+from theory.models.state import Layout
 from theory.rationals import fraction_text
+from theory.words import counted
 
 FORMAT = 1
+MAX_COUNT = 100_000
 RELEASES = ("binomial", "hypergeometric")
 
 
@@ -52,6 +54,12 @@ class WeeklyModel:
     releases: str = "binomial"
     expect: tuple[tuple[str, str], ...] = field(default=(), compare=False)
     source: str | None = field(default=None, compare=False)
+    conjectures: tuple[tuple[str, str], ...] = field(default=(), compare=False)
+
+    @cached_property
+    def layout(self) -> Layout:
+        no_days = (0,) * len(self.stations)
+        return Layout(self.names, (no_days,) * len(self.classes), self.stations, False, MAX_COUNT)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -113,11 +121,7 @@ class WeeklyModel:
 
     def class_index(self, name: str | int) -> int:
         """A class by its name or by its position in the file, counted from 0."""
-        if isinstance(name, numbers.Integral) and not isinstance(name, bool) and 0 <= int(name) < len(self.classes):
-            return int(name)
-        if name not in self.names:
-            raise InputError(f"unknown class '{clip(str(name))}'. {suggest(str(name), self.names)}")
-        return self.names.index(str(name))
+        return self.layout.class_index(name)
 
     def by_cell(self, entries: Sequence[Any] | Array) -> dict[str, dict[str, Any]]:
         """A state, or anything else with one entry per cell, in the written form."""
@@ -135,8 +139,7 @@ class WeeklyModel:
 
     @property
     def summary(self) -> str:
-        classes = len(self.classes)
-        return f"weekly, {len(self.stations)} stations, {classes} class{'es' * (classes > 1)}, {self.releases} releases"
+        return f"weekly, {len(self.stations)} stations, {counted(len(self.classes), 'class')}, {self.releases} releases"
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of a file that gives an equal model."""

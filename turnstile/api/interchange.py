@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from functools import cache, partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -13,16 +12,12 @@ import numpy as np
 from checkers.scans.domain import Domain
 from checkers.sources import given as own_work
 from checkers.sources.own_work import Gap
-from exact_mdp.export import prism, quantecon
-from exact_mdp.policy_value import optimal_plan
-from exact_mdp.solution import Solution
+from exact_mdp.export import prism, quantecon, table
 from theory.arguments import takes_numpy_numbers
 from theory.errors import InputError, clip, suggest, within
 from theory.files.outputs import reserve
-from theory.files.state_table import table_text
 from theory.files.writing import is_stream, write_atomically
-from theory.rationals import fraction_text
-from turnstile.api.checking import Source, as_instance
+from turnstile.api.door import Source, as_instance
 
 SUFFIXES = {"prism": (".prism", ".nm", ".pm"), "quantecon": (".npz",), "csv": (".csv",)}
 
@@ -33,7 +28,7 @@ def states(source: Source, *, cap: int | None = None, decisions: str | None = No
 
     An array of values or decisions for `check` follows this order.
     """
-    return np.array(own_work.domain_states(Domain(as_instance(source, decisions), cap)), dtype=np.int64)
+    return np.array(Domain(as_instance(source, decisions), cap).listed(), dtype=np.int64)
 
 
 def policy_gap(source: Source, policy: own_work.Given, *, decisions: str | None = None) -> Gap:
@@ -49,17 +44,6 @@ def to_prism(source: Source, *, decisions: str | None = None) -> str:
 def to_quantecon(source: Source, *, decisions: str | None = None) -> quantecon.QuantEconArrays:
     """The arrays for `quantecon.markov.DiscreteDP`."""
     return quantecon.to_quantecon(as_instance(source, decisions))
-
-
-def _table(domain: Domain) -> str:
-    layout, rows = domain.instance.layout, []
-    listed, solution = own_work.domain_states(domain), Solution(domain.instance, method="exact")
-    plan_after = cache(partial(optimal_plan, solution))
-    for state in listed:
-        value = solution.value(layout.to_dict(state)).exact
-        assert value is not None
-        rows.append((state, fraction_text(value), plan_after(layout.shift(state))))
-    return table_text(layout, rows)
 
 
 @takes_numpy_numbers
@@ -84,8 +68,10 @@ def export(
     with within(model.source):
         if chosen == "quantecon":
             content: str | bytes = to_quantecon(model).to_npz()
+        elif chosen == "prism":
+            content = to_prism(model)
         else:
-            content = to_prism(model) if chosen == "prism" else _table(Domain(model, cap))
+            content = table.to_table(model, Domain(model, cap).listed())
     write_atomically(path, content)
 
 

@@ -56,14 +56,16 @@ def _write_certificates(report: Report, folder: Path, others: list[str | None]) 
     """Their names are known only now. `others` are the run's other outputs."""
     from checkers.certificate import certificate_text
     from theory.files.outputs import Output, json_of_kind, reserve
+    from turnstile.api.door import as_instance
 
+    model = as_instance(report.instance)
     for number, result in enumerate(report, 1):
         if result.witness:
             name = result.name if result.name in turnstile.CLAIMS else f"conjecture-{number}"
             output = Output(folder / f"{name}.json", json_of_kind("counterexample"))
             reserve([output, *others])
-            with within(report.instance.source):
-                output.write(certificate_text(turnstile.certify(report.instance, result)))
+            with within(model.source):
+                output.write(certificate_text(turnstile.certify(model, result)))
             print(f"Wrote {output.path}", file=sys.stderr)
 
 
@@ -78,12 +80,15 @@ class _Run:
     seconds: float
 
 
-def _run(file: str, options: dict[str, Any], *, keep_solution: bool) -> _Run:
+def _run(file: str, options: dict[str, Any], certificates: str | None, *, keep_solution: bool) -> _Run:
     """A file that is refused, or that meets an internal error, does not stop the others."""
+    from turnstile.api.door import read_for
+
     start = time.monotonic()
     try:
+        given = read_for(file, certificates=certificates)
         with terminal.progress_bar() as progress:
-            report = turnstile.check(file, **options, progress=progress)
+            report = turnstile.check(given, **options, progress=progress)
     except Exception as error:
         message, code = report_failure(error)
         return _Run(file, None, message, code, time.monotonic() - start)
@@ -129,19 +134,16 @@ def check(
 
     By default the paper's eight main claims are checked, with any that the file adds or pins.
     """
-    from theory.files.kinds import kind_of, refuse_daily_options
     from theory.files.outputs import reserve
     from theory.files.writing import write_atomically
+    from turnstile.api.door import as_instance, read_for
 
     if certificates is not None and (horizon, values, policy) != (None, None, None):
         raise InputError("--certificates: these are about the optimal values over the infinite horizon")
     paths, runs = _expanded(files), []
     named = [junit, html, latex, structure]
-    folders = [os.path.join(folder, "any file") for folder in [certificates] if folder is not None]
-    reserve([*named, *folders], [*paths, values, policy])
-    for path in paths:
-        if kind_of(path) != "daily":
-            refuse_daily_options(path, {"certificates": certificates, "html": html, "latex": latex, "dry_run": dry_run})
+    in_the_folder = None if certificates is None else os.path.join(certificates, "any file")
+    reserve([*named, in_the_folder], [*paths, values, policy])
     several = len(paths) > 1 or paths != files
     options: dict[str, Any] = {"claims": claim, "conjectures": conjecture, "cap": cap, "only": only}
     options |= {"decisions": decisions, "horizon": horizon, "values": values, "policy": policy}
@@ -150,18 +152,21 @@ def check(
     if dry_run:
         if several or (only, horizon, values, policy) != (None,) * 4:
             raise InputError("--dry-run: this forecasts one file, without --only, --horizon, --values or --policy")
-        found = turnstile.dry_run(paths[0], claim, check=True, conjectures=conjecture, cap=cap, decisions=decisions)
+        model = as_instance(read_for(paths[0], dry_run=True))
+        found = turnstile.dry_run(model, claim, check=True, conjectures=conjecture, cap=cap, decisions=decisions)
         terminal.print_forecast(paths[0], found, as_json)
         return
     codes = []
     for number, path in enumerate(paths, 1):
-        runs.append(run := _run(path, options, keep_solution=html is not None))
+        run = _run(path, options, certificates, keep_solution=html is not None)
+        runs.append(run)
         codes.append(run.code)
         if run.report is None:
             continue
         if not as_json:
             terminal.print_report(run.report)
-            print("\n" if several else "", end="")
+            if several:
+                print()
         elif not several:
             terminal.print_json(run.report.to_dict())
         if certificates is not None:

@@ -6,13 +6,13 @@ import sys
 from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
-from textwrap import indent
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import turnstile
 from theory.errors import InputError, clip
+from theory.exit_codes import FAILED, OK, UNDECIDED
 from turnstile.cli.options import (
     Cap,
     ClaimArgument,
@@ -31,9 +31,6 @@ from turnstile.cli.options import (
     write_documents,
 )
 from turnstile.render import terminal
-
-if TYPE_CHECKING:
-    from counterexamples.search.run import SearchResult
 
 
 def search(
@@ -78,8 +75,9 @@ def search(
     The same command again carries on from where it stopped. Exit 1 if one is found, and 0 if not;
     3 if the claim has no case in the family.
     """
+    from counterexamples.search.files import search_outputs
     from theory.files.outputs import reserve
-    from turnstile.api.exploring import search_outputs
+    from turnstile.render.search import search_keys, search_text
 
     wanted = one_claim(claim, conjecture)
     reserve([*search_outputs(out), html, latex])
@@ -101,43 +99,13 @@ def search(
     if not found.found and (stale := Path(out) / "instance.toml").exists():
         print(f"Note: {stale} and its certificate are from another search.", file=sys.stderr)
     if as_json:
-        terminal.print_json(_search_json(found))
+        terminal.print_json(search_keys(found))
     else:
-        _print_search(found, Path(out))
+        print(search_text(found, Path(out)))
     write_documents(found, html, latex)
-    raise typer.Exit(1 if found.found else 3 if found.gaps else 0)
-
-
-def _search_json(found: SearchResult) -> dict[str, object]:
-    from checkers.result import echo_keys
-    from theory.files.schema import to_dict
-
-    return {
-        "format": 1,
-        "claim": found.claim.name,
-        **echo_keys(found.claim),
-        "found": found.found,
-        "gaps": found.gaps,
-        "seed": found.seed,
-        "resumed": found.resumed,
-        "family": asdict(found.family),
-        "coverage": asdict(found.coverage),
-        "instance": found.instance and to_dict(found.instance),
-        "result": found.result and found.result.to_dict(),
-        "minimality": found.minimality and asdict(found.minimality) | {"minimal": found.minimality.minimal},
-    }
-
-
-def _print_search(found: SearchResult, folder: Path) -> None:
-    print(f"Family: {found.family.describe()}.")
-    print(f"{'Resumed from a checkpoint. ' * found.resumed}{found.coverage}\n")
-    if found.instance is None:
-        print(found.nothing_found)
-        if not found.gaps and not found.coverage.complete:
-            print("Run the same command again to search further.")
-        return
-    print(f"{found.result}\n\n{indent(turnstile.dumps(found.instance), '    ')}\n{found.minimality}")
-    print(f"Wrote {folder / 'instance.toml'} and {folder / 'certificate.json'}.")
+    if found.found:
+        raise typer.Exit(FAILED)
+    raise typer.Exit(UNDECIDED if found.gaps else OK)
 
 
 def verify(
@@ -152,7 +120,7 @@ def verify(
     else:
         lines = (f"  {clip(line, 10_000)}" for line in checked.lines)
         typer.echo("\n".join([terminal.coloured("valid" if checked.valid else "INVALID"), *lines]))
-    raise typer.Exit(int(not checked.valid))
+    raise typer.Exit(OK if checked.valid else FAILED)
 
 
 def sweep(
@@ -199,7 +167,7 @@ def sweep(
         tally = ", ".join(f"{verdict} at {count:,}" for verdict, count in sorted(verdicts.items()))
         print(f"{found.claim.name} over {len(found.points):,} points: {tally}.", *echo_lines(found.claim), sep="\n")
         print(f"Wrote {Path(out) / 'sweep.csv'} and {Path(out) / 'sweep.png'}.")
-    raise typer.Exit(3 if verdicts["undecided"] else 0)
+    raise typer.Exit(UNDECIDED if verdicts["undecided"] else OK)
 
 
 def audit(
@@ -224,4 +192,4 @@ def audit(
     else:
         print(audit_text.text(found, witnesses=witnesses))
     write_documents(found, html, latex)
-    raise typer.Exit(int(not found.ok))
+    raise typer.Exit(OK if found.ok else FAILED)

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import shlex
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
 import turnstile
 from theory.errors import InputError, within
-from turnstile.cli.learning import solve_weekly_file
+from theory.exit_codes import UNDECIDED
 from turnstile.cli.options import CheckpointFolder, Decisions, DryRun, File, Horizon, Json, option
 from turnstile.render import terminal
+
+if TYPE_CHECKING:
+    from theory.models.state import State
+    from theory.models.weekly import WeeklyModel
 
 
 def solve(
@@ -34,74 +38,52 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Give the optimal cost V, and each class's decision, at any states."""
-    from checkers.report import JSON_FORMAT
     from exact_mdp.solution import DEFAULT_TOLERANCE
-    from theory.exit_codes import UNDECIDED
-    from theory.files.kinds import kind_of
+    from theory.models.instance import Instance
+    from theory.models.weekly import WeeklyModel
+    from turnstile.api.door import read_for
+    from turnstile.render import solutions
 
-    if kind_of(file) != "daily":
-        daily = {"exact": exact, "method": method, "horizon": horizon, "decisions": decisions, "dry_run": dry_run}
-        daily |= {"max_sweeps": max_sweeps, "checkpoint": checkpoint}
-        raise typer.Exit(solve_weekly_file(file, at=at, tolerance=tolerance, as_json=as_json, **daily))
-    model, tolerance = turnstile.load(file), DEFAULT_TOLERANCE if tolerance is None else tolerance
-    layout = model.layout
+    options: dict[str, Any] = {"exact": exact, "method": method, "horizon": horizon, "decisions": decisions}
+    options |= {"max_sweeps": max_sweeps, "checkpoint": checkpoint}
+    given = read_for(file, **options, dry_run=dry_run)
+    model = given if isinstance(given, Instance | WeeklyModel) else given.model
+    with within(f"{file}: --at"):
+        states = [model.layout.read(text) for text in at or ["{}"]]
+    if isinstance(given, WeeklyModel):
+        _solve_weekly(given, states, tolerance, as_json)
+        return
+    if not isinstance(given, Instance):
+        terminal.show(solutions.PolicyAnswers(given, states), as_json)
+        return
+    tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
     if dry_run:
         if exact or method not in (None, "iteration") or horizon is not None:
             raise InputError("--dry-run: this forecasts the iteration over an infinite horizon only")
-        forecast = turnstile.dry_run(model, tolerance=tolerance, decisions=decisions)
-        terminal.print_forecast(file, forecast, as_json)
+        terminal.print_forecast(file, turnstile.dry_run(given, tolerance=tolerance, decisions=decisions), as_json)
         return
-    with within(f"{file}: --at"):
-        states = [layout.read(text) for text in at] if at else [layout.empty]
     with terminal.progress_bar() as progress:
-        solution = turnstile.solve(
-            model,
-            exact=exact,
-            method=method,
-            tolerance=tolerance,
-            horizon=horizon,
-            decisions=decisions,
-            max_sweeps=max_sweeps,
-            checkpoint=checkpoint,
-            progress=progress,
-        )
-        classes = layout.names if horizon != 0 else ()
-        found = [
-            (written, solution.value(written), {name: solution.preference(written, name) for name in classes})
-            for written in map(layout.to_dict, states)
-        ]
-    converged = all(value.converged for _, value, _ in found)
-    if as_json:
-        values = [
-            {"state": written, **value.to_dict(), "converged": value.converged}
-            | {"preference": {name: gap.to_dict() for name, gap in gaps.items()}}
-            | {"policy": {name: gap.station for name, gap in gaps.items()}}
-            for written, value, gaps in found
-        ]
-        run = {
-            "file": file,
-            "decisions": solution.instance.decisions,
-            "horizon": horizon,
-            "method": solution.method,
-        }
-        run |= {"stored_states": solution.stored_states, "sweeps": solution.sweeps, "converged": converged}
-        run |= {"merged_states": solution.merged_states, "resumed": solution.resumed}
-        terminal.print_json({"format": JSON_FORMAT, **run, "values": values})
-    else:
-        more = f", merged into {solution.merged_states:,}" * (solution.merged_states < solution.stored_states)
-        more += "; resumed from a checkpoint" * solution.resumed
-        print(f"{file}: {solution.instance.decisions} decisions, {solution.stored_states:,} stored states{more}")
-        for state, (_, value, gaps) in zip(states, found, strict=True):
-            print(f"\n{layout.describe(state)}")
-            print(f"  V = {terminal.figure(value)}{'' if value.converged else ' (NOT converged)'}")
-            for name, gap in gaps.items():
-                print(f"  {name}: {gap.station}; preference {terminal.figure(gap)}")
-    if not converged:
-        print(
-            f"Not converged: the bounds are valid, but wider than the tolerance {tolerance:g}.",
-            file=sys.stderr,
-        )
-        raise typer.Exit(UNDECIDED)
+        solution = turnstile.solve(given, **options, tolerance=tolerance, progress=progress)
+        answers = solutions.Answers.at(states, solution)
+    terminal.show(answers, as_json)
+    if not answers.converged:
+        _exit_unconverged(tolerance)
+
+
+def _solve_weekly(model: WeeklyModel, states: list[State], tolerance: float | None, as_json: bool) -> None:
+    from exact_mdp.weekly.solution import DEFAULT_TOLERANCE
+
+    tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
+    with terminal.progress_bar() as progress:
+        solution = turnstile.solve_weekly(model, map(model.by_cell, states), tolerance=tolerance, progress=progress)
+    terminal.show(solution, as_json)
+    if not solution.converged:
+        _exit_unconverged(tolerance)
+
+
+def _exit_unconverged(tolerance: float) -> NoReturn:
+    print(f"Not converged: the bounds are valid, but wider than the tolerance {tolerance:g}.", file=sys.stderr)
+    raise typer.Exit(UNDECIDED)
 
 
 def export(
@@ -150,19 +132,10 @@ def totals(file: File, as_json: Json = False) -> None:
 
     For one class with at most one arrival a day.
     """
-    from theory.rationals import figures_text, fraction_text, percent_text
+    from turnstile.render.solutions import totals_keys, totals_text
 
     found = turnstile.totals_loss(file)
-    costs = {"optimal": found.optimal, "at_least": found.at_least, "cost": found.cost, "loss": found.loss}
     if as_json:
-        rule = [{"jail": jail, "cc": cc, "station": station} for (jail, cc), station in found.rule.items()]
-        exact = {name: fraction_text(value, always_ratio=True) for name, value in costs.items()}
-        terminal.print_json({"format": 1, **exact, "rule": rule})
-        return
-    print(f"From the empty system the optimal policy costs {figures_text(found.optimal)}.")
-    share = f" ({percent_text(found.loss / found.optimal, 3)})" if found.optimal > 0 else ""
-    print(f"This rule on totals costs {figures_text(found.cost)}, a loss of {figures_text(found.loss, 6)}{share}:")
-    for (jail, cc), station in found.rule.items():
-        print(f"  {jail} in jail and {cc} in CC: {station}")
-    exhausted = found.at_least == found.cost
-    print("No such rule does better." if exhausted else f"No such rule costs less than {figures_text(found.at_least)}.")
+        terminal.print_json(totals_keys(found))
+    else:
+        print(totals_text(found))

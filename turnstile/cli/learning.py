@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from theory.errors import within
+import turnstile
+from theory.exit_codes import UNDECIDED
 from turnstile.cli.options import Json
 from turnstile.render import terminal
 
@@ -52,11 +53,8 @@ def learn(
 
     A run that diverges says so, and exits with 3.
     """
-    from theory.exit_codes import UNDECIDED
-    from turnstile.api import learning
-
     with terminal.progress_bar() as progress:
-        result = learning.learn(
+        result = turnstile.learn(
             file,
             structure=structure,
             without=without,
@@ -71,7 +69,7 @@ def learn(
             out=out,
             progress=progress,
         )
-    terminal.print_json(result.to_dict()) if as_json else print(result)
+    terminal.show(result, as_json)
     if result.diverged:
         if as_json:
             print(f"The run diverged: {result.run.diverged}.", file=sys.stderr)
@@ -89,72 +87,16 @@ def approximate(
     as_json: Json = False,
 ) -> None:
     """Make the weekly model of a daily instance, and measure its error."""
-    from turnstile.api import learning
+    from turnstile.render.learning import approximation_text
 
     with terminal.progress_bar() as progress:
-        found = learning.approximate(file, epoch=epoch, releases=releases, seed=seed, out=out, progress=progress)
-    shown = found.to_dict()
+        found = turnstile.approximate(file, epoch=epoch, releases=releases, seed=seed, out=out, progress=progress)
     if as_json:
-        terminal.print_json(shown | {"file": file})
+        terminal.print_json(found.to_dict() | {"file": file})
     else:
-        if found.sampling_error is None:
-            how = f"Optimal values, solved exactly; truncated mass {found.truncated_mass:.1g}."
-        else:
-            how = f"A learned policy's values, by Monte Carlo; standard error {found.sampling_error:.2%} at each state."
-        print(f"{file} with epochs of {found.epoch} day{'s' * (found.epoch > 1)}: {found.model.summary}\n{how}")
-        print(f"Error of the weekly value, over {len(found.daily):,} daily states weighted by how often they occur:")
-        print(f"  mean {shown['mean_error']:+.2%}, mean size {shown['mean_absolute_error']:.2%}")
-        print("  5%, 25%, 50%, 75% and 95% quantiles: " + ", ".join(f"{error:+.2%}" for error in found.quantiles()))
+        print(approximation_text(file, found))
     if out is not None:
         print(f"Wrote weekly.toml and errors.png in {out}", file=sys.stderr)
-
-
-def solve_weekly_file(
-    file: str,
-    *,
-    at: list[str] | None = None,
-    tolerance: float | None = None,
-    as_json: bool = False,
-    **daily_only: object,
-) -> int:
-    """All of `turnstile solve` for a weekly model or a saved policy. Gives the exit code."""
-    from theory.exit_codes import OK, UNDECIDED
-    from theory.files.kinds import kind_of, refuse_daily_options
-    from turnstile.api import learning
-
-    refuse_daily_options(file, daily_only)
-    if kind_of(file) == "policy":
-        _show_policy(file, at or ["{}"], as_json)
-        return OK
-    tolerance = learning.WEEKLY_TOLERANCE if tolerance is None else tolerance
-    with terminal.progress_bar() as progress:
-        solution = learning.solve_weekly(file, at, tolerance=tolerance, progress=progress)
-    terminal.print_json(solution.to_dict()) if as_json else print(solution)
-    if not solution.converged:
-        print(f"Not converged: the bounds are valid, but wider than the tolerance {tolerance:g}.", file=sys.stderr)
-    return OK if solution.converged else UNDECIDED
-
-
-def _show_policy(file: str, at: list[str], as_json: bool) -> None:
-    from checkers.weekly_report import shares_text
-    from sims.learning.policy import load_policy
-    from theory.files.weekly import read_state
-
-    policy = load_policy(file)
-    model, rows, lines = policy.model, [], []
-    with within(f"{file}: --at"):
-        states = [read_state(model, text) for text in at]
-    for state in states:
-        written = model.by_cell(state)
-        above, shares = policy.value(written) - policy.value(), policy.proportions(written)
-        stations = {name: policy.place(written, name) for name in model.names}
-        rows.append({"state": written, "above_empty": above, "proportions": shares, "policy": stations})
-        lines += ["", f"With {model.describe(state)}:", f"  The critic's V is {above:.6g} above the empty system's"]
-        lines += [f"  {name}: {to}; the actor sends {shares_text(shares, name)}" for name, to in stations.items()]
-    if as_json:
-        terminal.print_json({"format": 1, "file": file, "model": "weekly", "subject": "policy", "states": rows})
-    else:
-        print("\n".join([f"{file}: a learned policy, with no bounds; {model.summary}", *lines]))
 
 
 COMMANDS: tuple[Callable[..., None], ...] = (learn, approximate)

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 import turnstile
+from theory.exit_codes import FAILED, OK, UNDECIDED
 from turnstile.cli.options import ClaimArgument, Conjecture, Decisions, Json, Structure, WorkerCount, one_claim, option
 from turnstile.render import terminal
 
@@ -71,4 +72,4 @@ def prove(
             print(f"Wrote {path}", file=sys.stderr)
         elif path is not None:
             print(f"There is no proof, so nothing was written to {path}.", file=sys.stderr)
-    raise typer.Exit({"proved": 0, "violated": 1}.get(found.verdict, 3))
+    raise typer.Exit({"proved": OK, "violated": FAILED, "undecided": UNDECIDED}[found.verdict])

@@ -10,9 +10,9 @@ from checkers.report import Report
 from checkers.result import Result
 from checkers.witness import Witness
 from theory.files.instances import dumps
-from theory.language.printing import latex_escaped
-from theory.language.printing import to_latex as mathematics
-from theory.models.instance import Instance
+from theory.language.latex import latex_escaped
+from theory.language.latex import to_latex as mathematics
+from theory.models.model import Model
 
 if TYPE_CHECKING:
     from counterexamples.audit.table import Audit
@@ -36,7 +36,7 @@ def _table(columns: str, heads: list[str], rows: Iterable[list[str]]) -> str:
     return "\n".join([rf"\begin{{tabular}}{{{columns}}}\hline", *heads, r"\hline", *body, r"\hline\end{tabular}"])
 
 
-def _instance(instance: Instance) -> str:
+def _instance(instance: Model) -> str:
     return _lines(dumps(instance), r"\small\ttfamily ")
 
 
@@ -74,8 +74,10 @@ def to_latex(thing: Report | list[Report] | Result | Witness | Audit | SearchRes
         parts = [_lines(thing.text)]
     elif isinstance(thing, list):
         parts = [part for report in thing for part in (*_report(report), r"\clearpage")]
-    elif isinstance(thing, Result | Report):
-        parts = _result(thing) if isinstance(thing, Result) else _report(thing)
+    elif isinstance(thing, Result):
+        parts = _result(thing)
+    elif isinstance(thing, Report):
+        parts = _report(thing)
     elif hasattr(thing, "cells"):
         parts = _audit(thing)  # type: ignore[arg-type]
     elif thing.result and thing.instance:

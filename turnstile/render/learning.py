@@ -1,4 +1,4 @@
-"""A learning curve as CSV and as a plot, and the plot of an approximation's errors."""
+"""A learning curve as CSV and as a plot, and an approximation's errors as text and as a plot."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from sims.learning.training import Point
 from theory.errors import clip
 from theory.files.csv_text import csv_text
 from theory.files.outputs import PLOT_SOFTWARE
+from theory.words import counted
 
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
 SMALLEST_SHOWN = 1e-4
@@ -52,7 +53,9 @@ def curve_png(result: Learning) -> bytes:
     curve, settings, image = result.run.curve, result.run.settings, io.BytesIO()
     exact = curve[-1].actor_gap is not None
     title = f"{clip(Path(result.model.source or 'model').name, 40)}: {settings.algorithm}, {settings.critic} critic"
-    with _panels(1, title + ", with structure" * bool(result.run.structure), image) as (axes,):
+    if result.run.structure:
+        title += ", with structure"
+    with _panels(1, title, image) as (axes,):
         lines = {"actor_gap": "actor", "greedy_gap": "greedy on the critic"}
         if not exact:
             lines = {"actor_cost": "actor", "one_step_cost": "one-step rule"}
@@ -73,6 +76,22 @@ def curve_png(result: Learning) -> bytes:
         _logarithmic(axes.xaxis)
         axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return image.getvalue()
+
+
+def approximation_text(file: str, found: Approximation) -> str:
+    if found.sampling_error is None:
+        how = f"Optimal values, solved exactly; truncated mass {found.truncated_mass:.1g}."
+    else:
+        how = f"A learned policy's values, by Monte Carlo; standard error {found.sampling_error:.2%} at each state."
+    figures = found.to_dict()
+    lines = [
+        f"{file} with epochs of {counted(found.epoch, 'day')}: {found.model.summary}",
+        how,
+        f"Error of the weekly value, over {len(found.daily):,} daily states weighted by how often they occur:",
+        f"  mean {figures['mean_error']:+.2%}, mean size {figures['mean_absolute_error']:.2%}",
+        "  5%, 25%, 50%, 75% and 95% quantiles: " + ", ".join(f"{error:+.2%}" for error in found.quantiles()),
+    ]
+    return "\n".join(lines)
 
 
 def approximation_png(found: Approximation) -> bytes:

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from textwrap import indent
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import typer
 
@@ -18,13 +18,23 @@ from theory.progress import Progress
 if TYPE_CHECKING:
     from checkers.forecast import Forecast
     from checkers.report import Report
-    from exact_mdp.source import Estimate
 
 _COLOURS = {"holds": "green", "valid": "green", "proved": "green", "violated": "red", "undecided": "yellow"}
 
 
 def print_json(data: object) -> None:
     print(json.dumps(data, indent=2, allow_nan=False))
+
+
+class Printable(Protocol):
+    def to_dict(self) -> dict[str, object]: ...
+
+
+def show(result: Printable, as_json: bool) -> None:
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print(result)
 
 
 def styled(text: str, colour: str | None = None) -> str:
@@ -67,7 +77,7 @@ def print_report(report: Report) -> None:
     width = min(24, max(len(result.name) for result in report))
     for result in report:
         expected = report.expected(result)
-        remark = "" if expected is None else "; as expected" if expected == result.verdict else f"; EXPECTED {expected}"
+        remark = {None: "", result.verdict: "; as expected"}.get(expected, f"; EXPECTED {expected}")
         typer.echo(f"{result.name:{width}}   {coloured(result.verdict, 9)}  {result.grounds}{remark}")
         typer.echo(indent(result.details, "  ") + "\n")
     typer.echo(report.summary)
@@ -78,13 +88,3 @@ def print_forecast(file: str, found: Forecast, as_json: bool) -> None:
         print_json({"format": 1, "file": file, **vars(found)})
     else:
         print(f"{file}\n{indent(str(found), '  ')}")
-
-
-def figure(value: Estimate) -> str:
-    """A fraction beside its decimal, or the bounds in full so that printing never narrows them."""
-    from theory.rationals import fraction_text
-
-    if value.exact is None:
-        return f"{float(value):.10g}, between {value.lower!r} and {value.upper!r}"
-    text = fraction_text(value.exact)
-    return f"exactly {text}" if value.exact.denominator == 1 else f"{float(value):.10g}, exactly {text}"

@@ -13,7 +13,8 @@ from theory.files.instances import dumps
 from theory.paper import CLAIMS
 from turnstile.render.pages.graph import drawing
 from turnstile.render.pages.mathml import to_mathml
-from turnstile.render.pages.scenes import Scene, scene, timelines
+from turnstile.render.pages.scenes import Scene, scene
+from turnstile.render.pages.timelines import timelines
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -81,7 +82,8 @@ def _reports(reports: Sequence[Report]) -> dict[str, Any]:
         if not broken:
             scenes.append(scene(name, report.solution, None, 6000))
         graphs.append((name, drawing(report.verdicts)))
-    title = f"Claims on {reports[0].instance.source or 'an instance' if len(reports) == 1 else f'{len(reports)} files'}"
+    subject = f"{len(reports)} files" if len(reports) > 1 else reports[0].instance.source
+    title = f"Claims on {subject or 'an instance'}"
     return {"title": title, "reports": reports, "scenes": scenes, "scene_of": scene_of, "graphs": graphs}
 
 
@@ -107,6 +109,6 @@ def to_html(thing: Audit | SearchResult | Report | Sequence[Report]) -> str:
 
 def fragment(thing: Any) -> str:
     """What Jupyter shows: no script, and styles that keep to their own element."""
-    kind = type(thing).__name__
+    kind = "Report" if isinstance(thing, Report) else type(thing).__name__
     keys = _audit_table(thing) if kind == "Audit" else {}
     return _templates().get_template("fragment.html").render(keys, thing=thing, kind=kind)

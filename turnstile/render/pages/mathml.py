@@ -7,8 +7,8 @@ from fractions import Fraction
 
 from markupsafe import Markup, escape
 
-from theory.language.printing import PRECEDENCE, operands
-from theory.language.tree import COMPARISONS, QUANTIFIERS, Node
+from theory.language.text import PRECEDENCE, QUANTIFIERS, operands
+from theory.language.tree import Node
 from theory.rationals import fraction_text
 
 _SIGNS = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠", "*": "·", "-": "−", "implies": "⟹"}
@@ -48,7 +48,8 @@ def _pieces(node: Node) -> str:
         span = f"{_bracket('{')}{whole[1]}{comma}<mi>…</mi>{comma}{whole[2]}{_bracket('}')}"
         return f"<mi>{'∀' if node.op == 'forall' else '∃'}</mi>{whole[0]}<mo>∈</mo>{span}<mo>:</mo>{_BREAK}{parts[3]}"
     if node.op in PRECEDENCE:
-        return (_BREAK * (node.op not in ("*", "/", *COMPARISONS[4:])) + _sign(node.op)).join(parts)
+        holds_together = node.op in ("*", "/", "==", "!=")
+        return (_sign(node.op) if holds_together else _BREAK + _sign(node.op)).join(parts)
     if node.op in ("not", "negative"):
         return f"<mo>¬</mo>{_bracket('(')}{parts[0]}{_bracket(')')}" if node.op == "not" else f"<mo>−</mo>{parts[0]}"
     if node.op == "e":

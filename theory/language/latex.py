@@ -1,17 +1,14 @@
-"""Statements as text, in the syntax that the parser reads, and as LaTeX."""
+"""Statements, and a user's text, as LaTeX."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
 from fractions import Fraction
 
-from theory.language.tree import COMPARISONS, QUANTIFIERS, Node
+from theory.language.text import PRECEDENCE, QUANTIFIERS, operands
+from theory.language.tree import Node
+from theory.models.stations import station_word
 from theory.rationals import fraction_text
-
-PRECEDENCE = {"where": 0, "implies": 2, "or": 3, "and": 4, "+": 7, "-": 7, "*": 8, "/": 8}
-PRECEDENCE |= dict.fromkeys(COMPARISONS, 6)
-QUANTIFIER, NOT, NEGATIVE, ATOM = 1, 5, 9, 10
 
 _LATEX_SIGNS = {
     ">=": r"\ge",
@@ -31,43 +28,6 @@ _LATEX_ESCAPES |= {c: "\\" + c for c in "{}$&#_%"} | {"`": "{`}"}
 _LATEX_LETTERS = set("ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿĆćČčĚěŁłŃńŇňŐőŒœŘřŚśŠšŰűŹźŻżŽž")
 
 
-def _level(node: Node) -> int:
-    if isinstance(node.value, Fraction):
-        return PRECEDENCE["/"] if node.value.denominator != 1 else NEGATIVE if node.value < 0 else ATOM
-    special = {"not": NOT, "negative": NEGATIVE} | dict.fromkeys(QUANTIFIERS, QUANTIFIER)
-    return PRECEDENCE.get(node.op, special.get(node.op, ATOM))
-
-
-def operands(node: Node, show: Callable[[Node], str], brackets: Sequence[str] = "()") -> list[str]:
-    """The arguments, in parentheses wherever the reading would otherwise change."""
-    level = _level(node)
-    if level in (ATOM, QUANTIFIER):
-        least = [0] * len(node.args)
-    elif len(node.args) == 1:
-        least = [level]
-    else:
-        least = [level + (node.op == "implies" or node.op in COMPARISONS), level + (node.op != "implies")]
-    return [
-        show(a) if _level(a) >= floor else show(a).join(brackets) for a, floor in zip(node.args, least, strict=True)
-    ]
-
-
-def to_text(node: Node) -> str:
-    if isinstance(node.value, Fraction):
-        return fraction_text(node.value)
-    if node.op == "class":
-        return '"' + str(node.value).replace("\\", "\\\\").replace('"', '\\"') + '"'
-    if node.value is not None:
-        return node.value
-    parts = operands(node, to_text)
-    if node.op in QUANTIFIERS:
-        return "{} {} in {}..{}: {}".format(node.op, *parts)
-    if node.op in PRECEDENCE:
-        return (node.op if node.op in "*/" else f" {node.op} ").join(parts)
-    prefix = {"not": "not ", "negative": "-"}.get(node.op)
-    return prefix + parts[0] if prefix else f"{node.op}({','.join(parts)})"
-
-
 def latex_escaped(text: str) -> str:
     """A user's text as text in LaTeX, never as commands. A character that it cannot set is given by number."""
     settable = (c if " " <= c <= "~" or c in _LATEX_LETTERS else f"[U+{ord(c):04X}]" for c in text)
@@ -85,7 +45,7 @@ def to_latex(node: Node) -> str:
     if node.value is not None:
         if node.op in ("variable", "state") and (name := re.fullmatch(r"([A-Za-z])_?(\d*)", node.value)):
             return name[1] + (f"_{{{name[2]}}}" if name[2] else "")
-        return latex_text("CC" if node.op == "station" and node.value == "cc" else node.value)
+        return latex_text(station_word(node.value) if node.op == "station" else node.value)
     parts = operands(node, to_latex)
     if node.op in QUANTIFIERS:
         return "\\{} {} \\in \\{{{}, \\dots, {}\\}}:\\ {}".format(node.op, *parts)

@@ -1,0 +1,118 @@
+"""What the checker asks of a way through a domain."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from exact_mdp.source import Source
+from theory.arrays import Array
+from theory.language.logic import TRUE, Atom, Condition, fold, negate, quantities
+from theory.models.state import State
+
+# What is known of an inequality at a state. Minimum and maximum of these are "and" and "or".
+FAILS, FAILS_BY_TIE, UNKNOWN, HOLDS_BY_TIE, HOLDS = -2, -1, 0, 1, 2
+
+
+class Question(NamedTuple):
+    """Whether a condition is true at every state. With a `guard`, at every pair of states that meets it."""
+
+    condition: Condition
+    guard: Condition | None = None
+    defined: Condition = TRUE
+    """Where this is false the case is left out. The condition is true there."""
+    evident: bool = False
+    """Whether the condition is true by definition, so that its cases need only be counted."""
+
+
+class Violation(NamedTuple):
+    """`level` is FAILS or FAILS_BY_TIE."""
+
+    level: int
+    states: dict[str, State]
+
+    @property
+    def residents(self) -> int:
+        return sum(map(sum, self.states.values()))
+
+
+@dataclass
+class Tally:
+    """The answer to a question. The counts are as in `Result`."""
+
+    checked: int = 0
+    violations: int = 0
+    ties: int = 0
+    undecided: int = 0
+    undefined: int | None = 0
+    skipped: int = 0
+    """Cases that need a state of which the source has nothing to say."""
+    margin: float | None = math.inf
+    """The least slack of the condition: negative where it fails, zero at a tie. None if it was not measured."""
+    simplest: Violation | None = None
+
+
+class Scan(ABC):
+    """One claim's way through a domain. A scan counts and finds; it never decides what a claim means."""
+
+    source: Source
+    description: str
+    size: int
+    most: tuple[int, ...] | None = None
+    """The far corner of the domain, if that is every state up to a corner."""
+
+    @property
+    @abstractmethod
+    def error(self) -> float:
+        """How far any margin so far can be from the truth."""
+
+    @abstractmethod
+    def answer(self, question: Question) -> Tally: ...
+
+    def answers(self, questions: Sequence[Question], report: Callable[[float], None]) -> dict[Question, Tally]:
+        """Once one is violated, a scan may leave out the rest."""
+        found = {}
+        for number, question in enumerate(questions):
+            report(number / len(questions))
+            found[question] = self.answer(question)
+        return found
+
+    def never(self, condition: Condition) -> bool | None:
+        """Whether a condition is false throughout the domain. None where that cannot be told."""
+        about_pairs = len({quantity.base for quantity in quantities(condition)}) > 1
+        tally = self.first_violation(Question(negate(condition), TRUE if about_pairs else None))
+        if tally.violations:
+            return False
+        return None if tally.undecided else True
+
+    def first_violation(self, question: Question) -> Tally:
+        """As `answer`, for a caller who does not need the counts."""
+        return self.answer(question)
+
+    def margin(self, question: Question) -> float | None:
+        """For a question whose verdict is known already."""
+        return self.answer(question).margin
+
+    def evidence(self, *, exact_witness: bool) -> str:
+        return self.source.evidence
+
+    @abstractmethod
+    def remarks(self, total: Tally) -> list[str]:
+        """Why cases are undecided, and anything else that a reader of the counts should know."""
+
+
+def fold_arrays(condition: Condition, leaf: Callable[[Atom], Array]) -> Array:
+    """A condition's margins, levels or truth values from those of its inequalities."""
+    return fold(condition, leaf, np.minimum, np.maximum)
+
+
+def signed(margins: Array, levels: Array) -> Array:
+    """Margins whose signs agree with the certain levels, however close to zero the floats were."""
+    tiny = math.ulp(0.0)
+    choices = [np.maximum(margins, tiny), np.minimum(margins, -tiny), margins]
+    return np.select([levels == HOLDS, levels == FAILS, levels == UNKNOWN], choices, 0.0)

@@ -1,0 +1,104 @@
+"""The daily solver's tables, scanned in floats. Rationals settle what the bounds on those cannot."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Sequence
+
+from checkers.scans.base import Question, Scan, Tally
+from checkers.scans.domain import Domain
+from checkers.scans.inequality import Arithmetic
+from checkers.scans.pairs import scan_pairs
+from checkers.scans.single import scan
+from exact_mdp.runtime.limits import cores
+from exact_mdp.runtime.workers import Workers
+from exact_mdp.solution import Solution
+from theory.errors import LimitError
+from theory.language.logic import TRUE, Condition, quantities
+from theory.models.state import Layout
+
+PARALLEL_FROM = 100_000
+_MOST_THREADS = 4  # Each holds tables of its own.
+_RUNS_PER_THREAD = 16
+
+
+def sharing_key(layout: Layout, condition: Condition) -> list[tuple[int, int]]:
+    """The largest set of added residents, longest stay first.
+
+    Sets with the same long stayers become equal as the others leave, so cases sorted by this key find
+    their older tables still in the cache.
+    """
+    extra = max((quantity.extra for quantity in quantities(condition)), key=sum, default=())
+    return sorted(
+        (slot.los - layout.sentences[slot.group][slot.station], index)
+        for index, (slot, count) in enumerate(zip(layout.slots, extra, strict=False))
+        for _ in range(min(count, 8))
+    )
+
+
+def _scan(arithmetic: Arithmetic, condition: Condition, guard: Condition | None) -> Tally:
+    return scan(arithmetic, condition) if guard is None else scan_pairs(arithmetic, condition, guard)
+
+
+class GridScan(Scan):
+    def __init__(self, solution: Solution, domain: Domain) -> None:
+        domain.follow(solution)
+        self.source, self.domain = solution, domain
+        self.description, self.size = domain.description, domain.size
+        self._certain, self._floats = Arithmetic(solution, domain), Arithmetic(solution, domain, may_be_exact=False)
+
+    @property
+    def error(self) -> float:
+        return max(self._certain.error, self._floats.error)
+
+    def answer(self, question: Question) -> Tally:
+        tally = _scan(self._certain, TRUE if question.evident else question.condition, question.guard)
+        if question.defined != TRUE:
+            tally.undefined = _scan(self._certain, question.defined, question.guard).violations
+            tally.checked -= tally.undefined
+        return tally
+
+    def answers(self, questions: Sequence[Question], report: Callable[[float], None]) -> dict[Question, Tally]:
+        """On a large domain, each thread takes runs of neighbours, which share tables."""
+        layout = self.source.instance.layout
+        order = sorted(questions, key=lambda question: sharing_key(layout, question.condition))
+        threads = min(cores(), _MOST_THREADS, sum(not question.evident for question in order))
+        if threads <= 1 or self.domain.shifted.size < PARALLEL_FROM:
+            return super().answers(order, report)
+        self.domain.prepare()
+        length = -(-len(order) // (_RUNS_PER_THREAD * threads))
+        found: dict[Question, Tally] = {}
+        interrupted = threading.Event()
+
+        def answer_run(first: int) -> dict[Question, Tally]:
+            return {x: self.answer(x) for x in order[first : first + length] if not interrupted.is_set()}
+
+        with Workers(threads, threads=True) as pool:
+            try:
+                for _, answered in pool.map_here(answer_run, range(0, len(order), length)):
+                    found |= answered
+                    report(len(found) / len(order))
+            finally:
+                interrupted.set()
+        return found
+
+    def first_violation(self, question: Question) -> Tally:
+        if question.guard is not None:
+            return self.answer(question)
+        return scan(self._certain, question.condition, until_violated=True)
+
+    def margin(self, question: Question) -> float | None:
+        try:
+            return _scan(self._floats, question.condition, question.guard).margin
+        except LimitError:
+            return None  # A number in it is too large for floats.
+
+    def evidence(self, *, exact_witness: bool) -> str:
+        if exact_witness:
+            return "exact arithmetic"
+        return "certified bounds and exact arithmetic" if self._certain.exact_work else "certified bounds"
+
+    def remarks(self, total: Tally) -> list[str]:
+        if not total.undecided:
+            return []
+        return [f"The undecided cases are closer than rounding can tell apart, and {self._certain.refusal}."]

@@ -1,0 +1,195 @@
+"""A claim for one shape of instance: a proof if one is found, and otherwise a search for a counterexample."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from textwrap import indent
+from typing import Any
+
+from checkers.certificate import certify
+from checkers.prover import export
+from checkers.prover.forms import MAX_CLASSES, MAX_SENTENCE, Scope
+from checkers.prover.prove import Failure, attempt
+from checkers.prover.wording import describe
+from checkers.result import echo_keys, echo_lines
+from checkers.structure import record_check, record_proof
+from counterexamples.search.family import Family
+from counterexamples.search.run import SearchResult, search
+from exact_mdp.runtime.limits import class_states
+from theory.arguments import check_whole
+from theory.display import Displayed
+from theory.errors import InputError, LimitError, TurnstileError, clip, within
+from theory.files.instances import dumps
+from theory.files.schema import to_dict
+from theory.files.writing import FilePath
+from theory.language.claim import Claim
+from theory.models.instance import check_rule
+from theory.progress import Progress
+from theory.rationals import count_text
+
+MAX_COORDINATES = 40
+
+
+_SEARCH_STATES = 5000
+
+
+Days = int | str | Sequence[int]
+"""One sentence for all classes, or one for each: 3, [3, 2] or "3,2"."""
+
+
+@dataclass(frozen=True)
+class ProofResult(Displayed):
+    """`verdict` is "proved", "violated" or "undecided". `certificate` is the proof, or the counterexample's."""
+
+    claim: Claim
+    verdict: str
+    scope: dict[str, Any]
+    invariant: tuple[str, ...]
+    certificate: dict[str, Any] | None
+    failure: Failure | None = None
+    search: SearchResult | None = None
+    note: str = ""
+
+    def _proof(self) -> dict[str, Any]:
+        if self.verdict != "proved" or self.certificate is None:
+            raise InputError(f"{clip(self.claim.name)} is {self.verdict}, so there is no proof to export")
+        return self.certificate
+
+    def to_smt(self) -> str:
+        """The obligations as SMT-LIB. A solver must answer unsat to each."""
+        return export.to_smt(self._proof(), self.claim)
+
+    def to_latex(self) -> str:
+        """The proof as a whole LaTeX document."""
+        return export.to_latex(self._proof(), self.claim)
+
+    @property
+    def details(self) -> str:
+        lines = [*echo_lines(self.claim), f"Scope: {Scope.of(self.scope)}."]
+        if self.verdict == "proved":
+            lines.append(f"The proof checker accepts all {len(self._proof()['steps']):,} steps.")
+            if self.note:
+                lines.append(self.note)
+            return "\n".join([*lines, "Invariant:", indent("\n".join(self.invariant) or "None is needed.", "  ")])
+        lines += [str(self.failure), ""]
+        if self.search and self.search.instance and self.search.result:
+            found = [str(self.search.result), "", indent(dumps(self.search.instance), "    ").rstrip()]
+            return "\n".join([*lines, "The search found a counterexample of this shape.", *found])
+        if self.search and self.search.gaps:
+            lines.append(self.search.nothing_found)
+        elif self.search:
+            lines.append(f"The search found no counterexample. {self.search.coverage}")
+        if self.note:
+            lines.append(self.note)
+        return "\n".join([*lines, "The claim may still be true, or false."])
+
+    def __str__(self) -> str:
+        return f"{self.claim.name}   {self.verdict}\n{indent(self.details, '  ')}"
+
+    def to_dict(self) -> dict[str, object]:
+        """What `turnstile prove --json` prints. A proof is long, so only `--out` writes it."""
+        refutation: dict[str, object] = {"instance": None, "witness": None, "certificate": None}
+        if self.search and self.search.instance and self.search.result:
+            witness = self.search.result.to_dict()["witness"]
+            refutation = {
+                "instance": to_dict(self.search.instance),
+                "witness": witness,
+                "certificate": self.certificate,
+            }
+        return {
+            "format": 1,
+            "claim": self.claim.name,
+            **echo_keys(self.claim),
+            "verdict": self.verdict,
+            "scope": self.scope,
+            "invariant": list(self.invariant),
+            "failure": None if self.failure is None else vars(self.failure),
+            **refutation,
+            "note": self.note,
+        }
+
+
+def _days(name: str, given: Days) -> list[int]:
+    if isinstance(given, Sequence) and not isinstance(given, str):
+        texts = [str(part).strip() for part in given]
+    else:
+        texts = [part.strip() for part in str(given).split(",")]
+    if not texts or not all(text.isdecimal() and len(text) < 9 and int(text) <= MAX_SENTENCE for text in texts):
+        raise InputError(f"{name} = {clip(str(given))}: expected days from 0 to {MAX_SENTENCE}, such as 3 or 3,2")
+    return list(map(int, texts))
+
+
+def _sentences(jail: Days, cc: Days, classes: int | None) -> list[list[int]]:
+    days = {"jail": _days("jail", jail), "cc": _days("cc", cc)}
+    count = max(map(len, days.values())) if classes is None else classes
+    check_whole("classes", count, 1, MAX_CLASSES)
+    for name, own in days.items():
+        if len(own) not in (1, count):
+            raise InputError(f"{name} = {clip(str(own))}: give one sentence for all {count} classes, or one for each")
+    return [[own[m % len(own)] for own in days.values()] for m in range(count)]
+
+
+def _search(claim: Claim, scope: Scope, seconds: float, workers: int | None, progress: Progress) -> SearchResult:
+    """Batches of two are tried wherever they leave the instances small enough to screen."""
+    smallest = math.prod(class_states(scope.rule, range(2), sentence) for sentence in scope.sentences)
+    if smallest > _SEARCH_STATES:
+        raise LimitError(f"this shape has {count_text(smallest)} stored states, and it takes {_SEARCH_STATES:,}")
+    family = Family(
+        sentences=scope.sentences,
+        decisions=scope.rule,
+        shared_violation=scope.shared,
+        hypotheses="stated" if scope.increasing else "assumption-1",
+        max_states=max(smallest, 1500 if len(scope.sentences) == 1 else 300),
+    )
+    return search(claim, family, seconds=seconds, workers=workers, progress=progress)
+
+
+def scope_for(
+    claim: Claim, jail: Days, cc: Days, classes: int | None, decisions: str, *, shared: bool, increasing: bool
+) -> dict[str, Any]:
+    """The scope as a proof states it."""
+    with within(f"decisions = {clip(str(decisions))}"):
+        check_rule(decisions)
+    keys = {
+        "decisions": decisions,
+        "sentences": _sentences(jail, cc, classes),
+        "shared_violation": shared,
+        "increasing_costs": increasing or "increasing-costs" in claim.hypotheses,
+    }
+    if (size := len(Scope.of(keys).everyone)) > MAX_COORDINATES:
+        raise LimitError(f"jail = {jail}, cc = {cc}: this shape has {size} slots; the prover takes {MAX_COORDINATES}")
+    return keys
+
+
+def prove_or_refute(
+    claim: Claim,
+    scope_keys: dict[str, Any],
+    invariant: Sequence[Claim],
+    seconds: float,
+    workers: int | None,
+    progress: Progress,
+) -> ProofResult:
+    scope = Scope.of(scope_keys)
+    tried = attempt(claim, scope, list(invariant), progress)
+    verdict = "proved" if tried.proof else "undecided"
+    lines = tuple(describe(scope, tried.invariant))
+    result = ProofResult(claim, verdict, scope_keys, lines, tried.proof, tried.failure, note=tried.vacuity)
+    if tried.proof or not seconds:
+        return result
+    try:
+        found = _search(claim, scope, seconds, workers, progress)
+        if found.instance is None or found.result is None:
+            return replace(result, search=found)
+        return replace(result, search=found, verdict="violated", certificate=certify(found.instance, found.result))
+    except TurnstileError as error:
+        return replace(result, note=f"The search could not help: {error}.")
+
+
+def record(result: ProofResult, structure: FilePath) -> None:
+    """Add a proof or a counterexample to a structure file. An undecided claim adds nothing."""
+    if result.verdict == "proved" and result.certificate is not None:
+        record_proof(structure, result.certificate)
+    elif result.search and result.search.instance and result.search.result:
+        record_check(structure, result.search.instance, [result.search.result])

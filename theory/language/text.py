@@ -1,0 +1,72 @@
+"""Statements as text, in the syntax that the parser reads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Protocol, Self, TypeVar
+
+from theory.rationals import fraction_text
+
+COMPARISONS = (">=", "<=", ">", "<", "==", "!=")
+QUANTIFIERS = ("forall", "exists")
+PRECEDENCE = {"where": 0, "implies": 2, "or": 3, "and": 4, "+": 7, "-": 7, "*": 8, "/": 8}
+PRECEDENCE |= dict.fromkeys(COMPARISONS, 6)
+QUANTIFIER, NOT, NEGATIVE, ATOM = 1, 5, 9, 10
+
+
+class Tree(Protocol):
+    """What is needed of a `Node`, which prints itself with this module."""
+
+    @property
+    def op(self) -> str: ...
+    @property
+    def args(self) -> tuple[Self, ...]: ...
+    @property
+    def value(self) -> Fraction | str | None: ...
+
+
+T = TypeVar("T", bound=Tree)
+
+
+def _level(node: Tree) -> int:
+    if isinstance(node.value, Fraction):
+        if node.value.denominator != 1:
+            return PRECEDENCE["/"]
+        return NEGATIVE if node.value < 0 else ATOM
+    special = {"not": NOT, "negative": NEGATIVE} | dict.fromkeys(QUANTIFIERS, QUANTIFIER)
+    return PRECEDENCE.get(node.op, special.get(node.op, ATOM))
+
+
+def operands(node: T, show: Callable[[T], str], brackets: Sequence[str] = "()") -> list[str]:
+    """The arguments, in parentheses wherever the reading would otherwise change."""
+    level = _level(node)
+    if level in (ATOM, QUANTIFIER):
+        least = [0] * len(node.args)
+    elif len(node.args) == 1:
+        least = [level]
+    elif node.op in COMPARISONS:
+        least = [level + 1, level + 1]
+    elif node.op == "implies":
+        least = [level + 1, level]
+    else:
+        least = [level, level + 1]
+    return [
+        show(a) if _level(a) >= floor else show(a).join(brackets) for a, floor in zip(node.args, least, strict=True)
+    ]
+
+
+def to_text(node: Tree) -> str:
+    if isinstance(node.value, Fraction):
+        return fraction_text(node.value)
+    if node.op == "class" or (node.op == "station" and not str(node.value).isidentifier()):
+        return '"' + str(node.value).replace("\\", "\\\\").replace('"', '\\"') + '"'
+    if node.value is not None:
+        return node.value
+    parts = operands(node, to_text)
+    if node.op in QUANTIFIERS:
+        return "{} {} in {}..{}: {}".format(node.op, *parts)
+    if node.op in PRECEDENCE:
+        return (node.op if node.op in "*/" else f" {node.op} ").join(parts)
+    prefix = {"not": "not ", "negative": "-"}.get(node.op)
+    return prefix + parts[0] if prefix else f"{node.op}({','.join(parts)})"

@@ -1,0 +1,109 @@
+"""From what a user names or types to claims, for a given model or for none."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
+
+from theory.errors import InputError, clip, suggest, within
+from theory.language.claim import Claim
+from theory.language.parser import parse_conjecture
+from theory.language.tree import Node
+from theory.models.instance import Instance
+from theory.models.model import Model
+from theory.paper import CLAIMS, MAIN_CLAIMS, builtin, is_builtin
+from theory.weekly_claims import weekly_claims
+
+ClaimLike: TypeAlias = Claim | Node | str
+"""A claim, a condition, a name or a conjecture's text."""
+Claims: TypeAlias = ClaimLike | Iterable[ClaimLike] | None
+
+
+def listed(given: Claims) -> list[ClaimLike]:
+    if given is None:
+        return []
+    return [given] if isinstance(given, Claim | Node | str) else list(given)
+
+
+def _is_a_name(text: str) -> bool:
+    return "(" not in text
+
+
+def _unknown(name: str, known: Iterable[str]) -> InputError:
+    return InputError(f"unknown claim '{clip(name)}'. {suggest(name, known)}")
+
+
+def as_claim(given: ClaimLike, classes: Sequence[str]) -> Claim:
+    """For the daily model, where there is no one instance."""
+    if isinstance(given, Claim):
+        return given
+    if not isinstance(given, str):
+        return Claim(repr(given), given)
+    if is_builtin(given):
+        return builtin(given)
+    if _is_a_name(given):
+        raise _unknown(given, CLAIMS)
+    with within("conjecture"):
+        return parse_conjecture(given, classes=classes)
+
+
+def _file_conjectures(model: Model) -> dict[str, Claim]:
+    found = {}
+    for name, text in model.conjectures:
+        with within(f"conjectures.{name}"):
+            if is_builtin(name):
+                raise InputError("a built-in claim has this name; choose another")
+            found[name] = parse_conjecture(text, name=name, layout=model.layout)
+    return found
+
+
+def _usual_claims(model: Model) -> dict[str, Claim]:
+    """The built-ins that are checked unless others are asked for."""
+    if not isinstance(model, Instance):
+        return weekly_claims(model.stations)
+    has_hazard = any(group.hazard for group in model.classes)
+    return {name: CLAIMS[name] for name in ([*MAIN_CLAIMS, "proposition-2"] if has_hazard else MAIN_CLAIMS)}
+
+
+def claim_for(model: Model, given: ClaimLike) -> Claim:
+    """As `as_claim`, with the model's stations, classes and built-ins, and the conjectures that its file names."""
+    named = _usual_claims(model) | _file_conjectures(model)
+    if isinstance(given, Claim) and given.built_in:
+        given = given.name
+    if not isinstance(given, str):
+        return as_claim(given, ())
+    if given in named:
+        return named[given]
+    if given == "proposition-2" and isinstance(model, Instance):
+        raise InputError("proposition-2 is about recidivism windows, and no class here gives a hazard")
+    if is_builtin(given) and not isinstance(model, Instance):
+        raise InputError(f"{given} is about the daily model. The weekly claims are {', '.join(_usual_claims(model))}")
+    if is_builtin(given):
+        return builtin(given)
+    if _is_a_name(given):
+        raise _unknown(given, {**CLAIMS, **named} if isinstance(model, Instance) else named)
+    return _typed(model, given)
+
+
+def _typed(model: Model, text: str) -> Claim:
+    with within("conjecture"):
+        return parse_conjecture(text, layout=model.layout)
+
+
+def select(model: Model, claims: Claims = None, conjectures: Claims = None, *, own_policy: bool = False) -> list[Claim]:
+    """The claims asked for, or by default the usual built-ins and whatever the file adds or pins.
+
+    Proposition 2 compares the optima of two instances, so it is no default for a user's own policy.
+    """
+    typed = [_typed(model, given) if isinstance(given, str) else given for given in listed(conjectures)]
+    chosen = [claim_for(model, given) for given in listed(claims) + typed]
+    pinned = []
+    for name, verdict in model.expect:
+        if all(name != claim.name for claim in chosen):
+            with within(f'expect.{name} = "{verdict}"'):
+                pinned.append(claim_for(model, name))
+    if not chosen:
+        chosen = [*_usual_claims(model).values(), *_file_conjectures(model).values(), *pinned]
+        if own_policy:
+            chosen = [claim for claim in chosen if claim.name != "proposition-2"]
+    return list(dict.fromkeys(chosen))

@@ -1,0 +1,67 @@
+"""The door: a file is read here, once, and everything past it is a model."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypeAlias
+
+from theory.errors import InputError, clip, within
+from theory.files.kinds import is_policy, is_weekly, read_keys
+from theory.files.schema import from_dict
+from theory.files.weekly import weekly_from_dict
+from theory.files.writing import FilePath
+from theory.models.instance import Instance
+from theory.models.weekly import WeeklyModel
+from turnstile import _imports
+
+if TYPE_CHECKING:
+    from sims.learning.policy import Policy
+
+Source: TypeAlias = Instance | FilePath | Mapping[str, object]
+"""A daily instance, the path of its file, or the file's keys."""
+AnySource: TypeAlias = "Source | WeeklyModel | Policy"
+"""The same for a weekly model or a saved policy too."""
+
+
+def file_of(source: object) -> str | None:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else None
+
+
+def read(source: AnySource) -> Instance | WeeklyModel | Policy:
+    if isinstance(source, Instance | WeeklyModel):
+        return source
+    file = file_of(source)
+    keys = source if file is None else read_keys(file)
+    if is_weekly(keys):
+        return weekly_from_dict(keys, file)
+    if isinstance(keys, Mapping) and not is_policy(keys):
+        return from_dict(keys, file)
+    # Only now is `sims` needed, so a user's own module of that name does not stand in the way of a check.
+    _imports.require_own(["sims"])
+    from sims.learning.policy import Policy, policy_from_dict
+
+    if isinstance(keys, Policy):
+        return keys
+    return policy_from_dict(keys, file) if is_policy(keys) else from_dict(keys, file)
+
+
+def as_instance(source: AnySource, decisions: str | None = None) -> Instance:
+    given = read(source)
+    if not isinstance(given, Instance):
+        kind = "weekly model" if isinstance(given, WeeklyModel) else "saved policy"
+        raise InputError(f"{given.source or 'source'}: this is a {kind}, not a daily instance")
+    with within(f"decisions = {clip(str(decisions))}"):
+        return given.with_decisions(decisions)
+
+
+def read_for(source: AnySource, **daily_options: object) -> Instance | WeeklyModel | Policy:
+    """As `read`, but anything other than a daily instance is refused if one of these options is set."""
+    given = read(source)
+    if isinstance(given, Instance):
+        return given
+    for name, value in daily_options.items():
+        if value is not None and value is not False:
+            flag = f"--{name.replace('_', '-')}" + ("" if value is True else f" {clip(str(value))}")
+            raise InputError(f"{given.source or 'source'}: {flag}: this option is for daily instances only")
+    return given
