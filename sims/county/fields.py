@@ -88,5 +88,7 @@ FIELDS: dict[str, Field] = {
     **_station("hd", {"limit": _LIMIT}),
 }
 
+SECTIONS = tuple(dict.fromkeys(name.partition(".")[0] for name in FIELDS))
+
 OBSERVABLES = ("recidivism", "violations", *STATIONS)
 """What an [[observed]] row may give: two counts over the run, and three mean occupancies."""

@@ -14,9 +14,11 @@ from sims.county import calibration, files
 from sims.county.asking import Arrival, Census
 from sims.county.calibration import Calibration
 from sims.county.comparison import DEFAULT_POLICIES, Comparison, Laboratory
+from sims.county.fields import SECTIONS
 from sims.county.policies import POLICIES, policy_name
 from sims.county.rules import Function
 from sims.county.scenario import Scenario
+from sims.county.schema import SHIPPED
 from sims.county.study import EXHIBITS, Study, exhibit_name
 from sims.county.summaries import TUNING_NOTE
 from sims.daily.simulation import InstanceSimulation, simulate_instance
@@ -62,7 +64,7 @@ def _keys(source: object) -> tuple[object, str | None]:
     """What a source holds, and the name of its file. A file called case-study outranks the shipped county."""
     if not isinstance(source, str | os.PathLike):
         return source, None
-    if source == files.SHIPPED and not os.path.isfile(source):
+    if source == SHIPPED and not os.path.isfile(source):
         return files.shipped(), None
     with within(os.fspath(source)):
         return parse_keys(read_text(source)), os.fspath(source)
@@ -71,7 +73,7 @@ def _keys(source: object) -> tuple[object, str | None]:
 def _is_instance(keys: object) -> bool:
     """By the larger number of its keys, so that one misspelt key does not change what a file is taken for."""
     names = {str(key).strip().lower() for key in keys} if isinstance(keys, Mapping) else set()
-    return len(names & {"discount", "decisions", "holding", "class"}) > len(names & {*files.SECTIONS, "extends"})
+    return len(names & {"discount", "decisions", "holding", "class"}) > len(names & {*SECTIONS, "extends"})
 
 
 def _as_scenario(keys: object, name: str | None, changes: Mapping[str, object] | None) -> Scenario:
@@ -82,7 +84,7 @@ def _as_scenario(keys: object, name: str | None, changes: Mapping[str, object] |
     return found.with_values(changes) if changes else found
 
 
-def scenario(source: ScenarioSource = files.SHIPPED, changes: Mapping[str, object] | None = None) -> Scenario:
+def scenario(source: ScenarioSource = SHIPPED, changes: Mapping[str, object] | None = None) -> Scenario:
     """A county, by default the paper's, with `changes` such as {"staffing.managers": 15}."""
     return _as_scenario(*_keys(source), changes)
 
@@ -142,7 +144,7 @@ def _learned_policy(out: PathLike) -> Output:
 
 @takes_numpy_numbers
 def simulate(
-    source: ScenarioSource | Instance = files.SHIPPED,
+    source: ScenarioSource | Instance = SHIPPED,
     policies: PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike] | None = None,
     *,
     changes: Mapping[str, object] | None = None,
@@ -228,7 +230,7 @@ class CaseStudy:
 def case_study(
     only: str | Iterable[str] | None = None,
     *,
-    source: ScenarioSource = files.SHIPPED,
+    source: ScenarioSource = SHIPPED,
     changes: Mapping[str, object] | None = None,
     replications: int = REPLICATIONS,
     seed: int = 0,
@@ -267,7 +269,7 @@ def case_study(
 
 @takes_numpy_numbers
 def calibrate(
-    source: ScenarioSource = files.SHIPPED,
+    source: ScenarioSource = SHIPPED,
     *,
     changes: Mapping[str, object] | None = None,
     replications: int = REPLICATIONS,

@@ -1,0 +1,174 @@
+"""The keys of a scenario file. Its tables are built from `FIELDS`, so a new field needs no code here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    create_model,
+    model_validator,
+)
+
+from sims.county.fields import FIELDS, OBSERVABLES, Field
+from sims.county.scenario import SOURCES, Observed, Parameter
+from theory.errors import InputError, suggest
+from theory.files.schema import Table, read_format
+
+FORMAT = 1
+SHIPPED = "case-study"
+MAX_OBSERVED = 50
+MAX_NOTE = 500
+
+_ABSENT = {
+    "hd.capacity": "Home Detention's capacity is staffing.caseload * (staffing.managers - staffing.overhead)",
+    "jail.limit": "jail takes whoever has no place elsewhere, so it has a capacity but no hard limit",
+}
+
+
+def _refusal(value: object, reason: str, *keys: str) -> ValidationError:
+    """About one value inside what is being validated, where a plain error would quote the whole."""
+    return ValidationError.from_exception_data(
+        "scenario", [{"type": "value_error", "loc": keys, "input": value, "ctx": {"error": InputError(reason)}}]
+    )
+
+
+def _hint(table: str, key: str) -> str | None:
+    """What to say of an unknown key, if it is more than a misspelling."""
+    if f"{table}.{key}" in _ABSENT:
+        return _ABSENT[f"{table}.{key}"]
+    homes = [name for name in FIELDS if name.endswith(f".{key}")]
+    return f"unknown key. Did you mean {' or '.join(homes)}?" if homes else None
+
+
+class _Table(Table):
+    """The class of a section has the section's name, such as "hd"."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _point_out_misplaced_keys(cls, given: object) -> object:
+        if isinstance(given, Mapping):
+            for key, value in given.items():
+                name = str(key).strip().lower()
+                if name not in cls.model_fields and (hint := _hint(cls.__name__, name)):
+                    raise _refusal(value, hint, str(key))
+        return given
+
+
+def _source(value: object) -> str | None:
+    if value is None:
+        return None
+    source = str(value).strip().lower()
+    if source not in SOURCES:
+        raise InputError(f"unknown source. {suggest(source, SOURCES)}")
+    return source
+
+
+def _note(value: object) -> str:
+    if not (isinstance(value, str) and value.isprintable() and len(value) <= MAX_NOTE):
+        raise InputError(f"expected one line of text, of at most {MAX_NOTE} characters")
+    return value
+
+
+class _Marked(_Table):
+    value: Any = None
+    source: Annotated[str | None, PlainValidator(_source)] = None
+    note: Annotated[str, PlainValidator(_note)] = ""
+
+
+def _parameter(name: str, given: object) -> Parameter:
+    """From a bare value, or from a table that also says where the value came from."""
+    field = FIELDS[name]
+    if not isinstance(given, Mapping):
+        return Parameter(name, field.read(given))
+    marked = _Marked.model_validate(given)
+    if "value" not in marked.model_fields_set:
+        raise InputError("the key 'value' is missing")
+    try:
+        value = field.read(marked.value)
+    except InputError as error:
+        raise _refusal(marked.value, str(error)) from None
+    if marked.source == "fitted" and field.kind != "number":
+        raise InputError("only a field that takes any number in a range can be fitted")
+    return Parameter(name, value, marked.source, marked.note)
+
+
+def _entries(prefix: str) -> dict[str, Any]:
+    """The type and default of each key that follows `prefix` in the names of fields.
+
+    Every key is optional here, since a default or the scenario that is extended may supply it.
+    """
+    names = [name.removeprefix(prefix) for name in FIELDS if name.startswith(prefix)]
+    keys = dict.fromkeys(name.partition(".")[0] for name in names)
+    return {key: (_type_at(prefix + key), None) for key in keys}
+
+
+def _type_at(place: str) -> Any:
+    if place in FIELDS:
+        return Annotated[object, PlainValidator(partial(_parameter, place))]
+    return create_model(place, __base__=_Table, **_entries(f"{place}."))
+
+
+def parameters_in(table: BaseModel) -> Iterator[Parameter]:
+    """Those that a validated file gives, at any depth."""
+    for _, entry in table:
+        if isinstance(entry, Parameter):
+            yield entry
+        elif isinstance(entry, _Table):
+            yield from parameters_in(entry)
+
+
+def _optional(field: Field, default: object = None) -> Any:
+    return Annotated[float, PlainValidator(field.read)], default
+
+
+_Row: Any = create_model(
+    "observed",
+    __base__=_Table,
+    managers=_optional(FIELDS["staffing.managers"]),
+    congestion=_optional(Field("switch"), default=True),
+    **dict.fromkeys(OBSERVABLES, _optional(Field("number", 0.001, 10**12))),
+)
+
+
+def _observed(row: Any) -> Observed:
+    figures = tuple((key, getattr(row, key)) for key in OBSERVABLES if key in row.model_fields_set)
+    if row.managers is None or not figures:
+        raise InputError(f"give managers, and at least one of {', '.join(OBSERVABLES)}")
+    return Observed(row.managers, row.congestion, figures)
+
+
+def _few_rows(given: object) -> object:
+    if not isinstance(given, list | tuple) or len(given) > MAX_OBSERVED:
+        raise InputError(f"expected at most {MAX_OBSERVED} tables, each under [[observed]]")
+    return given
+
+
+def _extends(value: object) -> str:
+    if str(value).strip().lower() != SHIPPED:
+        raise InputError(f'a scenario can extend only "{SHIPPED}"')
+    return SHIPPED
+
+
+class Version(BaseModel):
+    """Validated first and alone, so that a later release's file is not refused for its new keys."""
+
+    model_config = ConfigDict(defer_build=True)
+    format: Annotated[int, PlainValidator(read_format)] = FORMAT
+
+
+File: Any = create_model(
+    "scenario",
+    __base__=_Table,
+    **_entries(""),
+    format=(Any, FORMAT),
+    extends=(Annotated[str, PlainValidator(_extends)], None),
+    observed=(Annotated[tuple[Annotated[_Row, AfterValidator(_observed)], ...], BeforeValidator(_few_rows)], None),
+)
