@@ -11,19 +11,20 @@ from typing import Any
 import numpy as np
 
 from checkers.structure import Use
+from sims.learning import policy_schema
 from sims.learning import rule as rules
-from sims.learning.rule import Rule, Surface, table_of
+from sims.learning.rule import Rule
 from sims.weekly.dynamics import dynamics_of
 from theory.arguments import check_whole, takes_numpy_numbers
 from theory.arrays import Array
 from theory.errors import InputError, clip, suggest, within
+from theory.files.schema import validated
 from theory.files.text import read_json
-from theory.files.weekly import MAX_COUNT, read_state, weekly_from_dict
+from theory.files.weekly import read_state, weekly_from_dict
 from theory.files.writing import write_atomically
 from theory.models.weekly import WeeklyModel
 from theory.rationals import rational
 
-FORMAT = 1
 KIND = "policy"
 MAX_POLICY_BYTES = 100_000_000
 MAX_SPLIT = 10_000
@@ -100,7 +101,7 @@ class Policy:
     def to_dict(self) -> dict[str, Any]:
         rule = self.rule
         return {
-            "format": FORMAT,
+            "format": policy_schema.FORMAT,
             "kind": KIND,
             "model": self.model.to_dict(),
             "training": dict(self.training),
@@ -117,64 +118,18 @@ def is_policy(keys: object) -> bool:
     return isinstance(keys, Mapping) and keys.get("kind") == KIND
 
 
-def _array(keys: Mapping[str, Any], path: str, *shape: int | None, counts: bool = False) -> Array:
-    """Compiled code checks no index, so every shape is checked here. None stands for any length."""
-    given: Any = keys
-    for name in path.split("."):
-        if not isinstance(given, Mapping) or name not in given:
-            raise InputError(f"{path}: this key is missing")
-        given = given[name]
-    try:
-        found = np.array(given, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        found = np.array(np.nan)
-    if found.shape == (0,) and len(shape) == 2:
-        found = found.reshape(0, shape[1] or 0)
-    fits = found.ndim == len(shape) and all(n in (None, got) for n, got in zip(shape, found.shape, strict=True))
-    if not fits or not (np.abs(found) < 1e200).all():
-        size = " by ".join("n" if n is None else str(n) for n in shape) or "one"
-        raise InputError(f"{path} = {clip(str(given))}: expected {size} finite numbers")
-    if counts and not ((found == np.floor(found)) & (found >= 0) & (found <= 10 * MAX_COUNT)).all():
-        raise InputError(f"{path} = {clip(str(given))}: expected whole numbers that are not negative")
-    return found.astype(np.int64) if counts else found
-
-
 def policy_from_dict(keys: Any, source: str | None = None) -> Policy:
     """Validate the keys of a saved policy."""
     with within(source):
         if not is_policy(keys):
             raise InputError("this is not a saved policy; 'turnstile learn --out DIR' writes one")
-        if keys.get("format") != FORMAT:
-            raise InputError(
-                f"format = {clip(str(keys.get('format')))}: this release reads policies of format {FORMAT}"
-            )
+        validated(policy_schema.Version, keys)
+        spec = validated(policy_schema.File, keys)
         with within("model"):
-            model = replace(weekly_from_dict(keys.get("model")), source=source)
-        cells, stations = len(model.cells), len(model.stations)
-        knots = _array(keys, "critic.knots", stations + 1, None, counts=True).astype(float)
-        surface = Surface(
-            float(_array(keys, "critic.level")),
-            _array(keys, "critic.centre", cells),
-            _array(keys, "critic.linear", cells),
-            _array(keys, "critic.quadratic", cells, cells),
-            knots,
-            _array(keys, "critic.bends", *knots.shape),
-        )
-        if (surface.quadratic != surface.quadratic.T).any():
-            raise InputError("critic.quadratic: this matrix must be symmetric")
-        states = _array(keys, "table.states", None, cells, counts=True)
-        shares = _array(keys, "table.shares", len(states), cells)
-        if (shares < 0).any() or (abs(shares.reshape(-1, stations, cells // stations).sum(axis=1) - 1) > 1e-9).any():
-            raise InputError("table.shares: each class's proportions must be at least 0 and sum to 1")
-        table = table_of(states, _array(keys, "table.values", len(states)), shares)
-        actor = _array(keys, "actor.bias", cells), _array(keys, "actor.slopes", cells, cells)
-        usual = _array(keys, "usual", cells, 2, counts=True)
-        try:
-            uses, training = tuple(Use(**use) for use in keys["structure"]), dict(keys["training"])
-        except (KeyError, TypeError, ValueError):
-            raise InputError("structure, training: these keys are missing or malformed") from None
-        rule = Rule(stations, cells // stations, surface, *actor, table, keys.get("bisect") is True)
-        return Policy(model, rule, uses, training, np.sort(usual, axis=1))
+            model = replace(weekly_from_dict(spec.model), source=source)
+        rule = policy_schema.rule_of(spec, len(model.stations), len(model.classes))
+        usual = policy_schema.shaped("usual", spec.usual, len(model.cells), 2)
+        return Policy(model, rule, spec.structure, spec.training, np.sort(usual, axis=1))
 
 
 def load_policy(path: str | os.PathLike[str]) -> Policy:

@@ -1,0 +1,152 @@
+"""The keys of a saved policy. Compiled code checks no index, so every shape is checked here.
+
+Each array is handed to NumPy whole, since a table may have a million numbers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator, model_validator
+
+from checkers.structure import Use
+from sims.learning.rule import Rule, Surface, table_of
+from theory.arrays import Array
+from theory.errors import InputError, clip
+from theory.files.schema import Table, shown
+from theory.files.weekly import MAX_COUNT
+
+FORMAT = 1
+_LARGEST = 1e200
+
+
+def _format(value: object) -> int:
+    if value != FORMAT:
+        raise InputError(f"this release reads policies of format {FORMAT}")
+    return FORMAT
+
+
+def _numbers(value: object) -> Array:
+    try:
+        found = np.array(value, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("expected finite numbers, in rows of one length") from None
+    if not (np.abs(found) < _LARGEST).all():
+        raise InputError("expected finite numbers")
+    return found
+
+
+def _counts(value: object) -> Array:
+    found = _numbers(value)
+    if not ((found == np.floor(found)) & (found >= 0) & (found <= 10 * MAX_COUNT)).all():
+        raise InputError("expected whole numbers that are not negative")
+    return found.astype(np.int64)
+
+
+def _uses(value: Any) -> tuple[Use, ...]:
+    try:
+        return tuple(Use(**use) for use in value)
+    except TypeError:
+        raise InputError("expected a list of tables with the keys name, use, extrapolation and grounds") from None
+
+
+def _settings(value: Any) -> dict[str, Any]:
+    try:
+        return dict(value)
+    except (TypeError, ValueError):
+        raise InputError("expected a table") from None
+
+
+Numbers = Annotated[Any, PlainValidator(_numbers)]
+Counts = Annotated[Any, PlainValidator(_counts)]
+
+
+class _Written(Table):
+    """A program writes these keys, so each has one spelling, and any others are passed over."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _own_keys(cls, given: object) -> object:
+        if not isinstance(given, Mapping):
+            return given
+        return {key: given[key] for key in cls.model_fields if key in given}
+
+
+class Version(_Written):
+    """Validated first and alone, since a later format may have other keys."""
+
+    format: Annotated[int, PlainValidator(_format)]
+
+
+class _Actor(_Written):
+    bias: Numbers
+    slopes: Numbers
+
+
+class _Critic(_Written):
+    level: Numbers
+    centre: Numbers
+    linear: Numbers
+    quadratic: Numbers
+    knots: Counts
+    bends: Numbers
+
+
+class _Rows(_Written):
+    states: Counts
+    values: Numbers
+    shares: Numbers
+
+
+class File(_Written):
+    model: Any
+    training: Annotated[Any, PlainValidator(_settings)]
+    structure: Annotated[Any, PlainValidator(_uses)]
+    usual: Counts
+    bisect: Annotated[bool, PlainValidator(lambda value: value is True)] = False
+    actor: _Actor
+    critic: _Critic
+    table: _Rows
+
+
+def shaped(place: str, found: Array, *shape: int | None) -> Array:
+    """The array, if it has this shape. None stands for any length."""
+    if found.shape == (0,) and len(shape) == 2:
+        # JSON does not keep the width of a matrix that has no rows.
+        found = found.reshape(0, shape[1] or 0)
+    if found.ndim != len(shape) or any(n not in (None, got) for n, got in zip(shape, found.shape, strict=True)):
+        size = " by ".join("n" if n is None else str(n) for n in shape) or "one"
+        raise InputError(f"{place} = {clip(shown(found.tolist()))}: expected {size} finite numbers")
+    return found
+
+
+def _surface(critic: _Critic, stations: int, cells: int) -> Surface:
+    knots = shaped("critic.knots", critic.knots, stations + 1, None)
+    surface = Surface(
+        level=float(shaped("critic.level", critic.level)),
+        centre=shaped("critic.centre", critic.centre, cells),
+        linear=shaped("critic.linear", critic.linear, cells),
+        quadratic=shaped("critic.quadratic", critic.quadratic, cells, cells),
+        knots=knots.astype(float),
+        bends=shaped("critic.bends", critic.bends, *knots.shape),
+    )
+    if (surface.quadratic != surface.quadratic.T).any():
+        raise InputError("critic.quadratic: this matrix must be symmetric")
+    return surface
+
+
+def rule_of(spec: File, stations: int, classes: int) -> Rule:
+    """The file's rule, if its arrays fit a model of this size."""
+    cells = stations * classes
+    surface = _surface(spec.critic, stations, cells)
+    states = shaped("table.states", spec.table.states, None, cells)
+    values = shaped("table.values", spec.table.values, len(states))
+    shares = shaped("table.shares", spec.table.shares, len(states), cells)
+    totals = shares.reshape(-1, stations, classes).sum(axis=1)
+    if (shares < 0).any() or (abs(totals - 1) > 1e-9).any():
+        raise InputError("table.shares: each class's proportions must be at least 0 and sum to 1")
+    bias = shaped("actor.bias", spec.actor.bias, cells)
+    slopes = shaped("actor.slopes", spec.actor.slopes, cells, cells)
+    return Rule(stations, classes, surface, bias, slopes, table_of(states, values, shares), spec.bisect)
