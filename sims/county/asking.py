@@ -5,19 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sims.county.fields import GROUPS, STATIONS
 from sims.county.kernel import FINISHED
-from sims.county.records import three_years
+from sims.county.records import World, three_years
 from sims.county.scenario import Scenario
 from theory.arrays import Array
 from theory.errors import InputError, clip, suggest
-
-if TYPE_CHECKING:
-    from sims.county.replication import World
 
 
 @dataclass(frozen=True)
@@ -54,15 +50,17 @@ class Census:
         return sorted((stays["last_day"][stays["station"] == _index(station, "station = ")] - self.day).tolist())
 
 
+Function = Callable[[Arrival, Census], str]
+"""A user's policy, which returns the name of a station."""
+
+
 def _index(station: object, opening: str) -> int:
     if not isinstance(station, str) or station not in STATIONS:
         raise InputError(f"{opening}{clip(repr(station))}: this is not a station. {suggest(str(station), STATIONS)}")
     return STATIONS.index(station)
 
 
-def run_asking(
-    scenario: Scenario, world: World, advance: Callable[[], int], function: Callable[[Arrival, Census], str]
-) -> None:
+def run_asking(scenario: Scenario, world: World, advance: Callable[[], int], function: Function) -> None:
     """Run a replication to its end, with every placement made by the function."""
     county, name = world.counties[0], clip(getattr(function, "__name__", type(function).__name__))
     exposure = three_years(scenario)

@@ -1,29 +1,22 @@
-"""Policies compared on common random numbers."""
+"""Policies compared on common random numbers, and the tables that say how they did."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from checkers.structure import Structure
-from sims.county import rules
-from sims.county.policies import BASELINES, Plan, Planner, policy_name
-from sims.county.population import EVALUATION
-from sims.county.replication import MEASURES, Samples, replicate
-from sims.county.rules import Function
+from sims.county.fields import STATIONS
+from sims.county.headings import COLUMNS, DYNAMIC_NOTE, GAIN_COLUMNS, HEADLINE, TUNING_NOTE
+from sims.county.policies import BASELINES
+from sims.county.replication import MEASURES, Samples
 from sims.county.scenario import Scenario
-from sims.county.tuning import Tuner
 from sims.intervals import Interval, mean_of, ratio_of
 from sims.learning.policy import Policy
 from sims.table_text import text
-from sims.tables import Table
-from theory.errors import InputError, clip, suggest, within
-from theory.progress import Progress, silent
-
-DEFAULT_POLICIES = ("static", *BASELINES, "dynamic")
-HEADLINE = ("recidivism", "violations", "total_cost")
+from sims.tables import Column, Row, Table
+from theory.errors import InputError, clip, suggest
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +77,7 @@ class Comparison:
         return ratio_of(constant - dynamic, static - dynamic) if mean_of(static - dynamic).lower > 0 else None
 
     def tables(self) -> list[Table]:
-        from sims.county.summaries import comparison_tables
-
-        return comparison_tables(self)
+        return _tables(self)
 
     def __str__(self) -> str:
         return text(self.tables(), self.replications, self.seed)
@@ -109,40 +100,47 @@ class Comparison:
         return head | {"policies": policies, "reductions_against": self.outcomes[0].name} | tail
 
 
-class Laboratory:
-    """Runs comparisons under one seed, and never tunes, learns or simulates the same thing twice."""
+def structure_notes(run: Comparison) -> list[str]:
+    """What the learner built in, if a policy was learned."""
+    for outcome in run:
+        if outcome.learned:
+            uses = [use.name + " (an extrapolation)" * use.extrapolation for use in outcome.learned.structure]
+            refuted = ", ".join(outcome.settings["refuted"])
+            return [f"The learner built in {', '.join(uses)}." + f" It left out {refuted}, as refuted." * bool(refuted)]
+    return []
 
-    def __init__(
-        self,
-        replications: int,
-        seed: int,
-        workers: int | None = None,
-        structure: Structure | None = None,
-        progress: Progress = silent,
-    ) -> None:
-        self.replications, self.seed, self.workers = replications, seed, workers
-        self.structure, self.progress = structure, progress
-        self._planners: dict[object, Planner] = {}
-        self._samples: dict[Plan, Samples] = {}
 
-    def _planner(self, scenario: Scenario) -> Planner:
-        if (key := scenario.values) not in self._planners:
-            self._planners[key] = Planner(Tuner(scenario, self.seed, self.workers, self.progress), self.structure)
-        return self._planners[key]
+def reacting_table(comparisons: Iterable[Comparison]) -> Table:
+    rows: list[Row] = []
+    for run in comparisons:
+        if "dynamic" in run and (best := run.best_baseline):
+            row = {"managers": run.scenario["staffing.managers"], "best_baseline": best.name}
+            saving = run["dynamic"].reduction("total_cost", best)
+            rows.append(row | {"saving_over_baseline": saving, "reacting_share": run.reacting_share})
+    columns = [
+        COLUMNS["managers"],
+        Column("best_baseline", "Best baseline"),
+        Column("saving_over_baseline", "Dynamic costs less by, %", 2, 100),
+        Column("reacting_share", "Gain from reacting, %", 1, 100),
+    ]
+    note = (
+        "The last column is the share of the dynamic policy's saving over the static one that tuned constant prices, "
+        "which see nothing but whether a station is full, do not achieve. The rest comes from choosing who goes where."
+    )
+    return Table("reacting", "What reacting to occupancy adds", columns, rows, [note])
 
-    def compare(self, scenario: Scenario, policies: Mapping[str, str | Function] | Sequence[str]) -> Comparison:
-        """Each policy is a built-in one's name or a function. A mapping gives each the name to show."""
-        named = policies if isinstance(policies, Mapping) else {name: name for name in policies}
-        chosen = {name: policy_name(given) if isinstance(given, str) else given for name, given in named.items()}
-        with within(scenario.source):
-            planner = self._planner(scenario)
-            planner.admit([given for given in chosen.values() if isinstance(given, str)], self.replications)
-            plans = {
-                name: planner.plan(given) if isinstance(given, str) else Plan(rules.asking(given))
-                for name, given in chosen.items()
-            }
-            if new := list(dict.fromkeys(plan for plan in plans.values() if plan not in self._samples)):
-                settings = self.replications, self.seed, EVALUATION, self.workers, self.progress
-                self._samples |= zip(new, replicate(scenario, [plan.rule for plan in new], *settings), strict=True)
-        outcomes = (Outcome(name, plan.settings, self._samples[plan], plan.learned) for name, plan in plans.items())
-        return Comparison(scenario, self.seed, self.replications, tuple(outcomes))
+
+def _tables(run: Comparison) -> list[Table]:
+    first, days = run.outcomes[0], run.scenario["run.days"]
+    rows = [{"policy": outcome.name} | {measure: outcome[measure] for measure in MEASURES} for outcome in run]
+    columns = [COLUMNS[key] for key in ("policy", "recidivism", "violations", *STATIONS, "caseload", "total_cost")]
+    title = f"Outcomes over {days:,} days, with {run.scenario['staffing.managers']} case managers"
+    gains = [{"policy": o.name} | {m: o.reduction(m, first) for m in HEADLINE} for o in run.outcomes[1:]]
+    notes = [DYNAMIC_NOTE] * ("dynamic" in run) + structure_notes(run)
+    notes += [TUNING_NOTE] * any(name in run for name in (*BASELINES, "dynamic", "dynamic-untuned"))
+    tables = [
+        Table("outcomes", title, columns, rows, notes),
+        Table("gains", f"Reductions against {first.name}", [COLUMNS["policy"], *GAIN_COLUMNS], gains),
+        reacting_table([run]),
+    ]
+    return [table for table in tables if table.rows]

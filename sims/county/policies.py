@@ -28,6 +28,7 @@ from theory.errors import InputError, LimitError, clip, suggest
 ITERATIONS = 30_000
 BASELINES = ("thresholds", "retuned-static", "constant-prices")
 """The tuned rules that a learned policy has to be measured against."""
+DEFAULT_POLICIES = ("static", *BASELINES, "dynamic")
 
 
 @dataclass(frozen=True, eq=False)

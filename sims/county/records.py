@@ -130,6 +130,18 @@ COUNTY = _record(
 DAY = _record(first_new=_I, last_new=_I, first_return=_I, returned=_I, occupancy=(_I, 3))
 
 
+class World(NamedTuple):
+    """Everything that changes in a replication, in the order in which `kernel.advance` takes it."""
+
+    counties: Array
+    people: Array
+    calendar: Array
+    stays: Array
+    clocks: Array
+    rung: Array
+    queue: Array
+
+
 class Model(NamedTuple):
     """`exposure[n]` is the hazard over n days in units of the first day's. `outlook[j, m, n]` holds, for a
     stay of n days begun in class m, the expected violations without congestion and the chance of ending severe."""

@@ -15,7 +15,7 @@ from sims.county import kernel
 from sims.county.asking import run_asking
 from sims.county.fields import HD, JAIL, STATIONS
 from sims.county.population import EVALUATION, Population, draw_population
-from sims.county.records import COUNTY, PERSON, STAY, model_of
+from sims.county.records import COUNTY, PERSON, STAY, World, model_of
 from sims.county.rules import Rule
 from sims.county.scenario import Scenario
 from theory.arrays import Array
@@ -29,18 +29,6 @@ MEASURES = (
     *(f"{station}_{what}" for what in ("placed", "recidivism", "violations", "stay") for station in STATIONS),
 )
 BLOCK = 4
-
-
-class World(NamedTuple):
-    """Everything that changes in a replication, in the order in which `kernel.advance` takes it."""
-
-    counties: Array
-    people: Array
-    calendar: Array
-    stays: Array
-    clocks: Array
-    rung: Array
-    queue: Array
 
 
 def run_one(scenario: Scenario, rule: Rule, population: Population) -> World:

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sims.county.asking import Function
 from sims.county.population import score_above
 from sims.county.records import ASK, CUTOFF, PRICES, RULE, THRESHOLDS
 from sims.learning.rule import Surface
 from theory.arrays import Array
 
-if TYPE_CHECKING:
-    from sims.county.asking import Arrival, Census
-
-Function = Callable[["Arrival", "Census"], str]
 Triple = Sequence[float] | Array
 
 ZEROS = (0.0, 0.0, 0.0)

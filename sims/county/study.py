@@ -11,12 +11,13 @@ from itertools import pairwise
 import numpy as np
 
 from sims.county.calibration import fit_of
-from sims.county.comparison import HEADLINE, Comparison, Laboratory, Outcome
+from sims.county.comparison import Comparison, Outcome, reacting_table, structure_notes
 from sims.county.fields import STATIONS
 from sims.county.files import data_text
+from sims.county.headings import COLUMNS, DYNAMIC_NOTE, GAIN_COLUMNS, HEADLINE
+from sims.county.laboratory import Laboratory
 from sims.county.policies import BASELINES
 from sims.county.scenario import Scenario
-from sims.county.summaries import COLUMNS, DYNAMIC_NOTE, GAIN_COLUMNS, reacting_table, structure_notes
 from sims.intervals import mean_of, ratio_of
 from sims.tables import PAPER, Column, Row, Table
 from theory.errors import InputError, clip, suggest

@@ -11,16 +11,16 @@ from typing import Any, TypeAlias
 from checkers.structure import Structure, load_structure
 from sims.blocks import check_settings
 from sims.county import calibration, files
-from sims.county.asking import Arrival, Census
+from sims.county.asking import Arrival, Census, Function
 from sims.county.calibration import Calibration
-from sims.county.comparison import DEFAULT_POLICIES, Comparison, Laboratory
+from sims.county.comparison import Comparison
 from sims.county.fields import SECTIONS
-from sims.county.policies import POLICIES, policy_name
-from sims.county.rules import Function
+from sims.county.headings import TUNING_NOTE
+from sims.county.laboratory import Laboratory
+from sims.county.policies import DEFAULT_POLICIES, POLICIES, policy_name
 from sims.county.scenario import Scenario
 from sims.county.schema import SHIPPED
 from sims.county.study import EXHIBITS, Study, exhibit_name
-from sims.county.summaries import TUNING_NOTE
 from sims.daily.simulation import InstanceSimulation, simulate_instance
 from sims.intervals import Interval
 from sims.learning.policy import Policy, load_policy, policy_text

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sims.county.summaries import COLUMNS
+from sims.county.headings import COLUMNS
 from sims.intervals import Interval
 from sims.tables import Row, Table
 from theory.files.outputs import PLOT_SOFTWARE, Output, is_our_plot

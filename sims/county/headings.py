@@ -1,0 +1,59 @@
+"""The columns and notes that comparisons, the case study and its plots share."""
+
+from __future__ import annotations
+
+from sims.tables import Column
+
+HEADLINE = ("recidivism", "violations", "total_cost")
+
+_MILLIONS = {
+    "recidivism_cost": "Recidivism",
+    "violation_cost": "Violations",
+    "holding_cost": "Holding",
+    "total_cost": "Total",
+    "staff_cost": "Staff cost",
+    "recidivism_saving": "Recidivism saved",
+    "violation_saving": "Violations saved",
+    "holding_saving": "Holding saved",
+}
+_COUNTS = {
+    "policy": "Policy",
+    "congestion": "Congestion",
+    "managers": "Managers",
+    "raised_to": "Raised to",
+    "recidivism": "Recidivism",
+    "violations": "Violations",
+    "jail": "Jail",
+    "wr": "WR",
+    "hd": "HD",
+    "caseload": "Caseload",
+    "returns": "Returns",
+    "jail_recidivism": "Recidivism after jail",
+    "hd_violations": "Violations in HD",
+    "jail_daily_cost": "Jail, $ a day",
+    "window": "Window, days",
+}
+COLUMNS = {
+    column.key: column
+    for column in (
+        *(Column(key, heading) for key, heading in _COUNTS.items()),
+        *(Column(key, f"{heading}, M$", 1, 1e-6) for key, heading in _MILLIONS.items()),
+        Column("jail_volatility", "Jail, %", 2, 100),
+        Column("hd_volatility", "HD, %", 2, 100),
+        Column("share_of_days", "Days, %", 2, 100),
+        Column("slope", "Slope", 2),
+        Column("daily_returns", "Returns a day", 2),
+        Column("saving_per_dollar", "Saved per $", 1),
+        Column("arrivals_per_week", "Arrivals a week", None),
+    )
+}
+GAIN_COLUMNS = [Column(key, f"{key.replace('_', ' ').capitalize()}, %", 1, 100) for key in HEADLINE]
+
+TUNING_NOTE = (
+    "An interval is about the policy as it was tuned or learned. Another seed gives a slightly different policy, "
+    "which moves the total cost little but can move its parts by more than the interval."
+)
+DYNAMIC_NOTE = (
+    "'dynamic' is the learned critic applied through Equation (13), plus two constant price offsets that were tuned by "
+    "simulation; 'dynamic-untuned' leaves them out. Nothing is tuned on the replications that are reported."
+)

@@ -1,0 +1,56 @@
+"""Making policies ready for a scenario and running them, with each result kept for later comparisons."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from checkers.structure import Structure
+from sims.county import rules
+from sims.county.asking import Function
+from sims.county.comparison import Comparison, Outcome
+from sims.county.policies import Plan, Planner, policy_name
+from sims.county.population import EVALUATION
+from sims.county.replication import Samples, replicate
+from sims.county.scenario import Scenario
+from sims.county.tuning import Tuner
+from theory.errors import within
+from theory.progress import Progress, silent
+
+
+class Laboratory:
+    """Runs comparisons under one seed, and never tunes, learns or simulates the same thing twice."""
+
+    def __init__(
+        self,
+        replications: int,
+        seed: int,
+        workers: int | None = None,
+        structure: Structure | None = None,
+        progress: Progress = silent,
+    ) -> None:
+        self.replications, self.seed, self.workers = replications, seed, workers
+        self.structure, self.progress = structure, progress
+        self._planners: dict[object, Planner] = {}
+        self._samples: dict[Plan, Samples] = {}
+
+    def _planner(self, scenario: Scenario) -> Planner:
+        if (key := scenario.values) not in self._planners:
+            self._planners[key] = Planner(Tuner(scenario, self.seed, self.workers, self.progress), self.structure)
+        return self._planners[key]
+
+    def compare(self, scenario: Scenario, policies: Mapping[str, str | Function] | Sequence[str]) -> Comparison:
+        """Each policy is a built-in one's name or a function. A mapping gives each the name to show."""
+        named = policies if isinstance(policies, Mapping) else {name: name for name in policies}
+        chosen = {name: policy_name(given) if isinstance(given, str) else given for name, given in named.items()}
+        with within(scenario.source):
+            planner = self._planner(scenario)
+            planner.admit([given for given in chosen.values() if isinstance(given, str)], self.replications)
+            plans = {
+                name: planner.plan(given) if isinstance(given, str) else Plan(rules.asking(given))
+                for name, given in chosen.items()
+            }
+            if new := list(dict.fromkeys(plan for plan in plans.values() if plan not in self._samples)):
+                settings = self.replications, self.seed, EVALUATION, self.workers, self.progress
+                self._samples |= zip(new, replicate(scenario, [plan.rule for plan in new], *settings), strict=True)
+        outcomes = (Outcome(name, plan.settings, self._samples[plan], plan.learned) for name, plan in plans.items())
+        return Comparison(scenario, self.seed, self.replications, tuple(outcomes))
