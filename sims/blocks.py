@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
-from exact_mdp.runtime.cluster import cluster_map, on_a_cluster
 from exact_mdp.runtime.limits import cores
+from exact_mdp.runtime.workers import Workers
 from theory.arguments import check_whole
 from theory.errors import InputError
+from theory.progress import Progress
 
 MAX_REPLICATIONS = 1_000_000
 MAX_SEED = 2**63 - 1
@@ -30,17 +30,21 @@ def split(replications: int, size: int) -> list[range]:
     return [range(first, min(first + size, replications)) for first in range(0, replications, size)]
 
 
-def in_parallel(function: Callable[[T], R], blocks: Sequence[T], workers: int | None) -> Iterator[R]:
+def thread_count(workers: int | None) -> int:
+    """As many as were asked for, but at most one for each core."""
+    return min(workers or cores(), cores())
+
+
+def run_blocks(run: Callable[[T], R], blocks: Sequence[T], workers: int | None, progress: Progress) -> list[R]:
     """On the cluster, if there is one. Here threads are enough, because compiled loops release Python's lock."""
-    if on_a_cluster():
-        yield from (result for _, result in cluster_map(function, blocks))
-        return
-    count = min(workers or cores(), cores(), len(blocks))
-    if count <= 1:
-        yield from map(function, blocks)
-        return
-    pool = ThreadPoolExecutor(count)
-    try:
-        yield from pool.map(function, blocks)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with Workers(min(thread_count(workers), len(blocks)), threads=True) as pool:
+        return gather((result for _, result in pool.map(run, blocks)), len(blocks), progress)
+
+
+def gather(results: Iterable[R], count: int, progress: Progress) -> list[R]:
+    """The results of so many blocks, with progress reported as each arrives."""
+    done = []
+    for result in results:
+        done.append(result)
+        progress("Simulating", len(done) / count)
+    return done

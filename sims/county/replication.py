@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.runtime.limits import cores, require_memory
-from sims.blocks import in_parallel, split
+from exact_mdp.runtime.limits import require_memory
+from sims.blocks import gather, run_blocks, split, thread_count
 from sims.county import kernel
 from sims.county.asking import run_asking
 from sims.county.fields import HD, JAIL, STATIONS
@@ -124,7 +125,7 @@ def run_block(block: Block) -> list[Samples]:
 
 
 def require_room(scenario: Scenario, rules: int, replications: int, workers: int | None) -> None:
-    at_once = min(workers or cores(), cores())
+    at_once = thread_count(workers)
     # Two copies of each person, a stay, its clocks, and the temporaries with which the people are drawn.
     each = 2 * PERSON.itemsize + STAY.itemsize + 160
     needed = at_once * scenario.people * each + replications * rules * (16 * len(MEASURES) + 1000)
@@ -142,13 +143,14 @@ def replicate(
     progress: Progress = silent,
 ) -> list[Samples]:
     """Replication r depends on the seed, the stream and r alone, so the workers never change a result."""
-    # A user's function may keep state of its own, so it is called in this thread and in order.
-    asks, threads = any(rule.function for rule in rules), min(workers or cores(), cores())
-    require_room(scenario, len(rules), replications, 1 if asks else threads)
-    size = 1 if asks or scenario.people > 100_000 else min(BLOCK, -(-replications // threads))
+    asks = any(rule.function is not None for rule in rules)
+    threads = 1 if asks else thread_count(workers)
+    require_room(scenario, len(rules), replications, threads)
+    size = 1 if asks or scenario.people > 100_000 else min(BLOCK, math.ceil(replications / threads))
     blocks = [Block(scenario, tuple(rules), seed, stream, part) for part in split(replications, size)]
-    done = []
-    for part in map(run_block, blocks) if asks else in_parallel(run_block, blocks, threads):
-        done.append(part)
-        progress("Simulating", len(done) / len(blocks))
+    if asks:
+        # A user's function may keep state of its own, so it is called in this thread and in order.
+        done = gather(map(run_block, blocks), len(blocks), progress)
+    else:
+        done = run_blocks(run_block, blocks, threads, progress)
     return [Samples.joined(parts) for parts in zip(*done, strict=True)]

@@ -18,10 +18,10 @@ from exact_mdp.register.costs import curve
 from exact_mdp.register.grid import axis_keys
 from exact_mdp.register.stored import stored_grid
 from exact_mdp.register.sweep import sweep_of
-from exact_mdp.runtime.limits import cores, require_memory, require_solvable
+from exact_mdp.runtime.limits import require_memory, require_solvable
 from exact_mdp.solution import Solution
 from exact_mdp.source import Estimate
-from sims.blocks import in_parallel, split
+from sims.blocks import run_blocks, split, thread_count
 from sims.daily.kernel import Costs, Optimal, day_cost, run_learned, run_optimal
 from sims.intervals import Interval, mean_of, ratio_of
 from sims.learning.policy import Policy
@@ -270,18 +270,15 @@ def simulate_instance(
                 f"{MAX_WORK:,}; use fewer replications or days"
             )
         blocks = split(count, max(1, min(100, 10**6 // (length * rows))))
-        needed = min(workers or 1024, len(blocks), cores()) * length * 32 * (len(instance.classes) + 1)
+        needed = min(thread_count(workers), len(blocks)) * length * 32 * (len(instance.classes) + 1)
         require_memory(needed, f"these are runs of {length:,} days", "Use fewer days or workers")
         if solved:
             solution = Solution(instance, progress=progress)
             exact, rules["optimal"] = solution.value(), optimal_of(solution)
         costs = costs_of(instance)
     rules = {name: rules[name] if name in rules else learn_for(instance, seed, progress).rule for name in policies}
-    done = []
     work = [Block(instance, costs, tuple(rules.values()), length, seed, block) for block in blocks]
-    for part in in_parallel(run_block, work, workers):
-        done.append(part)
-        progress("Simulating", len(done) / len(blocks))
+    done = run_blocks(run_block, work, workers, progress)
     most = _most_residents(instance)
     dearest = np.abs(costs.holding).max(axis=1).sum() + (most * costs.recidivism).sum()
     dearest += most[CC] @ np.abs(costs.violation).max(axis=1)

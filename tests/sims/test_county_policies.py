@@ -111,7 +111,6 @@ def test_a_function_cannot_pass_for_a_built_in_policy():
 
 def test_workers_change_nothing_and_seeds_do(quick, monkeypatch):
     monkeypatch.setattr("sims.blocks.cores", lambda: 3)
-    monkeypatch.setattr("sims.county.replication.cores", lambda: 3)
     one, three = (simulate(small(), replications=7, seed=4, workers=n).to_dict() for n in (1, 3))
     assert one == three
     assert simulate(small(), "static", replications=7, seed=5).to_dict()["policies"][0] != one["policies"][0]
