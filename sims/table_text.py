@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from sims.intervals import Interval
 from sims.tables import PAPER, Column, Row, Table
 from theory.errors import clip
+from theory.grid_text import grid
 
 NOTE_WIDTH = 110
 
@@ -30,7 +31,7 @@ def _figure(value: object, column: Column) -> str:
 
 def _lines(row: Row, columns: Sequence[Column]) -> Iterator[list[str]]:
     yield [_figure(row.get(column.key), column) for column in columns]
-    printed = [_figure(row[key], column) if (key := PAPER + column.key) in row else "" for column in columns]
+    printed = [_figure(row[PAPER + column.key], column) if PAPER + column.key in row else "" for column in columns]
     if any(printed):
         yield ["  paper", *printed[1:]]
 
@@ -41,23 +42,24 @@ def _aligned(cells: Sequence[str]) -> list[str]:
     return [cell + " " * (max(tails) - tail) for cell, tail in zip(cells, tails, strict=True)]
 
 
-def _grid(table: Table) -> str:
-    """Never narrowed to the terminal, which would cut digits off."""
+def _body(table: Table) -> str:
+    """The headings, a rule under each, and the rows. Words are set on the left, and numbers on the right."""
     lines = [line for row in table.rows for line in _lines(row, table.columns)]
-    blocks = []
-    for column, cells in zip(table.columns, zip(*lines, strict=True), strict=True):
-        is_text = isinstance(table.rows[0].get(column.key), str | bool)
-        entries = [column.heading, *(cells if is_text else _aligned(cells))]
-        width = max(map(len, entries))
-        entries.insert(1, "-" * width)
-        blocks.append([entry.ljust(width) if is_text else entry.rjust(width) for entry in entries])
-    return "\n".join("  ".join(line).rstrip() for line in zip(*blocks, strict=True))
+    left = [isinstance(table.rows[0].get(column.key), str | bool) for column in table.columns]
+    by_column = []
+    for column, is_text, cells in zip(table.columns, left, zip(*lines, strict=True), strict=True):
+        entries = cells if is_text else _aligned(cells)
+        width = max(map(len, [column.heading, *entries]))
+        by_column.append([column.heading, "-" * width, *entries])
+    return grid(list(zip(*by_column, strict=True)), left)
+
+
+def _bullets(notes: Iterable[str]) -> list[str]:
+    return [textwrap.fill(note, NOTE_WIDTH, initial_indent="* ", subsequent_indent="  ") for note in notes]
 
 
 def text(tables: Iterable[Table], replications: int, seed: int, remarks: Iterable[str] = ()) -> str:
-    def wrapped(notes: Iterable[str]) -> list[str]:
-        return [textwrap.fill(note, NOTE_WIDTH, initial_indent="* ", subsequent_indent="  ") for note in notes]
-
     head = f"Means over {replications:,} replications (seed {seed}), ± the half-width of a 95% confidence interval."
-    parts = [[head, *wrapped(remarks)], *([clip(t.title, 200), _grid(t), *wrapped(t.notes)] for t in tables)]
-    return "\n\n".join(map("\n".join, parts))
+    paragraphs = [[head, *_bullets(remarks)]]
+    paragraphs += [[clip(table.title, 200), _body(table), *_bullets(table.notes)] for table in tables]
+    return "\n\n".join("\n".join(lines) for lines in paragraphs)
