@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from sims.county.policies import BASELINES
 from sims.county.scenario import Scenario
 from sims.intervals import mean_of, ratio_of
 from sims.tables import PAPER, Column, Row, Table
-from theory.errors import InputError, clip, suggest
+from theory.errors import InputError, clip, suggest, within
 
 HIGH, LOW = 15, 9
 STAFFS = (9, 11, 13, 15, 17)
@@ -70,13 +71,6 @@ class Study:
 
     def vary(self, name: str, value: float) -> Study:
         return Study(self.scenario.with_values({name: value}), self.laboratory)
-
-    def admit(self, exhibits: Collection[str]) -> None:
-        """Refuse, before the first exhibit, a county that a later one could not run."""
-        if "table-2" in exhibits and not self.scenario["recidivism.cost"]:
-            raise InputError("recidivism.cost = 0: Table 2 is in units of this cost, so it must be positive")
-        if set(exhibits) - {"parameters", "fit", "figure-6", "figure-ec3"}:
-            self.scenario.staffed(LOW)
 
     def parameters(self) -> list[Table]:
         columns = [Column(key, key.capitalize(), None) for key in ("name", "value", "source", "note")]
@@ -255,22 +249,52 @@ class Study:
         ]
 
 
-EXHIBITS: dict[str, Callable[[Study], list[Table]]] = {
-    "parameters": Study.parameters,
-    "fit": Study.fit,
-    "table-2": Study.table_2,
-    "table-3": Study.table_3,
-    "table-4": Study.table_4,
-    "figure-5": Study.figure_5,
-    "figure-6": Study.figure_6,
-    "figure-7": Study.figure_7,
-    "cost-effectiveness": Study.cost_effectiveness,
-    "figure-ec2": Study.figure_ec2,
-    "figure-ec3": Study.figure_ec3,
+class Exhibit(NamedTuple):
+    """`make` gives a table with the exhibit's own name, and then the `extra_tables`."""
+
+    make: Callable[[Study], list[Table]]
+    extra_tables: tuple[str, ...] = ()
+
+
+EXHIBITS = {
+    "parameters": Exhibit(Study.parameters),
+    "fit": Exhibit(Study.fit),
+    "table-2": Exhibit(Study.table_2),
+    "table-3": Exhibit(Study.table_3, ("gains", "reacting", "fit")),
+    "table-4": Exhibit(Study.table_4),
+    "figure-5": Exhibit(Study.figure_5, ("figure-5-slopes",)),
+    "figure-6": Exhibit(Study.figure_6),
+    "figure-7": Exhibit(Study.figure_7),
+    "cost-effectiveness": Exhibit(Study.cost_effectiveness),
+    "figure-ec2": Exhibit(Study.figure_ec2, ("figure-ec2-means",)),
+    "figure-ec3": Exhibit(Study.figure_ec3, ("figure-ec3-windows",)),
 }
+_AT_OWN_STAFFING = {"parameters", "fit", "figure-6", "figure-ec3"}
+"""Every other exhibit also runs the county with LOW managers."""
 
 
-def exhibit_name(given: str) -> str:
+def table_names(scenario: Scenario, exhibits: Iterable[str]) -> list[str]:
+    """Of every table that these exhibits will make, each once. There is no fit without observed figures."""
+    names = dict.fromkeys(table for name in exhibits for table in (name, *EXHIBITS[name].extra_tables))
+    return [name for name in names if name != "fit" or scenario.observed]
+
+
+def admit(scenario: Scenario, exhibits: Collection[str]) -> None:
+    """Refuse, before the first exhibit, a county that a later one could not run."""
+    with within(scenario.source):
+        if "table-2" in exhibits and not scenario["recidivism.cost"]:
+            raise InputError("recidivism.cost = 0: Table 2 is in units of this cost, so it must be positive")
+        if set(exhibits) - _AT_OWN_STAFFING:
+            scenario.staffed(LOW)
+
+
+def exhibit_names(only: str | Iterable[str] | None) -> list[str]:
+    """Those asked for, each once, or else all."""
+    asked = [only] if isinstance(only, str) else only
+    return list(dict.fromkeys(map(_exhibit_name, asked or EXHIBITS)))
+
+
+def _exhibit_name(given: str) -> str:
     """Spelt as here or as in the paper: "Figure EC.2" is figure-ec2."""
 
     def bare(text: str) -> str:

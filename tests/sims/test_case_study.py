@@ -11,6 +11,7 @@ from sims.county import files, policies, study, tuning
 from sims.county.scenario import Observed, Scenario
 from sims.learning.policy import load_policy
 from turnstile.api.simulating import calibrate, case_study, scenario, simulate
+from turnstile.render.tables import study_outputs
 
 
 @pytest.fixture
@@ -81,6 +82,7 @@ def test_the_whole_study_is_printed_and_written(cli, tiny, tmp_path):
         assert len(rows(out / f"{name}.csv")) == len(whole[name]) > 0
         assert not name.startswith("figure") or (out / f"{name}.png").read_bytes().startswith(b"\x89PNG")
     assert scenario(out / "scenario-used.toml") == scenario(tiny)
+    assert set(out.iterdir()) == {output.path for output in study_outputs(out, scenario(tiny), list(study.EXHIBITS))}
     costs = {row["managers"]: row["recidivism_cost"] for row in whole["figure-7"] if row["policy"] == "dynamic"}
     step = whole["cost-effectiveness"][-1]
     assert step["recidivism_saving"] == pytest.approx(costs[11] - costs[15])
@@ -90,6 +92,25 @@ def test_the_whole_study_is_printed_and_written(cli, tiny, tmp_path):
     assert sum(row["returns"] * row["share_of_days"] for row in days) == pytest.approx(mean)
     for row in whole["table-2"]:
         assert row["total_cost"] == pytest.approx(row["recidivism_cost"] + row["violation_cost"] + row["holding_cost"])
+
+
+@pytest.mark.parametrize(
+    ("exhibit", "table"),
+    [
+        ("table-3", "gains"),
+        ("table-3", "reacting"),
+        ("table-3", "fit"),
+        ("figure-5", "figure-5-slopes"),
+        ("figure-ec2", "figure-ec2-means"),
+        ("figure-ec3", "figure-ec3-windows"),
+    ],
+)
+def test_a_users_file_in_an_extra_tables_place_stops_the_study_before_it_begins(cli, tiny, tmp_path, exhibit, table):
+    (out := tmp_path / "out").mkdir()
+    (mine := out / f"{table}.csv").write_text("my,own\n1,2\n")
+    run = cli("case-study", "--only", f"parameters,{exhibit}", "--scenario", tiny, "--replications", 2, "--out", out)
+    assert run.code == 2 and f"{mine}: this exists" in run.err
+    assert list(out.iterdir()) == [mine] and mine.read_text() == "my,own\n1,2\n"
 
 
 def test_simulate_prints_and_writes_a_comparison(cli, tiny, tmp_path):

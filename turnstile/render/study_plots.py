@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -15,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from sims.county.headings import COLUMNS
 from sims.intervals import Interval
 from sims.tables import Row, Table
-from theory.files.outputs import PLOT_SOFTWARE, Output, is_our_plot
+from theory.files.outputs import PLOT_SOFTWARE
 
 _POLICIES = {
     "static": ("s", "#D55E00"),
@@ -116,15 +115,13 @@ _FIGURES = {
 }
 
 
-def write_plot(folder: Path, exhibit: str, tables: Sequence[Table]) -> None:
-    """Nothing, for an exhibit that is only a table."""
-    if exhibit not in _FIGURES:
-        return
+def plot_png(exhibit: str, tables: Sequence[Table]) -> bytes:
+    image = io.BytesIO()
     with matplotlib.rc_context({"text.parse_math": False, "font.size": 10}):
         figure = Figure(layout="constrained")
         _FIGURES[exhibit](figure, tables)
         figure.suptitle(f"{tables[0].title.partition(',')[0]} (simulated)")
         handles, labels = figure.axes[0].get_legend_handles_labels()
         figure.legend(handles, labels, loc="outside lower center", ncols=2 if len(labels) > 4 else 4, frameon=False)
-        figure.savefig(image := io.BytesIO(), format="png", dpi=130, metadata={"Software": PLOT_SOFTWARE})
-    Output(folder / f"{exhibit}.png", is_our_plot).write(image.getvalue())
+        figure.savefig(image, format="png", dpi=130, metadata={"Software": PLOT_SOFTWARE})
+    return image.getvalue()

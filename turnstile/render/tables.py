@@ -1,15 +1,24 @@
-"""Tables of simulated results as CSV and JSON files."""
+"""The files in which simulated results are kept. For each kind of run: what it will write, and the writing."""
 
 from __future__ import annotations
 
 import json
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
+from sims.county import files
+from sims.county.case_study import CaseStudy
+from sims.county.comparison import Comparison
+from sims.county.scenario import Scenario
+from sims.county.study import table_names
+from sims.daily.simulation import InstanceSimulation
+from sims.learning.policy import policy_text
 from sims.tables import Table
 from theory.files.csv_text import csv_text
-from theory.files.outputs import Output, csv_with, json_of_kind
+from theory.files.outputs import Output, csv_with, is_our_plot, json_of_kind, sealed, sealed_or
+from theory.files.writing import FilePath
+
+_SIMULATION, _STUDY = "simulation.json", "case-study.json"
 
 
 def table_csv(table: Table) -> str:
@@ -17,16 +26,73 @@ def table_csv(table: Table) -> str:
     return csv_text(list(records[0]), (list(record.values()) for record in records))
 
 
-def outputs(folder: str | os.PathLike[str], tables: Iterable[str], whole: str) -> list[Output]:
-    """A CSV file for each of the tables named, and last the JSON file of the whole result."""
-    is_a_result = json_of_kind("case-study", "county-simulation", "instance-simulation")
-    return [
-        *(Output(Path(folder, f"{name}.csv"), csv_with()) for name in tables),
-        Output(Path(folder, whole), is_a_result),
-    ]
+def _csv(folder: FilePath, table: str) -> Output:
+    return Output(Path(folder, f"{table}.csv"), csv_with())
 
 
-def write_tables(folder: Path, tables: Sequence[Table], name: str, whole: object) -> None:
-    texts = [*map(table_csv, tables), json.dumps(whole, indent=2, allow_nan=False) + "\n"]
-    for output, text in zip(outputs(folder, (table.name for table in tables), name), texts, strict=True):
-        output.write(text)
+def _json(folder: FilePath, name: str) -> Output:
+    return Output(Path(folder, name), json_of_kind("case-study", "county-simulation", "instance-simulation"))
+
+
+def _scenario_used(folder: FilePath, scenario: Scenario) -> Output:
+    return Output(Path(folder, "scenario-used.toml"), sealed_or(files.dumps(scenario)))
+
+
+def _learned_policy(folder: FilePath) -> Output:
+    return Output(Path(folder, "weekly-policy.json"), json_of_kind("policy"))
+
+
+def _plot(folder: FilePath, exhibit: str) -> Output:
+    return Output(Path(folder, f"{exhibit}.png"), is_our_plot)
+
+
+def _has_plot(exhibit: str) -> bool:
+    return exhibit.startswith("figure")
+
+
+def _write_results(folder: FilePath, tables: Sequence[Table], name: str, whole: object) -> None:
+    """A CSV file for each table, and the `whole` result as JSON under this name."""
+    whole_text = json.dumps(whole, indent=2, allow_nan=False) + "\n"
+    for table in tables:
+        _csv(folder, table.name).write(table_csv(table))
+    _json(folder, name).write(whole_text)
+
+
+def _write_scenario(folder: FilePath, scenario: Scenario) -> None:
+    _scenario_used(folder, scenario).write(sealed(files.dumps(scenario)))
+
+
+def instance_outputs(folder: FilePath) -> list[Output]:
+    return [_csv(folder, "outcomes"), _json(folder, _SIMULATION)]
+
+
+def write_instance_simulation(folder: FilePath, run: InstanceSimulation) -> None:
+    _write_results(folder, run.tables(), _SIMULATION, run.to_dict())
+
+
+def comparison_outputs(folder: FilePath, scenario: Scenario) -> list[Output]:
+    tables = [_csv(folder, name) for name in ("outcomes", "gains", "reacting")]
+    return [*tables, _json(folder, _SIMULATION), _scenario_used(folder, scenario), _learned_policy(folder)]
+
+
+def write_comparison(folder: FilePath, run: Comparison) -> None:
+    _write_results(folder, run.tables(), _SIMULATION, run.to_dict())
+    _write_scenario(folder, run.scenario)
+    learned = [outcome.learned for outcome in run if outcome.learned is not None]
+    if learned:
+        _learned_policy(folder).write(policy_text(learned[0]))
+
+
+def study_outputs(folder: FilePath, scenario: Scenario, exhibits: Sequence[str]) -> list[Output]:
+    tables = [_csv(folder, name) for name in table_names(scenario, exhibits)]
+    plots = [_plot(folder, name) for name in exhibits if _has_plot(name)]
+    return [*tables, _json(folder, _STUDY), *plots, _scenario_used(folder, scenario)]
+
+
+def write_exhibit(folder: FilePath, exhibit: str, tables: Sequence[Table], so_far: CaseStudy) -> None:
+    _write_results(folder, tables, _STUDY, so_far.to_dict())
+    _write_scenario(folder, so_far.scenario)
+    if _has_plot(exhibit):
+        from turnstile.render.study_plots import plot_png  # matplotlib is slow to import
+
+        _plot(folder, exhibit).write(plot_png(exhibit, tables))

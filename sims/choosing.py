@@ -1,0 +1,69 @@
+"""The policies that a user asks to compare, each under the name that the results will give it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from sims.county.asking import Function
+from sims.county.policies import DEFAULT_POLICIES, POLICIES, policy_name
+from sims.learning.policy import Policy, load_policy
+from theory.errors import InputError, clip
+
+
+def county_policies(asked: object) -> dict[str, str | Function]:
+    """From one policy, several, a mapping that names them, or None for the usual five."""
+    named = _named(DEFAULT_POLICIES if asked is None else asked)
+    return {name: _county_policy(name, given) for name, given in named.items()}
+
+
+def instance_policies(asked: object) -> dict[str, Policy | str]:
+    """From one policy, several, a mapping that names them, or None for the optimal one. Saved policies are loaded."""
+    named = _named("optimal" if asked is None else asked)
+    return {name: _instance_policy(name, given) for name, given in named.items()}
+
+
+def _named(asked: object) -> dict[str, object]:
+    if isinstance(asked, Mapping):
+        pairs = [(str(name), policy) for name, policy in asked.items()]
+    elif isinstance(asked, Iterable) and not isinstance(asked, str):
+        pairs = [(_label(policy), policy) for policy in asked]
+    else:
+        pairs = [(_label(asked), asked)]
+    if not pairs:
+        raise InputError("policies: give at least one")
+    named: dict[str, object] = {}
+    for name, policy in pairs:
+        if name in named:
+            raise InputError(f"policy = {clip(name)}: two policies have this name")
+        named[name] = policy
+    return named
+
+
+def _label(policy: object) -> str:
+    if isinstance(policy, str | os.PathLike):
+        return str(policy) if os.path.exists(policy) else str(policy).strip().lower()
+    return "learned" if isinstance(policy, Policy) else str(getattr(policy, "__name__", type(policy).__name__))
+
+
+def _instance_policy(name: str, given: object) -> Policy | str:
+    word = given.strip().lower() if isinstance(given, str) else None
+    if (word == "optimal") != (name == "optimal"):
+        raise InputError(f"policy = {clip(name)}: the optimal policy, and no other, goes by the name 'optimal'")
+    if isinstance(given, Policy):
+        return given
+    if word in ("optimal", "learned"):
+        return str(word)
+    if isinstance(given, str | os.PathLike) and (os.path.exists(given) or Path(given).suffix):
+        return load_policy(given)
+    raise InputError(f"policy = {clip(name)}: an instance runs under optimal, learned, or a saved policy's file")
+
+
+def _county_policy(name: str, given: Any) -> str | Function:
+    if not (isinstance(given, str) or callable(given)):
+        raise InputError(f"policy = {clip(name)}: a county runs under a built-in policy's name, or a function")
+    if name.strip().lower() in POLICIES and (not isinstance(given, str) or policy_name(given) != name):
+        raise InputError(f"policy = {clip(name)}: a built-in policy has this name; choose another")
+    return policy_name(given) if isinstance(given, str) else given

@@ -1,0 +1,43 @@
+"""Telling a county from a daily instance, and making either from the keys of its file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from sims.county import files
+from sims.county.fields import SECTIONS
+from sims.county.scenario import Scenario
+from theory.errors import InputError, within
+from theory.files.kinds import is_weekly
+from theory.files.schema import from_dict
+from theory.models.instance import Instance
+
+_INSTANCE_KEYS = {"discount", "decisions", "holding", "class"}
+_SCENARIO_KEYS = {*SECTIONS, "extends"}
+
+
+def is_instance(given: object) -> bool:
+    """Keys count for the kind that has more of them, so that one misspelt key does not change what a file is."""
+    if not isinstance(given, Mapping):
+        return isinstance(given, Instance)
+    names = {str(key).strip().lower() for key in given}
+    return len(names & _INSTANCE_KEYS) > len(names & _SCENARIO_KEYS)
+
+
+def as_scenario(given: object, source: str | None, changes: Mapping[str, object] | None) -> Scenario:
+    """`given` is a scenario or its keys, and `source` names their file."""
+    if is_instance(given):
+        with within(source):
+            raise InputError("this is an instance, and a county scenario is needed here")
+    found = given if isinstance(given, Scenario) else files.from_dict(given, source)
+    return found.with_values(changes) if changes else found
+
+
+def as_instance(given: object, source: str | None, *, county_options: bool) -> Instance:
+    """`given` is an instance or its keys. `county_options` says whether any were given with it."""
+    with within(source):
+        if is_weekly(given):
+            raise InputError("this is a weekly model; simulate takes a daily instance or a county scenario")
+        if county_options:
+            raise InputError("this is an instance, and only a county scenario takes changed fields or a structure")
+    return given if isinstance(given, Instance) else from_dict(given, source)
