@@ -22,7 +22,20 @@ import numpy as np
 
 from exact_mdp.runtime.compiling import compiled
 from sims.county.fields import HD, JAIL, MILD, SEVERE, WR
-from sims.county.records import ASK, CRITIC, CUTOFF, THRESHOLDS
+from sims.county.records import (
+    ASK,
+    CRITIC,
+    CUTOFF,
+    DUE,
+    ENDS_SEVERE,
+    HAZARD,
+    RECIDIVISM_CLOCK,
+    STATION,
+    THRESHOLDS,
+    VIOLATION_CLOCK,
+    VIOLATION_RATE,
+    VIOLATIONS,
+)
 from sims.learning.rule import Surface, surface_price
 from theory.arrays import Array
 
@@ -30,6 +43,7 @@ Record = Any
 
 FINISHED = -1
 NEVER = 2**30
+_STAYING = -1
 # NumPy's integers, because a function is compiled anew for each literal that it is given.
 _RECIDIVISM, _VIOLATION, _SANCTION, _TURN, _SERVED, _TRAITS, _STAY = np.arange(7)
 
@@ -81,7 +95,8 @@ def _own_cost(
 ) -> float:
     """What a person's stay is expected to cost, were the occupancy to stand still and the stay to run its course."""
     days = _length(model, person, station)
-    violations, severe = outlook[station, person.group, days, 0], outlook[station, person.group, days, 1]
+    violations = outlook[station, person.group, days, VIOLATIONS]
+    severe = outlook[station, person.group, days, ENDS_SEVERE]
     hazard = (severe * person.hazard[SEVERE] + (1 - severe) * person.hazard[MILD]) * _treated(model, person, station)
     at_large = exposure[max(0, model.window - days) if station == JAIL else model.window]
     reoffends = 1 - math.exp(-hazard * at_large * (1 + model.recidivism_slope * excess))
@@ -119,7 +134,7 @@ def _cheapest(model: Record, rule: Record, county: Record) -> int:
         if county.occupancy[station] < model.limit[station]:
             below = rule.kind == THRESHOLDS and county.occupancy[station] < rule.thresholds[station]
             cost = county.own_cost[station] + county.price[station]
-            if below > best_is_below or (below == best_is_below and cost <= least):
+            if (below and not best_is_below) or (below == best_is_below and cost <= least):
                 best, least, best_is_below = station, cost, below
     return best
 
@@ -139,7 +154,9 @@ def _plan_turn(model: Record, stay: Record, person: Record, day: int) -> None:
 def _begin(model: Record, county: Record, stay: Record, person: Record, station: int, day: int, days: int) -> None:
     stay.key = _hash(person.key, _STAY, person.stays)
     person.stays += 1
-    stay.station, stay.first_day, stay.last_day, stay.turns, stay.violations = station, day, day + days - 1, 0, 0
+    stay.station = station
+    stay.first_day, stay.last_day = day, day + days - 1
+    stay.turns = stay.violations = 0
     stay.recidivism_clock = _exponential(stay.key, _RECIDIVISM, 0)
     stay.violation_clock, stay.hazard = 1.0, 0.0
     if station != JAIL:
@@ -194,11 +211,12 @@ def _violate(model: Record, county: Record, stay: Record) -> bool:
 
 @_inner
 def _settle(model: Record, county: Record, stay: Record, person: Record) -> int:
-    """Deal with whatever befell a resident today. The result is -1 if they stay, else the eve of their return."""
+    """Deal with whatever befell a resident today. The result is _STAYING, the eve of their return, or NEVER."""
     today = county.day
     jailed = _violate(model, county, stay)
     if stay.turn_day == today:
-        before, person.group = person.hazard[person.group], 1 - person.group
+        before = person.hazard[person.group]
+        person.group = MILD if person.group == SEVERE else SEVERE
         if model.follows_class and stay.hazard > 0:
             stay.hazard *= person.hazard[person.group] / before
         _plan_turn(model, stay, person, today + 1)
@@ -213,7 +231,8 @@ def _settle(model: Record, county: Record, stay: Record, person: Record) -> int:
         return int(today)
     if jailed:
         _end(model, county, stay)
-        county.jailed += today >= model.warm_up
+        if today >= model.warm_up:
+            county.jailed += 1
         _begin(model, county, stay, person, JAIL, today + 1, model.jail_days)
     elif stay.last_day == today:
         _end(model, county, stay)
@@ -221,13 +240,13 @@ def _settle(model: Record, county: Record, stay: Record, person: Record) -> int:
         if offence != NEVER:
             _count_recidivism(model, county, stay.station, offence)
         return int(offence)
-    return -1
+    return _STAYING
 
 
 @_inner
-def _open_day(model: Record, county: Record, newcomers: Array, people: Array, calendar: Array, queue: Array) -> None:
-    today, count = calendar[county.day], 0
-    who = today.first_return if model.redrawn else -1
+def _redraw(first: int, newcomers: Array, people: Array) -> None:
+    """Give new traits to each person on the list that starts at `first`."""
+    who = first
     while who >= 0:
         person = people[who]
         # Another arrival's traits are a fresh draw from the same law.
@@ -237,6 +256,21 @@ def _open_day(model: Record, county: Record, newcomers: Array, people: Array, ca
         for group in (SEVERE, MILD):
             person.score[group], person.hazard[group] = like.score[group], like.hazard[group]
         who = person.next
+
+
+@_inner
+def _draw_time_served(model: Record, person: Record) -> None:
+    luck = _uniform(person.key, _SERVED, person.stays) / model.served_share
+    span = model.served_most - model.served_least + 1
+    person.served = model.served_least + int(luck * span) if luck < 1 else 0
+
+
+@_inner
+def _open_day(model: Record, county: Record, newcomers: Array, people: Array, calendar: Array, queue: Array) -> None:
+    """Queue today's people: the severe first, and within a class those who return before those who are new."""
+    today, count = calendar[county.day], 0
+    if model.redrawn:
+        _redraw(today.first_return, newcomers, people)
     for group in (SEVERE, MILD):
         who = today.first_return
         while who >= 0:
@@ -247,38 +281,45 @@ def _open_day(model: Record, county: Record, newcomers: Array, people: Array, ca
         for number in range(today.first_new, today.last_new):
             if newcomers[number].group == group:
                 # The rows of those who have left for good are used again, which keeps the rest in the cache.
-                who = county.free if county.free >= 0 else county.rows_used
-                county.free = people[who].next if county.free >= 0 else -1
-                county.rows_used = max(county.rows_used, who + 1)
+                if county.free >= 0:
+                    who = county.free
+                    county.free = people[who].next
+                else:
+                    who = county.rows_used
+                    county.rows_used += 1
                 people[who] = newcomers[number]
                 people[who].number, queue[count] = number, who
                 count += 1
     county.queued, county.placed_today = count, 0
     today.returned = count - (today.last_new - today.first_new)
     county.waiting -= today.returned
-    for k in range(count if model.served_share else 0):
-        person = people[queue[k]]
-        luck = _uniform(person.key, _SERVED, person.stays) / model.served_share
-        span = model.served_most - model.served_least + 1
-        person.served = model.served_least + int(luck * span) if luck < 1 else 0
+    if model.served_share:
+        for k in range(count):
+            _draw_time_served(model, people[queue[k]])
 
 
 @_inner
 def _wind(clocks: Array, row: int, stay: Record) -> None:
-    clocks[0, row], clocks[1, row], clocks[2, row] = stay.violation_clock, stay.recidivism_clock, stay.hazard
-    clocks[3, row], clocks[4, row], clocks[5, row] = stay.violation, stay.station, stay.due
+    clocks[VIOLATION_CLOCK, row] = stay.violation_clock
+    clocks[RECIDIVISM_CLOCK, row] = stay.recidivism_clock
+    clocks[HAZARD, row] = stay.hazard
+    clocks[VIOLATION_RATE, row] = stay.violation
+    clocks[STATION, row] = stay.station
+    clocks[DUE, row] = stay.due
 
 
 @_inner
 def _read(clocks: Array, row: int, stay: Record) -> None:
-    stay.violation_clock, stay.recidivism_clock, stay.hazard = clocks[0, row], clocks[1, row], clocks[2, row]
+    stay.violation_clock = clocks[VIOLATION_CLOCK, row]
+    stay.recidivism_clock = clocks[RECIDIVISM_CLOCK, row]
+    stay.hazard = clocks[HAZARD, row]
 
 
 @_inner
 def _run_clocks(model: Record, county: Record, clocks: Array, rung: Array) -> None:
     """A day for every resident. Their clocks are kept in rows of their own, so that this loop is vectorised."""
-    violation_clock, recidivism_clock, hazard = clocks[0], clocks[1], clocks[2]
-    violation, station, due = clocks[3], clocks[4], clocks[5]
+    violation_clock, recidivism_clock, hazard = clocks[VIOLATION_CLOCK], clocks[RECIDIVISM_CLOCK], clocks[HAZARD]
+    violation, station, due = clocks[VIOLATION_RATE], clocks[STATION], clocks[DUE]
     violation_wr, violation_hd = county.violation_factor[WR], county.violation_factor[HD]
     recidivism_wr, recidivism_hd = county.recidivism_factor[WR], county.recidivism_factor[HD]
     decay, today = model.decay, float(county.day)
@@ -301,6 +342,7 @@ def _close_day(
         county.violation_factor[station] = 1 + model.violation_slope * excess
         county.recidivism_factor[station] = 1 + model.recidivism_slope * excess
     _run_clocks(model, county, clocks, rung)
+    # List in `rows` those to whom something happened. They are few, so the flags are tested eight at a time.
     count, eights = np.uint64(0), rung.view(np.uint64)
     for eight in range((county.residents + 7) // 8):
         if eights[eight]:
@@ -314,7 +356,7 @@ def _close_day(
         _read(clocks, row, stay)
         person = people[stay.person]
         offence = _settle(model, county, stay, person)
-        if offence >= 0:
+        if offence != _STAYING:
             if model.returns and offence + 1 < model.days:
                 person.next, calendar[offence + 1].first_return = calendar[offence + 1].first_return, stay.person
                 county.waiting += 1
@@ -372,7 +414,8 @@ def advance(
             stay.person = who
             _begin(model, county, stay, person, station, county.day, _length(model, person, station))
             _wind(clocks, county.residents, stay)
-            county.placed[station] += county.day >= model.warm_up
+            if county.day >= model.warm_up:
+                county.placed[station] += 1
             county.residents += 1
             county.placed_today += 1
         _close_day(model, county, people, calendar, stays, clocks, rung, queue)

@@ -45,33 +45,43 @@ def _describe(scenario: Scenario, people: Array, score: Array, need: Array) -> N
     severe = score >= score_above(share)
     people["group"] = np.where(severe, SEVERE, MILD)
     people["need"] = need
-    scores = [score]
     if scenario["recidivism.follows_class"] and 0 < share < 1:
         # A person who changes class keeps their place within the class.
         rank = ndtr(score)
         place = np.where(severe, (rank - 1 + share) / share, rank / (1 - share))
         other = ndtri(np.where(severe, place * (1 - share), 1 - share + place * share).clip(1e-15, 1 - 1e-15))
-        scores = [np.where(severe, score, other), np.where(severe, other, score)]
-    logits = [scenario["recidivism.logit_mean"] + scenario["recidivism.logit_sd"] * own for own in scores]
-    # The first day's hazard that, decaying, adds up to the three-year risk.
-    hazards = [np.log1p(np.exp(own)) / exposure for own in logits]
-    for group in (SEVERE, MILD):
-        people["score"][:, group], people["hazard"][:, group] = scores[-group], hazards[-group]
+        for group, own in ((SEVERE, np.where(severe, score, other)), (MILD, np.where(severe, other, score))):
+            people["score"][:, group] = own
+            people["hazard"][:, group] = _first_hazard(scenario, own, exposure)
+    else:
+        people["score"] = score[:, None]
+        people["hazard"] = _first_hazard(scenario, score, exposure)[:, None]
+
+
+def _first_hazard(scenario: Scenario, score: Array, exposure: float) -> Array:
+    """The first day's hazard that, decaying, adds up to the three-year risk."""
+    logit = scenario["recidivism.logit_mean"] + scenario["recidivism.logit_sd"] * score
+    hazard: Array = np.log1p(np.exp(logit)) / exposure
+    return hazard
 
 
 def draw_population(scenario: Scenario, seed: int, stream: int, replication: int) -> Population:
     """A search meets the same few populations again and again, so those are kept if they are small."""
-    keep = stream == TUNING and scenario.people <= _KEPT_PEOPLE
-    return (_draw if keep else _draw.__wrapped__)(scenario, seed, stream, replication)
+    if stream == TUNING and scenario.people <= _KEPT_PEOPLE:
+        return _draw_and_keep(scenario, seed, stream, replication)
+    return _draw(scenario, seed, stream, replication)
 
 
-@lru_cache(maxsize=16)
 def _draw(scenario: Scenario, seed: int, stream: int, replication: int) -> Population:
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, replication)))
     calendar = np.zeros(scenario.total_days, DAY)
     arrivals = rng.poisson(scenario["arrivals.per_week"] / 7, len(calendar))
     calendar["last_new"] = np.cumsum(arrivals)
-    calendar["first_new"], calendar["first_return"] = calendar["last_new"] - arrivals, -1
+    calendar["first_new"] = calendar["last_new"] - arrivals
+    calendar["first_return"] = -1
     people = people_of(scenario, rng.standard_normal(arrivals.sum()), rng.random(arrivals.sum()))
     people["key"] = rng.bit_generator.random_raw(len(people))
     return Population(people, calendar)
+
+
+_draw_and_keep = lru_cache(maxsize=16)(_draw)

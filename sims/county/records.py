@@ -20,6 +20,14 @@ RISK_DAYS = 1095
 """A person's risk is the chance of reoffending in so many days at large, untreated and without congestion."""
 
 CUTOFF, THRESHOLDS, PRICES, CRITIC, ASK = range(5)
+"""The kinds of rule."""
+
+VIOLATIONS, ENDS_SEVERE = range(2)
+"""The two entries of an outlook."""
+
+CLOCK_ROWS = 6
+VIOLATION_CLOCK, RECIDIVISM_CLOCK, HAZARD, VIOLATION_RATE, STATION, DUE = range(CLOCK_ROWS)
+"""The rows of `World.clocks`: the parts of each stay that are read every day."""
 
 
 def _record(**fields: object) -> np.dtype[np.void]:
@@ -167,7 +175,9 @@ def by_group(scenario: Scenario, key: str) -> Array:
 
 @lru_cache(maxsize=32)
 def model_of(scenario: Scenario) -> Model:
-    leave, violation = by_group(scenario, "turn")[:, ::-1], by_group(scenario, "violation")
+    # A scenario gives the daily chance of turning into each class, which is that of leaving the other.
+    leave = by_group(scenario, "turn")[:, ::-1]
+    violation = by_group(scenario, "violation")
     values = {
         "warm_up": scenario["run.warm_up"],
         "days": scenario.total_days,
@@ -198,11 +208,18 @@ def model_of(scenario: Scenario) -> Model:
     record = np.zeros(1, MODEL)
     for name in MODEL.names or ():
         record[name] = values[name]
-    outlook = np.zeros((3, 2, scenario.longest_stay + 1, 2))
-    outlook[:, SEVERE, 0, 1] = 1
+    hazards = exposure(scenario["recidivism.decay"], int(scenario["recidivism.window"]))
+    return Model(record, hazards, _outlook(leave, violation, scenario.longest_stay))
+
+
+def _outlook(leave: Array, violation: Array, days: int) -> Array:
+    """`Model.outlook`, by following the chain of two classes one day at a time."""
+    outlook = np.zeros((3, 2, days + 1, 2))
+    outlook[:, SEVERE, 0, ENDS_SEVERE] = 1
     to_mild, to_severe = leave[:, SEVERE, None], leave[:, MILD, None]
-    for n in range(scenario.longest_stay):
-        so_far, severe = outlook[:, :, n, 0], outlook[:, :, n, 1]
-        outlook[:, :, n + 1, 0] = so_far + severe * violation[:, SEVERE, None] + (1 - severe) * violation[:, MILD, None]
-        outlook[:, :, n + 1, 1] = severe * (1 - to_mild) + (1 - severe) * to_severe
-    return Model(record, exposure(scenario["recidivism.decay"], int(scenario["recidivism.window"])), outlook)
+    if_severe, if_mild = violation[:, SEVERE, None], violation[:, MILD, None]
+    for n in range(days):
+        so_far, severe = outlook[:, :, n, VIOLATIONS], outlook[:, :, n, ENDS_SEVERE]
+        outlook[:, :, n + 1, VIOLATIONS] = so_far + severe * if_severe + (1 - severe) * if_mild
+        outlook[:, :, n + 1, ENDS_SEVERE] = severe * (1 - to_mild) + (1 - severe) * to_severe
+    return outlook

@@ -16,7 +16,7 @@ from sims.county import kernel
 from sims.county.asking import run_asking
 from sims.county.fields import HD, JAIL, STATIONS
 from sims.county.population import EVALUATION, Population, draw_population
-from sims.county.records import COUNTY, PERSON, STAY, World, model_of
+from sims.county.records import CLOCK_ROWS, COUNTY, PERSON, STAY, World, model_of
 from sims.county.rules import Rule
 from sims.county.scenario import Scenario
 from theory.arrays import Array
@@ -35,9 +35,15 @@ BLOCK = 4
 def run_one(scenario: Scenario, rule: Rule, population: Population) -> World:
     county, size = np.zeros(1, COUNTY), len(population.people)
     county["queued"] = county["answer"] = county["free"] = -1
-    people, calendar = np.empty(size, PERSON), population.calendar.copy()
-    rung = np.zeros(size // 8 * 8 + 8, np.uint8)  # read eight at a time
-    world = World(county, people, calendar, np.empty(size, STAY), np.empty((6, size)), rung, np.empty(size, np.int64))
+    world = World(
+        counties=county,
+        people=np.empty(size, PERSON),
+        calendar=population.calendar.copy(),
+        stays=np.empty(size, STAY),
+        clocks=np.empty((CLOCK_ROWS, size)),
+        rung=np.zeros(size // 8 * 8 + 8, np.uint8),  # read eight at a time
+        queue=np.empty(size, np.int64),
+    )
     advance = partial(kernel.advance, *model_of(scenario), rule.record(), rule.critic, population.people, *world)
     if rule.function is None:
         advance()
@@ -67,18 +73,33 @@ def measure(scenario: Scenario, world: World) -> list[float]:
     occupancy = np.ascontiguousarray(days["occupancy"].T, dtype=float)
     daily, quadratic = (np.array(scenario.by_station(key))[:, None] for key in ("daily_cost", "quadratic_cost"))
     holding = ((daily + quadratic * occupancy) * occupancy).sum(axis=0)
-    recidivism, violations, mean = county["recidivism"].sum(), county["violations"].sum(), occupancy.mean(axis=1)
-    costs = recidivism * scenario["recidivism.cost"], violations * scenario["violations.cost"], holding.sum()
-    discounted = county["discounted"] + (holding * scenario["run.discount"] ** np.arange(len(holding))).sum()
+    recidivism, violations = county["recidivism"].sum(), county["violations"].sum()
+    costs = {
+        "recidivism_cost": recidivism * scenario["recidivism.cost"],
+        "violation_cost": violations * scenario["violations.cost"],
+        "holding_cost": holding.sum(),
+    }
+    discounts = scenario["run.discount"] ** np.arange(len(holding))
+    mean = occupancy.mean(axis=1)
     volatility = occupancy.std(axis=1) / np.where(mean > 0, mean, 1)
-    return [
-        *(recidivism, violations, *mean, mean[HD] / scenario["staffing.managers"]),
-        *(days["returned"].sum(), county["jailed"], *costs, sum(costs), discounted, volatility[JAIL], volatility[HD]),
-        *county["placed"],
-        *county["recidivism"],
-        *county["violations"],
-        *(county["days_served"] / np.maximum(county["ended"], 1)),
-    ]
+    stay = county["days_served"] / np.maximum(county["ended"], 1)
+    found = costs | {
+        "recidivism": recidivism,
+        "violations": violations,
+        "caseload": mean[HD] / scenario["staffing.managers"],
+        "returns": days["returned"].sum(),
+        "violators_jailed": county["jailed"],
+        "total_cost": sum(costs.values()),
+        "discounted_cost": county["discounted"] + (holding * discounts).sum(),
+        "jail_volatility": volatility[JAIL],
+        "hd_volatility": volatility[HD],
+    }
+    for j, station in enumerate(STATIONS):
+        found[station] = mean[j]
+        found[f"{station}_stay"] = stay[j]
+        for tally in ("placed", "recidivism", "violations"):
+            found[f"{station}_{tally}"] = county[tally][j]
+    return [found[name] for name in MEASURES]
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +135,8 @@ class Block(NamedTuple):
 
 def run_block(block: Block) -> list[Samples]:
     """Each rule on the same people. A pure function of the block, which can be pickled."""
-    scenario, found = block.scenario, [list[Samples]() for _ in block.rules]
+    scenario = block.scenario
+    found: list[list[Samples]] = [[] for _ in block.rules]
     for replication in block.replications:
         population = draw_population(scenario, block.seed, block.stream, replication)
         for rule, own in zip(block.rules, found, strict=True):

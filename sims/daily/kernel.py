@@ -102,15 +102,18 @@ def run_optimal(
                     start += admitted[j, m, (day - age) % (sentences[j, m] + 1)] * (width if j == JAIL else 1)
             index += shares[start]
         for a in range(count):
-            values[a], leads[a] = day_cost(costs, present, placements[a]) + discount * later[index + successors[a]], a
+            values[a] = day_cost(costs, present, placements[a]) + discount * later[index + successors[a]]
+            leads[a] = a
             for m in range(classes):
                 if placements[a, JAIL, m] + placements[a, CC, m] != arrivals[day, m]:
                     leads[a] = -1
         for gate in range(len(is_least)):
-            total, lead = np.inf if is_least[gate] else 0.0, -1
+            total = np.inf if is_least[gate] else 0.0
+            lead = -1
             for k in range(starts[gate], starts[gate + 1]):
                 if not is_least[gate]:
-                    total, lead = total + weights[k] * values[inputs[k]], max(lead, leads[inputs[k]])
+                    total += weights[k] * values[inputs[k]]
+                    lead = max(lead, leads[inputs[k]])
                 elif values[inputs[k]] < total:
                     total, lead = values[inputs[k]], leads[inputs[k]]
             values[count + gate], leads[count + gate] = total, lead
@@ -149,7 +152,8 @@ def run_learned(
     for day in range(len(arrivals)):
         _release(sentences, admitted, present, day)
         for k in range(2 * classes):
-            state[k], placed[k // classes, k % classes] = present[k // classes, k % classes], 0
+            state[k] = present[k // classes, k % classes]
+            placed[k // classes, k % classes] = 0
         if decisions == BATCH:
             _best_split(rule, state, arrivals[day], placed)
         else:
@@ -158,6 +162,7 @@ def run_learned(
                     j = place(rule, state, m, no_cost)
                     placed[j, m] += 1
                     # Under per-class, every station is chosen before any of the day's arrivals is seen.
-                    state[j * classes + m] += decisions == SEQUENTIAL
+                    if decisions == SEQUENTIAL:
+                        state[j * classes + m] += 1
         paid[day] = day_cost(costs, present, placed)
         _admit(sentences, admitted, present, day, placed, tally)
