@@ -10,6 +10,8 @@ A station's logits depend on its own residents alone. In a monotone actor they n
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from exact_mdp.runtime.compiling import compiled
@@ -19,6 +21,14 @@ from sims.learning.settings import Diverged
 from theory.arrays import Array
 
 RIDGE = 1e-5
+
+
+class Visits(NamedTuple):
+    """States, the proportions used at each, and its sampled next states."""
+
+    states: Array
+    shares: Array
+    after: Array
 
 
 @compiled
@@ -40,13 +50,14 @@ def _differences(critic: Surface, after: Array) -> tuple[Array, Array]:
 
 
 def improve(
-    critic: Surface, basis: Basis, rates: Array, visits: tuple[Array, Array, Array], step: float, monotone: bool
+    critic: Surface, basis: Basis, rates: Array, visits: Visits, step: float, monotone: bool
 ) -> tuple[Array, Array]:
-    """The new bias and slopes. `visits` holds states, the proportions used at each, and its sampled next states."""
+    """The new bias and slopes."""
     from scipy.optimize import minimize
 
     states, old, after = visits
-    (rows, cells), classes = states.shape, len(rates)
+    rows, cells = states.shape
+    classes = len(rates)
     stations = cells // classes
     first, second = _differences(critic, after)
     rate = np.tile(rates, stations)
@@ -78,12 +89,12 @@ def improve(
         gradient = by_logit.reshape(rows, cells).T @ z / rows + 2 * RIDGE * weights
         return float((move * (slope + bend / 2)).sum() / rows + RIDGE * flat @ flat), gradient.ravel()
 
-    def bounds(k: int, l: int) -> tuple[float | None, float | None]:
-        if l >= 0 and l // classes != k // classes:
-            return 0.0, 0.0
-        return None, 0.0 if monotone and l >= 0 else None
-
-    limits = [bounds(k, l) for k in range(cells) for l in range(-1, cells)]
+    # A cell's row of weights is its bias, which is free, and then its slope in each cell.
+    limits: list[tuple[float | None, float | None]] = []
+    own_station = (None, 0.0) if monotone else (None, None)
+    for k in range(cells):
+        limits.append((None, None))
+        limits += [own_station if l // classes == k // classes else (0.0, 0.0) for l in range(cells)]
     # Starting afresh from an even split keeps a saturated softmax, whose gradient has vanished, from sticking.
     options = {"maxiter": 200, "ftol": 1e-7}
     found = minimize(objective, np.zeros(len(limits)), jac=True, method="L-BFGS-B", bounds=limits, options=options)

@@ -109,7 +109,8 @@ def daily_path(daily: Daily, rule: Rule, ages: Array, rng: np.random.Generator, 
         if day % daily.epoch == 0:
             proportions(rule, state, shares)
         for m in range(classes):
-            arrived, jailed = np.searchsorted(daily.ladders[m], rng.random(), side="right"), 0
+            arrived = np.searchsorted(daily.ladders[m], rng.random(), side="right")
+            jailed = 0
             for _ in range(arrived):
                 jailed += rng.random() < shares[m]
             for k, count in ((m, jailed), (classes + m, arrived - jailed)):
@@ -144,11 +145,14 @@ def _by_monte_carlo(instance: Instance, model: WeeklyModel, epoch: int, seed: in
     if run.policy is None:
         raise LimitError(f"the policy to be evaluated could not be learned: {run.diverged}")
     rule, daily, dynamics = run.policy.rule, daily_arrays(instance, epoch), dynamics_of(model)
-    rng, epochs = np.random.default_rng([seed, 2]), math.ceil(HORIZON_STAYS * daily.lengths.max() / epoch)
+    rng = np.random.default_rng([seed, 2])
+    epochs = math.ceil(HORIZON_STAYS * daily.lengths.max() / epoch)
     paths = max(4, min(MOST_PATHS, MOST_DAYS // (STARTS * epochs * epoch)))
-    ages, found = np.zeros((len(daily.lengths), daily.lengths.max()), dtype=np.int64), []
+    ages = np.zeros((len(daily.lengths), daily.lengths.max()), dtype=np.int64)
+    found = []
     by_day, by_epoch = np.empty((paths, epochs * epoch)), np.empty((paths, epochs))
     for start in range(STARTS):
+        # One path, whose costs are not used, carries `ages` on to the next starting state.
         daily_path(daily, rule, ages, rng, by_day[0])
         for days, weeks in zip(by_day, by_epoch, strict=True):
             daily_path(daily, rule, ages.copy(), rng, days)

@@ -11,6 +11,7 @@ would make huge. The weights minimise the size of those correlations, which is a
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import combinations, permutations, product
@@ -56,21 +57,26 @@ class Basis:
     def features(self, states: Array) -> Array:
         """The mean features of each row's states. `states` is indexed by row, sample and cell."""
         rows, samples, _ = states.shape
-        z, (k, l) = (states - self.centre) / self.scale, self.pairs
+        z = (states - self.centre) / self.scale
+        k, l = self.pairs
         hinges = np.maximum(0.0, (states @ self.ridges.T)[..., None] - self.knots)
         bends = np.einsum("rsjk,rsjk->rjk", hinges, hinges) / self._ridge_variance
         sums: Array = np.hstack([z.sum(axis=1), (z.transpose(0, 2, 1) @ z)[:, k, l], bends.reshape(rows, -1)])
         return sums / int(samples)
 
     def surface(self, weights: Array, level: float = 0.0) -> Surface:
-        cells, (k, l) = len(self.centre), self.pairs
+        cells = len(self.centre)
+        k, l = self.pairs
         upper = np.zeros((cells, cells))
         upper[k, l] = weights[cells : cells + len(k)] / (self.scale[k] * self.scale[l])
         bends = weights[cells + len(k) :].reshape(self.knots.shape) / self._ridge_variance
         return Surface(level, self.centre, weights[:cells] / self.scale, (upper + upper.T) / 2, self.knots, bends)
 
     def difference(self, states: Array, *terms: tuple[int, tuple[int, ...]]) -> Array:
-        """The features of a sum of multiples of V, each with residents added to some cells, at each state."""
+        """The features of a sum of multiples of V, each with residents added to some cells, at each state.
+
+        A term is the multiple and those cells: (-2, (k, l)) stands for -2 V(x + e_k + e_l).
+        """
         unit = np.eye(len(self.centre))
         parts = [c * self.features((states + unit[list(cells)].sum(axis=0))[:, None]) for c, cells in terms]
         rows: Array = np.sum(parts, axis=0)
@@ -85,7 +91,8 @@ def inequalities(basis: Basis, properties: Collection[str], region: Array) -> Ar
     the states of `region`.
     """
     cells, stations = len(basis.centre), len(basis.knots) - 1
-    classes, rows = cells // stations, [np.zeros((0, basis.size))]
+    classes = cells // stations
+    rows = [np.zeros((0, basis.size))]
 
     def pieces(*at: int) -> Array:
         totals = np.array(list(product(*(np.unique([0, *basis.knots[k // classes]]) for k in at))))
@@ -130,7 +137,7 @@ def fit(basis: Basis, sums: Array, rows: Array) -> Surface:
     # The gain and the noise terms go first, so that the last block of the factor is about the weights alone.
     order = np.r_[size:width, :size]
     stacked = np.block(
-        [[whiten @ system[:, order], (whiten @ target)[:, None]], [np.diag(ridge[order]), 0 * ridge[:, None]]]
+        [[whiten @ system[:, order], (whiten @ target)[:, None]], [np.diag(ridge[order]), np.zeros((width, 1))]]
     )
     factor = np.asarray(np.linalg.qr(stacked, mode="r"))[width - size : width, width - size :]
     matrix, wanted = factor[:, :-1], factor[:, -1]
@@ -144,8 +151,6 @@ def fit(basis: Basis, sums: Array, rows: Array) -> Surface:
 
 
 def _constrained(basis: Basis, matrix: Array, wanted: Array, rows: Array) -> Array:
-    import warnings
-
     import cvxpy as cp
 
     weights = cp.Variable(basis.size)

@@ -65,13 +65,14 @@ def fill_in(model: WeeklyModel, states: Array, visits: Array, values: Array, sha
     root = np.sqrt(visits[fitted])[:, None]
     line = np.linalg.lstsq(root * np.c_[states[fitted] - centre, np.ones(len(root))], root * logits, rcond=None)[0]
     slopes = np.ascontiguousarray(line[:-1].T)
+    bias = line[-1] - slopes @ centre
 
     kept = min(MOST_FITTED, int((visits >= OWN_PROPORTIONS_FROM).sum()))
     filled = values[:kept].copy()
     if kept > frequent:
         filled[frequent:] = basis.features(states[frequent:kept, None]) @ coefficients + level
     table = table_of(states[:kept].copy(), filled, shares[:kept].copy())
-    rule = Rule(stations, classes, basis.surface(coefficients, level), line[-1] - slopes @ centre, slopes, table, False)
+    rule = Rule(stations, classes, basis.surface(coefficients, level), bias, slopes, table, bisect=False)
     notes = [f"{frequent:,} of the {len(visits):,} states seen had {FREQUENT} visits; a LASSO gives the other values."]
     if visits[:kept].sum() < visits.sum() / 2:
         notes.append("Most visits were to states that the table hardly knows. Run longer, or use the fitted critic.")

@@ -11,13 +11,14 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from exact_mdp.runtime.compiling import compiled
-from sims.learning.actor import improve
+from sims.learning.actor import Visits, improve
 from sims.learning.critic import Basis, fit, inequalities, moments
-from sims.learning.gaps import simulated_cost
+from sims.learning.gaps import Simulated, simulated_cost
 from sims.learning.rule import Rule, Surface, empty_table, linear_shares
 from sims.learning.settings import Settings
 from sims.weekly.dynamics import Dynamics, dynamics_of, epoch_cost, sample_epoch
@@ -37,17 +38,30 @@ VETTED_ROUNDS = 3
 _TRUSTED = ("bias", "slopes", "centre", "scale", "knots")
 
 
+class _Record(NamedTuple):
+    """A row for each iteration. `after` has the sampled next states, and `noise` their mean less its expectation."""
+
+    states: Array
+    shares: Array
+    after: Array
+    costs: Array
+    noise: Array
+
+
 @compiled
 def _walk(
     dynamics: Dynamics,
-    actor: tuple[Array, Array],
+    bias: Array,
+    slopes: Array,
     state: Array,
     reach: Array,
-    clock: tuple[int, int],
+    done: int,
+    episode: int,
     rng: np.random.Generator,
-    record: tuple[Array, Array, Array, Array, Array],
+    record: _Record,
 ) -> None:
-    (bias, slopes), (done, episode), (states, shares, after, costs, noise) = actor, clock, record
+    """Fill `record`, after `done` iterations of the round. Every `episode` iterations, restart within `reach`."""
+    states, shares, after, costs, noise = record
     cells, classes, batch = len(state), len(dynamics.rates), after.shape[1]
     logits, placed = np.empty(cells), np.empty_like(state)
     for t in range(len(costs)):
@@ -61,7 +75,8 @@ def _walk(
         for k in range(cells):
             expected = state[k] * dynamics.staying[k] + dynamics.rates[k % classes] * shares[t, k]
             noise[t, k] = after[t, :, k].mean() - expected
-            states[t, k], state[k] = state[k], after[t, batch - 1, k]
+            states[t, k] = state[k]
+            state[k] = after[t, batch - 1, k]
 
 
 class FittedLearner:
@@ -69,7 +84,8 @@ class FittedLearner:
 
     def __init__(self, model: WeeklyModel, settings: Settings, iterations: int, properties: Collection[str]) -> None:
         self.model, self.settings, self.properties = model, settings, properties
-        self.dynamics, self.stay = dynamics_of(model), 1 / (1 - float(model.staying.max()))
+        self.dynamics = dynamics_of(model)
+        self.stay = 1 / (1 - float(model.staying.max()))
         cells, stations = len(model.cells), len(model.stations)
         centre = model.loads / stations
         basis = Basis(centre, np.sqrt(centre + 1), np.zeros((stations + 1, 0)))
@@ -124,55 +140,67 @@ class FittedLearner:
         number = bisect_right(self.edges, done)
         start, end = self.edges[number - 1 : number + 1]
         count = min(self.chunk, end - done, most - done)
-        states, after = (np.empty((count, *n, cells), dtype=np.int64) for n in ((), (self.settings.batch,)))
+        states = np.empty((count, cells), dtype=np.int64)
+        after = np.empty((count, self.settings.batch, cells), dtype=np.int64)
         shares, costs, noise = np.empty((count, cells)), np.empty(count), np.empty((count, cells))
         episode = max(1, min((end - start) // RESTARTS, round(EPISODE_STAYS * self.stay)))
-        actor, record = (memory["bias"], memory["slopes"]), (states, shares, after, costs, noise)
-        _walk(self.dynamics, actor, memory["state"], self._reach, (done - start, episode), rng, record)
+        record = _Record(states, shares, after, costs, noise)
+        bias, slopes = memory["bias"], memory["slopes"]
+        _walk(self.dynamics, bias, slopes, memory["state"], self._reach, done - start, episode, rng, record)
 
         memory["sums"] += moments(basis, self.dynamics.discount, states, costs, after, noise)
         for tally, totals in zip(memory["totals"], (basis.ridges @ states.T).astype(np.int64), strict=True):
             tally += np.bincount(totals, minlength=len(tally))
+        # Count, by walk, the iterations that have forgotten their start, and sum their costs.
         walks, ages = np.divmod(np.arange(count) + done - start, episode)
         late = ages >= max(episode / 2, SETTLING_STAYS * self.stay)
         memory["settled"] += [np.bincount(walks % RESTARTS, part, RESTARTS) for part in (late, late * costs)]
+        # The actor learns from iterations spread evenly over the round. Keep those that fall in this chunk.
         kept = np.linspace(start, end - 1, min(KEPT_VISITS, end - start)).round().astype(np.int64) - done
         here = np.flatnonzero((kept >= 0) & (kept < count))
         for name, rows in (("visited", states), ("shares", shares), ("after", after[:, :KEPT_SAMPLES])):
             memory[name][here] = rows[kept[here]]
         if done + count == end:
             next_length = self.edges[min(number + 1, len(self.edges) - 1)] - end
-            self._close_round(len(kept), next_length, number > max(1, len(self.edges) - 1 - VETTED_ROUNDS), rng)
+            vetted = number > max(1, len(self.edges) - 1 - VETTED_ROUNDS)
+            self._close_round(len(kept), next_length, vetted, rng)
         return states, costs
 
-    def _measured_cost(self) -> Array | None:
-        """The round's long-run cost per epoch and its standard error, if that is known and is what matters."""
-        counts, costs = self.memory["settled"]
-        if counts.min() == 0 or (1 - self.dynamics.discount) * SETTLING_STAYS * self.stay > 1:
-            return None
-        return np.array([np.mean(costs / counts), np.std(costs / counts) / math.sqrt(RESTARTS - 1)])
+    @property
+    def _is_myopic(self) -> bool:
+        """Whether the discount's horizon ends before a walk settles, so that long-run cost is not what matters."""
+        return (1 - self.dynamics.discount) * SETTLING_STAYS * self.stay > 1
 
-    def _close_round(self, kept: int, next_length: int, late: bool, rng: np.random.Generator) -> None:
+    def _measured_cost(self) -> Simulated | None:
+        """The round's long-run cost per epoch, if that is known and is what matters."""
+        counts, costs = self.memory["settled"]
+        if counts.min() == 0 or self._is_myopic:
+            return None
+        return Simulated(float(np.mean(costs / counts)), float(np.std(costs / counts)) / math.sqrt(RESTARTS - 1))
+
+    def _close_round(self, kept: int, next_length: int, vetted: bool, rng: np.random.Generator) -> None:
         memory, basis, measured = self.memory, self._basis, self._measured_cost()
         if measured is not None:
             cost, error = memory["trusted_cost"]
             # This round's own error is left out: an actor that sometimes runs away has a huge one.
-            if measured[0] > cost + 5 * error + 0.01 * abs(cost):
+            if measured.mean > cost + 5 * error + 0.01 * abs(cost):
                 memory |= {name: memory[f"trusted_{name}"] for name in _TRUSTED}
-                memory["trusted_cost"], memory["dropped"] = np.array([math.inf, 0.0]), memory["dropped"] + 1
+                memory["trusted_cost"] = np.array([math.inf, 0.0])
+                memory["dropped"] = memory["dropped"] + 1
                 self._open_round(self._basis)
                 return
-            memory["trusted_cost"] = measured
+            memory["trusted_cost"] = np.array(measured)
         self._trust()
         critic = fit(basis, memory["sums"], inequalities(basis, self.properties, self._region(rng)))
-        if late and self._misleads(critic):
+        if vetted and self._misleads(critic):
             self._open_round(self._next_basis(next_length))
             return
         self._keep(critic)
         # The last step would go unmeasured, so it is taken only if the others did too.
         if next_length or measured is None:
-            visits = memory["visited"][:kept], memory["shares"][:kept], memory["after"][:kept]
-            step, monotone = ACTOR_STEP * self.settings.actor_step, "proposition-1" in self.properties
+            visits = Visits(memory["visited"][:kept], memory["shares"][:kept], memory["after"][:kept])
+            step = ACTOR_STEP * self.settings.actor_step
+            monotone = "proposition-1" in self.properties
             memory["bias"], memory["slopes"] = improve(self._critic, basis, self.model.rates, visits, step, monotone)
         self._open_round(self._next_basis(next_length))
 
@@ -181,9 +209,9 @@ class FittedLearner:
 
         That takes the cross terms of several classes or three stations, far from where the actor goes.
         """
-        if len(self.model.cells) <= 2 or (1 - self.dynamics.discount) * SETTLING_STAYS * self.stay > 1:
+        if len(self.model.cells) <= 2 or self._is_myopic:
             return False
-        old = self.rule()[0]
+        old, _ = self.rule()
         before, after = (
             simulated_cost(self.dynamics, rule, "one_step", self.settings.seed, 20_000)
             for rule in (old, old._replace(surface=critic))
@@ -209,15 +237,27 @@ class FittedLearner:
 
     def rule(self) -> tuple[Rule, list[str]]:
         """The policy so far, and remarks on it."""
-        cells, stations, dropped = len(self.model.cells), len(self.model.stations), int(self.memory["dropped"][0])
-        actor, bisect = (self.memory["bias"], self.memory["slopes"]), "corollary-3" in self.properties
-        notes = [f"{dropped} of the actor's {len(self.edges) - 1} steps raised the cost, and were taken back."]
-        rule = Rule(stations, cells // stations, self._critic, *actor, empty_table(cells), bisect)
-        return rule, notes[: bool(dropped)]
+        cells, stations = len(self.model.cells), len(self.model.stations)
+        rule = Rule(
+            stations=stations,
+            classes=cells // stations,
+            surface=self._critic,
+            bias=self.memory["bias"],
+            slopes=self.memory["slopes"],
+            table=empty_table(cells),
+            bisect="corollary-3" in self.properties,
+        )
+        dropped = int(self.memory["dropped"][0])
+        if not dropped:
+            return rule, []
+        return rule, [f"{dropped} of the actor's {len(self.edges) - 1} steps raised the cost, and were taken back."]
 
 
 def _round_edges(iterations: int, shortest: int) -> list[int]:
+    """Where the rounds begin and end. The last takes all that is left, once there is no room for two."""
     edges = [0]
-    while edges[-1] + 2 * (length := max(shortest, int(GROWTH * edges[-1]))) <= iterations:
+    while True:
+        length = max(shortest, int(GROWTH * edges[-1]))
+        if edges[-1] + 2 * length > iterations:
+            return [*edges, iterations]
         edges.append(edges[-1] + length)
-    return [*edges, iterations]

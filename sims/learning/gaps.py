@@ -72,23 +72,27 @@ class Simulated(NamedTuple):
 def _costs(rule: Rule, dynamics: Dynamics, how: str, rng: np.random.Generator, costs: Array) -> None:
     cells, total = len(dynamics.staying), dynamics.rates.sum()
     state, after, placed = np.zeros(cells, np.int64), np.zeros(cells, np.int64), np.zeros(cells, np.int64)
-    shares, nothing = np.full(cells, (how == "even_split") / rule.stations), np.zeros(rule.stations)
+    # Under "one_step" the shares stay 0, so that the epoch brings releases alone and its arrivals are placed below.
+    shares = np.full(cells, 1 / rule.stations if how == "even_split" else 0.0)
+    nothing = np.zeros(rule.stations)
     ladder = np.cumsum(dynamics.rates)[:-1]
     for t in range(len(costs)):
         costs[t] = epoch_cost(dynamics, state)
         if how == "actor":
             proportions(rule, state, shares)
         sample_epoch(dynamics, state, shares, rng, placed, after)
-        for _ in range(rng.poisson(total) if how == "one_step" else 0):
-            m = np.searchsorted(ladder, total * rng.random())
-            after[place(rule, after, m, nothing) * rule.classes + m] += 1
+        if how == "one_step":
+            for _ in range(rng.poisson(total)):
+                m = np.searchsorted(ladder, total * rng.random())
+                after[place(rule, after, m, nothing) * rule.classes + m] += 1
         state, after = after, state
 
 
 def simulated_cost(dynamics: Dynamics, rule: Rule, how: str, seed: int, arrivals: int = 10**6) -> Simulated:
     """`how` is one of `SIMULATED`. About so many arrivals are simulated, or more if the stays are long."""
     stay = math.ceil(1 / (1 - dynamics.staying.max()))
-    costs = np.empty((1 + BATCHES, max(5 * stay, min(2000, int(arrivals / dynamics.rates.sum() / BATCHES)))))
+    epochs = max(5 * stay, min(2000, int(arrivals / dynamics.rates.sum() / BATCHES)))
+    costs = np.empty((1 + BATCHES, epochs))  # the first batch is a warm-up
     _costs(rule, dynamics, how, np.random.default_rng([seed, 1]), costs.ravel())
     means = costs[1:].mean(axis=1)
     return Simulated(float(means.mean()), float(means.std(ddof=1)) / math.sqrt(BATCHES))
@@ -100,7 +104,8 @@ def curve_judge(model: WeeklyModel, optimum: Optimum | None, seed: int) -> Calla
 
     def judge(rule: Rule) -> dict[str, float]:
         if optimum is None or sweep_work(model, optimum.box.most, 1e-5) > 3 * QUICK_WORK:
-            return {f"{how}_cost": simulated_cost(dynamics, rule, how, seed, 10**5).mean for how in SIMULATED[1:]}
+            learned = ("actor", "one_step")
+            return {f"{how}_cost": simulated_cost(dynamics, rule, how, seed, 10**5).mean for how in learned}
         try:
             return dict(zip(("actor_gap", "greedy_gap"), weekly_gaps(optimum, rule), strict=True))
         except LimitError:

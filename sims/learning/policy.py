@@ -74,7 +74,9 @@ class Policy:
         """
         check_whole("samples", samples, 1, 10**7)
         check_whole("seed", seed, 0, 2**63 - 1)
-        stations, at, m = self.model.stations, read_state(self.model, state), self.model.class_index(group)
+        stations = self.model.stations
+        at = read_state(self.model, state)
+        m = self.model.class_index(group)
         costs = np.empty(len(stations))
         if samples is None:
             rules.prices(self.rule, at, m, costs)
@@ -88,7 +90,9 @@ class Policy:
                 costs[stations.index(station)] += cost if cost == np.inf else float(rational(cost))
         if costs.min() == np.inf:
             raise InputError("own_cost: every station is closed")
-        return stations[-1 - int(np.argmin(costs[::-1]))]
+        # A tie goes to the later station, so the search runs from the last.
+        from_last = int(np.argmin(costs[::-1]))
+        return stations[-1 - from_last]
 
     @takes_numpy_numbers
     def split(self, state: object, count: int, group: str | int = 0) -> dict[str, int]:

@@ -101,9 +101,11 @@ def empty_table(cells: int) -> Table:
 @compiled
 def ridge_total(state: Array, ridge: int, stations: int) -> int:
     """A station's total, or for `ridge == stations` the total of all."""
-    classes, total = len(state) // stations, 0
-    for k in range(len(state) if ridge == stations else classes):
-        total += state[k if ridge == stations else ridge * classes + k]
+    classes = len(state) // stations
+    first, count = (0, len(state)) if ridge == stations else (ridge * classes, classes)
+    total = 0
+    for k in range(first, first + count):
+        total += state[k]
     return total
 
 
@@ -231,7 +233,8 @@ def look_ahead(
         sample_epoch(dynamics, state, shares, rng, placed, after)
         for j in range(rule.stations):
             k = j * rule.classes + m
-            staying, (places, expiring) = dynamics.staying[k], dynamics.windows[k]
+            staying = dynamics.staying[k]
+            places, expiring = dynamics.windows[k]
             if state[k] < places:
                 # The newcomer takes one of the free places, and stays if that one does not expire.
                 staying = (places - expiring - after[k] + placed[k]) / (places - state[k])
@@ -273,13 +276,17 @@ def split_batch(rule: Rule, state: Array, m: int, count: int, out: Array) -> Non
 
     The last two stations are split by bisection if the rule allows it, and otherwise every split is tried.
     """
-    last, least = (rule.stations - 1) * rule.classes + m, np.inf
-    for aside in range(count + 1 if rule.stations == 3 else 1):
+    last = (rule.stations - 1) * rule.classes + m
+    least = np.inf
+    # Of three stations, the first takes those who are set aside.
+    most_aside = count if rule.stations == 3 else 0
+    for aside in range(most_aside + 1):
         state[m] += aside
         moved, found = _split_pair(rule, state, last - rule.classes, last, count - aside)
         state[m] -= aside
         if found < least:
-            least, out[0] = found, aside
+            least = found
+            out[0] = aside
             out[rule.stations - 2], out[rule.stations - 1] = moved, count - aside - moved
 
 

@@ -15,6 +15,17 @@ MAX_ITERATIONS = 10**9
 MAX_BATCH = 1024
 
 
+def _check_choice(name: str, word: object, choices: tuple[str, ...]) -> None:
+    if word not in choices:
+        raise InputError(f"{name} = {clip(str(word))}: unknown choice. {suggest(str(word), choices)}")
+
+
+def _require_whole(name: str, value: int | None, least: int, most: int) -> None:
+    if value is None:
+        raise InputError(f"{name} = None: expected a whole number")
+    check_whole(name, value, least, most)
+
+
 @dataclass(frozen=True)
 class Settings:
     """One iteration samples `batch` next states (the paper's N). None leaves a choice to the learner.
@@ -31,20 +42,18 @@ class Settings:
     critic_step: float = 1.0
 
     def __post_init__(self) -> None:
-        for name, word, choices in (("algorithm", self.algorithm, ALGORITHMS), ("critic", self.critic, CRITICS)):
-            if word not in choices and (word is not None or name == "algorithm"):
-                raise InputError(f"{name} = {clip(str(word))}: unknown choice. {suggest(str(word), choices)}")
+        _check_choice("algorithm", self.algorithm, ALGORITHMS)
+        if self.critic is not None:
+            _check_choice("critic", self.critic, CRITICS)
         check_whole("iterations", self.iterations, 1, MAX_ITERATIONS)
+        _require_whole("seed", self.seed, 0, 2**63 - 1)
         # The corrected actor compares each sample with the others, so it needs two.
-        for name, least, most in (("seed", 0, 2**63 - 1), ("batch", 1 + (self.algorithm == "corrected"), MAX_BATCH)):
-            if getattr(self, name) is None:
-                raise InputError(f"{name} = None: expected a whole number")
-            check_whole(name, getattr(self, name), least, most)
+        _require_whole("batch", self.batch, 2 if self.algorithm == "corrected" else 1, MAX_BATCH)
         for name in ("actor_step", "critic_step"):
             step = getattr(self, name)
             if isinstance(step, bool) or not isinstance(step, numbers.Real) or not 1e-12 <= float(step) < math.inf:
                 raise InputError(f"{name} = {clip(repr(step))}: expected a finite number from 1e-12 up")
-            vars(self)[name] = float(step)
+            object.__setattr__(self, name, float(step))
         if self.algorithm == "printed" and self.critic == "fitted":
             raise InputError("critic = fitted: the printed algorithm keeps a table")
 

@@ -47,6 +47,18 @@ class _Rows(NamedTuple):
     """The running mean cost, and the largest size of a cost so far."""
 
 
+_MEAN_COST, _LARGEST_COST = range(2)
+_BY_ROW = ("states", "visits", "values", "settled", "actor")
+"""The arrays that have a row for each state visited."""
+
+
+class _Method(NamedTuple):
+    printed: bool
+    batch: int
+    actor_step: float
+    critic_step: float
+
+
 def typical_states(model: WeeklyModel) -> float:
     """About how many states an even split keeps returning to: four standard deviations in each cell."""
     return float(np.prod(1 + 4 * np.sqrt(model.loads / len(model.stations))))
@@ -99,26 +111,33 @@ def _walk(
     dynamics: Dynamics,
     rows: _Rows,
     state: Array,
-    clock: tuple[int, int, int],
-    steps: tuple[bool, float, float],
+    done: int,
+    used: int,
+    method: _Method,
     rng: np.random.Generator,
-    record: tuple[Array, Array],
-) -> int:
-    """Gives the number of rows in use afterwards."""
-    (done, used, batch), (printed, actor_step, critic_step), (visited, costs) = clock, steps, record
+    visited: Array,
+    costs: Array,
+) -> tuple[int, int]:
+    """Fill `visited` and `costs`, after `done` iterations that have left `used` rows in use.
+
+    Gives the rows in use afterwards, and the number of the iteration at which a value ran away, or else 0.
+    """
+    printed, batch, actor_step, critic_step = method
     slots, states, visits, values, settled, actor, gauges = rows
     cells, classes = len(state), len(dynamics.rates)
     placed, later = np.empty((batch, cells), dtype=np.int64), np.empty(batch)
     shares, nobody, after, unused = np.empty(cells), np.zeros(cells), np.empty_like(state), np.empty_like(state)
     for t in range(len(costs)):
         costs[t] = cost = epoch_cost(dynamics, state)
-        gauges[1] = max(gauges[1], abs(cost))
-        mean_cost = 0.0 if printed else gauges[0]
+        gauges[_LARGEST_COST] = max(gauges[_LARGEST_COST], abs(cost))
+        mean_cost = 0.0 if printed else gauges[_MEAN_COST]
         slot = slot_of(slots, states, state)
         if slots[slot] < 0:
-            slots[slot], values[used] = used, 0.0 if printed else cost - mean_cost
+            slots[slot] = used
+            values[used] = 0.0 if printed else cost - mean_cost
             for k in range(cells):
-                states[used, k], actor[used, k] = state[k], rng.random() if printed else 0.0
+                states[used, k] = state[k]
+                actor[used, k] = rng.random() if printed else 0.0
             used += 1
         row = slots[slot]
         own = actor[row]
@@ -132,7 +151,10 @@ def _walk(
         for n in range(batch):
             sample_epoch(dynamics, state, shares, rng, placed[n], after)
             known = slots[slot_of(slots, states, after)]
-            later[n] = values[known] if known >= 0 else 0.0 if printed else epoch_cost(dynamics, after) - mean_cost
+            if known >= 0:
+                later[n] = values[known]
+            else:
+                later[n] = 0.0 if printed else epoch_cost(dynamics, after) - mean_cost
         if printed:
             printed_step(own, classes, placed, actor_step * values[row])
             _normalise(own, classes)
@@ -146,13 +168,21 @@ def _walk(
         surprise = cost - mean_cost + dynamics.discount * later.mean() - values[row]
         values[row] += step * surprise
         settled[row] += (values[row] - settled[row]) * (1.0 if printed else 4 / (visits[row] + 3))
-        gauges[0] += surprise / (done + t + 1) ** 0.7
+        gauges[_MEAN_COST] += surprise / (done + t + 1) ** 0.7
         for k in range(cells):
-            visited[t, k], state[k] = state[k], after[k]
+            visited[t, k] = state[k]
+            state[k] = after[k]
         # No policy's value, relative or not, exceeds twice the largest cost over 1 - discount.
-        if not abs(values[row]) * (1 - dynamics.discount) <= 1000 * gauges[1]:
-            return -1 - t
-    return used
+        if not abs(values[row]) * (1 - dynamics.discount) <= 1000 * gauges[_LARGEST_COST]:
+            return used, done + t + 1
+    return used, 0
+
+
+def _padded(part: Array, rows: int) -> Array:
+    """With rows of zeros added, up to so many."""
+    grown = np.zeros((rows, *part.shape[1:]), part.dtype)
+    grown[: len(part)] = part
+    return grown
 
 
 class TabularLearner:
@@ -180,29 +210,31 @@ class TabularLearner:
         used = len(self.memory["values"])
         if self._rows is None or used + more > len(self._rows.values):
             room = (used + more) * 3 // 2
-            parts = [self.memory[name] for name in _Rows._fields[1:-1]]
-            grown = [np.pad(part, [(0, room - used)] + [(0, 0)] * (part.ndim - 1)) for part in parts]
-            self._rows = _Rows._make([index_of(parts[0], room), *grown, self.memory["gauges"]])
+            grown = {name: _padded(self.memory[name], room) for name in _BY_ROW}
+            self._rows = _Rows(slots=index_of(self.memory["states"], room), gauges=self.memory["gauges"], **grown)
         return self._rows
 
     def advance(self, done: int, most: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Run some more iterations, at most up to number `most`. Gives the states visited and their costs."""
         settings, state = self.settings, self.memory["state"]
-        count, printed = min(max(1, CHUNK * 8 // settings.batch), most - done), settings.algorithm == "printed"
+        count = min(max(1, CHUNK * 8 // settings.batch), most - done)
+        printed = settings.algorithm == "printed"
         if not done:
             state[:] = rng.integers(0, np.ceil(self.model.loads).astype(np.int64) + 1)
-        rows, record = self._with_room(count), (np.empty((count, len(state)), dtype=np.int64), np.empty(count))
+        rows = self._with_room(count)
+        visited, costs = np.empty((count, len(state)), dtype=np.int64), np.empty(count)
         actor_step, critic_step = (PRINTED_ACTOR_STEP, PRINTED_CRITIC_STEP) if printed else (ACTOR_STEP, 1.0)
-        steps = printed, actor_step * settings.actor_step, critic_step * settings.critic_step
-        used = _walk(self.dynamics, rows, state, (done, len(self.memory["values"]), settings.batch), steps, rng, record)
-        if used < 0:
-            raise Diverged(f"at iteration {done - used:,} a value grew far past anything that the costs allow")
-        self.memory |= {name: getattr(rows, name)[:used] for name in _Rows._fields[1:-1]}
+        method = _Method(printed, settings.batch, actor_step * settings.actor_step, critic_step * settings.critic_step)
+        used = len(self.memory["values"])
+        used, ran_away = _walk(self.dynamics, rows, state, done, used, method, rng, visited, costs)
+        if ran_away:
+            raise Diverged(f"at iteration {ran_away:,} a value grew far past anything that the costs allow")
+        self.memory |= {name: getattr(rows, name)[:used] for name in _BY_ROW}
         if not np.abs(self.memory["actor"]).max() < FROZEN:
             raise Diverged(
                 f"by iteration {done + count:,} the actor's parameters had run past {FROZEN}, beyond recovery"
             )
-        return record
+        return visited, costs
 
     def rule(self) -> tuple[Rule, list[str]]:
         """The policy so far, and remarks on it."""

@@ -1,1 +1,1 @@
-"""The weekly model as a file, as a sampler, and as an approximation of the daily one."""
+"""The weekly model as a sampler, and as an approximation of the daily one."""

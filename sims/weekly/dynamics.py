@@ -48,6 +48,10 @@ def epoch_cost(dynamics: Dynamics, state: Array) -> float:
 
 @compiled
 def _survivors(count: int, staying: float, places: int, expiring: int, rng: np.random.Generator) -> int:
+    """How many of `count` residents stay. Those within the window's `places` leave if theirs is among the `expiring`.
+
+    Each of the rest stays with the chance `staying`.
+    """
     left = min(count, places)
     beyond = count - left
     for drawn in range(expiring):

@@ -36,24 +36,27 @@ def weekly_from_daily(instance: Instance, epoch: int, releases: str = "binomial"
     if releases not in RELEASES:
         raise InputError(f"releases = {clip(str(releases))}: unknown choice. {suggest(str(releases), RELEASES)}")
     with within(instance.source):
-        if epoch > (shortest := longest_epoch(instance)):
+        shortest = longest_epoch(instance)
+        if epoch > shortest:
             raise InputError(f"epoch = {epoch}: an epoch cannot outlast the shortest stay, of {shortest} days")
         days = (1 - instance.discount**epoch) / (1 - instance.discount)
 
         def scaled(text: str) -> str:
             return text if epoch == 1 or text == "0" else f"{_short(days)}*({text})"
 
-        classes = [
-            {
+        classes = []
+        for group in instance.classes:
+            arrivals = Fraction(epoch * sum(n * p for n, p in enumerate(group.arrivals)))
+            own: dict[str, object] = {
                 "name": group.name,
-                "arrivals": _short(max(LEAST_RATE, Fraction(epoch * sum(n * p for n, p in enumerate(group.arrivals))))),
+                "arrivals": _short(max(LEAST_RATE, arrivals)),
                 "stay": {j: Fraction(d + 1, epoch) for j, d in zip(STATIONS, group.sentence, strict=True)},
                 "recidivism": {j: _short(days * rate) for j, rate in zip(STATIONS, group.recidivism, strict=True)},
                 "violation": {STATIONS[CC]: scaled(group.violation.text)},
             }
-            | ({"cutoff": epoch * max(1, group.largest_batch)} if releases == "hypergeometric" else {})
-            for group in instance.classes
-        ]
+            if releases == "hypergeometric":
+                own["cutoff"] = epoch * max(1, group.largest_batch)
+            classes.append(own)
         holding = {j: scaled(formula.text) for j, formula in zip(STATIONS, instance.holding, strict=True)}
         keys = {"model": "weekly", "discount": _short(instance.discount**epoch), "releases": releases}
         with within("its weekly model"):
