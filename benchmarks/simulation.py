@@ -35,7 +35,8 @@ def grown(factor):
 
 
 def seconds_when_grown(factor):
-    return static_run(grown(factor), 400 // factor)[0]
+    cpu, _, _ = static_run(grown(factor), 400 // factor)
+    return cpu
 
 
 def speed():
@@ -54,10 +55,11 @@ def speed():
         mine, peer = outcome[station], mean_of(column)
         near = abs(mine.mean - peer.mean) <= mine.half_width + peer.half_width
         results.append(target(f"{station} occupancy", f"{mine}, and {peer} in Ciw", "the intervals meet", near))
-    timed = {factor: isolated(seconds_when_grown, factor) for factor in (1, 2, 5, 10)}
-    for factor, (seconds, megabytes) in timed.items():
-        print(f"  {factor} times the arrivals: {seconds * 1000:.1f} ms, {megabytes:.0f} MB")
-    growth = timed[10][0] / timed[1][0]
+    seconds = {}
+    for factor in (1, 2, 5, 10):
+        seconds[factor], megabytes = isolated(seconds_when_grown, factor)
+        print(f"  {factor} times the arrivals: {seconds[factor] * 1000:.1f} ms, {megabytes:.0f} MB")
+    growth = seconds[10] / seconds[1]
     return [
         *results,
         target("ten times the arrivals", f"{growth:.1f} times the time", "linear: at most 12", growth <= 12),
@@ -88,10 +90,11 @@ def case_study():
     ]
     for row in study["gains"]:
         cuts = [f"{row[key]:.1%} ± {row[key + '_ci']:.1%}" for key in ("recidivism", "violations", "total_cost")]
-        label, wanted = f"{row['policy']}, {row['managers']} managers", PAPER[row["managers"]]
+        label = f"{row['policy']}, {row['managers']} managers"
         if row["policy"] == "dynamic":
-            met = row["recidivism"] >= wanted[0] and row["violations"] >= wanted[1]
-            results.append(target(label, " / ".join(cuts), "{:.0%} / {:.0%}".format(*wanted), met))
+            recidivism, violations = PAPER[row["managers"]]
+            met = row["recidivism"] >= recidivism and row["violations"] >= violations
+            results.append(target(label, " / ".join(cuts), f"{recidivism:.0%} / {violations:.0%}", met))
         else:
             print(f"  {label}: {' / '.join(cuts)}")
     for row in study["reacting"]:

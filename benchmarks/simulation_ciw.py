@@ -23,15 +23,14 @@ class _Court(ciw.routing.NodeRouting):
 
     def next_node(self, individual):
         nodes = self.simulation.nodes
-        return nodes[JAIL if self.jailed else WR if nodes[WR].number_of_individuals < self.limit else HD]
+        if self.jailed:
+            return nodes[JAIL]
+        return nodes[WR if nodes[WR].number_of_individuals < self.limit else HD]
 
 
 def network(scenario):
-    daily, jailed, severe = (
-        scenario["arrivals.per_week"] / 7,
-        scenario["static.jail_share"],
-        scenario["arrivals.severe_share"],
-    )
+    daily = scenario["arrivals.per_week"] / 7
+    jailed, severe = scenario["static.jail_share"], scenario["arrivals.severe_share"]
     # The riskiest share is jailed, and the riskiest share is severe.
     shares = {
         ("severe", True): min(jailed, severe),

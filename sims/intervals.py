@@ -37,6 +37,11 @@ class Interval(NamedTuple):
         return f"{self.mean:.6g} ± {self.half_width:.2g}"
 
 
+def written(interval: Interval | None) -> dict[str, float] | None:
+    """As JSON has it."""
+    return None if interval is None else interval._asdict()
+
+
 def mean_of(samples: Array) -> Interval:
     """From two or more independent samples."""
     count = len(samples)

@@ -38,8 +38,12 @@ class Table:
         for row in self.rows:
             record: Row = {}
             for key in keys:
-                record[key] = value = row.get(key)
-                if key in estimated:
-                    record[key], record[f"{key}_ci"] = value if isinstance(value, Interval) else (value, None)
+                value = row.get(key)
+                if isinstance(value, Interval):
+                    record[key], record[f"{key}_ci"] = value.mean, value.half_width
+                elif key in estimated:
+                    record[key], record[f"{key}_ci"] = value, None
+                else:
+                    record[key] = value
             records.append(record)
         return records

@@ -47,7 +47,8 @@ class Census:
     def days_left(self, station: str) -> list[int]:
         """For each resident, in rising order, the days still to serve after today. Call it during the decision."""
         stays = self._stays()
-        return sorted((stays["last_day"][stays["station"] == _index(station, "station = ")] - self.day).tolist())
+        there = stays[stays["station"] == _index(station, "station = ")]
+        return sorted((there["last_day"] - self.day).tolist())
 
 
 Function = Callable[[Arrival, Census], str]
@@ -62,7 +63,8 @@ def _index(station: object, opening: str) -> int:
 
 def run_asking(scenario: Scenario, world: World, advance: Callable[[], int], function: Function) -> None:
     """Run a replication to its end, with every placement made by the function."""
-    county, name = world.counties[0], clip(getattr(function, "__name__", type(function).__name__))
+    county = world.counties[0]
+    name = clip(getattr(function, "__name__", type(function).__name__))
     exposure = three_years(scenario)
     limits = scenario.by_station("limit", math.inf)
     counts, own_cost = county["occupancy"], county["own_cost"]
@@ -74,16 +76,22 @@ def run_asking(scenario: Scenario, world: World, advance: Callable[[], int], fun
         person, occupancy, day = world.people[who], counts.tolist(), int(county["day"])
         group = int(person["group"])
         arrival = Arrival(
-            GROUPS[group],
-            -math.expm1(-person["hazard"][group] * exposure),
-            float(person["need"]),
-            int(person["served"]),
-            bool(person["stays"]),
-            dict(zip(STATIONS, own_cost.tolist(), strict=True)),
+            group=GROUPS[group],
+            risk=-math.expm1(-person["hazard"][group] * exposure),
+            need=float(person["need"]),
+            time_served=int(person["served"]),
+            returning=bool(person["stays"]),
+            cost=dict(zip(STATIONS, own_cost.tolist(), strict=True)),
         )
         room = tuple(station for station, x, limit in zip(STATIONS, occupancy, limits, strict=True) if x < limit)
-        by_station = dict(zip(STATIONS, occupancy, strict=True)), dict(zip(STATIONS, scenario.capacities, strict=True))
-        station = _index(function(arrival, Census(day, *by_station, room, stays)), f"the policy {name} returned ")
+        census = Census(
+            day=day,
+            occupancy=dict(zip(STATIONS, occupancy, strict=True)),
+            capacity=dict(zip(STATIONS, scenario.capacities, strict=True)),
+            open=room,
+            _stays=stays,
+        )
+        station = _index(function(arrival, census), f"the policy {name} returned ")
         if STATIONS[station] not in room:
             raise InputError(
                 f"the policy {name} chose '{STATIONS[station]}' on day {day}, when it was at its limit of "

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -31,6 +32,13 @@ from theory.models.weekly import WeeklyModel
 LATTICE = 4096
 WALL = 1 / 3
 _LEAST_RATE = 1e-3
+
+
+class Flow(NamedTuple):
+    """The occupancies that carry the arrivals most cheaply, and the marginal cost of an arrival there."""
+
+    occupancy: Array
+    marginal_cost: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +63,14 @@ class Average:
         cost: Array = self.base + self.slope * crowding + quadratic
         return cost
 
-    def steady_flow(self) -> tuple[Array, float]:
-        """The occupancies that carry the arrivals most cheaply, and the marginal cost of an arrival there."""
+    def steady_flow(self) -> Flow:
+        """The arrivals are cut into equal slices, and each goes where it adds least."""
         steps = 4096
         places = np.linspace(0, 1, steps + 1)[1:, None] * self.arrivals * self.stay
         costs = np.where(places <= self.scenario.by_station("limit", math.inf), self.marginal(places), math.inf)
         cheapest = np.argsort(costs, axis=None, kind="stable")[:steps]
         shares = np.bincount(cheapest % 3, minlength=3) / steps
-        return shares * self.arrivals * self.stay, float(costs.flat[cheapest[-1]])
+        return Flow(shares * self.arrivals * self.stay, float(costs.flat[cheapest[-1]]))
 
     def weekly(self) -> WeeklyModel:
         """An epoch is a week, or the shortest stay if that is shorter."""
@@ -72,9 +80,10 @@ class Average:
         binding = limits < self.arrivals * self.stay
         limits = np.where(binding, limits, 0)
         width = np.maximum(1, np.round(WALL * limits))
-        gap = np.where(binding, np.maximum(0, self.steady_flow()[1] - self.marginal(limits)), 0)
+        gap = np.where(binding, np.maximum(0, self.steady_flow().marginal_cost - self.marginal(limits)), 0)
         epochs = self.stay / epoch
-        walls, quadratic = gap / epochs / (2 * width), epoch * np.array(scenario.by_station("quadratic_cost"))
+        walls = gap / epochs / (2 * width)
+        quadratic = epoch * np.array(scenario.by_station("quadratic_cost"))
         holding, each = {}, {}
         for j, (station, capacity) in enumerate(zip(STATIONS, scenario.capacities, strict=True)):
             # In as few operations as may be, because the learner tabulates them in exact arithmetic.
@@ -110,16 +119,17 @@ def _typical_people(scenario: Scenario) -> Array:
 def average_of(scenario: Scenario, pilot: Samples) -> Average:
     """A pilot run tells how many people pass through, how crowded the stations get and how many offenders return."""
     people, model = _typical_people(scenario), model_of(scenario)
-    occupancy, (returns, recidivism) = pilot.mean(*STATIONS), pilot.mean("returns", "recidivism")
+    occupancy = pilot.mean(*STATIONS)
+    returns, recidivism = pilot.mean("returns", "recidivism")
     # The chance of reoffending is concave in congestion, so the slope is a chord that reaches as far as is needed.
     reach = np.maximum(0.5, occupancy / scenario.capacities - 1)
 
     def with_return_cost(cost: float) -> Average:
         base, stay = np.array([mean_own_cost(*model, people, j, 0.0, cost) for j in range(3)]).T
-        crowded = np.array([mean_own_cost(*model, people, j, reach[j], cost)[0] for j in range(3)])
+        crowded, _ = np.array([mean_own_cost(*model, people, j, reach[j], cost) for j in range(3)]).T
         # By Little's law, which counts those who return and allows for stays that are cut short.
         arrivals = max(_LEAST_RATE, float((occupancy / stay).sum()))
         return Average(scenario, arrivals, stay, base, np.maximum(0, crowded - base) / reach, cost)
 
     returning = min(1.0, returns / recidivism) if recidivism else 0.0
-    return with_return_cost(returning * with_return_cost(0.0).steady_flow()[1])
+    return with_return_cost(returning * with_return_cost(0.0).steady_flow().marginal_cost)

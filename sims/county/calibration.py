@@ -30,7 +30,10 @@ MAX_ROUNDS = 20
 DIGITS = 3
 _CLEAR = 0.15
 """How far the step behind a slope should move the figure that it moves most."""
-_SMOOTH, _FAR_OFF = 0.02, 1e3
+_SMOOTH = 0.02
+"""Below this a relative error counts by its square."""
+_FAR_OFF = 1e3
+"""The error that is given to every figure of a county that cannot be run."""
 
 
 class Cell(NamedTuple):
@@ -88,7 +91,7 @@ class Calibration:
     def __str__(self) -> str:
         rows = [{"name": name, "start": start, "fitted": self.fitted[name]} for name, start in self.start.items()]
         columns = [Column(key, key.capitalize(), None) for key in rows[0]]
-        notes = ["The search ran out of rounds. Calibrate the result again to carry on."] * (not self.converged)
+        notes = [] if self.converged else ["The search ran out of rounds. Calibrate the result again to carry on."]
         tables = Table("fitted", "Fitted values", columns, rows, notes), self.fit.table()
         return text(tables, self.replications, self.seed)
 
@@ -114,7 +117,8 @@ def _free(scenario: Scenario) -> dict[str, float]:
         raise InputError(
             'no parameter is marked as fitted: write, say, jail_share = { value = 0.2, source = "fitted" }'
         )
-    if (figures := sum(len(row.figures) for row in scenario.observed)) < len(free):
+    figures = sum(len(row.figures) for row in scenario.observed)
+    if figures < len(free):
         raise InputError(
             f"observed: there are too few figures ({figures}) to determine the {len(free)} fitted values "
             f"({', '.join(free)}); add [[observed]] rows, or fit fewer"
@@ -134,7 +138,8 @@ def calibrate(
     with within(scenario.source):
         start = _free(scenario)
         first = fit(scenario, 2, CALIBRATION)
-    least, most = np.array([FIELDS[name][1:3] for name in start], dtype=float).T
+    least = np.array([FIELDS[name].least for name in start], dtype=float)
+    most = np.array([FIELDS[name].most for name in start], dtype=float)
     values = np.array(list(start.values()))
     steps = np.where(values == 0, np.minimum(most - least, 1), np.abs(values)) / 20
     runs = 0
@@ -158,7 +163,8 @@ def calibrate(
             move = steps[k] * np.eye(len(point))[k]
             high, low = np.minimum(point + move, most), np.maximum(point - move, least)
             change = errors(high, SLOPE_REPLICATIONS) - errors(low, SLOPE_REPLICATIONS)
-            if _CLEAR / 2 <= (size := np.abs(change).max()) <= 2 * _CLEAR:
+            size = np.abs(change).max()
+            if _CLEAR / 2 <= size <= 2 * _CLEAR:
                 break
             steps[k] = min(most[k] - least[k], steps[k] * np.clip(_CLEAR / max(size, 1e-9), 1 / 4, 4))
         found: Array = change / (high[k] - low[k])

@@ -12,7 +12,7 @@ from sims.county.headings import COLUMNS, DYNAMIC_NOTE, GAIN_COLUMNS, HEADLINE, 
 from sims.county.policies import BASELINES
 from sims.county.replication import MEASURES, Samples
 from sims.county.scenario import Scenario
-from sims.intervals import Interval, mean_of, ratio_of
+from sims.intervals import Interval, mean_of, ratio_of, written
 from sims.learning.policy import Policy
 from sims.table_text import text
 from sims.tables import Column, Row, Table
@@ -83,9 +83,6 @@ class Comparison:
         return text(self.tables(), self.replications, self.seed)
 
     def to_dict(self) -> dict[str, object]:
-        def written(found: Interval | None) -> object:
-            return found and found._asdict()
-
         policies = [
             {
                 "policy": outcome.name,
@@ -95,25 +92,37 @@ class Comparison:
             }
             for outcome in self
         ]
-        head = {"format": 1, "kind": "county-simulation", "seed": self.seed, "replications": self.replications}
-        tail = {"reacting_share": written(self.reacting_share), "scenario": self.scenario.to_dict()}
-        return head | {"policies": policies, "reductions_against": self.outcomes[0].name} | tail
+        return {
+            "format": 1,
+            "kind": "county-simulation",
+            "seed": self.seed,
+            "replications": self.replications,
+            "policies": policies,
+            "reductions_against": self.outcomes[0].name,
+            "reacting_share": written(self.reacting_share),
+            "scenario": self.scenario.to_dict(),
+        }
 
 
 def structure_notes(run: Comparison) -> list[str]:
     """What the learner built in, if a policy was learned."""
     for outcome in run:
         if outcome.learned:
-            uses = [use.name + " (an extrapolation)" * use.extrapolation for use in outcome.learned.structure]
-            refuted = ", ".join(outcome.settings["refuted"])
-            return [f"The learner built in {', '.join(uses)}." + f" It left out {refuted}, as refuted." * bool(refuted)]
+            uses = [
+                f"{use.name} (an extrapolation)" if use.extrapolation else use.name for use in outcome.learned.structure
+            ]
+            note = f"The learner built in {', '.join(uses)}."
+            if refuted := outcome.settings["refuted"]:
+                note += f" It left out {', '.join(refuted)}, as refuted."
+            return [note]
     return []
 
 
 def reacting_table(comparisons: Iterable[Comparison]) -> Table:
     rows: list[Row] = []
     for run in comparisons:
-        if "dynamic" in run and (best := run.best_baseline):
+        best = run.best_baseline
+        if "dynamic" in run and best is not None:
             row = {"managers": run.scenario["staffing.managers"], "best_baseline": best.name}
             saving = run["dynamic"].reduction("total_cost", best)
             rows.append(row | {"saving_over_baseline": saving, "reacting_share": run.reacting_share})
@@ -130,17 +139,27 @@ def reacting_table(comparisons: Iterable[Comparison]) -> Table:
     return Table("reacting", "What reacting to occupancy adds", columns, rows, [note])
 
 
+def gain_rows(run: Comparison, **labels: object) -> list[Row]:
+    """Each later policy's reductions against the first."""
+    first, *others = run.outcomes
+    return [
+        {"policy": outcome.name, **labels} | {measure: outcome.reduction(measure, first) for measure in HEADLINE}
+        for outcome in others
+    ]
+
+
 def _tables(run: Comparison) -> list[Table]:
     first, days = run.outcomes[0], run.scenario["run.days"]
     rows = [{"policy": outcome.name} | {measure: outcome[measure] for measure in MEASURES} for outcome in run]
     columns = [COLUMNS[key] for key in ("policy", "recidivism", "violations", *STATIONS, "caseload", "total_cost")]
     title = f"Outcomes over {days:,} days, with {run.scenario['staffing.managers']} case managers"
-    gains = [{"policy": o.name} | {m: o.reduction(m, first) for m in HEADLINE} for o in run.outcomes[1:]]
-    notes = [DYNAMIC_NOTE] * ("dynamic" in run) + structure_notes(run)
-    notes += [TUNING_NOTE] * any(name in run for name in (*BASELINES, "dynamic", "dynamic-untuned"))
+    notes = [DYNAMIC_NOTE] if "dynamic" in run else []
+    notes += structure_notes(run)
+    if any(name in run for name in (*BASELINES, "dynamic", "dynamic-untuned")):
+        notes.append(TUNING_NOTE)
     tables = [
         Table("outcomes", title, columns, rows, notes),
-        Table("gains", f"Reductions against {first.name}", [COLUMNS["policy"], *GAIN_COLUMNS], gains),
+        Table("gains", f"Reductions against {first.name}", [COLUMNS["policy"], *GAIN_COLUMNS], gain_rows(run)),
         reacting_table([run]),
     ]
     return [table for table in tables if table.rows]

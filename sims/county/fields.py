@@ -33,10 +33,15 @@ class Field(NamedTuple):
             if word not in ("true", "false"):
                 raise InputError("expected true or false")
             return word == "true"
-        number, whole = rational(value), self.kind == "whole"
-        if not rational(self.least) <= number <= rational(self.most) or (whole and number.denominator != 1):
-            raise InputError(f"expected a {'whole ' * whole}number from {self.least:,} to {self.most:,}")
-        return int(number) if whole else float(number)
+        number = rational(value)
+        in_range = rational(self.least) <= number <= rational(self.most)
+        if self.kind == "whole":
+            if not in_range or number.denominator != 1:
+                raise InputError(f"expected a whole number from {self.least:,} to {self.most:,}")
+            return int(number)
+        if not in_range:
+            raise InputError(f"expected a number from {self.least:,} to {self.most:,}")
+        return float(number)
 
 
 _SHARE = Field("number")

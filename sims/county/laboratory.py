@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from checkers.structure import Structure
 from sims.county import rules
@@ -34,9 +34,18 @@ class Laboratory:
         self._samples: dict[Plan, Samples] = {}
 
     def _planner(self, scenario: Scenario) -> Planner:
-        if (key := scenario.values) not in self._planners:
+        key = scenario.values
+        if key not in self._planners:
             self._planners[key] = Planner(Tuner(scenario, self.seed, self.workers, self.progress), self.structure)
         return self._planners[key]
+
+    def _simulate(self, scenario: Scenario, plans: Iterable[Plan]) -> None:
+        """Those of the plans that have not been simulated yet, each once."""
+        new = [plan for plan in dict.fromkeys(plans) if plan not in self._samples]
+        if new:
+            own = [plan.rule for plan in new]
+            samples = replicate(scenario, own, self.replications, self.seed, EVALUATION, self.workers, self.progress)
+            self._samples.update(zip(new, samples, strict=True))
 
     def compare(self, scenario: Scenario, policies: Mapping[str, str | Function] | Sequence[str]) -> Comparison:
         """Each policy is a built-in one's name or a function. A mapping gives each the name to show."""
@@ -49,8 +58,6 @@ class Laboratory:
                 name: planner.plan(given) if isinstance(given, str) else Plan(rules.asking(given))
                 for name, given in chosen.items()
             }
-            if new := list(dict.fromkeys(plan for plan in plans.values() if plan not in self._samples)):
-                settings = self.replications, self.seed, EVALUATION, self.workers, self.progress
-                self._samples |= zip(new, replicate(scenario, [plan.rule for plan in new], *settings), strict=True)
+            self._simulate(scenario, plans.values())
         outcomes = (Outcome(name, plan.settings, self._samples[plan], plan.learned) for name, plan in plans.items())
         return Comparison(scenario, self.seed, self.replications, tuple(outcomes))

@@ -65,9 +65,9 @@ class Planner:
         """Refuse what cannot be done before any time goes into the rest."""
         require_room(self.scenario, len(names), replications, self.tuner.workers)
         if any(name.startswith("dynamic") for name in names):
-            require_learnable(
-                self.scenario, self.scenario["arrivals.per_week"] / 7, by_group(self.scenario, "stay").min(axis=1).max()
-            )
+            # The mix of classes is not known yet, so each station counts with the shorter of its two stays.
+            stay = by_group(self.scenario, "stay").min(axis=1).max()
+            require_learnable(self.scenario, self.scenario["arrivals.per_week"] / 7, stay)
 
     @cached_property
     def pilot(self) -> Samples:
@@ -80,7 +80,7 @@ class Planner:
     @cached_property
     def price_steps(self) -> Array:
         """For each station, a twentieth of what a day there costs at the margin."""
-        steps: Array = (self.average.steady_flow()[1] or 1.0) / self.average.stay / 20
+        steps: Array = (self.average.steady_flow().marginal_cost or 1.0) / self.average.stay / 20
         return steps
 
     def static(self) -> Plan:
@@ -95,9 +95,8 @@ class Planner:
             return float(np.clip(point[0], 0, 1))
 
         starts = [[self.scenario["static.jail_share"]], *np.linspace(0, 1, 6)[:, None]]
-        best = share(
-            self.tuner.best("Retuning the static rule", lambda at: rules.static(share(at)), starts, [0.07], 12)
-        )
+        found = self.tuner.best("Retuning the static rule", lambda at: rules.static(share(at)), starts, [0.07], 12)
+        best = share(found)
         return Plan(rules.static(best), {"jail_share": best})
 
     def thresholds(self) -> Plan:
@@ -105,9 +104,11 @@ class Planner:
             return np.maximum(0, np.round(point))
 
         # The cost is flat in a threshold that is always or never passed, so the search starts from each mix of those.
-        flow, total = self.average.steady_flow()[0], 2 * self.pilot.mean(*STATIONS).sum() + 10
+        flow = self.average.steady_flow().occupancy
+        total = 2 * self.pilot.mean(*STATIONS).sum() + 10
         never = np.minimum(total, self.scenario.by_station("limit", math.inf))
-        starts = [np.minimum(self.scenario.capacities, never), *product(*zip(rules.ZEROS, flow, never, strict=True))]
+        choices = [(0.0, usual, high) for usual, high in zip(flow, never, strict=True)]
+        starts: list[Triple] = [np.minimum(self.scenario.capacities, never), *product(*choices)]
         steps = -np.maximum(2, flow / 6)
         best = levels(self.tuner.best("Tuning thresholds", lambda at: rules.thresholds(levels(at)), starts, steps, 45))
         return Plan(rules.thresholds(best), {"thresholds": _by_station(best)})
@@ -130,7 +131,8 @@ class Planner:
         exchanged for this person's, and the rest scaled to the length of this person's stay."""
         average, structure = self.average, self.structure or shipped_structure()
         settings = Settings(seed=self.tuner.seed, iterations=ITERATIONS)
-        refuted = [name for name in USES if any(r.name == name and r.verdict == "violated" for r in structure.records)]
+        violated = {record.name for record in structure.records if record.verdict == "violated"}
+        refuted = [name for name in USES if name in violated]
         run = train(average.weekly(), settings, structure=structure, without=refuted, progress=self.tuner.progress)
         if run.policy is None:
             raise LimitError(f"learning the dynamic policy diverged: {run.diverged}. Try another seed")

@@ -40,8 +40,15 @@ class Rule:
     function: Function | None = None
 
     def record(self) -> Array:
-        given = vars(self) | {"live": self.assumed is None, "assumed": ZEROS if self.assumed is None else self.assumed}
-        return np.array([tuple(given[name] for name in RULE.names or ())], RULE)
+        """The rule as the one row of a RULE array."""
+        record = np.zeros(1, RULE)
+        for name in ("kind", "cutoff", "thresholds", "price", "congestion_price", "usual_stay", "return_cost"):
+            record[name] = getattr(self, name)
+        if self.assumed is None:
+            record["live"] = True
+        else:
+            record["assumed"] = self.assumed
+        return record
 
 
 def static(jail_share: float) -> Rule:

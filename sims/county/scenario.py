@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from sims.county.fields import FIELDS, GROUPS, STATIONS
+from sims.county.fields import FIELDS, GROUPS, HD, STATIONS
 from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.files.schema import shown
 
@@ -46,7 +46,7 @@ class Scenario:
             raise InputError(f"{self._quote('time_served.least_days')} is above {self._quote('time_served.most_days')}")
         if self["time_served.share"] and not self["time_served.most_days"]:
             raise InputError(f"{self._quote('time_served.share')}, but {self._quote('time_served.most_days')}")
-        if self.capacities[-1] < 1:
+        if self.capacities[HD] < 1:
             raise InputError(
                 f"{self._quote('staffing.managers')} leaves Home Detention no capacity: that is caseload * "
                 f"(managers - overhead), with {self._quote('staffing.caseload')} and {self._quote('staffing.overhead')}"
@@ -55,7 +55,8 @@ class Scenario:
         size = f"{self._quote('arrivals.per_week')} for {self.total_days:,} days is {people:,.0f} people"
         if people > MAX_PEOPLE:
             raise LimitError(f"{size} in a replication, and the limit is {MAX_PEOPLE:,}")
-        if (days := people * min(self.longest_stay, self.total_days)) > MAX_PERSON_DAYS:
+        days = people * min(self.longest_stay, self.total_days)
+        if days > MAX_PERSON_DAYS:
             raise LimitError(f"{size} and up to {days:,.0f} person-days, and the limit is {MAX_PERSON_DAYS:,}")
 
     def _quote(self, name: str) -> str:
@@ -80,13 +81,14 @@ class Scenario:
             with within(f"{clip(str(key))} = {clip(shown(value))}"):
                 name = field_name(str(key).strip().lower())
                 changed[name] = FIELDS[name].read(value)
-        parameters = tuple(
-            Parameter(old.name, changed[old.name], source, old.note if source and source == old.source else "")
-            if old.name in changed
-            else old
-            for old in self.parameters
-        )
-        return replace(self, parameters=parameters)
+
+        def updated(old: Parameter) -> Parameter:
+            if old.name not in changed:
+                return old
+            keeps_mark = source is not None and source == old.source
+            return Parameter(old.name, changed[old.name], source, old.note if keeps_mark else "")
+
+        return replace(self, parameters=tuple(map(updated, self.parameters)))
 
     def staffed(self, managers: int, *, congestion: bool = True) -> Scenario:
         """With so many case managers, and without `congestion` with risks that ignore crowding."""

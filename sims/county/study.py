@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sims.county.calibration import fit_of
-from sims.county.comparison import Comparison, Outcome, reacting_table, structure_notes
+from sims.county.comparison import Comparison, Outcome, gain_rows, reacting_table, structure_notes
 from sims.county.fields import STATIONS
 from sims.county.files import data_text
 from sims.county.headings import COLUMNS, DYNAMIC_NOTE, GAIN_COLUMNS, HEADLINE
 from sims.county.laboratory import Laboratory
 from sims.county.policies import BASELINES
 from sims.county.scenario import Scenario
-from sims.intervals import mean_of, ratio_of
+from sims.intervals import Interval, mean_of, ratio_of
 from sims.tables import PAPER, Column, Row, Table
 from theory.errors import InputError, clip, suggest, within
 
@@ -60,6 +60,14 @@ def _row(outcome: Outcome, measures: Iterable[str], **labels: object) -> Row:
     return {"policy": outcome.name, **labels, **{measure: outcome[measure] for measure in measures}}
 
 
+def _jail_per_hd(outcomes: Sequence[Outcome]) -> Interval | None:
+    """The least-squares slope of jail's occupancy on Home Detention's, with its sums taken within each replication."""
+    jail = np.array([outcome.samples["jail"] for outcome in outcomes])
+    hd = np.array([outcome.samples["hd"] for outcome in outcomes])
+    centred = hd - hd.mean(axis=0)
+    return ratio_of((centred * jail).sum(axis=0), (centred**2).sum(axis=0))
+
+
 @dataclass(frozen=True)
 class Study:
     scenario: Scenario
@@ -77,7 +85,8 @@ class Study:
         return [_table("parameters", "The scenario, and where each value came from", columns, self.scenario.to_dict())]
 
     def table_2(self) -> list[Table]:
-        costs, rows = ("recidivism_cost", "violation_cost", "holding_cost", "total_cost"), []
+        costs = ("recidivism_cost", "violation_cost", "holding_cost", "total_cost")
+        rows = []
         unit = self.scenario["recidivism.cost"]
         for congestion, managers in ((False, HIGH), (True, HIGH), (True, LOW)):
             (static,) = self.run(["static"], managers, congestion=congestion)
@@ -99,23 +108,23 @@ class Study:
     def table_3(self) -> list[Table]:
         measures = ("recidivism", "violations", *STATIONS, "caseload", "total_cost")
         policies = ("static", "dynamic", "dynamic-untuned", *BASELINES)
-        runs = [(False, staff, self.run(["static"], staff, congestion=False)) for staff in (HIGH, LOW)]
-        runs += [(True, staff, self.run(policies, staff)) for staff in (HIGH, LOW)]
-        rows = [_row(o, measures, congestion=crowded, managers=staff) for crowded, staff, run in runs for o in run]
+        uncrowded = {staff: self.run(["static"], staff, congestion=False) for staff in (HIGH, LOW)}
+        compared = {staff: self.run(policies, staff) for staff in (HIGH, LOW)}
+        rows = [
+            _row(outcome, measures, congestion=congestion, managers=staff)
+            for congestion, runs in ((False, uncrowded), (True, compared))
+            for staff, run in runs.items()
+            for outcome in run
+        ]
         notes = (
             "The static rows are a fit, not a replication: the county's data is not public, and the parameters marked "
             "as fitted were chosen to match these very figures. The dynamic rows were not fitted to.",
             "Recidivism and violations are counts over the run, though the paper heads them as costs.",
             DYNAMIC_NOTE,
-            *structure_notes(runs[-1][-1]),
+            *structure_notes(compared[LOW]),
         )
         title = "Table 3: the static and dynamic policies, with retuned baselines"
-        compared = {staff: run for crowded, staff, run in runs if crowded}
-        gains = [
-            {"policy": outcome.name, "managers": staff} | {m: outcome.reduction(m, run["static"]) for m in HEADLINE}
-            for staff, run in compared.items()
-            for outcome in run.outcomes[1:]
-        ]
+        gains = [row for staff, run in compared.items() for row in gain_rows(run, managers=staff)]
         return [
             _table("table-3", title, ["policy", "congestion", "managers", *measures], rows, *notes),
             _table("gains", "Reductions against the static policy", ["policy", "managers", *GAIN_COLUMNS], gains),
@@ -129,7 +138,10 @@ class Study:
 
     def table_4(self) -> list[Table]:
         measures = ("jail_volatility", "hd_volatility")
-        rows = [_row(o, measures, managers=staff) for staff in (HIGH, LOW) for o in self.run(_THREE[::-1], staff)]
+        policies = ("dynamic", "thresholds", "static")
+        rows = [
+            _row(outcome, measures, managers=staff) for staff in (HIGH, LOW) for outcome in self.run(policies, staff)
+        ]
         notes = (
             "Ours is the standard deviation of daily occupancy over its mean, averaged over replications.",
             "The paper does not say how it normalises, at what staffing, or from what first state, so its figures are "
@@ -144,14 +156,9 @@ class Study:
         for staff in (HIGH, LOW):
             policies = ("static", "individual", "dynamic")
             runs = {cost: self.vary("jail.daily_cost", cost).run(policies, staff) for cost in JAIL_COSTS}
-            rows += [
-                _row(runs[c][name], measures, managers=staff, jail_daily_cost=c) for name in policies for c in runs
-            ]
-            jail, hd = (np.array([run["dynamic"].samples[key] for run in runs.values()]) for key in ("jail", "hd"))
-            centred = hd - hd.mean(axis=0)
-            slopes.append(
-                {"managers": staff, "slope": ratio_of((centred * jail).sum(axis=0), (centred**2).sum(axis=0))}
-            )
+            for name in policies:
+                rows += [_row(run[name], measures, managers=staff, jail_daily_cost=cost) for cost, run in runs.items()]
+            slopes.append({"managers": staff, "slope": _jail_per_hd([run["dynamic"] for run in runs.values()])})
         title = "Figure 5: trade-offs as the cost of a day in jail varies"
         note = (
             "By least squares. Where the points lie close together, as at 15 managers, the slope owes more to tuning "
@@ -198,7 +205,8 @@ class Study:
         return [_table("figure-7", title, ["policy", "managers", *measures], rows, _NO_VALUES, note)]
 
     def cost_effectiveness(self) -> list[Table]:
-        rows, years = [], self.scenario["run.days"] / 365
+        years = self.scenario["run.days"] / 365
+        rows = []
         for policy in ("static", "dynamic"):
             for fewer, more in (*pairwise(STAFFS), (11, 15)):
                 before, after = (self.run([policy], staff)[policy].samples for staff in (fewer, more))
@@ -216,17 +224,15 @@ class Study:
             "savings were not fitted. The paper does not name the policy behind its saving; we take it to be the "
             "dynamic one."
         )
-        return [
-            _table(
-                "cost-effectiveness", "More case managers: what they cost and save over the run", rows[0], rows, note
-            )
-        ]
+        title = "More case managers: what they cost and save over the run"
+        return [_table("cost-effectiveness", title, list(rows[0]), rows, note)]
 
     def figure_ec2(self) -> list[Table]:
         rows, means = [], []
         for staff in (LOW, 11, HIGH):
             for outcome in self.run(("static", "dynamic"), staff):
-                days, labels = outcome.samples.return_days, {"policy": outcome.name, "managers": staff}
+                days = outcome.samples.return_days
+                labels = {"policy": outcome.name, "managers": staff}
                 rows += [
                     labels | {"returns": n, "share_of_days": float(count / days.sum())} for n, count in enumerate(days)
                 ]
@@ -239,10 +245,12 @@ class Study:
         ]
 
     def figure_ec3(self) -> list[Table]:
-        measures, rates = HEADLINE, [round(self.scenario["arrivals.per_week"] * share, 6) for share in ARRIVAL_SHARES]
+        measures = HEADLINE
+        rates = [round(self.scenario["arrivals.per_week"] * share, 6) for share in ARRIVAL_SHARES]
         by_rate = self._sweep("arrivals.per_week", "arrivals_per_week", rates, _THREE, measures)
         by_window = self._sweep("recidivism.window", "window", WINDOWS, _THREE, measures)
-        title, notes = "Figure EC.3: sensitivity of the policies, to the", (_NO_VALUES, self._staffing_note)
+        title = "Figure EC.3: sensitivity of the policies, to the"
+        notes = _NO_VALUES, self._staffing_note
         return [
             _table("figure-ec3", f"{title} arrival rate", ["policy", "arrivals_per_week", *measures], by_rate, *notes),
             _table("figure-ec3-windows", f"{title} recidivism window", ["policy", "window", *measures], by_window),

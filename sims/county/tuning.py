@@ -41,11 +41,13 @@ class Tuner:
         """
         from scipy.optimize import minimize
 
-        points, tried = np.array(starts, dtype=float), 0
+        points = np.array(starts, dtype=float)
+        tried = 0
 
         def costs(candidates: Sequence[Array] | Array, effort: int = 1) -> list[float]:
             nonlocal tried
-            runs, tried = self.run([rule_at(point) for point in candidates], effort), tried + len(candidates)
+            runs = self.run([rule_at(point) for point in candidates], effort)
+            tried += len(candidates)
             self.progress(task, min(1.0, tried / (trials + len(points) + FINALISTS)))
             return [float(run["total_cost"].mean()) for run in runs]
 

@@ -23,7 +23,7 @@ from exact_mdp.solution import Solution
 from exact_mdp.source import Estimate
 from sims.blocks import run_blocks, split, thread_count
 from sims.daily.kernel import Costs, Optimal, day_cost, run_learned, run_optimal
-from sims.intervals import Interval, mean_of, ratio_of
+from sims.intervals import Interval, mean_of, ratio_of, written
 from sims.learning.policy import Policy
 from sims.learning.rule import Rule
 from sims.learning.settings import Settings
@@ -75,8 +75,9 @@ class InstanceSimulation:
         """A policy's extra discounted cost as a share of the optimal policy's, on the same arrivals."""
         if "optimal" not in self.samples:
             return None
-        best = self.samples["optimal"][:, 0]
-        return ratio_of(self.samples[name][:, 0] - best, best * np.sign(best.mean()))
+        cost = MEASURES.index("discounted_cost")
+        best = self.samples["optimal"][:, cost]
+        return ratio_of(self.samples[name][:, cost] - best, best * np.sign(best.mean()))
 
     @property
     def agrees(self) -> bool | None:
@@ -94,7 +95,8 @@ class InstanceSimulation:
     def tables(self) -> list[Table]:
         columns = [Column("policy", "Policy"), Column("discounted_cost", "Discounted cost", None)]
         columns += [Column("daily_cost", "Cost a day", None), Column("jail", "Jail", 3), Column("cc", "CC", 3)]
-        columns += [Column("gap", "Over optimal, %", 2, 100)] * (self.exact is not None and len(self.samples) > 1)
+        if self.exact is not None and len(self.samples) > 1:
+            columns.append(Column("gap", "Over optimal, %", 2, 100))
         rows = [{"policy": name, **self[name], "gap": self.gap(name)} for name in self]
         notes = [f"The days after the last could change a discounted cost by at most {self.tail:.2g}."]
         if self.exact is not None:
@@ -112,13 +114,24 @@ class InstanceSimulation:
 
     def to_dict(self) -> dict[str, object]:
         policies = [
-            {"policy": name, "measures": {key: found._asdict() for key, found in self[name].items()}}
-            | {"gap": (gap := self.gap(name)) and gap._asdict()}
+            {
+                "policy": name,
+                "measures": {key: written(found) for key, found in self[name].items()},
+                "gap": written(self.gap(name)),
+            }
             for name in self
         ]
-        head = {"format": 1, "kind": "instance-simulation", "seed": self.seed, "replications": self.replications}
-        checked = {"exact": self.exact and self.exact.to_dict(), "agrees": self.agrees}
-        return head | {"days": self.days, "tail": self.tail, "policies": policies} | checked
+        return {
+            "format": 1,
+            "kind": "instance-simulation",
+            "seed": self.seed,
+            "replications": self.replications,
+            "days": self.days,
+            "tail": self.tail,
+            "policies": policies,
+            "exact": None if self.exact is None else self.exact.to_dict(),
+            "agrees": self.agrees,
+        }
 
 
 def _sentences(instance: Instance) -> Array:
@@ -158,15 +171,15 @@ def optimal_of(solution: Solution) -> Optimal:
         share_of = dict(zip(axis, own.tolist(), strict=True))
         shares += [share_of.get(divmod(k, width), 0) for k in range(width**2)]
     return Optimal(
-        solution.floats.continuation(grid, instance.layout.empty).values,
-        np.array(digits, dtype=np.int64).reshape(-1, 4),
-        np.array(shares, dtype=np.int64),
-        np.ascontiguousarray(np.array(circuit.placements, dtype=np.int64).transpose(0, 2, 1)),
-        sweep.successor[0],
-        np.cumsum([0, *(len(gate.inputs) for gate in circuit.gates)]),
-        np.array([row for gate in circuit.gates for row in gate.inputs], dtype=np.int64),
-        np.array([weight for weights in sweep.float_weights for weight in weights], dtype=float),
-        np.array([gate.weights is None for gate in circuit.gates], dtype=bool),
+        later=solution.floats.continuation(grid, instance.layout.empty).values,
+        digits=np.array(digits, dtype=np.int64).reshape(-1, 4),
+        shares=np.array(shares, dtype=np.int64),
+        placements=np.ascontiguousarray(np.array(circuit.placements, dtype=np.int64).transpose(0, 2, 1)),
+        successors=sweep.successor[0],
+        starts=np.cumsum([0, *(len(gate.inputs) for gate in circuit.gates)]),
+        inputs=np.array([row for gate in circuit.gates for row in gate.inputs], dtype=np.int64),
+        weights=np.array([weight for weights in sweep.float_weights for weight in weights], dtype=float),
+        is_least=np.array([gate.weights is None for gate in circuit.gates], dtype=bool),
     )
 
 
@@ -195,12 +208,13 @@ def run_block(block: Block) -> Array:
     sentences, discount = _sentences(instance), float(instance.discount)
     # The last step is left out, so that rounding can never give more arrivals than the law allows.
     steps = [np.cumsum(np.array(group.arrivals, dtype=object))[:-1].astype(float) for group in instance.classes]
-    weights, nobody = discount ** np.arange(1, days + 1), np.zeros_like(sentences)
-    found, paid = np.empty((len(block.replications), len(block.policies), len(MEASURES))), np.empty(days)
+    weights = discount ** np.arange(1, days + 1)
+    nobody = np.zeros_like(sentences)
+    found = np.empty((len(block.replications), len(block.policies), len(MEASURES)))
+    paid = np.empty(days)
     for rows, replication in zip(found, block.replications, strict=True):
-        luck = np.random.default_rng(np.random.SeedSequence(block.seed, spawn_key=(replication,))).random(
-            (days, len(steps))
-        )
+        rng = np.random.default_rng(np.random.SeedSequence(block.seed, spawn_key=(replication,)))
+        luck = rng.random((days, len(steps)))
         arrivals = np.column_stack([np.searchsorted(own, luck[:, m], "right") for m, own in enumerate(steps)])
         for row, policy in zip(rows, block.policies, strict=True):
             tally = np.zeros(4, dtype=np.int64)
@@ -208,23 +222,32 @@ def run_block(block: Block) -> Array:
                 run_optimal(sentences, costs, discount, arrivals, policy, paid, tally)
             else:
                 run_learned(sentences, costs, RULES.index(instance.decisions), arrivals, policy, paid, tally)
-            row[:] = (
-                day_cost(costs, nobody, nobody) + (weights * paid).sum(),
-                paid.mean(),
-                *tally[:2] / days,
-                *tally[2:],
-            )
+            person_days, placements = tally.reshape(2, 2)
+            discounted = day_cost(costs, nobody, nobody) + (weights * paid).sum()
+            row[:] = (discounted, paid.mean(), *person_days / days, *placements)
     return found
 
 
 def _length(instance: Instance, days: int | None) -> int:
     check_whole("days", days, 1, MAX_DAYS)
+    if days is not None:
+        return days
     leak = float(1 - instance.discount)
-    if days is None and leak * MAX_DAYS < -math.log(NEGLIGIBLE):
+    if leak * MAX_DAYS < -math.log(NEGLIGIBLE):
         raise LimitError(
             f"discount: this near 1, a run would pass the limit of {MAX_DAYS:,} days. Set the days yourself"
         )
-    return days or (max(1, math.ceil(math.log(NEGLIGIBLE) / math.log1p(-leak))) if leak < 1 else 1)
+    if leak >= 1:
+        return 1
+    return max(1, math.ceil(math.log(NEGLIGIBLE) / math.log1p(-leak)))
+
+
+def _tail(instance: Instance, costs: Costs, days: int) -> float:
+    """The most that the days after the last could add: the dearest day there can be, for ever, discounted."""
+    most = _most_residents(instance)
+    dearest = np.abs(costs.holding).max(axis=1).sum() + (most * costs.recidivism).sum()
+    dearest += most[CC] @ np.abs(costs.violation).max(axis=1)
+    return float(dearest) * float(instance.discount) ** (days + 1) / float(1 - instance.discount)
 
 
 def _daily_work(instance: Instance, solved: bool, learned: int) -> int:
@@ -257,31 +280,30 @@ def simulate_instance(
         if isinstance(policy, Policy):
             with within(clip(name)):
                 rules[name] = _rule_for(instance, policy)
-    solved, exact = "optimal" in policies.values(), None
+    solved = "optimal" in policies.values()
+    learned = sum(policy != "optimal" for policy in policies.values())
+    exact = None
     with within(instance.source):
         length = _length(instance, days)
         if solved:
             require_solvable(instance, arrays=5)
-        rows = _daily_work(instance, solved, len(policies) - solved)
-        count = replications or max(20, min(2000, 10**8 // (length * rows)))
-        if count * length * rows > MAX_WORK:
+        steps = length * _daily_work(instance, solved, learned)
+        count = replications or max(20, min(2000, 10**8 // steps))
+        if count * steps > MAX_WORK:
             raise LimitError(
-                f"replications = {count:,} of {length:,} days take {count * length * rows:,} steps, and the limit is "
+                f"replications = {count:,} of {length:,} days take {count * steps:,} steps, and the limit is "
                 f"{MAX_WORK:,}; use fewer replications or days"
             )
-        blocks = split(count, max(1, min(100, 10**6 // (length * rows))))
+        blocks = split(count, max(1, min(100, 10**6 // steps)))
         needed = min(thread_count(workers), len(blocks)) * length * 32 * (len(instance.classes) + 1)
         require_memory(needed, f"these are runs of {length:,} days", "Use fewer days or workers")
         if solved:
             solution = Solution(instance, progress=progress)
-            exact, rules["optimal"] = solution.value(), optimal_of(solution)
+            exact = solution.value()
+            rules["optimal"] = optimal_of(solution)
         costs = costs_of(instance)
     rules = {name: rules[name] if name in rules else learn_for(instance, seed, progress).rule for name in policies}
     work = [Block(instance, costs, tuple(rules.values()), length, seed, block) for block in blocks]
     done = run_blocks(run_block, work, workers, progress)
-    most = _most_residents(instance)
-    dearest = np.abs(costs.holding).max(axis=1).sum() + (most * costs.recidivism).sum()
-    dearest += most[CC] @ np.abs(costs.violation).max(axis=1)
-    tail = float(dearest) * float(instance.discount) ** (length + 1) / float(1 - instance.discount)
     samples = dict(zip(rules, np.concatenate(done).transpose(1, 0, 2), strict=True))
-    return InstanceSimulation(instance, seed, count, length, tail, exact, samples)
+    return InstanceSimulation(instance, seed, count, length, _tail(instance, costs, length), exact, samples)

@@ -31,7 +31,12 @@ StructureFile = Annotated[
 
 def _listed(given: list[str] | None) -> list[str] | None:
     """A repeatable option also takes commas, except in the name of a file."""
-    return given and [part for text in given for part in ([text] if os.path.exists(text) else text.split(","))]
+    if not given:
+        return None
+    parts = []
+    for text in given:
+        parts += [text] if os.path.exists(text) else text.split(",")
+    return parts
 
 
 def _show(result: Any, as_json: bool, out: str | None) -> None:
@@ -73,7 +78,7 @@ def simulate(
     with turnstile.cluster(scheduler), terminal.progress_bar() as progress:
         run = simulation.simulate(
             file,
-            _listed(policy) or None,
+            _listed(policy),
             changes=named_values("--set", changes or []),
             replications=replications,
             seed=seed,

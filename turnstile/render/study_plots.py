@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sims.county.headings import COLUMNS
+from sims.county.study import LOW
 from sims.intervals import Interval
 from sims.tables import Row, Table
 from theory.files.outputs import PLOT_SOFTWARE
@@ -46,7 +47,8 @@ def _curves(axes: Axes, title: str, rows: Sequence[Row], x: str, y: str, line: s
     """One curve for each policy."""
     for policy, (marker, colour) in _POLICIES.items():
         if own := [row for row in rows if row["policy"] == policy]:
-            (xs, x_error), (ys, y_error) = _axis(own, x), _axis(own, y)
+            xs, x_error = _axis(own, x)
+            ys, y_error = _axis(own, y)
             style: dict[str, Any] = {"marker": marker, "color": colour, "linestyle": line, "markersize": 5}
             axes.errorbar(
                 xs, ys, y_error, x_error, mfc=colour if line == "-" else "white", label=policy + suffix, **style
@@ -70,11 +72,13 @@ def _panels(figure: Figure, rows: int, columns: int) -> Any:
 def _figure_5(figure: Figure, tables: Sequence[Table]) -> None:
     a, b, c, d = _panels(figure, 2, 2)
     staffed = _by_staff(tables[0])
-    for (staff, rows), line in zip(staffed.items(), _LINES, strict=False):
-        _curves(a, "(a) Occupancy", rows, "hd", "jail", line, f", {staff} managers")
-        _curves(b, "(b) Harms", rows, "hd_violations", "jail_recidivism", line)
+    lines = dict(zip(staffed, _LINES, strict=False))
+    for staff, rows in staffed.items():
+        _curves(a, "(a) Occupancy", rows, "hd", "jail", lines[staff], f", {staff} managers")
+        _curves(b, "(b) Harms", rows, "hd_violations", "jail_recidivism", lines[staff])
     for axes, measure in ((c, "recidivism"), (d, "violations")):
-        _curves(axes, f"(c) {measure.capitalize()}, {staff} managers", rows, "jail_daily_cost", measure, line)
+        title = f"(c) {measure.capitalize()}, {LOW} managers"
+        _curves(axes, title, staffed[LOW], "jail_daily_cost", measure, lines[LOW])
 
 
 def _sweep(x: str, **parts: Sequence[str]) -> Callable[[Figure, Sequence[Table]], None]:
@@ -99,11 +103,12 @@ def _figure_ec2(figure: Figure, tables: Sequence[Table]) -> None:
 
 
 def _figure_ec3(figure: Figure, tables: Sequence[Table]) -> None:
-    panels = iter(zip(_panels(figure, 2, 2), "abcd", strict=True))
-    for measure in ("recidivism", "violations"):
-        for table, x in zip(tables, ("arrivals_per_week", "window"), strict=True):
-            axes, letter = next(panels)
-            _curves(axes, f"({letter})", table.rows, x, measure)
+    by_rate, by_window = tables
+    a, b, c, d = _panels(figure, 2, 2)
+    _curves(a, "(a)", by_rate.rows, "arrivals_per_week", "recidivism")
+    _curves(b, "(b)", by_window.rows, "window", "recidivism")
+    _curves(c, "(c)", by_rate.rows, "arrivals_per_week", "violations")
+    _curves(d, "(d)", by_window.rows, "window", "violations")
 
 
 _FIGURES = {
