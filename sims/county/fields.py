@@ -33,10 +33,15 @@ class Field(NamedTuple):
             if word not in ("true", "false"):
                 raise InputError("expected true or false")
             return word == "true"
-        number, whole = rational(value), self.kind == "whole"
-        if not rational(self.least) <= number <= rational(self.most) or (whole and number.denominator != 1):
-            raise InputError(f"expected a {'whole ' * whole}number from {self.least:,} to {self.most:,}")
-        return int(number) if whole else float(number)
+        number = rational(value)
+        in_range = rational(self.least) <= number <= rational(self.most)
+        if self.kind == "whole":
+            if not in_range or number.denominator != 1:
+                raise InputError(f"expected a whole number from {self.least:,} to {self.most:,}")
+            return int(number)
+        if not in_range:
+            raise InputError(f"expected a number from {self.least:,} to {self.most:,}")
+        return float(number)
 
 
 _SHARE = Field("number")
@@ -87,6 +92,8 @@ FIELDS: dict[str, Field] = {
     **_station("wr", {"capacity": _CAPACITY, "limit": _LIMIT}),
     **_station("hd", {"limit": _LIMIT}),
 }
+
+SECTIONS = tuple(dict.fromkeys(name.partition(".")[0] for name in FIELDS))
 
 OBSERVABLES = ("recidivism", "violations", *STATIONS)
 """What an [[observed]] row may give: two counts over the run, and three mean occupancies."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.runtime.limits import cores, require_memory
-from sims.blocks import in_parallel, split
+from exact_mdp.runtime.limits import require_memory
+from sims.blocks import gather, run_blocks, split, thread_count
 from sims.county import kernel
 from sims.county.asking import run_asking
 from sims.county.fields import HD, JAIL, STATIONS
 from sims.county.population import EVALUATION, Population, draw_population
-from sims.county.records import COUNTY, PERSON, STAY, model_of
+from sims.county.records import CLOCK_ROWS, COUNTY, PERSON, STAY, World, model_of
 from sims.county.rules import Rule
 from sims.county.scenario import Scenario
 from theory.arrays import Array
@@ -31,24 +32,18 @@ MEASURES = (
 BLOCK = 4
 
 
-class World(NamedTuple):
-    """Everything that changes in a replication, in the order in which `kernel.advance` takes it."""
-
-    counties: Array
-    people: Array
-    calendar: Array
-    stays: Array
-    clocks: Array
-    rung: Array
-    queue: Array
-
-
 def run_one(scenario: Scenario, rule: Rule, population: Population) -> World:
     county, size = np.zeros(1, COUNTY), len(population.people)
     county["queued"] = county["answer"] = county["free"] = -1
-    people, calendar = np.empty(size, PERSON), population.calendar.copy()
-    rung = np.zeros(size // 8 * 8 + 8, np.uint8)  # read eight at a time
-    world = World(county, people, calendar, np.empty(size, STAY), np.empty((6, size)), rung, np.empty(size, np.int64))
+    world = World(
+        counties=county,
+        people=np.empty(size, PERSON),
+        calendar=population.calendar.copy(),
+        stays=np.empty(size, STAY),
+        clocks=np.empty((CLOCK_ROWS, size)),
+        rung=np.zeros(size // 8 * 8 + 8, np.uint8),  # read eight at a time
+        queue=np.empty(size, np.int64),
+    )
     advance = partial(kernel.advance, *model_of(scenario), rule.record(), rule.critic, population.people, *world)
     if rule.function is None:
         advance()
@@ -78,18 +73,33 @@ def measure(scenario: Scenario, world: World) -> list[float]:
     occupancy = np.ascontiguousarray(days["occupancy"].T, dtype=float)
     daily, quadratic = (np.array(scenario.by_station(key))[:, None] for key in ("daily_cost", "quadratic_cost"))
     holding = ((daily + quadratic * occupancy) * occupancy).sum(axis=0)
-    recidivism, violations, mean = county["recidivism"].sum(), county["violations"].sum(), occupancy.mean(axis=1)
-    costs = recidivism * scenario["recidivism.cost"], violations * scenario["violations.cost"], holding.sum()
-    discounted = county["discounted"] + (holding * scenario["run.discount"] ** np.arange(len(holding))).sum()
+    recidivism, violations = county["recidivism"].sum(), county["violations"].sum()
+    costs = {
+        "recidivism_cost": recidivism * scenario["recidivism.cost"],
+        "violation_cost": violations * scenario["violations.cost"],
+        "holding_cost": holding.sum(),
+    }
+    discounts = scenario["run.discount"] ** np.arange(len(holding))
+    mean = occupancy.mean(axis=1)
     volatility = occupancy.std(axis=1) / np.where(mean > 0, mean, 1)
-    return [
-        *(recidivism, violations, *mean, mean[HD] / scenario["staffing.managers"]),
-        *(days["returned"].sum(), county["jailed"], *costs, sum(costs), discounted, volatility[JAIL], volatility[HD]),
-        *county["placed"],
-        *county["recidivism"],
-        *county["violations"],
-        *(county["days_served"] / np.maximum(county["ended"], 1)),
-    ]
+    stay = county["days_served"] / np.maximum(county["ended"], 1)
+    found = costs | {
+        "recidivism": recidivism,
+        "violations": violations,
+        "caseload": mean[HD] / scenario["staffing.managers"],
+        "returns": days["returned"].sum(),
+        "violators_jailed": county["jailed"],
+        "total_cost": sum(costs.values()),
+        "discounted_cost": county["discounted"] + (holding * discounts).sum(),
+        "jail_volatility": volatility[JAIL],
+        "hd_volatility": volatility[HD],
+    }
+    for j, station in enumerate(STATIONS):
+        found[station] = mean[j]
+        found[f"{station}_stay"] = stay[j]
+        for tally in ("placed", "recidivism", "violations"):
+            found[f"{station}_{tally}"] = county[tally][j]
+    return [found[name] for name in MEASURES]
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +135,8 @@ class Block(NamedTuple):
 
 def run_block(block: Block) -> list[Samples]:
     """Each rule on the same people. A pure function of the block, which can be pickled."""
-    scenario, found = block.scenario, [list[Samples]() for _ in block.rules]
+    scenario = block.scenario
+    found: list[list[Samples]] = [[] for _ in block.rules]
     for replication in block.replications:
         population = draw_population(scenario, block.seed, block.stream, replication)
         for rule, own in zip(block.rules, found, strict=True):
@@ -136,7 +147,7 @@ def run_block(block: Block) -> list[Samples]:
 
 
 def require_room(scenario: Scenario, rules: int, replications: int, workers: int | None) -> None:
-    at_once = min(workers or cores(), cores())
+    at_once = thread_count(workers)
     # Two copies of each person, a stay, its clocks, and the temporaries with which the people are drawn.
     each = 2 * PERSON.itemsize + STAY.itemsize + 160
     needed = at_once * scenario.people * each + replications * rules * (16 * len(MEASURES) + 1000)
@@ -154,13 +165,14 @@ def replicate(
     progress: Progress = silent,
 ) -> list[Samples]:
     """Replication r depends on the seed, the stream and r alone, so the workers never change a result."""
-    # A user's function may keep state of its own, so it is called in this thread and in order.
-    asks, threads = any(rule.function for rule in rules), min(workers or cores(), cores())
-    require_room(scenario, len(rules), replications, 1 if asks else threads)
-    size = 1 if asks or scenario.people > 100_000 else min(BLOCK, -(-replications // threads))
+    asks = any(rule.function is not None for rule in rules)
+    threads = 1 if asks else thread_count(workers)
+    require_room(scenario, len(rules), replications, threads)
+    size = 1 if asks or scenario.people > 100_000 else min(BLOCK, math.ceil(replications / threads))
     blocks = [Block(scenario, tuple(rules), seed, stream, part) for part in split(replications, size)]
-    done = []
-    for part in map(run_block, blocks) if asks else in_parallel(run_block, blocks, threads):
-        done.append(part)
-        progress("Simulating", len(done) / len(blocks))
+    if asks:
+        # A user's function may keep state of its own, so it is called in this thread and in order.
+        done = gather(map(run_block, blocks), len(blocks), progress)
+    else:
+        done = run_blocks(run_block, blocks, threads, progress)
     return [Samples.joined(parts) for parts in zip(*done, strict=True)]

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sims.county.asking import Function
 from sims.county.population import score_above
 from sims.county.records import ASK, CUTOFF, PRICES, RULE, THRESHOLDS
 from sims.learning.rule import Surface
 from theory.arrays import Array
 
-if TYPE_CHECKING:
-    from sims.county.asking import Arrival, Census
-
-Function = Callable[["Arrival", "Census"], str]
 Triple = Sequence[float] | Array
 
 ZEROS = (0.0, 0.0, 0.0)
@@ -44,8 +40,15 @@ class Rule:
     function: Function | None = None
 
     def record(self) -> Array:
-        given = vars(self) | {"live": self.assumed is None, "assumed": ZEROS if self.assumed is None else self.assumed}
-        return np.array([tuple(given[name] for name in RULE.names or ())], RULE)
+        """The rule as the one row of a RULE array."""
+        record = np.zeros(1, RULE)
+        for name in ("kind", "cutoff", "thresholds", "price", "congestion_price", "usual_stay", "return_cost"):
+            record[name] = getattr(self, name)
+        if self.assumed is None:
+            record["live"] = True
+        else:
+            record["assumed"] = self.assumed
+        return record
 
 
 def static(jail_share: float) -> Rule:
