@@ -41,7 +41,7 @@ class _OnTheStoredGrid:
             return run(
                 self.sweep, self.cost if damping else self.cost - less, self.discount, later, result, damping, less
             )
-        change = self.sweep.in_floats(self.cost, self.discount, later) - later
+        change = self.sweep.float_rows(self.cost, self.discount, later)[-1] - later
         result[:] = later + (damping or 1) * change - less
         return change.min(), change.max(), later.min(), later.max()
 

@@ -38,10 +38,15 @@ class Sweep:
     def work(self) -> int:
         return self.grid.size * self.circuit.rows
 
+    @property
+    def is_large(self) -> bool:
+        """Whether the compiled kernel is worth loading."""
+        return self.work >= COMPILED_FROM
+
     def _split(self, shares: list[Indices]) -> tuple[Indices, DigitSum]:
         front = self.circuit.front
         lookup = [dict(zip(axis, share.tolist(), strict=True)) for axis, share in zip(front, shares, strict=False)]
-        placed = [sum(map(dict.__getitem__, lookup, placement)) for placement in self.circuit.placements]
+        placed = [sum(lookup[m][digit] for m, digit in enumerate(placement)) for placement in self.circuit.placements]
         # A block's rows should stay in the fastest cache, or at least be small, whatever the circuit.
         width = min(256, max(1, 2**18 // self.circuit.rows))
         return np.array(placed, dtype=np.int64), DigitSum.of(shares[len(front) :], width)
@@ -69,18 +74,9 @@ class Sweep:
     def float_weights(self) -> list[list[float]]:
         return [[float(w) for w in gate.weights or [1] * len(gate.inputs)] for gate in self.circuit.gates]
 
-    def in_floats(self, cost: Array, discount: float, later: Array) -> Array:
-        if self.work >= COMPILED_FROM:
-            from exact_mdp.register.kernel import run
-
-            result = np.empty(self.grid.size)
-            run(self, cost, discount, later, result)
-            return result
-        return self.float_rows(cost, discount, later)[-1].copy()
-
     def float_rows(self, cost: Array, discount: float, later: Array) -> list[Array]:
         """Every row of the circuit, by NumPy."""
-        cells, successors = self.all_indices if self.work < COMPILED_FROM else self.indices()
+        cells, successors = self.indices() if self.is_large else self.all_indices
         return circuit_rows(self.circuit, self.float_weights, cost[cells] + discount * later[successors])
 
     def in_integers(self, cost: Array, later: Array) -> Array:

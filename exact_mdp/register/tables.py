@@ -142,6 +142,17 @@ class Tables(ABC, Generic[Table]):
         """One sweep."""
 
 
+def _in_floats(sweep: Sweep, cost: Array, discount: float, later: Array) -> Array:
+    if not sweep.is_large:
+        # A row may be a view of all the inputs, which a copy lets go.
+        return sweep.float_rows(cost, discount, later)[-1].copy()
+    from exact_mdp.register import kernel
+
+    result = np.empty(sweep.grid.size)
+    kernel.run(sweep, cost, discount, later, result)
+    return result
+
+
 class FloatTables(Tables[FloatTable]):
     """Tables of W and V leave out the constant `level`, which cancels in differences and preferences."""
 
@@ -161,7 +172,7 @@ class FloatTables(Tables[FloatTable]):
 
     def _step(self, sweep: Sweep, cost: FloatTable, later: FloatTable) -> FloatTable:
         # level = gain + discount * level, so taking the gain off each day keeps the same constant left out.
-        values = sweep.in_floats(cost.values - self._gain, float(self.instance.discount), later.values)
+        values = _in_floats(sweep, cost.values - self._gain, float(self.instance.discount), later.values)
         discount = round_up(self.instance.discount)
         size = cost.size + abs(self._gain) + discount * later.size
         # The gain is a sum of floats, one per level of the circuit, so it may be a little low.
