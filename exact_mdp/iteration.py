@@ -81,8 +81,8 @@ class _Leap:
         self.waited += 1
         if self.waited < self.window:
             return
-        self.waited, ratio = 0, radius / self.earlier_radius
-        self.earlier_radius = radius
+        ratio = radius / self.earlier_radius
+        self.waited, self.earlier_radius = 0, radius
         if ratio < 0.25 or 3.5 * values.nbytes > memory_budget():
             self.earlier = None
         elif self.earlier is None:
@@ -101,11 +101,123 @@ class _Leap:
 class Operator(Protocol):
     """The Bellman operator T on some table. `cost_size` bounds the sizes of one input's costs, added up."""
 
-    circuit: Circuit
     cost_size: float
+
+    def rounding(self, size: float) -> float:
+        """A bound on the rounding error of T(h), where no entry of h is larger than `size`."""
 
     def run(self, later: Array, result: Array, less: float = 0.0, damping: float = 0.0) -> Extremes | None:
         """Write `later + damping * (T - later) - less` and return its extremes; or with no damping, just `T - less`."""
+
+
+@dataclass(frozen=True)
+class _Residual:
+    """What sweep number `count` shows: every entry of T(h) - h is within `radius + rounding` of `gain`."""
+
+    count: int
+    gain: float
+    radius: float
+    rounding: float
+    least: float
+    most: float
+    """`least` and `most` are the extremes of h."""
+
+    @staticmethod
+    def of(operator: Operator, extremes: Extremes, count: int) -> _Residual:
+        low, high, least, most = extremes
+        gain, size = float(low + high) / 2, float(max(-least, most))
+        radius = float(max(high - gain, gain - low))
+        # The subtraction T(h) - h and the radius add one rounding each, of at most cost_size + 2 * size.
+        rounding = operator.rounding(size) + 2 * EPSILON * (operator.cost_size + 2 * size)
+        return _Residual(count, gain, radius, rounding, least, most)
+
+    @property
+    def size(self) -> float:
+        return float(max(-self.least, self.most))
+
+    def error(self, horizon: float) -> float:
+        """The bound at the top of this module, for a `horizon` of at least 1 / (1 - discount)."""
+        return (self.radius + self.rounding) * horizon * (1 + 2 * EPSILON)
+
+
+_UNSEEN = _Residual(count=0, gain=0.0, radius=math.inf, rounding=0.0, least=0.0, most=0.0)
+"""Before the first sweep, nothing is known."""
+
+
+class _Damping:
+    """A periodic chain passes its residual round for ever; holding some back averages it out.
+
+    `share` is how much of each change is taken: all of it, until the radius fails to halve in `patience` sweeps.
+    """
+
+    def __init__(self, patience: int) -> None:
+        self.share = 1.0
+        self._patience = patience
+        self._next_review = 1
+        self._radius_at_review = math.inf
+
+    @property
+    def holds_back(self) -> bool:
+        return self.share < 1
+
+    def watch(self, residual: _Residual) -> None:
+        if residual.count < self._next_review:
+            return
+        if residual.radius > self._radius_at_review / 2:
+            self.share = DAMPING
+        self._radius_at_review = residual.radius
+        self._next_review = residual.count + self._patience
+
+
+class _StoppingRule:
+    """Stop once the radius is down to a target, or is near the rounding and has long stopped falling."""
+
+    def __init__(self, tolerance: float, horizon: float, patience: int, single_precision: bool) -> None:
+        self._tolerance, self._horizon, self._patience = tolerance, horizon, patience
+        self._single_precision = single_precision
+        self._first = self._best = self._previous = self._latest = _UNSEEN
+        self._target = 0.0
+
+    def watch(self, residual: _Residual) -> None:
+        self._previous, self._latest = self._latest, residual
+        if self._first is _UNSEEN:
+            self._first = residual
+        if residual.radius < self._best.radius:
+            self._best = residual
+        self._target = self._target_for(residual)
+
+    @property
+    def is_met(self) -> bool:
+        now = self._latest
+        stalled = now.radius < 1000 * now.rounding and now.count - self._best.count > 10 * self._patience
+        return now.radius <= self._target or stalled
+
+    def sweeps_left(self) -> int:
+        """At the present rate, while the rule is not met. 0 where there is no rate to go by."""
+        now, previous = self._latest, self._previous
+        if not now.radius < previous.radius < math.inf:
+            return 0
+        rate = math.log(previous.radius / now.radius) / (now.count - previous.count)
+        return int(math.log(now.radius / self._target) / rate)
+
+    def report(self, progress: Progress) -> None:
+        """The share of the way from the first radius to the target, on a logarithmic scale."""
+        first = self._first.radius
+        if first > self._target:
+            progress("Solving", max(0.0, math.log(first / self._best.radius) / math.log(first / self._target + 1)))
+
+    def _target_for(self, now: _Residual) -> float:
+        constant = now.gain * self._horizon
+        smallest_value = max(0.0, constant + now.least, -constant - now.most) - now.error(self._horizon)
+        # The interval is 2 * error wide; a tenth of the tolerance is left for the steps from W to V.
+        target = max(0.45 * self._tolerance * smallest_value / self._horizon - now.rounding, now.rounding / 2)
+        if not self._single_precision:
+            return target
+        # Single precision gets to within a few units in the last place, unless it is seen to stop before.
+        noise = now.rounding * SINGLE
+        if noise > now.radius > 0.9 * self._previous.radius:
+            return noise
+        return max(target, EPSILON * SINGLE * 2 * now.size)
 
 
 def converge(
@@ -124,53 +236,36 @@ def converge(
     Both arrays are overwritten, and `keep` is offered each table on the way. In single precision the result is
     only a starting point: its error is no bound.
     """
-    horizon, cost_size = round_up(1 / (1 - instance.discount)), operator.cost_size
-    rough = values.dtype != np.float64
+    horizon = round_up(1 / (1 - instance.discount))
+    single_precision = values.dtype != np.float64
     # Residents of the starting state sway the residual until they have left.
     patience = 2 * max(map(max, instance.layout.sentences)) + 4
-    damping, gain, first, unwatched, previous = 1.0, 0.0, 0.0, 0, (math.inf, 0)
-    best, milestone = (math.inf, 0), (math.inf, 1 - patience)
+    damping = _Damping(patience)
+    stopping = _StoppingRule(tolerance, horizon, patience, single_precision)
     leap = _Leap(instance, window=10 * patience)
+    residual, next_watched = _UNSEEN, 1
     for count in range(1, max_sweeps + 1):
-        recentre = damping * gain + float(values[0])
-        if unwatched and count < max_sweeps:
+        recentre = damping.share * residual.gain + float(values[0])
+        if count < next_watched:
             operator.run(values, spare, recentre)
-            values, spare, unwatched = spare, values, unwatched - 1
+            values, spare = spare, values
             continue
-        extremes = operator.run(values, spare, recentre, damping)
+        extremes = operator.run(values, spare, recentre, damping.share)
         assert extremes is not None
-        low, high, least, most = extremes
-        gain, size = float(low + high) / 2, float(max(-least, most))
-        radius = float(max(high - gain, gain - low))
-        # The subtraction T(h) - h and the radius add one rounding each, of at most cost_size + 2 * size.
-        rounding = sweep_rounding(operator.circuit, cost_size + size) + 2 * EPSILON * (cost_size + 2 * size)
-        error = (radius + rounding) * horizon * (1 + 2 * EPSILON)
-        smallest = max(0.0, gain * horizon + least, -gain * horizon - most) - error
-        # The interval is 2 * error wide; a tenth of the tolerance is left for the steps from W to V.
-        target = max(0.45 * tolerance * smallest / horizon - rounding, rounding / 2)
-        if rough:
-            # Single precision gets to within a few units in the last place, unless it is seen to stop before.
-            noise = rounding * SINGLE
-            target = noise if noise > radius > 0.9 * previous[0] else max(target, EPSILON * SINGLE * 2 * size)
-        best = min(best, (radius, count))
-        stalled = radius < 1000 * rounding and count - best[1] > 10 * patience
-        if radius <= target or stalled or count == max_sweeps or (rough and damping < 1):
+        residual = _Residual.of(operator, extremes, count)
+        stopping.watch(residual)
+        if stopping.is_met or count == max_sweeps or (single_precision and damping.holds_back):
             break
-        if count >= milestone[1] + patience:
-            # A periodic chain passes its residual round for ever; holding some back averages it out.
-            damping = DAMPING if radius > milestone[0] / 2 else damping
-            milestone = radius, count
-        leap.watch(spare, radius, damping)
-        # Watching the residual takes time, so it is skipped while the end is some sweeps off at the present rate.
-        if damping == 1 and values.size > _WATCHED_UP_TO and radius < previous[0] < math.inf and count < 3000:
-            rate = math.log(previous[0] / radius) / (count - previous[1])
-            unwatched = min(3, int(math.log(radius / target) / rate))
-        if (first := first or radius) > target:
-            progress("Solving", max(0.0, math.log(first / best[0]) / math.log(first / target + 1)))
-        values, spare, previous = spare, values, (radius, count)
+        damping.watch(residual)
+        leap.watch(spare, residual.radius, damping.share)
+        # Watching the residual takes time, so it is skipped while the end is some sweeps off. The last is watched.
+        if not damping.holds_back and values.size > _WATCHED_UP_TO and count < 3000:
+            next_watched = min(max_sweeps, count + 1 + min(3, stopping.sweeps_left()))
+        stopping.report(progress)
+        values, spare = spare, values
         if keep is not None:
             keep(values)
-    return Bounds(values, gain, error, size, count)
+    return Bounds(values, residual.gain, residual.error(horizon), residual.size, residual.count)
 
 
 def level(instance: Instance, gain: float) -> Fraction:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from exact_mdp.day import NOBODY, day_circuit
-from exact_mdp.iteration import MAX_SWEEPS, Bounds, converge
+from exact_mdp.iteration import MAX_SWEEPS, Bounds, converge, sweep_rounding
 from exact_mdp.register.costs import float_costs
 from exact_mdp.register.grid import Grid
 from exact_mdp.register.sweep import COMPILED_FROM, Sweep, sweep_of
@@ -29,18 +29,23 @@ def bellman_sweep(instance: Instance) -> Sweep:
 
 class _OnTheStoredGrid:
     def __init__(self, instance: Instance) -> None:
-        self.sweep, self.discount, self.runs = bellman_sweep(instance), float(instance.discount), 0
-        self.circuit, shape = self.sweep.circuit, self.sweep.filled.occupancy_shape
+        self.sweep, self.discount = bellman_sweep(instance), float(instance.discount)
+        shape = self.sweep.filled.occupancy_shape
         self.cost, self.cost_size = float_costs(instance, shape, (0,) * len(shape))
+        self.runs = 0
+
+    def rounding(self, size: float) -> float:
+        return sweep_rounding(self.sweep.circuit, self.cost_size + size)
 
     def run(self, later: Array, result: Array, less: float = 0.0, damping: float = 0.0) -> Extremes | None:
         self.runs += 1
+        # A small grid repays the loading of the kernel too, once it has needed this many sweeps.
         if self.sweep.work >= COMPILED_FROM or self.runs > 3000:
-            from exact_mdp.register.kernel import run
+            from exact_mdp.register import kernel
 
-            return run(
-                self.sweep, self.cost if damping else self.cost - less, self.discount, later, result, damping, less
-            )
+            # The kernel takes `less` off only with damping. Without, it comes off the costs.
+            cost = self.cost if damping else self.cost - less
+            return kernel.run(self.sweep, cost, self.discount, later, result, damping, less)
         change = self.sweep.float_rows(self.cost, self.discount, later)[-1] - later
         result[:] = later + (damping or 1) * change - less
         return change.min(), change.max(), later.min(), later.max()

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from exact_mdp.day import Circuit
+from exact_mdp.iteration import sweep_rounding
 from exact_mdp.register.merged.plan import Plan
 from exact_mdp.runtime.threads import Extremes, Shares, in_shares
 from theory.arrays import Array
@@ -49,6 +50,10 @@ class MergedSweep:
         weights = [float(w) for gate in circuit.gates for w in gate.weights or ()]
         self._numbers = [float(costs.instance.discount), 0.0, 0.0, *weights]
         self._entering, self._spreads = plan.entering(placements), dict[type, list[Array]]()
+
+    def rounding(self, size: float) -> float:
+        """A bound on a sweep's rounding error in double precision, from a table with no entry larger than `size`."""
+        return sweep_rounding(self.circuit, self.cost_size + size)
 
     def _spread(self, real: type, pitch: int) -> list[Array]:
         """Each table by cell, way and lane. Cells past a table's end are never read."""
