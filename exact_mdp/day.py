@@ -1,7 +1,7 @@
-"""One day's decisions, as a small circuit of minima and weighted sums.
+"""One day: who may arrive, how they can be placed, and the state that follows.
 
-The inputs are the costs of each way to fill LOS 0. Every decision rule, and every preference, is such a
-circuit, so each solver is written once for all of them.
+The day's decisions are a small circuit of minima and weighted sums. The inputs are the costs of each way to fill
+LOS 0. Every decision rule, and every preference, is such a circuit, so each solver is written once for all of them.
 """
 
 from __future__ import annotations
@@ -27,6 +27,59 @@ Placement = tuple[Digit, ...]
 
 Law = tuple[Fraction, ...]
 
+Arrivals = tuple[int, ...]
+"""How many of each class arrive in a day."""
+
+
+class Outcome(NamedTuple):
+    arrivals: Arrivals
+    chance: Fraction
+
+
+def _laws(instance: Instance) -> tuple[Law, ...]:
+    return tuple(group.arrivals for group in instance.classes)
+
+
+def _outcomes(laws: Sequence[Law]) -> list[Outcome]:
+    possible = [[n for n, chance in enumerate(law) if chance] for law in laws]
+    return [
+        Outcome(arrivals, math.prod((law[n] for law, n in zip(laws, arrivals, strict=True)), start=Fraction(1)))
+        for arrivals in product(*possible)
+    ]
+
+
+def day_outcomes(instance: Instance) -> list[Outcome]:
+    """The arrivals that have a positive chance, in rising order. The classes are independent."""
+    return _outcomes(_laws(instance))
+
+
+def placement_of(arrivals: Arrivals, jailed: Iterable[int]) -> Placement:
+    """So many of each class go to jail, and the rest to CC."""
+    return tuple((k, n - k) for n, k in zip(arrivals, jailed, strict=True))
+
+
+def whole_classes(arrivals: Arrivals, stations: Sequence[int]) -> Placement:
+    """Each class's arrivals all go to its station."""
+    return placement_of(arrivals, (n if j == JAIL else 0 for n, j in zip(arrivals, stations, strict=True)))
+
+
+def splits(arrivals: Arrivals) -> list[Placement]:
+    """Every placement of the arrivals, in rising order of the numbers jailed."""
+    return [placement_of(arrivals, jailed) for jailed in product(*(range(n + 1) for n in arrivals))]
+
+
+def arrivals_of(placement: Placement) -> Arrivals:
+    return tuple(jailed + supervised for jailed, supervised in placement)
+
+
+def after_placement(layout: Layout, y: State, placement: Placement) -> State:
+    """The state once the placement has filled the empty LOS 0 of y."""
+    state = list(y)
+    for m, (jailed, supervised) in enumerate(placement):
+        state[layout.position[JAIL, m, 0]] = jailed
+        state[layout.position[CC, m, 0]] = supervised
+    return tuple(state)
+
 
 class Gate(NamedTuple):
     """The least of some earlier rows when `weights` is None, else their weighted sum.
@@ -36,6 +89,20 @@ class Gate(NamedTuple):
 
     inputs: tuple[int, ...]
     weights: tuple[Fraction, ...] | None
+
+
+class Sensitivity(NamedTuple):
+    """How a circuit magnifies its inputs, and how much rounding it adds: see `Circuit.sensitivity`."""
+
+    gain: float
+    roundings: float
+
+
+class WholeWeights(NamedTuple):
+    """Whole multipliers for each gate's inputs, and the factor by which they scale the result."""
+
+    multipliers: list[list[int]]
+    scale: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,46 +122,42 @@ class Circuit:
 
     def at(self, layout: Layout, y: State, value: Callable[[State], Fraction]) -> Fraction:
         """The result from one state whose LOS 0 is empty, given V."""
-        rows = []
-        for placement in self.placements:
-            state = list(y)
-            for m, digit in enumerate(placement):
-                state[layout.position[JAIL, m, 0]], state[layout.position[CC, m, 0]] = digit
-            rows.append(value(tuple(state)))
+        rows = [value(after_placement(layout, y, placement)) for placement in self.placements]
         for inputs, weights in self.gates:
-            terms = [rows[i] for i in inputs]
-            rows.append(min(terms) if weights is None else sum(map(Fraction.__mul__, weights, terms), Fraction(0)))
+            if weights is None:
+                rows.append(min(rows[i] for i in inputs))
+            else:
+                rows.append(sum((w * rows[i] for i, w in zip(inputs, weights, strict=True)), Fraction(0)))
         return rows[-1]
 
     @cached_property
-    def sensitivity(self) -> tuple[float, float]:
-        """(gain, roundings): with inputs of size at most B and error at most e, the result has size at most
+    def sensitivity(self) -> Sensitivity:
+        """With inputs of size at most B and error at most e, the result has size at most
         gain * B and error at most gain * e + roundings * u * B to first order, where u is the unit roundoff.
 
         A minimum is exact. In a sum of k terms each weight is rounded, each product is rounded, and a
         term passes through at most k - 1 additions: k + 1 roundings of at most the sum's size.
         """
-        rows = [(1.0, 0.0)] * len(self.placements)
+        rows = [Sensitivity(1.0, 0.0)] * len(self.placements)
         for inputs, weights in self.gates:
+            read = [rows[i] for i in inputs]
             if weights is None:
-                rows.append((max(rows[i][0] for i in inputs), max(rows[i][1] for i in inputs)))
+                rows.append(Sensitivity(max(row.gain for row in read), max(row.roundings for row in read)))
             else:
-                gain, inherited = (
-                    math.fsum(abs(float(w)) * rows[i][part] for i, w in zip(inputs, weights, strict=True))
-                    for part in (0, 1)
-                )
-                rows.append((gain, inherited + (len(inputs) + 1) * gain))
+                weighted = [(abs(float(w)), row) for w, row in zip(weights, read, strict=True)]
+                gain = math.fsum(w * row.gain for w, row in weighted)
+                inherited = math.fsum(w * row.roundings for w, row in weighted)
+                rows.append(Sensitivity(gain, inherited + (len(inputs) + 1) * gain))
         return rows[-1]
 
     @cached_property
-    def in_integers(self) -> tuple[list[list[int]], int]:
-        """Whole multipliers for each gate's inputs, and the factor by which they scale the result."""
+    def in_integers(self) -> WholeWeights:
         scales, multipliers = [1] * len(self.placements), []
         for inputs, weights in self.gates:
             ratios = [w / scales[i] for i, w in zip(inputs, weights or [Fraction(1)] * len(inputs), strict=True)]
             scales.append(math.lcm(*(ratio.denominator for ratio in ratios)))
             multipliers.append([int(ratio * scales[-1]) for ratio in ratios])
-        return multipliers, scales[-1]
+        return WholeWeights(multipliers, scales[-1])
 
 
 class _Builder:
@@ -122,27 +185,16 @@ class _Builder:
         self.gates.append(gate)
         return len(self.gates) - 1
 
-    def over_arrivals(self, outcome: Callable[[tuple[int, ...]], int]) -> int:
+    def over_arrivals(self, row_for: Callable[[Arrivals], int]) -> int:
         """The expectation over the day's numbers of arrivals."""
-        supports = [[n for n, p in enumerate(law) if p] for law in self.laws]
-        return self.mix(
-            (
-                math.prod((law[n] for law, n in zip(self.laws, counts, strict=True)), start=Fraction(1)),
-                outcome(counts),
-            )
-            for counts in product(*supports)
-        )
+        return self.mix((chance, row_for(arrivals)) for arrivals, chance in _outcomes(self.laws))
 
-    def best_split(self, counts: tuple[int, ...]) -> int:
-        return self.least(map(self.placed, product(*([(k, n - k) for k in range(n + 1)] for n in counts))))
+    def best_split(self, arrivals: Arrivals) -> int:
+        return self.least(map(self.placed, splits(arrivals)))
 
     def best_stations(self, allowed: Sequence[Sequence[int]]) -> int:
         def send(stations: tuple[int, ...]) -> int:
-            return self.over_arrivals(
-                lambda counts: self.placed(
-                    tuple((n, 0) if j == JAIL else (0, n) for n, j in zip(counts, stations, strict=True))
-                )
-            )
+            return self.over_arrivals(lambda arrivals: self.placed(whole_classes(arrivals, stations)))
 
         return self.least(map(send, product(*allowed)))
 
@@ -152,15 +204,13 @@ class _Builder:
             return self.placed(so_far)
         law, seen = self.laws[m], sum(so_far[m])
         later = sum(law[seen + 1 :], Fraction(0))
-        another = later / (later + law[seen]) if later else later
+        another = later / (later + law[seen]) if later else Fraction(0)
         terms = []
         if another < 1:
             terms.append((1 - another, self.rest_of_day(m + 1, so_far)))
         if another > 0:
-            in_jail, in_cc = (
-                self.rest_of_day(m, _plus(so_far, m, JAIL)),
-                self.rest_of_day(m, _plus(so_far, m, CC)),
-            )
+            in_jail = self.rest_of_day(m, _plus(so_far, m, JAIL))
+            in_cc = self.rest_of_day(m, _plus(so_far, m, CC))
             terms.append((another, self.least([in_cc, in_jail])))
         return self.mix(terms)
 
@@ -173,7 +223,8 @@ class _Builder:
 
 def _plus(placement: Placement, m: int, station: int) -> Placement:
     jailed, supervised = placement[m]
-    return (*placement[:m], (jailed + (station == JAIL), supervised + (station == CC)), *placement[m + 1 :])
+    digit = (jailed + 1, supervised) if station == JAIL else (jailed, supervised + 1)
+    return (*placement[:m], digit, *placement[m + 1 :])
 
 
 @lru_cache(maxsize=256)
@@ -203,12 +254,12 @@ def _circuit(rule: str, laws: tuple[Law, ...], m: int | None) -> Circuit:
 
 def day_circuit(instance: Instance) -> Circuit:
     """The expected cost once the day's arrivals are placed optimally."""
-    return _circuit(instance.decisions, tuple(group.arrivals for group in instance.classes), None)
+    return _circuit(instance.decisions, _laws(instance), None)
 
 
 def preference_circuit(instance: Instance, m: int) -> Circuit:
     """The optimal cost with jail for class m, minus the optimal cost with CC."""
-    return _circuit(instance.decisions, tuple(group.arrivals for group in instance.classes), m)
+    return _circuit(instance.decisions, _laws(instance), m)
 
 
 def quiet_circuit(instance: Instance) -> Circuit:

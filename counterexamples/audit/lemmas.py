@@ -23,7 +23,7 @@ from itertools import product
 import numpy as np
 
 from checkers.scans.domain import Domain
-from exact_mdp.day import day_circuit
+from exact_mdp.day import Arrivals, after_placement, arrivals_of, day_circuit
 from exact_mdp.register.grid import Grid
 from exact_mdp.solution import Solution
 from theory.models.instance import Instance
@@ -39,7 +39,8 @@ LEMMAS = {
     "each station for as long as that arrival's sentence there.",
 }
 
-Arrivals = tuple[int, ...]
+
+_History = tuple[Arrivals, ...]
 
 
 @dataclass(frozen=True)
@@ -58,54 +59,68 @@ class _Pair:
     """Arrivals that a has sent to jail, less those that b has."""
 
 
+@dataclass(frozen=True)
+class _Move:
+    """Tomorrow's state, and how many of the day's arrivals went to jail."""
+
+    state: State
+    jailed: int
+
+
+def _reachable_states(instance: Instance) -> list[State]:
+    domain = Domain(instance)
+    ranks: list[int] = []
+    for block in domain.states():
+        if block.cells is not None:
+            rows = np.arange(len(block.cells)) if block.weights is None else np.flatnonzero(block.weights)
+            ranks += map(int, domain.ranks(block, rows))
+    return [domain.state(rank) for rank in sorted(ranks)]
+
+
 class _Coupling:
     def __init__(self, instance: Instance) -> None:
         self.instance, self.layout = instance, instance.layout
         self.solution = Solution(instance, method="exact")
-        self.next_states = cache(self._next_states)
-        domain = Domain(instance)
-        ranks = [
-            int(rank)
-            for block in domain.states()
-            if block.cells is not None
-            for rank in domain.ranks(
-                block, np.flatnonzero(np.ones(len(block.cells)) if block.weights is None else block.weights)
-            )
-        ]
-        self.starts = [domain.state(rank) for rank in sorted(ranks)]
+        self.moves_from = cache(self._moves_from)
         self.results = dict.fromkeys(LEMMAS, PathCheck())
 
-    def _next_states(self, y: State) -> dict[Arrivals, tuple[State, int]]:
-        """For each vector of arrivals: tomorrow's state, and how many went to jail."""
+    def _moves_from(self, y: State) -> dict[Arrivals, _Move]:
         chosen = self.solution.rationals().chosen(Grid.empty(self.layout), y)[:, 0]
-        found = {}
+        moves = {}
         for placement, taken in zip(day_circuit(self.instance).placements, chosen, strict=True):
             if taken:
-                state = list(y)
-                for (m, digit), j in product(enumerate(placement), (JAIL, CC)):
-                    state[self.layout.position[j, m, 0]] = digit[j]
-                found[tuple(map(sum, placement))] = tuple(state), sum(digit[JAIL] for digit in placement)
-        return found
+                jailed = sum(digit[JAIL] for digit in placement)
+                moves[arrivals_of(placement)] = _Move(after_placement(self.layout, y, placement), jailed)
+        return moves
 
-    def paths(self, start: _Pair, days: int) -> Iterator[tuple[int, _Pair, tuple[Arrivals, ...]]]:
+    def moves(self, state: State) -> dict[Arrivals, _Move]:
+        """What the optimal policy does with each of tomorrow's possible arrivals."""
+        return self.moves_from(self.layout.shift(state))
+
+    def paths(self, start: _Pair, days: int) -> Iterator[tuple[int, _Pair, _History]]:
         """Each pair that can occur on each day, with one history of arrivals that leads to it."""
-        level: dict[_Pair, tuple[Arrivals, ...]] = {start: ()}
+        level: dict[_Pair, _History] = {start: ()}
         for day in range(days + 1):
             yield from ((day, pair, history) for pair, history in level.items())
-            following: dict[_Pair, tuple[Arrivals, ...]] = {}
-            for pair, history in level.items() if day < days else ():
-                in_b = self.next_states(self.layout.shift(pair.b))
-                for arrivals, (a, jailed) in self.next_states(self.layout.shift(pair.a)).items():
-                    b, others = in_b[arrivals]
-                    following.setdefault(_Pair(a, b, pair.lead + jailed - others), (*history, arrivals))
-            level = following
+            if day < days:
+                level = self._a_day_later(level)
+
+    def _a_day_later(self, level: dict[_Pair, _History]) -> dict[_Pair, _History]:
+        following: dict[_Pair, _History] = {}
+        for pair, history in level.items():
+            moves_of_b = self.moves(pair.b)
+            for arrivals, in_a in self.moves(pair.a).items():
+                in_b = moves_of_b[arrivals]
+                tomorrow = _Pair(in_a.state, in_b.state, pair.lead + in_a.jailed - in_b.jailed)
+                following.setdefault(tomorrow, (*history, arrivals))
+        return following
 
     def gaps(self, pair: _Pair) -> tuple[int, int]:
         """How many more b has in jail, and how many more a has in CC."""
         a, b, classes = self.layout.occupancy(pair.a), self.layout.occupancy(pair.b), len(self.layout.names)
         return sum(b[:classes]) - sum(a[:classes]), sum(a[classes:]) - sum(b[classes:])
 
-    def record(self, lemma: str, true: bool, start: _Pair, pair: _Pair, history: tuple[Arrivals, ...]) -> None:
+    def record(self, lemma: str, true: bool, start: _Pair, pair: _Pair, history: _History) -> None:
         witness = self.results[lemma].witness
         if not true and witness is None:
             jail_gap, cc_gap = self.gaps(pair)
@@ -132,11 +147,17 @@ class _Coupling:
         layout = self.layout
         for m, slot in product(range(len(layout.names)), layout.slots):
             lone = tuple(int(n == m) for n in range(len(layout.names)))
+            fuller = add(s, layout.unit(*slot))
             # a is the system whose arrival goes to CC, whichever of the two has the extra resident.
-            before = (s, add(s, layout.unit(*slot)))[:: 1 if slot.station == JAIL else -1]
-            after = [self.next_states(layout.shift(state)).get(lone) for state in before]
-            if after[0] and after[1] and (after[0][1], after[1][1]) == (0, 1):
-                start, sentence = _Pair(after[0][0], after[1][0], 0), layout.sentences[m]
+            if slot.station == JAIL:
+                a, b = s, fuller
+            else:
+                a, b = fuller, s
+            in_a, in_b = self.moves(a).get(lone), self.moves(b).get(lone)
+            if in_a is None or in_b is None:
+                continue
+            if in_a.jailed == 0 and in_b.jailed == 1:
+                start, sentence = _Pair(in_a.state, in_b.state, 0), layout.sentences[m]
                 for day, pair, history in self.paths(start, max(sentence)):
                     true = all(gap >= 1 or day > last for gap, last in zip(self.gaps(pair), sentence, strict=True))
                     self.record("lemma-ec4", true, start, pair, history)
@@ -145,7 +166,7 @@ class _Coupling:
 def check_lemmas(instance: Instance) -> dict[str, PathCheck]:
     """Exact, and meant for instances of up to a few hundred reachable states."""
     coupling = _Coupling(instance)
-    for state in coupling.starts:
+    for state in _reachable_states(instance):
         coupling.superconvexity_lemmas(state)
         coupling.monotonicity_lemma(state)
     return coupling.results

@@ -106,7 +106,7 @@ class BatchTables(Tables[FloatTable]):
         if circuit not in self._weights:
             rows = [self._weight_at[weight] for gate in circuit.gates for weight in gate.weights or ()]
             self._weights[circuit] = np.array(rows).reshape(-1, len(self.points))
-        self._roundings = max(self._roundings, circuit.sensitivity[1])
+        self._roundings = max(self._roundings, circuit.sensitivity.roundings)
         return self._weights[circuit]
 
     def _solve(self) -> None:

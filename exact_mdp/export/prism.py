@@ -6,11 +6,11 @@ reward until it stops is V. Costs are listed by occupancy, so every number is an
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from itertools import product
 
+from exact_mdp.day import Placement, day_outcomes, splits, whole_classes
 from exact_mdp.runtime.limits import placement_count
 from theory.errors import LimitError
 from theory.models.instance import Instance
@@ -27,7 +27,8 @@ _Updates = Mapping[str, object]
 def _number(value: Fraction) -> str:
     """Long numbers get a decimal point, since the language's integers have 32 bits."""
     parts = fraction_text(value).split("/")
-    return "/".join(part + ".0" * any(len(x) > 9 for x in parts) for part in parts)
+    point = ".0" if any(len(part) > 9 for part in parts) else ""
+    return "/".join(part + point for part in parts)
 
 
 def _slot(j: int, m: int, los: int) -> str:
@@ -43,34 +44,28 @@ def _command(guard: str, outcomes: Iterable[tuple[Fraction, _Updates]]) -> str:
     return f"  [] {guard} -> " + "\n    + ".join(branches) + ";"
 
 
-def _days(instance: Instance) -> Iterator[tuple[Fraction, tuple[int, ...]]]:
-    for counts in product(*(group.batch_sizes for group in instance.classes)):
-        chances = (group.arrivals[n] for group, n in zip(instance.classes, counts, strict=True))
-        yield math.prod(chances, start=Fraction(1)), counts
-
-
-def _placed(counts: Iterable[int], jailed: Iterable[int]) -> _Updates:
-    pairs = enumerate(zip(counts, jailed, strict=True))
-    return {_slot(j, m, 0): n - k if j == CC else k for m, (n, k) in pairs for j in (JAIL, CC)} | {"step": 0}
+def _placed(placement: Placement) -> _Updates:
+    return {_slot(j, m, 0): digit[j] for m, digit in enumerate(placement) for j in (JAIL, CC)} | {"step": 0}
 
 
 def _batch(instance: Instance) -> Iterator[str]:
-    for step, (_, counts) in enumerate(_days(instance), 2):
-        yield f"  // Arrivals by class: {counts}. One choice for each split."
-        for jailed in product(*(range(n + 1) for n in counts)):
-            yield _command(f"step={step}", [(Fraction(1), _placed(counts, jailed))])
+    for step, (arrivals, _) in enumerate(day_outcomes(instance), 2):
+        yield f"  // Arrivals by class: {arrivals}. One choice for each split."
+        for placement in splits(arrivals):
+            yield _command(f"step={step}", [(Fraction(1), _placed(placement))])
 
 
 def _per_class(instance: Instance) -> Iterator[str]:
     yield "  // One choice for each way to give every class a station, made before the arrivals are seen."
-    for to_jail in product((1, 0), repeat=len(instance.classes)):
-        days = _days(instance)
-        yield _command("step=2", ((p, _placed(ns, map(int.__mul__, ns, to_jail))) for p, ns in days))
+    days = day_outcomes(instance)
+    for stations in product((JAIL, CC), repeat=len(instance.classes)):
+        yield _command("step=2", ((chance, _placed(whole_classes(arrivals, stations))) for arrivals, chance in days))
 
 
 def _sequential(instance: Instance) -> Iterator[str]:
     for m, group in enumerate(instance.classes):
-        wait, place, done = 2 + 2 * m, 3 + 2 * m, (4 + 2 * m) * (m + 1 < len(instance.classes))
+        wait, place = 2 + 2 * m, 3 + 2 * m
+        done = place + 1 if m + 1 < len(instance.classes) else 0
         so_far = f"{_slot(JAIL, m, 0)}+{_slot(CC, m, 0)}"
         yield f"  // Class {m + 1}: does another come, given how many have? If so, choose a station."
         for seen in range(group.largest_batch + 1):
@@ -95,7 +90,8 @@ def _rewards(instance: Instance) -> tuple[list[str], Fraction]:
         ]
         # The least rate is paid by everyone, so it joins the holding cost and leaves the others non-negative.
         common = [instance.holding[j](n) + n * min(own) for n, own in enumerate(rates)]
-        raised += (lift := max(Fraction(0), -min(common)))
+        lift = max(Fraction(0), -min(common))
+        raised += lift
         for n, own in enumerate(rates):
             more = [f"{_number(x - min(own))}*{station}_{m + 1}" for m, x in enumerate(own) if x > min(own)]
             lines.append(f"  step=0 & {station}={n} : {' + '.join([_number(common[n] + lift), *more])};")
@@ -110,7 +106,7 @@ def to_prism(instance: Instance) -> str:
         )
     rewards, raised = _rewards(instance)
     shift = {_slot(j, m, los): _slot(j, m, los - 1) if los else 0 for j, m, los in layout.slots}
-    starts = [p for p, _ in _days(instance)] if rule == "batch" else [Fraction(1)]
+    starts = [chance for _, chance in day_outcomes(instance)] if rule == "batch" else [Fraction(1)]
     day = [(instance.discount * p, shift | {"step": step}) for step, p in enumerate(starts, 2)]
     formulas, most = [], [max(1, group.largest_batch) for group in instance.classes]
     for j, station in enumerate(STATIONS):

@@ -127,14 +127,15 @@ def run(
 
     With damping, returns the least and greatest of `T - later` and of `later`.
     """
-    layout, rows = plan_of(sweep), len(sweep.successor[1].outer)
+    layout, rows = plan_of(sweep), len(sweep.successor.states.outer)
     if len(layout.runs):
         cost = _spread(cost, layout.spread_cells, layout.cell_inner)
     plan = tuple(layout)
 
     def work(shares: Shares) -> Extremes:
         found = [_sweep_rows(plan, cost, discount, later, result, *share, damping, recentre) for share in shares]
-        low, high, least, most = zip((np.inf, -np.inf) * 2, *found, strict=True)
+        nothing_seen = np.inf, -np.inf, np.inf, -np.inf  # a thread may be left no share
+        low, high, least, most = zip(nothing_seen, *found, strict=True)
         return min(low), max(high), min(least), max(most)
 
     return in_shares(work, rows, sweep.work)

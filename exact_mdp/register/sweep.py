@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,19 @@ from theory.arrays import Array, Indices
 
 # Below this many circuit rows in all, NumPy is done before the compiled kernel has even been loaded.
 COMPILED_FROM = 60_000
+
+
+class IndexMap(NamedTuple):
+    """An index is a placement's share plus a state's."""
+
+    placements: Indices
+    states: DigitSum
+
+    def at(self, placements: Indices, states: Indices) -> Indices:
+        return self.placements[placements] + self.states.at(states)
+
+    def in_full(self, rows: slice) -> Indices:
+        return self.placements[:, None] + self.states.rows(rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,28 +56,27 @@ class Sweep:
         """Whether the compiled kernel is worth loading."""
         return self.work >= COMPILED_FROM
 
-    def _split(self, shares: list[Indices]) -> tuple[Indices, DigitSum]:
+    def _split(self, shares: list[Indices]) -> IndexMap:
         front = self.circuit.front
         lookup = [dict(zip(axis, share.tolist(), strict=True)) for axis, share in zip(front, shares, strict=False)]
         placed = [sum(lookup[m][digit] for m, digit in enumerate(placement)) for placement in self.circuit.placements]
         # A block's rows should stay in the fastest cache, or at least be small, whatever the circuit.
         width = min(256, max(1, 2**18 // self.circuit.rows))
-        return np.array(placed, dtype=np.int64), DigitSum.of(shares[len(front) :], width)
+        return IndexMap(np.array(placed, dtype=np.int64), DigitSum.of(shares[len(front) :], width))
 
     @cached_property
-    def successor(self) -> tuple[Indices, DigitSum]:
-        """The placements' and the states' shares of an index into a table on `filled.shifted`."""
+    def successor(self) -> IndexMap:
+        """Into a table on `filled.shifted`."""
         return self._split(self.filled.successor_shares)
 
     @cached_property
-    def occupancy(self) -> tuple[Indices, DigitSum]:
-        """The placements' and the states' shares of an index into a cost table for `filled`."""
+    def occupancy(self) -> IndexMap:
+        """Into a cost table for `filled`."""
         return self._split(self.filled.occupancy_shares)
 
     def indices(self, rows: slice = slice(None)) -> tuple[Indices, Indices]:
         """Cost and successor indices in full, by placement and state."""
-        (a, cells), (b, successors) = self.occupancy, self.successor
-        return a[:, None] + cells.rows(rows), b[:, None] + successors.rows(rows)
+        return self.occupancy.in_full(rows), self.successor.in_full(rows)
 
     @cached_property
     def all_indices(self) -> tuple[Indices, Indices]:
@@ -81,10 +93,10 @@ class Sweep:
 
     def in_integers(self, cost: Array, later: Array) -> Array:
         """The result times `circuit.in_integers`' scale. `later` has the discount in it already."""
-        parts = []
-        for block in self.successor[1].blocks(2**17 // self.circuit.rows):
+        parts, multipliers = [], self.circuit.in_integers.multipliers
+        for block in self.successor.states.blocks(2**17 // self.circuit.rows):
             cells, successors = self.indices(block)
-            parts.append(circuit_rows(self.circuit, self.circuit.in_integers[0], cost[cells] + later[successors])[-1])
+            parts.append(circuit_rows(self.circuit, multipliers, cost[cells] + later[successors])[-1])
         return np.concatenate(parts)
 
 
@@ -111,7 +123,7 @@ def greedy_masses(circuit: Circuit, factors: list[list[Any]], rows: list[Array])
     for g, gate in reversed(list(enumerate(circuit.gates))):
         if gate.weights is None:
             choice = np.argmin([w * rows[i] for i, w in zip(gate.inputs, factors[g], strict=True)], axis=0)
-        for k, (i, multiplier) in enumerate(zip(gate.inputs, circuit.in_integers[0][g], strict=True)):
+        for k, (i, multiplier) in enumerate(zip(gate.inputs, circuit.in_integers.multipliers[g], strict=True)):
             taken = masses[first + g] * multiplier
             masses[i] += taken if gate.weights is not None else np.where(choice == k, taken, 0)
     return masses[:first]

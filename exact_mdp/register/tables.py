@@ -176,7 +176,7 @@ class FloatTables(Tables[FloatTable]):
         discount = round_up(self.instance.discount)
         size = cost.size + abs(self._gain) + discount * later.size
         # The gain is a sum of floats, one per level of the circuit, so it may be a little low.
-        gain = sweep.circuit.sensitivity[0] * (1 + 1e-9)
+        gain = sweep.circuit.sensitivity.gain * (1 + 1e-9)
         return FloatTable(values, gain * discount * later.error + sweep_rounding(sweep.circuit, size), gain * size)
 
 
@@ -195,7 +195,7 @@ class ExactTables(Tables[ExactTable]):
         super()._admit(sweeps, start)
         bits, work = start.denominator.bit_length(), 0
         for sweep in reversed(sweeps):
-            bits += (self.instance.discount.denominator * sweep.circuit.in_integers[1]).bit_length()
+            bits += (self.instance.discount.denominator * sweep.circuit.in_integers.scale).bit_length()
             # A sweep's fixed cost is about that of 500 rows, and a row costs double by 2,000 bits.
             work += (sweep.work + 500) * (2000 + bits) // 2000
         if work > MAX_EXACT_WORK:
@@ -214,7 +214,7 @@ class ExactTables(Tables[ExactTable]):
 
     def _step(self, sweep: Sweep, cost: ExactTable, later: ExactTable) -> ExactTable:
         today, tomorrow, common = self._over_one_denominator(cost, later)
-        return ExactTable(sweep.in_integers(today, tomorrow), common * sweep.circuit.in_integers[1])
+        return ExactTable(sweep.in_integers(today, tomorrow), common * sweep.circuit.in_integers.scale)
 
     def chosen(self, grid: Grid, extra: State) -> Array:
         """Whether the optimal policy ever makes each of the day's placements, from each `y + extra`.
@@ -226,6 +226,6 @@ class ExactTables(Tables[ExactTable]):
         later = self._table(self._continuation_key(sweep.filled.shifted, layout.shift(extra), days))
         cost = self.costs(sweep.filled.occupancy_shape, layout.occupancy(extra))
         today, tomorrow, _ = self._over_one_denominator(cost, later)
-        (cells, successors), multipliers = sweep.indices(), self._day.in_integers[0]
+        (cells, successors), multipliers = sweep.indices(), self._day.in_integers.multipliers
         rows = circuit_rows(self._day, multipliers, today[cells] + tomorrow[successors])
         return np.array(greedy_masses(self._day, multipliers, rows)) > 0

@@ -166,7 +166,7 @@ class MergedTables:
         # Taking the gain off each day keeps the same constant left out. In a preference it cancels.
         sweep.run(later.values, values := self.take(later), self.bounds.gain * (circuit.group is None))
         # The gain is a sum of floats, one per level of the circuit, so it may be a little low.
-        gain = circuit.sensitivity[0] * (1 + 1e-9)
+        gain = circuit.sensitivity.gain * (1 + 1e-9)
         return FloatTable(values, gain * discount * later.error + rounding, gain * size)
 
     def value(self, state: State) -> tuple[Fraction, Fraction]:
