@@ -7,18 +7,16 @@ a rule that is decided on some totals costs at least the optimum of the problem 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from flint import fmpq
-
 from exact_mdp.day import day_circuit
-from exact_mdp.rational.linear_system import Rational, solve_fixed_point
+from exact_mdp.policy_value import ExactDays, PolicyValue
 from exact_mdp.register.grid import Grid
 from exact_mdp.runtime.limits import stored_states
 from theory.errors import InputError, LimitError, within
 from theory.models.instance import Instance
-from theory.models.state import add
+from theory.models.state import State
 from theory.models.stations import CC, JAIL, STATIONS
 from theory.rationals import count_text
 
@@ -45,43 +43,64 @@ class TotalsLoss:
         return self.cost - self.optimal
 
 
-class _Chain:
+_Rule = dict[Totals, int]
+_Policy = dict[State, int]
+"""The station for tomorrow's arrival, from each state."""
+
+
+@dataclass(frozen=True)
+class _Branch:
+    """The rules that agree with `rule` where it is decided. None costs less than `policy`, which costs `cost`."""
+
+    rule: _Rule
+    cost: Fraction
+    policy: _Policy
+
+
+class _Relaxation:
+    """The problem in which a rule is followed at some totals, and the policy is free at the others."""
+
     def __init__(self, instance: Instance) -> None:
+        self.instance, self.days = instance, ExactDays(instance)
         layout, front = instance.layout, day_circuit(instance).front
         grid = Grid.of(layout, lambda _, m: front[m])
-        states = [grid.state(index) for index in range(grid.size)]
-        number = {state: index for index, state in enumerate(states)}
-        self.totals = [(jail, cc) for jail, cc in map(layout.occupancy, states)]
-        self.costs = [fmpq(*instance.cost(totals).as_integer_ratio()) for totals in self.totals]
-        self.quiet = [number[layout.shift(state)] for state in states]
-        self.placed = [[number[add(states[y], layout.unit(j, 0, 0))] for j in (JAIL, CC)] for y in self.quiet]
-        self.weights = [fmpq(*(instance.discount * p).as_integer_ratio()) for p in instance.classes[0].arrivals]
+        self.states = [grid.state(index) for index in range(grid.size)]
+        self.totals: dict[State, Totals] = {}
+        for state in self.states:
+            in_jail, in_cc = layout.occupancy(state)
+            self.totals[state] = in_jail, in_cc
 
-    def best(self, rule: dict[Totals, int], start: list[int]) -> tuple[Fraction, list[int]]:
-        """Policy iteration with the rule's totals fixed: the cost from empty, and each state's station."""
-        choice = [rule.get(totals, j) for totals, j in zip(self.totals, start, strict=True)]
+    def _value(self, policy: _Policy) -> PolicyValue:
+        return PolicyValue(self.instance, lambda state, m, arrivals: int(policy[state] == JAIL), self.days)
+
+    def solve(self, rule: _Rule, start: _Policy) -> _Branch:
+        """By policy iteration. A station changes only for one that is strictly better."""
+        policy = {state: rule.get(self.totals[state], station) for state, station in start.items()}
+        free = [state for state in self.states if self.totals[state] not in rule]
         while True:
-            rows = [
-                {y: self.weights[0], options[j]: self.weights[1]}
-                for y, options, j in zip(self.quiet, self.placed, choice, strict=True)
-            ]
-            value: list[Rational] = solve_fixed_point(rows, self.costs)
-            better = [
-                1 - j if totals not in rule and value[options[1 - j]] < value[options[j]] else j
-                for totals, options, j in zip(self.totals, self.placed, choice, strict=True)
-            ]
-            if better == choice:
-                return Fraction(int(value[0].p), int(value[0].q)), choice
-            choice = better
+            value = self._value(policy)
+            cost_from = dict(zip(self.states, value.at(self.states), strict=True))
+            better = dict(policy)
+            for state in free:
+                with_jail = cost_from[self.days.tomorrow(state, (1,), (1,))]
+                with_cc = cost_from[self.days.tomorrow(state, (1,), (0,))]
+                if with_jail != with_cc:
+                    better[state] = JAIL if with_jail < with_cc else CC
+            if better == policy:
+                return _Branch(rule, value(self.instance.layout.empty), policy)
+            policy = better
 
-    def stations_used(self, choice: list[int]) -> dict[Totals, set[int]]:
+    def stations_used(self, policy: _Policy) -> dict[Totals, set[int]]:
         """For the totals that occur under a policy, the stations that it picks there."""
-        seen, used = [0], {self.totals[0]: {choice[0]}}
-        for state in seen:
-            for after in (self.quiet[state], self.placed[state][choice[state]])[self.weights[0] == 0 :]:
+        value, reached = self._value(policy), [self.instance.layout.empty]
+        used: dict[Totals, set[int]] = {}
+        seen = set(reached)
+        for state in reached:  # the list grows as it is walked
+            used.setdefault(self.totals[state], set()).add(policy[state])
+            for after, _ in value.successors(state):
                 if after not in seen:
-                    seen.append(after)
-                    used.setdefault(self.totals[after], set()).add(choice[after])
+                    seen.add(after)
+                    reached.append(after)
         return used
 
 
@@ -94,21 +113,23 @@ def totals_loss(instance: Instance) -> TotalsLoss:
             raise LimitError(
                 f"this has {count_text(states)} stored states; rules on totals are searched up to {MAX_STORED}"
             )
-    chain = _Chain(instance)
-    optimal, choice = chain.best({}, [CC] * len(chain.totals))
-    best_rule = dict.fromkeys(chain.totals, CC)
-    best_cost = chain.best(best_rule, choice)[0]
-    pending: list[tuple[Fraction, dict[Totals, int], list[int]]] = [(optimal, {}, choice)]
+    relaxation = _Relaxation(instance)
+    optimal = relaxation.solve({}, dict.fromkeys(relaxation.states, CC))
+    best = relaxation.solve(dict.fromkeys(relaxation.totals.values(), CC), optimal.policy)
+    pending = [optimal]
     for _ in range(MAX_BRANCHES):
-        if not (pending := [entry for entry in pending if entry[0] < best_cost]):
+        pending = [branch for branch in pending if branch.cost < best.cost]
+        if not pending:
             break
-        cost, rule, choice = pending.pop()
-        used = chain.stations_used(choice)
+        branch = pending.pop()
+        used = relaxation.stations_used(branch.policy)
         split = next((totals for totals, stations in used.items() if len(stations) > 1), None)
         if split is None:
-            best_cost, best_rule = cost, {totals: min(stations) for totals, stations in used.items()}
+            best = replace(branch, rule={totals: station for totals, (station,) in used.items()})
             continue
-        branches = [(rule | {split: j}, *chain.best(rule | {split: j}, choice)) for j in (JAIL, CC)]
-        pending += [(bound, fixed, policy) for fixed, bound, policy in sorted(branches, key=lambda b: -b[1])]
-    at_least = min([best_cost, *(bound for bound, _, _ in pending)])
-    return TotalsLoss(optimal, at_least, best_cost, {totals: STATIONS[j] for totals, j in sorted(best_rule.items())})
+        halves = [relaxation.solve(branch.rule | {split: station}, branch.policy) for station in (JAIL, CC)]
+        # The cheaper half goes last, so that it is taken first.
+        pending += sorted(halves, key=lambda half: -half.cost)
+    at_least = min(branch.cost for branch in [best, *pending])
+    rule = {totals: STATIONS[station] for totals, station in sorted(best.rule.items())}
+    return TotalsLoss(optimal.cost, at_least, best.cost, rule)

@@ -5,7 +5,7 @@ of `instance.layout.slots`, after the night's releases and so with LOS 0 empty. 
 class. It returns how many of each class go to jail: one row for each state, or one row for all. `one_at_a_time` and
 `least_score` make such a function from simpler ones.
 
-The policy fixes a Markov chain on the stored states, and its values are bounded just as `iteration` bounds the optimal
+The policy fixes a Markov chain on the stored states, and `iteration` bounds its values just as it bounds the optimal
 ones: by the last sweep's residual, with rounding.
 """
 
@@ -21,11 +21,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.iteration import EPSILON, Bounds, level, sweep_rounding
+from exact_mdp.day import day_outcomes, splits
+from exact_mdp.iteration import EPSILON, Bounds, converge, level, sweep_rounding, take_step
 from exact_mdp.register.costs import float_costs, occupancy_axes
 from exact_mdp.register.grid import axis_keys
 from exact_mdp.register.stored import bellman_sweep, iterate, stored_grid
 from exact_mdp.runtime.limits import require_solvable
+from exact_mdp.runtime.threads import Extremes
 from exact_mdp.solution import DEFAULT_TOLERANCE
 from exact_mdp.source import Estimate
 from theory.arrays import Array
@@ -34,7 +36,6 @@ from theory.models.instance import Instance
 from theory.models.state import StateDict
 from theory.models.stations import CC, JAIL, STATIONS
 from theory.progress import Progress, silent
-from theory.rationals import round_up
 
 Placer = Callable[[Array, tuple[int, ...]], Array]
 
@@ -82,9 +83,10 @@ def least_score(instance: Instance, score: Callable[[Array], Array]) -> Placer:
     by_slot = strides[[slot.station * classes + slot.group for slot in instance.layout.slots]]
 
     def place(states: Array, arrivals: tuple[int, ...]) -> Array:
-        splits = np.array(list(product(*(range(n + 1) for n in arrivals))))
-        added = np.c_[splits, np.array(arrivals) - splits] @ strides
-        chosen: Array = splits[scores[(states @ by_slot)[:, None] + added].argmin(axis=1)]
+        placements = np.array(splits(arrivals))
+        jailed, supervised = placements[..., JAIL], placements[..., CC]
+        added = np.hstack([jailed, supervised]) @ strides
+        chosen: Array = jailed[scores[(states @ by_slot)[:, None] + added].argmin(axis=1)]
         return chosen
 
     return place
@@ -97,35 +99,33 @@ class _Days:
         # Every rule's placements are among the batch rule's.
         self.instance = instance.with_decisions("batch")
         require_solvable(self.instance, arrays=6 + 3 * math.prod(len(c.batch_sizes) for c in instance.classes))
-        self.sweep, classes = bellman_sweep(self.instance), instance.classes
+        self.sweep = bellman_sweep(self.instance)
         self.shape = self.sweep.filled.occupancy_shape
         self.cost, self.cost_size = float_costs(instance, self.shape, (0,) * len(self.shape))
-        self.outcomes = list(product(*(group.batch_sizes for group in classes)))
-        chances = (math.prod(c.arrivals[n] for c, n in zip(classes, ns, strict=True)) for ns in self.outcomes)
-        self.chances = np.array([float(chance) for chance in chances])
+        outcomes = day_outcomes(instance)
+        self.arrivals = [outcome.arrivals for outcome in outcomes]
+        self.chances = np.array([float(outcome.chance) for outcome in outcomes])
         numbers = {placement: number for number, placement in enumerate(self.sweep.circuit.placements)}
-        self.options = [
-            np.array([numbers[split] for split in product(*([(k, n - k) for k in range(n + 1)] for n in arrivals))])
-            for arrivals in self.outcomes
-        ]
+        self.options = [np.array([numbers[split] for split in splits(arrivals)]) for arrivals in self.arrivals]
 
     def follow(self, states: Array, placements: Array) -> tuple[Array, Array]:
         """The cost cells and the next stored states."""
-        (a, cells), (b, successors) = self.sweep.occupancy, self.sweep.successor
-        return a[placements] + cells.at(states), b[placements] + successors.at(states)
+        return self.sweep.occupancy.at(placements, states), self.sweep.successor.at(placements, states)
 
     def chosen(self, policy: Placer, states: Array) -> Array:
         counts, placements = self.sweep.grid.counts(states), []
         counts.flags.writeable = False
-        for arrivals, options in zip(self.outcomes, self.options, strict=True):
+        for arrivals, options in zip(self.arrivals, self.options, strict=True):
             answer = policy(counts, arrivals) if any(arrivals) else np.array(arrivals)
             try:
                 given = np.asarray(answer, dtype=float)
-                given = given[:, None] if given.shape == (len(states),) and len(arrivals) == 1 else given
+                if len(arrivals) == 1 and given.shape == (len(states),):
+                    given = given[:, None]
                 jailed = np.broadcast_to(given, (len(states), len(arrivals)))
             except (TypeError, ValueError):
                 raise InputError(f"the policy gave {clip(repr(answer))}: expected a count for each class") from None
-            if not (good := ((jailed >= 0) & (jailed <= arrivals) & (jailed == np.floor(jailed))).all(axis=1)).all():
+            good = ((jailed >= 0) & (jailed <= arrivals) & (jailed == np.floor(jailed))).all(axis=1)
+            if not good.all():
                 row = int(good.argmin())
                 where = self.instance.layout.describe(tuple(counts[row].tolist()))
                 raise InputError(f"the policy jails {jailed[row].tolist()} of the arrivals {list(arrivals)}. {where}")
@@ -240,41 +240,60 @@ class Evaluation:
         return Gap(from_empty, weighted)
 
 
+class _PolicyOperator:
+    """T(h) = cost + discount * chain @ h: the Bellman operator with the policy's placement for each minimum."""
+
+    def __init__(self, days: _Days, policy: Placer, progress: Progress) -> None:
+        from scipy.sparse import csr_array
+
+        self.circuit, self.cost_size = days.sweep.circuit, days.cost_size
+        self.discount = float(days.instance.discount)
+        size, outcomes = days.sweep.grid.size, len(days.arrivals)
+        self.cost = np.empty(size)
+        successors = np.empty((size, outcomes), dtype=np.int64)
+        for start in range(0, size, _BLOCK):
+            states = np.arange(start, min(size, start + _BLOCK))
+            cells, later = days.follow(states, days.chosen(policy, states))
+            self.cost[states], successors[states] = days.chances @ days.cost[cells], later.T
+            progress("Asking the policy", states[-1] / size)
+        # Repeated successors stay separate entries, so that a row is the very sum that `sweep_rounding` counts.
+        entries = np.tile(days.chances, size), successors.ravel(), np.arange(size + 1) * outcomes
+        self.chain = csr_array(entries, (size, size))
+
+    def rounding(self, size: float) -> float:
+        """A row is the batch circuit's sum over the outcomes, and that circuit's minima are exact, so
+        `sweep_rounding` covers it. Here the costs are mixed apart from the values, and adding the two mixtures
+        is one more rounding, of at most cost_size + 2 * size. `converge` adds those of the residual.
+        """
+        return sweep_rounding(self.circuit, self.cost_size + size) + EPSILON * (self.cost_size + 2 * size)
+
+    def run(self, later: Array, result: Array, less: float = 0.0, damping: float = 0.0) -> Extremes:
+        return take_step(self.cost + self.discount * (self.chain @ later), later, result, less, damping)
+
+    def fixed_point(self) -> Array:
+        """By a direct solve, which carries no bounds."""
+        from scipy.sparse import identity
+        from scipy.sparse.linalg import spsolve
+
+        # Sparse arithmetic may add up its operand's repeated entries in place, so it is given a copy.
+        matrix = identity(len(self.cost)) - self.discount * self.chain.copy()
+        return np.atleast_1d(spsolve(matrix.tocsc(), self.cost))
+
+
 def evaluate_policy(
     instance: Instance, policy: Placer, *, tolerance: float = DEFAULT_TOLERANCE, progress: Progress = silent
 ) -> Evaluation:
     """Certified bounds on the policy's cost. They stay valid, and are marked, if they miss the relative tolerance."""
-    from scipy.sparse import csr_array, identity
-    from scipy.sparse.linalg import spsolve
-
     with within(instance.source):
         days = _Days(instance)
-    size, outcomes = days.sweep.grid.size, len(days.outcomes)
-    cost, successors = np.empty(size), np.empty((size, outcomes), dtype=np.int64)
-    for start in range(0, size, _BLOCK):
-        states = np.arange(start, min(size, start + _BLOCK))
-        cells, later = days.follow(states, days.chosen(policy, states))
-        cost[states], successors[states] = days.chances @ days.cost[cells], later.T
-        progress("Asking the policy", states[-1] / size)
-    # Repeated successors stay separate entries, so that a row is the very sum that `sweep_rounding` counts.
-    chain = csr_array((np.tile(days.chances, size), successors.ravel(), np.arange(size + 1) * outcomes), (size, size))
-    discount, horizon = float(instance.discount), round_up(1 / (1 - instance.discount))
-    values = np.zeros(size)
-    if size <= _DIRECT and horizon < 1e12:
-        values = np.atleast_1d(spsolve((identity(size) - discount * chain.copy()).tocsc(), cost))
-    for sweeps in range(1, MAX_SWEEPS + 1):
+    operator = _PolicyOperator(days, policy, progress)
+    values = np.zeros(days.sweep.grid.size)
+    if len(values) <= _DIRECT and 1 / (1 - instance.discount) < 1e12:
+        values = operator.fixed_point()
         values -= values[0]
-        change = cost + discount * (chain @ values) - values
-        gain, largest = float(change.max() + change.min()) / 2, float(np.abs(values).max())
-        radius = float(max(change.max() - gain, gain - change.min()))
-        # Mixing the costs apart from the values, the subtraction and the radius add a rounding each.
-        rounding = sweep_rounding(days.sweep.circuit, days.cost_size + largest)
-        rounding += 3 * EPSILON * (days.cost_size + 2 * largest)
-        smallest = max(0.0, gain * horizon + values.min(), -gain * horizon - values.max())
-        if radius <= max(0.4 * tolerance * smallest / horizon - rounding, rounding) or sweeps == MAX_SWEEPS:
-            break
-        # Holding some back lets a periodic chain settle.
-        values += 0.9 * change
-        progress("Evaluating", 1 - 50 / (50 + sweeps))
-    error = (radius + rounding) * horizon * (1 + 2 * EPSILON)
-    return Evaluation(instance, Bounds(values, gain, error, largest, sweeps), tolerance)
+
+    def evaluating(_: str, done: float) -> None:
+        progress("Evaluating", done)
+
+    bounds = converge(instance, operator, values, np.empty_like(values), tolerance, MAX_SWEEPS, evaluating)
+    return Evaluation(instance, bounds, tolerance)

@@ -110,6 +110,13 @@ class Operator(Protocol):
         """Write `later + damping * (T - later) - less` and return its extremes; or with no damping, just `T - less`."""
 
 
+def take_step(swept: Array, later: Array, result: Array, less: float, damping: float) -> Extremes:
+    """The rest of `Operator.run`, for an operator that has T as an array of its own."""
+    change = swept - later
+    result[:] = later + (damping or 1) * change - less
+    return change.min(), change.max(), later.min(), later.max()
+
+
 @dataclass(frozen=True)
 class _Residual:
     """What sweep number `count` shows: every entry of T(h) - h is within `radius + rounding` of `gain`."""

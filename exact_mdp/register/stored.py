@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from exact_mdp.day import NOBODY, day_circuit
-from exact_mdp.iteration import MAX_SWEEPS, Bounds, converge, sweep_rounding
+from exact_mdp.iteration import MAX_SWEEPS, Bounds, converge, sweep_rounding, take_step
 from exact_mdp.register.costs import float_costs
 from exact_mdp.register.grid import Grid
 from exact_mdp.register.sweep import COMPILED_FROM, Sweep, sweep_of
@@ -46,9 +46,8 @@ class _OnTheStoredGrid:
             # The kernel takes `less` off only with damping. Without, it comes off the costs.
             cost = self.cost if damping else self.cost - less
             return kernel.run(self.sweep, cost, self.discount, later, result, damping, less)
-        change = self.sweep.float_rows(self.cost, self.discount, later)[-1] - later
-        result[:] = later + (damping or 1) * change - less
-        return change.min(), change.max(), later.min(), later.max()
+        swept = self.sweep.float_rows(self.cost, self.discount, later)[-1]
+        return take_step(swept, later, result, less, damping)
 
 
 def iterate(
