@@ -21,12 +21,13 @@ from exact_mdp.day import Circuit
 from exact_mdp.iteration import EPSILON
 from exact_mdp.register.costs import occupancy_axes
 from exact_mdp.register.stored import bellman_sweep
-from exact_mdp.register.sweep import Sweep
+from exact_mdp.register.sweep import Sweep, circuit_rows
 from exact_mdp.register.tables import FloatTable, Tables
 from theory.arrays import Array, Indices
 from theory.errors import LimitError
 from theory.models.formula import MAX_COST
 from theory.models.instance import Instance
+from theory.models.stations import CC, JAIL
 
 _MAX_SWEEPS, _ACCURACY = 400, 1e-10
 
@@ -64,23 +65,6 @@ def _curve_values(family: Family, name: str, first: int, count: int) -> Array:
     return np.array(values, dtype=np.float64)
 
 
-def _run(circuit: Circuit, weights: Array, inputs: Array) -> Array:
-    rows, used = list(inputs), 0
-    for gate in circuit.gates:
-        if gate.weights is None:
-            row = np.minimum(rows[gate.inputs[0]], rows[gate.inputs[1]])
-            for i in gate.inputs[2:]:
-                np.minimum(row, rows[i], out=row)
-        else:
-            row = weights[used] * rows[gate.inputs[0]]
-            for k, i in enumerate(gate.inputs[1:], used + 1):
-                row += weights[k] * rows[i]
-            used += len(gate.inputs)
-        rows.append(row)
-    result: Array = rows[-1]
-    return result
-
-
 class BatchTables(Tables[FloatTable]):
     """As `FloatTables`, but the bounds are kept here, one per instance, and not in each table.
 
@@ -98,38 +82,44 @@ class BatchTables(Tables[FloatTable]):
         marks = _template_weights(tuple(group.arrivals for group in template.classes))
         self._weight_at = dict(zip(marks, _possible_weights(laws), strict=True))
         self._weight_at |= {sign: np.full(len(points), float(sign)) for sign in (1, -1)}
-        self._weights: dict[Circuit, Array] = {}
+        self._weights: dict[Circuit, list[Array | None]] = {}
         self.cost_size, self._roundings = np.ones(len(points)), 0.0
         self._solve()
 
-    def _weights_of(self, circuit: Circuit) -> Array:
+    def _factors(self, circuit: Circuit, among: Indices | None = None) -> list[Sequence[Any]]:
+        """For `circuit_rows`: each weight is a row over the instances, or over those `among` them."""
         if circuit not in self._weights:
-            rows = [self._weight_at[weight] for gate in circuit.gates for weight in gate.weights or ()]
-            self._weights[circuit] = np.array(rows).reshape(-1, len(self.points))
+            self._weights[circuit] = [
+                None if gate.weights is None else np.array([self._weight_at[weight] for weight in gate.weights])
+                for gate in circuit.gates
+            ]
         self._roundings = max(self._roundings, circuit.sensitivity.roundings)
-        return self._weights[circuit]
+        factors: list[Sequence[Any]] = []
+        for gate, weights in zip(circuit.gates, self._weights[circuit], strict=True):
+            if weights is None:
+                factors.append([1] * len(gate.inputs))
+            else:
+                factors.append(list(weights if among is None else weights.take(among, axis=1)))
+        return factors
 
     def _solve(self) -> None:
         """Relative value iteration, as in `exact_mdp.iteration`. Instances drop out as they converge."""
         sweep = bellman_sweep(self.instance)
         (cells, successors), shape = sweep.indices(), sweep.filled.occupancy_shape
         all_costs = self.costs(shape, (0,) * len(shape)).values[cells]
-        all_weights, count = self._weights_of(sweep.circuit), len(self.points)
+        count = len(self.points)
         stored, self.gain, self.radius = np.zeros((sweep.grid.size, count)), np.zeros(count), np.zeros(count)
         active, sweeps = np.arange(count), 0
         while len(active):
-            cost, weights, discount = (
-                all_costs[..., active].copy(),
-                all_weights[:, active].copy(),
-                self.discount[active],
-            )
+            cost, discount = all_costs[..., active].copy(), self.discount[active]
+            factors = self._factors(sweep.circuit, active)
             values = stored[:, active].copy()
             while True:
                 for _ in range(6):
                     before = values - values[0]
                     inputs = (discount * before).take(successors, axis=0)
                     inputs += cost
-                    values = _run(sweep.circuit, weights, inputs)
+                    values = circuit_rows(sweep.circuit, factors, inputs)[-1]
                 change, sweeps = values - before, sweeps + 6
                 low, high = change.min(axis=0), change.max(axis=0)
                 done = (high - low <= _ACCURACY * self.cost_size[active]) | (sweeps >= _MAX_SWEEPS)
@@ -164,19 +154,19 @@ class BatchTables(Tables[FloatTable]):
             return np.asarray(scaled[totals])
 
         halves, size = [], 0
-        for j in range(2):
+        for j in (JAIL, CC):
             part = slice(j * classes, (j + 1) * classes)
             counts = occupancy_axes(shape[part])
             totals, first = np.sum(counts, axis=0), sum(least[part])
             terms = [curve("holding", j, first, totals)]
             for m, (count, base) in enumerate(zip(counts, least[part], strict=True)):
                 terms.append((count + base)[:, None] * box.column(points, "recidivism", m, j).astype(np.float64))
-                if j:
+                if j == CC:
                     terms.append((count + base)[:, None] * curve("violation", box.violation_owner(m), first, totals))
             halves.append(np.sum(terms, axis=0))
             size = size + np.abs(terms).sum(axis=0).max(axis=0)
         self.cost_size = np.maximum(self.cost_size, size)
-        return FloatTable((halves[0][:, None] + halves[1]).reshape(-1, len(points)), 0.0, 0.0)
+        return FloatTable((halves[JAIL][:, None] + halves[CC]).reshape(-1, len(points)), 0.0, 0.0)
 
     def _constant(self, value: Fraction) -> FloatTable:
         return FloatTable(np.full((1, len(self.points)), float(value)), 0.0, 0.0)
@@ -185,4 +175,4 @@ class BatchTables(Tables[FloatTable]):
         cells, successors = sweep.all_indices
         inputs = (self.discount * later.values - self.gain).take(successors, axis=0)
         inputs += cost.values.take(cells, axis=0)
-        return FloatTable(_run(sweep.circuit, self._weights_of(sweep.circuit), inputs), 0.0, 0.0)
+        return FloatTable(circuit_rows(sweep.circuit, self._factors(sweep.circuit), inputs)[-1], 0.0, 0.0)

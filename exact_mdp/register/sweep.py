@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,12 +100,23 @@ class Sweep:
         return np.concatenate(parts)
 
 
+def _scaled(factor: Any, row: Array) -> Array:
+    if isinstance(factor, np.ndarray) or factor != 1:
+        return np.asarray(factor * row)
+    return row
+
+
 def circuit_rows(circuit: Circuit, factors: Sequence[Sequence[Any]], inputs: Array) -> list[Array]:
-    """Evaluate a circuit on arrays, with each gate's inputs multiplied by the given factors."""
+    """Evaluate a circuit on arrays, with each gate's inputs multiplied by the given factors: numbers or arrays."""
     rows = list(inputs)
     for gate, weights in zip(circuit.gates, factors, strict=True):
-        terms = (rows[i] if w == 1 else w * rows[i] for i, w in zip(gate.inputs, weights, strict=True))
-        rows.append(reduce(np.minimum if gate.weights is None else np.add, terms))
+        combine = np.minimum if gate.weights is None else np.add
+        first = rows[gate.inputs[0]]
+        row = _scaled(weights[0], first)
+        for k in range(1, len(gate.inputs)):
+            # The result is built in place, but never in an earlier row.
+            row = combine(row, _scaled(weights[k], rows[gate.inputs[k]]), out=None if row is first else row)
+        rows.append(row)
     return rows
 
 
