@@ -16,7 +16,7 @@ from itertools import groupby
 
 from counterexamples.search.family import Box, Family, Shape
 from counterexamples.search.screen import screen_of
-from counterexamples.search.tasks import Found, Task, polish, run_task, settle
+from counterexamples.search.tasks import Found, Stretch, Task, polish, run_task, settle
 from exact_mdp.runtime.workers import Workers
 from theory.language.claim import Claim
 from theory.progress import Progress
@@ -137,7 +137,7 @@ class Shrinker:
             if (tasks_left < 0 and not everything) or self._late():
                 return found, -1
             tasks = [
-                Task(self.claim, self.family, box.shape, "exhaustive", stretches=((size, at, at + box.helping),))
+                Task(self.claim, self.family, box.shape, "exhaustive", stretches=(Stretch(size, at, at + box.helping),))
                 for box in boxes
                 for at in range(0, len(box.of_size(size)), box.helping)
             ]

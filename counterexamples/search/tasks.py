@@ -30,6 +30,14 @@ class Found(NamedTuple):
     point: Point
 
 
+class Stretch(NamedTuple):
+    """The points from `first` up to `last`, among those of one size."""
+
+    size: int
+    first: int
+    last: int
+
+
 @dataclass(frozen=True)
 class Task:
     """`kind` is "exhaustive", "guided" or "hypothesis"."""
@@ -39,8 +47,8 @@ class Task:
     shape: Shape
     kind: str
     seed: tuple[int, ...] = ()
-    stretches: tuple[tuple[int, int, int], ...] = ()
-    """For "exhaustive": (size, first, last) among the points of each size."""
+    stretches: tuple[Stretch, ...] = ()
+    """For "exhaustive": the points to screen."""
     starts: tuple[Point, ...] = ()
     """For "guided": points to start from, beside random ones."""
 

@@ -1,7 +1,6 @@
-"""A long solve's table on disk: one line of JSON, and then the floats.
+"""Checkpoints: the file that any long run keeps, and a solve's own.
 
-Any table is a valid place to start, because the bounds rest on the last sweep alone. A checkpoint can
-therefore save time, but never change what is certified.
+A checkpoint only saves time. Failing to write one is therefore a warning, and one that cannot be read may be deleted.
 """
 
 from __future__ import annotations
@@ -10,58 +9,121 @@ import hashlib
 import json
 import os
 import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO, Generic, Literal, TypeVar
 
 import numpy as np
+from pydantic import BaseModel, ConfigDict
 
 from theory.arrays import Array
 from theory.errors import InputError
-from theory.files.schema import to_dict
-from theory.files.writing import save_checkpoint
+from theory.files.schema import to_dict, validated
+from theory.files.writing import FilePath, save_checkpoint
 from theory.models.instance import Instance
 
 FORMAT = 1
 INTERVAL = 30.0
-"""The fewest seconds between saves. A slow disk stretches it, so that saving takes at most a tenth of the time."""
+"""The fewest seconds between a solve's saves."""
+SAVING_SHARE = 0.1
+"""A slow disk or a large table stretches the time between saves, so that they take at most this share of it."""
+MAX_HEADER_BYTES = 10**7
+_FLOATS_AT_ONCE = 2**22
+_SIGNS_OF_DAMAGE = OSError, EOFError, ValueError, LookupError, TypeError, RecursionError
 
 
-class Checkpoint:
-    """One file for each instance and `order` of its states, so that no solve overwrites another's."""
+class Header(BaseModel):
+    """The JSON in a checkpoint. Each kind of run adds the keys that it reads back."""
 
-    def __init__(self, folder: str | os.PathLike[str], instance: Instance, order: object) -> None:
-        model = {key: value for key, value in to_dict(instance).items() if key not in ("expect", "conjectures")}
-        digest = hashlib.sha256(json.dumps([model, order]).encode()).hexdigest()[:16]
-        self.path, self._header = Path(folder) / f"solve-{digest}.checkpoint", {"format": FORMAT, "instance": model}
-        self._due = time.monotonic() + INTERVAL
+    model_config = ConfigDict(defer_build=True)
+
+    format: Literal[1]
+
+
+H = TypeVar("H", bound=Header)
+Saved = TypeVar("Saved")
+
+
+def read_header(schema: type[H], text: bytes) -> H:
+    return validated(schema, json.loads(text))
+
+
+def digest(identity: object, length: int) -> str:
+    """For a file's name, so that no run overwrites another's."""
+    return hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:length]
+
+
+class CheckpointFile(ABC, Generic[Saved]):
+    """Where a run's checkpoint is, and when the next save is due. A subclass gives the bytes their meaning."""
+
+    def __init__(self, path: FilePath, interval: float, saving_share: float = SAVING_SHARE) -> None:
+        self.path = path
+        self._interval, self._saving_share = interval, saving_share
+        self._due = time.monotonic() + interval
+
+    @abstractmethod
+    def _encode(self, saved: Saved) -> tuple[str | bytes, memoryview | bytes]:
+        """The file's content, and a tail that follows it without being copied."""
+
+    def save(self, saved: Saved) -> None:
+        start = time.monotonic()
+        save_checkpoint(self.path, *self._encode(saved))
+        end = time.monotonic()
+        self._due = max(end + self._interval, start + (end - start) / self._saving_share)
+
+    def offer(self, saved: Saved) -> None:
+        """Save, if a save is due."""
+        if time.monotonic() >= self._due:
+            self.save(saved)
+
+    @property
+    def exists(self) -> bool:
+        return os.path.isfile(self.path)
+
+    @contextmanager
+    def reading(self, *also: type[Exception]) -> Iterator[BinaryIO]:
+        """The open file. Any failure to make sense of it, or an error of a kind in `also`, is the one refusal."""
+        try:
+            with open(self.path, "rb") as stream:
+                yield stream
+        except _SIGNS_OF_DAMAGE + also:
+            reason = f"{os.fspath(self.path)}: this checkpoint is damaged or of a later format"
+            raise InputError(reason, "Delete it to start afresh") from None
+
+
+class _SolveHeader(Header):
+    states: int
+    floats: Literal["<f4", "<f8"]
+
+
+class Checkpoint(CheckpointFile[Array]):
+    """A solve's table: one line of JSON, and then the floats. Each instance and `order` of its states has a file.
+
+    Any table is a valid place to start, because the bounds rest on the last sweep alone. A checkpoint can
+    therefore never change what is certified.
+    """
+
+    def __init__(self, folder: FilePath, instance: Instance, order: object) -> None:
+        self._model = {key: value for key, value in to_dict(instance).items() if key not in ("expect", "conjectures")}
+        super().__init__(Path(folder) / f"solve-{digest([self._model, order], 16)}.checkpoint", INTERVAL)
+
+    def _encode(self, saved: Array) -> tuple[str, memoryview]:
+        header = {"format": FORMAT, "instance": self._model, "states": saved.size, "floats": saved.dtype.str}
+        return json.dumps(header) + "\n", saved.data
 
     def restore(self, values: Array) -> bool:
         """Fill the table, if there is a checkpoint."""
-        if not os.path.isfile(self.path):
+        if not self.exists:
             return False
-        try:
-            with open(self.path, "rb") as stream:
-                header = json.loads(stream.readline(10**7))
-                if (
-                    header["format"] != FORMAT
-                    or header["states"] != values.size
-                    or header["floats"] not in ("<f4", "<f8")
-                ):
-                    raise ValueError
-                for start in range(0, values.size, 2**22):
-                    part = values[start : start + 2**22]
-                    part[:] = np.fromfile(stream, header["floats"], part.size).reshape(part.shape)
-                    if not abs(part).max() < 1e250:
-                        raise ValueError
-        except (OSError, ValueError, LookupError, TypeError):
-            raise InputError(f"{self.path}: this checkpoint is damaged or of a later format; delete it") from None
+        with self.reading() as stream:
+            header = read_header(_SolveHeader, stream.readline(MAX_HEADER_BYTES))
+            if header.states != values.size:
+                raise ValueError("the table has another size")
+            for start in range(0, values.size, _FLOATS_AT_ONCE):
+                part = values[start : start + _FLOATS_AT_ONCE]
+                part[:] = np.fromfile(stream, header.floats, part.size).reshape(part.shape)
+                if not abs(part).max() < 1e250:
+                    raise ValueError("an entry is not a number, or could overflow")
         return True
-
-    def save(self, values: Array) -> None:
-        start = time.monotonic()
-        header = self._header | {"states": values.size, "floats": values.dtype.str}
-        save_checkpoint(self.path, json.dumps(header) + "\n", values.data)
-        self._due = (now := time.monotonic()) + max(INTERVAL, 9 * (now - start))
-
-    def offer(self, values: Array) -> None:
-        if time.monotonic() >= self._due:
-            self.save(values)

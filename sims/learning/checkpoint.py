@@ -7,56 +7,72 @@ import json
 import os
 import zipfile
 import zlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import BaseModel, ConfigDict, NonNegativeInt
 
+from exact_mdp.runtime.checkpoint import FORMAT, CheckpointFile, Header, read_header
 from theory.arrays import Array
-from theory.errors import InputError, clip, within
-from theory.files.writing import save_checkpoint
+from theory.errors import InputError, clip
+from theory.files.writing import FilePath
 
-FORMAT = 1
-
-
-def write_checkpoint(
-    path: str | os.PathLike[str], run: Mapping[str, Any], position: Mapping[str, Any], arrays: Mapping[str, Array]
-) -> None:
-    """`run` says which run this is, and `position` how far it has come."""
-    header = json.dumps({"format": FORMAT, "kind": "checkpoint", "run": run, "position": position})
-    archive = io.BytesIO()
-    np.savez(archive, header=np.frombuffer(header.encode(), dtype=np.uint8), **arrays)  # type: ignore[arg-type]
-    save_checkpoint(path, archive.getvalue())
+_ARCHIVE_ERRORS = NotImplementedError, zipfile.BadZipFile, zlib.error
 
 
-def read_checkpoint(
-    path: str | os.PathLike[str], run: Mapping[str, Any], fresh: Mapping[str, Array]
-) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The position and arrays of this very run, which must be of the same kinds as its `fresh` ones."""
-    with within(os.fspath(path)):
-        try:
-            with open(path, "rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
-                header = json.loads(archive["header"].tobytes())
-                if header["format"] != FORMAT:
-                    raise InputError(f"format = {clip(str(header['format']))}: this release reads format {FORMAT}")
-                for key, wanted in json.loads(json.dumps(run)).items():
-                    if (found := header["run"][key]) != wanted:
-                        change = "another model" if key == "model" else f"{key} = {clip(str(found))}, not {wanted}"
-                        raise InputError(f"this unfinished run has {change}. Repeat its settings, or delete the file")
+class Snapshot(NamedTuple):
+    """How far a run has come: its iterations, its generator's state, its curve and its learner's arrays."""
+
+    done: int
+    rng: Mapping[str, Any]
+    curve: Sequence[Sequence[Any]]
+    arrays: dict[str, Array]
+
+
+class _Position(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+    done: NonNegativeInt
+    rng: dict[str, Any]
+    curve: list[list[int | float | None]]
+
+
+class _LearningHeader(Header):
+    run: dict[str, Any]
+    position: _Position
+
+
+class LearningCheckpoint(CheckpointFile[Snapshot]):
+    """`run` says which run this is: its model, settings and structure."""
+
+    def __init__(self, path: FilePath, run: Mapping[str, Any], interval: float, saving_share: float) -> None:
+        super().__init__(path, interval, saving_share)
+        self._run = run
+
+    def _encode(self, saved: Snapshot) -> tuple[bytes, bytes]:
+        position = {"done": saved.done, "rng": saved.rng, "curve": saved.curve}
+        header = json.dumps({"format": FORMAT, "kind": "checkpoint", "run": self._run, "position": position})
+        archive = io.BytesIO()
+        np.savez(archive, header=np.frombuffer(header.encode(), dtype=np.uint8), **saved.arrays)  # type: ignore[arg-type]
+        return archive.getvalue(), b""
+
+    def restore(self, fresh: Mapping[str, Array]) -> Snapshot:
+        """The snapshot of this very run, whose arrays must be of the same kinds as its `fresh` ones."""
+        with self.reading(*_ARCHIVE_ERRORS) as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
+            header = read_header(_LearningHeader, archive["header"].tobytes())
+            difference = self._difference_from(header.run)
+            if difference is None:
                 arrays = {name: archive[name] for name in fresh}
                 if any((arrays[name].dtype, arrays[name].ndim) != (new.dtype, new.ndim) for name, new in fresh.items()):
-                    raise ValueError
-                return dict(header["position"]), arrays
-        except InputError:
-            raise
-        except (
-            OSError,
-            ValueError,
-            KeyError,
-            TypeError,
-            EOFError,
-            NotImplementedError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ):
-            raise InputError("this checkpoint is damaged or cannot be read. Delete it to start again") from None
+                    raise ValueError("an array is of another kind")
+                return Snapshot(header.position.done, header.position.rng, header.position.curve, arrays)
+        reason = f"{os.fspath(self.path)}: this unfinished run has {difference}"
+        raise InputError(reason, "Repeat its settings, or delete the file")
+
+    def _difference_from(self, stored: Mapping[str, Any]) -> str | None:
+        as_it_would_be_stored = json.loads(json.dumps(self._run))
+        for key, wanted in as_it_would_be_stored.items():
+            if stored[key] != wanted:
+                return "another model" if key == "model" else f"{key} = {clip(str(stored[key]))}, not {wanted}"
+        return None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -11,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from checkers.structure import Structure, Use, hand_over
-from sims.learning.checkpoint import read_checkpoint, write_checkpoint
+from sims.learning.checkpoint import LearningCheckpoint, Snapshot
 from sims.learning.fitted import FittedLearner
 from sims.learning.policy import Policy
 from sims.learning.rule import Rule
@@ -81,7 +80,8 @@ def prepare(
 
 def _marks(iterations: int) -> list[int]:
     """Where the curve has its points: at 1, 2 and 5 times the powers of ten, and at the end."""
-    return [n for power in range(2, 10) for lead in (1, 2, 5) if (n := lead * 10**power) < iterations] + [iterations]
+    round_numbers = [lead * 10**power for power in range(2, 10) for lead in (1, 2, 5)]
+    return [n for n in round_numbers if n < iterations] + [iterations]
 
 
 class _Training:
@@ -102,16 +102,14 @@ class _Training:
             "outside": np.zeros(len(uses)),
         }
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        position = {"done": self.done, "rng": self.rng.bit_generator.state, "curve": self.curve}
-        write_checkpoint(path, self.identity, position, self.learner.memory | self.tallies)
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.done, self.rng.bit_generator.state, self.curve, self.learner.memory | self.tallies)
 
-    def resume(self, path: str | os.PathLike[str]) -> None:
-        position, arrays = read_checkpoint(path, self.identity, self.learner.memory | self.tallies)
-        self.tallies = {name: arrays.pop(name) for name in self.tallies}
-        self.learner.memory = arrays
-        self.done, self.curve = position["done"], [Point(*point) for point in position["curve"]]
-        self.rng.bit_generator.state = position["rng"]
+    def resume(self, saved: Snapshot) -> None:
+        self.tallies = {name: saved.arrays[name] for name in self.tallies}
+        self.learner.memory = {name: array for name, array in saved.arrays.items() if name not in self.tallies}
+        self.done, self.curve = saved.done, [Point(*point) for point in saved.curve]
+        self.rng.bit_generator.state = saved.rng
 
     def advance(self, judge: Judge | None) -> None:
         mark = next(mark for mark in _marks(self.total) if mark > self.done)
@@ -153,15 +151,19 @@ def train(
     settings, uses = prepare(model, settings or Settings(), structure, without)
     with within(model.source):
         run = _Training(model, settings, uses)
+    file = None
     if checkpoint is not None:
-        (run.resume if os.path.isfile(checkpoint) else run.save)(checkpoint)
-    resumed_from, due = run.done, time.monotonic() + CHECKPOINT_SECONDS
+        file = LearningCheckpoint(checkpoint, run.identity, CHECKPOINT_SECONDS, SAVING_SHARE)
+        if file.exists:
+            run.resume(file.restore(run.snapshot().arrays))
+        else:
+            file.save(run.snapshot())
+    resumed_from = run.done
     try:
         while run.done < run.total:
             run.advance(judge)
-            if checkpoint is not None and (now := time.monotonic()) >= due:
-                run.save(checkpoint)
-                due = now + max(CHECKPOINT_SECONDS, (time.monotonic() - now) / SAVING_SHARE)
+            if file is not None:
+                file.offer(run.snapshot())
             progress("Learning", run.done / run.total)
         rule, notes = run.learner.rule()
     except Diverged as reason:
