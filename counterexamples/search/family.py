@@ -230,7 +230,7 @@ class Family:
         for count in range(1, self.classes[1] + 1):
             if len(level) * len(kinds) > 20 * MAX_SHAPES:
                 raise LimitError(
-                    f"the family has over {MAX_SHAPES:,} shapes; narrow its classes, sentences or arrivals"
+                    f"the family has over {MAX_SHAPES:,} shapes", "Narrow its classes, sentences or arrivals"
                 )
             level = [
                 ((*classes, kind), size * states[kind])

@@ -64,8 +64,8 @@ def _coupled(weights: Sequence[Weights], constants: Sequence[Rational]) -> list[
     if len(weights) > MAX_DENSE:
         limit = f"{MAX_COUPLED:,}" if len(weights) > MAX_COUPLED else f"{MAX_DENSE:,} at this discount and arrival law"
         raise LimitError(
-            f"the policy couples {len(weights):,} states, and exact solving is limited to {limit}; "
-            "use certified bounds, or shorter sentences"
+            f"the policy couples {len(weights):,} states, and exact solving is limited to {limit}",
+            "Use certified bounds, or shorter sentences",
         )
     return _dense(weights, constants)
 

@@ -21,7 +21,7 @@ def curve(formula: Formula, occupancies: range, *, per_resident: bool = False) -
     values = [formula(n) if n or not per_resident else Fraction(0) for n in occupancies]
     for n, value in zip(occupancies, values, strict=True):
         if abs(value) > MAX_COST:
-            raise LimitError(f"{formula.describe(n)}: a cost may be at most 1e100; use a smaller power")
+            raise LimitError(f"{formula.describe(n)}: a cost may be at most 1e100", "Use a smaller power")
     return values
 
 

@@ -25,7 +25,8 @@ def solve_linear_program(instance: Instance) -> Array:
     if sweep.work > MAX_LP_ROWS:
         raise LimitError(
             f"the linear program for {sweep.grid.size:,} stored states has {sweep.work:,} rows, "
-            f"and the limit is {MAX_LP_ROWS:,}. {shrinking_advice(instance)}"
+            f"and the limit is {MAX_LP_ROWS:,}",
+            shrinking_advice(instance),
         )
     import cvxpy  # noqa: F401 (here, so that each worker need not import it again)
 
@@ -55,7 +56,7 @@ def _solve(instance: Instance) -> Array:
     try:
         problem.solve(solver=cvxpy.HIGHS, primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10)
     except cvxpy.SolverError as error:
-        raise LimitError(f"the linear program failed in floating point ({error}); use another method") from None
+        raise LimitError(f"the linear program failed in floating point ({error})", "Use another method") from None
     if values.value is None:
-        raise LimitError(f"the linear program is {problem.status} in floating point; use another method")
+        raise LimitError(f"the linear program is {problem.status} in floating point", "Use another method")
     return np.asarray(values.value, dtype=np.float64) * unit

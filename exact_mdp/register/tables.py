@@ -200,8 +200,8 @@ class ExactTables(Tables[ExactTable]):
             work += (sweep.work + 500) * (2000 + bits) // 2000
         if work > MAX_EXACT_WORK:
             raise LimitError(
-                f"exact arithmetic here takes {count_text(work)} steps, and the limit is {MAX_EXACT_WORK:,}; "
-                "use certified bounds, a shorter horizon or a smaller instance"
+                f"exact arithmetic here takes {count_text(work)} steps, and the limit is {MAX_EXACT_WORK:,}",
+                "Use certified bounds, a shorter horizon or a smaller instance",
             )
         self.work += work
 

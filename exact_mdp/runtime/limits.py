@@ -108,9 +108,7 @@ def require_memory(needed: int, what: str, advice: str) -> None:
         return
     if needed > (budget := memory_budget()):
         size = f"{needed / 1e9:,.2f} GB" if needed < 10**15 else f"{count_text(needed // 10**9)} GB"
-        raise LimitError(
-            f"{what}, which need {size}; the limit is {budget / 1e9:,.2f} GB ({MEMORY_VARIABLE}). {advice}"
-        )
+        raise LimitError(f"{what}, which need {size}; the limit is {budget / 1e9:,.2f} GB ({MEMORY_VARIABLE})", advice)
 
 
 def require_solvable(instance: Instance, arrays: int = 2) -> None:
@@ -125,7 +123,8 @@ def require_solvable(instance: Instance, arrays: int = 2) -> None:
     if (placements := placement_count(instance)) > MAX_PLACEMENTS:
         raise LimitError(
             f"this instance has {count_text(states)} stored states, and a day's arrivals can be placed in "
-            f"{count_text(placements)} ways; the limit is {MAX_PLACEMENTS:,}. Use fewer arrivals a day or fewer classes"
+            f"{count_text(placements)} ways; the limit is {MAX_PLACEMENTS:,}",
+            "Use fewer arrivals a day or fewer classes",
         )
     require_patience(instance)
 
@@ -139,5 +138,6 @@ def require_exactly_solvable(instance: Instance) -> None:
     if (states := stored_states(instance)) > MAX_EXACT_STATES:
         raise LimitError(
             f"this instance has {count_text(states)} stored states, and exact solving is limited to "
-            f"{MAX_EXACT_STATES:,}. Certified bounds go much further. {shrinking_advice(instance)}"
+            f"{MAX_EXACT_STATES:,}",
+            f"Certified bounds go much further. {shrinking_advice(instance)}",
         )

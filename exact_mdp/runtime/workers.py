@@ -121,7 +121,7 @@ class Workers:
                     yield first, future.result()
             yield from ((item, future.result()) for item, future in ahead)
         except BrokenProcessPool:
-            raise LimitError("a worker process died, perhaps for lack of memory; run the command again") from None
+            raise LimitError("a worker process died, perhaps for lack of memory", "Run the command again") from None
         finally:
             for _, future in ahead:
                 future.cancel()

@@ -33,7 +33,8 @@ def require_small(model: WeeklyModel) -> None:
         raise LimitError(
             f"a weekly model is solved exactly with two stations and up to two classes, or three stations and one "
             f"class, at up to {MAX_RATE} arrivals an epoch. This one is {model.summary}, with "
-            f"{model.rates.max():g} arrivals. Check a smaller one, or learn this one"
+            f"{model.rates.max():g} arrivals",
+            "Check a smaller one, or learn this one",
         )
 
 
@@ -41,7 +42,7 @@ def require_affordable(model: WeeklyModel, most: list[int], accuracy: float, bud
     states = math.prod(n + 1 for n in most)
     what = f"solving this weekly model takes {count_text(states)} states"
     if (work := sweep_work(model, most, accuracy)) > budget:
-        raise LimitError(f"{what} and {count_text(work)} operations a sweep; the limit is {budget:,}. {_ADVICE}")
+        raise LimitError(f"{what} and {count_text(work)} operations a sweep; the limit is {budget:,}", _ADVICE)
     nodes = math.prod(node_counts(model, accuracy))
     require_memory(8 * (states * (nodes + RESTART + 100) + 3 * nodes * sum((n + 1) ** 2 for n in most)), what, _ADVICE)
 
@@ -60,7 +61,7 @@ def _solve(operator: Operator, wanted: Array, start: Array | None, tolerance: fl
         if not unfinished:
             return np.asarray(found * unit)
     if not now <= max(tolerance, 1e-8) * np.linalg.norm(wanted / unit):
-        raise LimitError(f"this weekly model mixes too slowly to be solved exactly. {_ADVICE}")
+        raise LimitError("this weekly model mixes too slowly to be solved exactly", _ADVICE)
     return found * unit
 
 

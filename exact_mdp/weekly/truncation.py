@@ -97,7 +97,8 @@ def cost_growth(model: WeeklyModel) -> Growth:
         except ArithmeticError:
             raise LimitError(
                 f'{formula.label} = "{clip(formula.text)}": no bound on this cost\'s growth was found, so what '
-                "truncation leaves out cannot be bounded. Divide only by plainly positive terms, such as 1 + s"
+                "truncation leaves out cannot be bounded",
+                "Divide only by plainly positive terms, such as 1 + s",
             ) from None
 
     total = Growth(0.0)
