@@ -68,7 +68,8 @@ def the_actor_does_not_move(weigh_by_action: bool = False) -> Slip:
     mean = sympy.simplify(sympy.summation(n * sympy.exp(-rate) * rate**n / sympy.factorial(n), (n, 0, sympy.oo)))
     jailed, released = mean.subs(rate, rate * theta), mean.subs(rate, rate * (1 - theta))
     # The score is linear in the two Poisson counts. Weighing by the jailed count adds its variance, over theta.
-    update = sympy.simplify(value * (jailed / theta - released / (1 - theta)) + int(weigh_by_action) * jailed / theta)
+    step = value * (jailed / theta - released / (1 - theta))
+    update = sympy.simplify(step + jailed / theta if weigh_by_action else step)
     evidence = f"E[V(s) * (a_jail/theta - a_cc/(1 - theta))] simplifies to {update}."
     return Slip(
         "(11)", "V(s_t) does not depend on the sampled action, so the actor's mean step is zero.", evidence, update == 0

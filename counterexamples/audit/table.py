@@ -37,7 +37,8 @@ from theory.progress import Progress, silent
 from theory.rationals import fraction_text
 
 FORMAT = 1
-ROWS = (*MAIN_CLAIMS, "fixed-ranking", "proposition-2", *LEMMAS)
+_CLAIM_ROWS = (*MAIN_CLAIMS, "fixed-ranking", "proposition-2")
+ROWS = (*_CLAIM_ROWS, *LEMMAS)
 _SHAPES, _EACH, _PATH_INSTANCES = 6, 256, 6
 
 
@@ -69,7 +70,8 @@ class Cell:
     lost_premises: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, object]:
-        fields = vars(self) | asdict(self.setting) | {"instance": self.instance and to_dict(self.instance)}
+        instance = None if self.instance is None else to_dict(self.instance)
+        fields = vars(self) | asdict(self.setting) | {"instance": instance}
         return {key: value for key, value in fields.items() if key not in ("setting", "detail")}
 
 
@@ -141,7 +143,8 @@ def _claim_cell(claim: str, setting: Setting) -> Cell:
         return Cell(claim, setting, "by definition", f"every case is a tautology, in each of {len(screens)} shapes")
     for screen in screens:
         points = random_points(screen.box, rng, _EACH)
-        kinds += (kind := screen.run(points).kind).tolist()
+        kind = screen.run(points).kind
+        kinds += kind.tolist()
         for instance in (screen.box.instance(tuple(point)) for point in points[kind < CLOSE].tolist()):
             if result := refutation(instance, claim):
                 evidence = "a random instance, certificate verified"
@@ -161,7 +164,8 @@ def _window_cell(setting: Setting) -> Cell:
             del group["recidivism"]
             group["hazard"] = {"cost": 100, "window": 12, "jail": f"0.02*{jail}", "cc": f"0.02*{cc}"}
         instance = from_dict(keys)
-        results.append(result := check_claim(builtin("proposition-2"), Solution(instance), Domain(instance)))
+        result = check_claim(builtin("proposition-2"), Solution(instance), Domain(instance))
+        results.append(result)
         if result.verdict == "violated" and result.hypotheses_met:
             return Cell("proposition-2", setting, "violated", "exact arithmetic", str(result.witness), instance)
     held = [result for result in results if result.verdict == "holds" and result.hypotheses_met]
@@ -231,14 +235,15 @@ def _totals_finding() -> Finding:
 @takes_numpy_numbers
 def audit(*, workers: int | None = None, progress: Progress = silent) -> Audit:
     """Recompute the table, the gallery and the slips. Nothing is read from an earlier run."""
-    jobs = list(product(("lemma-ec1", *ROWS[: -len(LEMMAS)]), SETTINGS))
+    # One job settles all the lemmas of a setting, so the first stands for them.
+    jobs = list(product(("lemma-ec1", *_CLAIM_ROWS), SETTINGS))
     found: dict[tuple[str, Setting], Cell] = {}
     with Workers(workers) as pool:
         for _, cells in pool.map(_cells, jobs):
             found |= {(cell.claim, cell.setting): cell for cell in cells}
             progress("Auditing", 0.6 * len(found) / (len(ROWS) * len(SETTINGS)))
         attempts = dict(pool.map(proofs, [(x.classes, x.decisions) for x in SETTINGS]))
-        found = {key: _with_proofs(cell, attempts[key[1].classes, key[1].decisions]) for key, cell in found.items()}
+        found = {(row, x): _with_proofs(cell, attempts[x.classes, x.decisions]) for (row, x), cell in found.items()}
         gallery = tuple(finding for _, finding in pool.map(_recheck, exhibits()))
     lost = {x: lost_premises([row for row in ROWS if found[row, x].verdict == "violated"]) for x in SETTINGS}
     table = tuple(

@@ -22,7 +22,8 @@ class Exhibit:
 
     @property
     def claim(self) -> str:
-        return self.instance.expect[0][0]
+        name, _ = self.instance.expect[0]
+        return name
 
     @property
     def only(self) -> str | None:

@@ -12,45 +12,56 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from itertools import product
+from itertools import permutations, product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from checkers.scans.domain import MAX_CAP, check_only
+from counterexamples.search.restrictions import (
+    HYPOTHESES,
+    Span,
+    check_curve,
+    read_curves,
+    read_discounts,
+    read_hypotheses,
+    read_sentences,
+    read_span,
+)
 from exact_mdp.runtime.limits import class_states
 from theory.arguments import check_whole, takes_numpy_numbers
 from theory.arrays import Array, Indices
-from theory.errors import InputError, LimitError, clip, suggest, within
+from theory.errors import InputError, LimitError, clip, suggest
 from theory.files.schema import from_dict
 from theory.models.formula import Formula, parse_formula
-from theory.models.instance import Instance, check_discount, check_rule
-from theory.models.signs import never_negative, plainly_rising_and_convex
-from theory.rationals import fraction_text, rational
-
-Span = int | str | tuple[int, int]
-"""A whole number, or a range with both ends included: (1, 3) or "1..3"."""
+from theory.models.instance import Instance, check_rule
+from theory.models.stations import CC, JAIL
 
 Point = tuple[int, ...]
 
-CURVES = {
-    "quadratic": ("s**2",),
-    "linear": ("s",),
-    "kinked": ("max(0, s - 1)", "max(0, s - 2)", "max(0, s - 3)"),
-    "cubic": ("s**3",),
-    "dipping": ("(s - 2)**2",),
-    "concave": ("min(s, 1)", "min(s, 2)"),
-}
-HYPOTHESES = ("stated", "assumption-1", "none")
+Kind = tuple[int, int, int]
+"""A class's jail sentence, its CC sentence and its most arrivals in a day."""
+
 MAX_SHAPES = 200_000
 MAX_WEIGHT = 4
 CLASS_NAMES = ("severe", "mild", "third", "fourth")
 
 
-class Shape(NamedTuple):
-    """For each class: its jail sentence, its CC sentence and its most arrivals in a day."""
+class Column(NamedTuple):
+    """A parameter's name. Its owner is a station for "holding", and otherwise a class.
 
-    classes: tuple[tuple[int, int, int], ...]
+    `part` is "scale" or "curve" for a cost, a batch size for a "weight", and a station for "recidivism".
+    """
+
+    quantity: str
+    owner: int = 0
+    part: int | str = 0
+
+
+class Shape(NamedTuple):
+    """The kind of each class."""
+
+    classes: tuple[Kind, ...]
 
     @property
     def slots(self) -> int:
@@ -68,36 +79,6 @@ class Shape(NamedTuple):
     @property
     def names(self) -> tuple[str, ...]:
         return ("all",) if len(self.classes) == 1 else CLASS_NAMES[: len(self.classes)]
-
-
-def _span(name: str, given: Span, least: int, most: int) -> tuple[int, int]:
-    text = "-".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
-    ends = text.replace("..", "-").split("-")
-    if 1 <= len(ends) <= 2 and all(end.strip().isdecimal() and len(end) < 9 for end in ends):
-        low, high = int(ends[0]), int(ends[-1])
-        if least <= low <= high <= most:
-            return low, high
-    raise InputError(f"{name} = {clip(str(given))}: expected a number or a range such as 1..2, from {least} to {most}")
-
-
-def _sentences(given: Sequence[Sequence[int]] | str) -> tuple[tuple[int, int], ...]:
-    pairs = [pair.split(":") for pair in given.split(",")] if isinstance(given, str) else given
-    if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
-        raise InputError(f"sentences = {clip(str(given))}: expected JAIL:CC for each class, such as 2:3,1:2")
-    return tuple((_span("sentences", jail, 0, 12)[0], _span("sentences", cc, 0, 12)[0]) for jail, cc in pairs)
-
-
-def _curves(name: str, given: Sequence[str]) -> tuple[str, ...]:
-    """Named shapes spelt out as formulas. Anything else is read as a formula in s."""
-    texts: list[str] = []
-    for word in [given] if isinstance(given, str) else given:
-        with within(f"{name} = {clip(str(word))}"):
-            if word == "none":
-                continue
-            if isinstance(word, str) and word.isalpha() and word not in (*CURVES, "s"):
-                raise InputError(f"unknown shape. {suggest(word, [*CURVES, 'none'])}")
-            texts += CURVES.get(word) or [parse_formula(word).text]
-    return tuple(dict.fromkeys(texts))
 
 
 @dataclass(frozen=True, init=False)
@@ -148,31 +129,26 @@ class Family:
         only: str | None = None,
         sentences: Sequence[Sequence[int]] | str = (),
     ) -> None:
-        if fixed := _sentences(sentences):
-            classes, (jail, cc) = len(fixed), ((min(days), max(days)) for days in zip(*fixed, strict=True))
+        fixed = read_sentences(sentences)
+        if fixed:
+            in_jail, in_cc = zip(*fixed, strict=True)
+            classes, jail, cc = len(fixed), (min(in_jail), max(in_jail)), (min(in_cc), max(in_cc))
         check_rule(decisions)
         check_whole("max_coefficient", max_coefficient, 1, 1000)
         check_whole("max_states", max_states, 1, 5000)
         check_whole("cap", cap, 0, MAX_CAP)
         check_only(only, cap)
-        if hypotheses not in HYPOTHESES:
-            raise InputError(f"hypotheses = {clip(str(hypotheses))}: unknown. {suggest(str(hypotheses), HYPOTHESES)}")
-        if holding is None:
-            holding = list(CURVES)[: 4 + HYPOTHESES.index(hypotheses)]
-        for given in discounts or ["nothing"]:
-            with within(f"discount = {clip(str(given))}"):
-                check_discount(rational(given))
-                if rational(given) > Fraction(9999, 10000):
-                    raise LimitError("the search takes discounts up to 0.9999")
+        assumed = read_hypotheses(hypotheses)
+        exact_discounts = read_discounts(discounts)
         vars(self).update(
-            classes=_span("classes", classes, 1, len(CLASS_NAMES)),
-            jail=_span("jail", jail, 0, 12),
-            cc=_span("cc", cc, 0, 12),
-            arrivals=_span("arrivals", arrivals, 1, 6),
+            classes=read_span("classes", classes, 1, len(CLASS_NAMES)),
+            jail=read_span("jail", jail, 0, 12),
+            cc=read_span("cc", cc, 0, 12),
+            arrivals=read_span("arrivals", arrivals, 1, 6),
             decisions=decisions,
-            holding=_curves("holding", holding),
-            violation=_curves("violation", violation),
-            discounts=tuple(dict.fromkeys(fraction_text(rational(given)) for given in discounts)),
+            holding=read_curves("holding", assumed.holding if holding is None else holding),
+            violation=read_curves("violation", violation),
+            discounts=exact_discounts,
             max_coefficient=max_coefficient,
             max_states=max_states,
             shared_sentences=shared_sentences,
@@ -182,7 +158,9 @@ class Family:
             only=only,
             sentences=fixed,
         )
-        self._check_curves()
+        for name in ("holding", "violation"):
+            for formula in self.formulas(name):
+                check_curve(name, formula, hypotheses)
 
     @staticmethod
     def given(family: Family | None, restrictions: Mapping[str, Any]) -> Family:
@@ -195,60 +173,53 @@ class Family:
                 raise InputError(f"unknown restriction '{clip(name)}'. {suggest(name, known)}")
         return family or Family(**restrictions)
 
-    def _check_curves(self) -> None:
-        """Convex holding curves and rising convex violation curves meet the hypotheses at any multiples."""
-        for name, formula in ((kind, f) for kind in ("holding", "violation") for f in self.formulas(kind)):
-            if self.hypotheses == "none" or plainly_rising_and_convex(formula.term):
-                continue
-            needs = {"convex": lambda k, f: f(k + 2) - 2 * f(k + 1) + f(k)}
-            if self.hypotheses == "stated" or name == "violation":
-                needs["non-decreasing"] = lambda k, f: f(k + 1) - f(k)
-            if self.hypotheses == "stated" and name == "violation":
-                needs["non-negative"] = lambda k, f: f(k + 1)
-            for word, inequality in needs.items():
-                if never_negative(inequality, [formula]).verdict != "holds":
-                    raise InputError(
-                        f"{name} = {clip(formula.text)}: this is not known to be {word}; "
-                        "to search without that, set hypotheses to assumption-1 or none"
-                    )
-
     def formulas(self, name: str) -> list[Formula]:
         return [parse_formula(text, label=name) for text in getattr(self, name) or ("0",)]
 
     @property
     def required(self) -> tuple[str, ...]:
         """The hypotheses that every instance meets."""
-        return ("assumption-1", "increasing-costs")[: 2 - HYPOTHESES.index(self.hypotheses)]
+        return HYPOTHESES[self.hypotheses].required
 
     def shapes(self, *, ordered_classes: bool = True) -> list[Shape]:
         """Simplest first. Without `ordered_classes`, only one order of any set of classes is listed."""
-        jail, cc, arrivals = (range(low, high + 1) for low, high in (self.jail, self.cc, self.arrivals))
-        kinds = list(product(jail, cc, arrivals))
-        states = {kind: class_states(self.decisions, range(kind[2] + 1), kind[:2]) for kind in kinds}
+        in_jail, in_cc, batches = (range(low, high + 1) for low, high in (self.jail, self.cc, self.arrivals))
+        kinds = list(product(in_jail, in_cc, batches))
+        states = {(jail, cc, n): class_states(self.decisions, range(n + 1), (jail, cc)) for jail, cc, n in kinds}
+        fewest, most = self.classes
         found: list[Shape] = []
-        level: list[tuple[tuple[tuple[int, int, int], ...], int]] = [((), 1)]
-        for count in range(1, self.classes[1] + 1):
+        # Each level has one more class than the last, and gives the stored states of each list of classes.
+        level: dict[tuple[Kind, ...], int] = {(): 1}
+        for count in range(1, most + 1):
             if len(level) * len(kinds) > 20 * MAX_SHAPES:
                 raise LimitError(
                     f"the family has over {MAX_SHAPES:,} shapes", "Narrow its classes, sentences or arrivals"
                 )
-            level = [
-                ((*classes, kind), size * states[kind])
-                for classes, size in level
+            level = {
+                (*classes, kind): size * states[kind]
+                for classes, size in level.items()
                 for kind in kinds
-                if size * states[kind] <= self.max_states
-                and (not self.sentences or kind[:2] == self.sentences[count - 1])
-                and (not classes or ordered_classes or self.sentences or kind <= classes[-1])
-                and (not classes or not self.shared_sentences or kind[:2] == classes[0][:2])
-            ]
-            if count >= self.classes[0]:
-                found += [Shape(classes) for classes, _ in level if self._fits(Shape(classes))]
+                if size * states[kind] <= self.max_states and self._may_follow(classes, kind, ordered_classes)
+            }
+            if count >= fewest:
+                found += [Shape(classes) for classes in level if self._fits(Shape(classes))]
         if not found:
             raise InputError(
                 f"the family is empty: no shape has at most max_states = {self.max_states} stored states "
                 "and a domain small enough to screen"
             )
         return sorted(found, key=lambda shape: (shape.rank, shape.extra_arrivals, shape))
+
+    def _may_follow(self, earlier: tuple[Kind, ...], kind: Kind, ordered_classes: bool) -> bool:
+        jail, cc, _ = kind
+        if self.sentences and (jail, cc) != self.sentences[len(earlier)]:
+            return False
+        if not earlier:
+            return True
+        first_jail, first_cc, _ = earlier[0]
+        if self.shared_sentences and (jail, cc) != (first_jail, first_cc):
+            return False
+        return ordered_classes or bool(self.sentences) or kind <= earlier[-1]
 
     def _fits(self, shape: Shape) -> bool:
         placements = math.prod((n + 1) * (n + 2) // 2 for _, _, n in shape.classes)
@@ -259,16 +230,19 @@ class Family:
 
     def describe(self) -> str:
         def span(ends: tuple[int, int]) -> str:
-            return str(ends[0]) if ends[0] == ends[1] else f"{ends[0]} to {ends[1]}"
+            low, high = ends
+            return str(low) if low == high else f"{low} to {high}"
 
-        ranges = f"{span(self.jail)} in jail and {span(self.cc)} in CC"
+        classes = "1 class" if self.classes == (1, 1) else f"{span(self.classes)} classes"
+        sentences = "shared sentences" if self.shared_sentences else "sentences"
+        lengths = ", ".join(map(str, self.sentences)) or f"{span(self.jail)} in jail and {span(self.cc)} in CC"
+        violation = "shared violation" if self.shared_violation else "violation"
         return (
-            f"{span(self.classes)} class{'es' * (self.classes[1] > 1)}, {self.decisions} decisions; "
-            f"{'shared ' * self.shared_sentences}sentences {str(list(self.sentences))[1:-1] or ranges}; "
+            f"{classes}, {self.decisions} decisions; {sentences} {lengths}; "
             f"largest batch {span(self.arrivals)}; at most {self.max_states} stored states; "
             f"discounts {', '.join(self.discounts)}; coefficients up to {self.max_coefficient}; "
             f"holding curves {', '.join(self.holding) or 'none'}; "
-            f"{'shared ' * self.shared_violation}violation curves {', '.join(self.violation) or 'none'}"
+            f"{violation} curves {', '.join(self.violation) or 'none'}"
         )
 
 
@@ -280,19 +254,20 @@ class Box:
     shape: Shape
 
     @cached_property
-    def columns(self) -> dict[tuple[object, ...], int]:
+    def columns(self) -> dict[Column, int]:
         family, top = self.family, self.family.max_coefficient
-        columns: dict[tuple[object, ...], int] = {("discount",): len(family.discounts) - 1}
+        columns: dict[Column, int] = {Column("discount"): len(family.discounts) - 1}
 
         def cost(name: str, owner: int) -> None:
             curves = getattr(family, name)
-            columns[name, owner, "scale"], columns[name, owner, "curve"] = top * bool(curves), max(len(curves) - 1, 0)
+            columns[Column(name, owner, "scale")] = top if curves else 0
+            columns[Column(name, owner, "curve")] = max(len(curves) - 1, 0)
 
-        for station in range(2):
+        for station in (JAIL, CC):
             cost("holding", station)
         for m, (_, _, batch) in enumerate(self.shape.classes):
-            columns |= {("weight", m, n): MAX_WEIGHT - 1 for n in range(batch + 1)}
-            columns |= {("recidivism", m, station): top for station in range(2)}
+            columns |= {Column("weight", m, n): MAX_WEIGHT - 1 for n in range(batch + 1)}
+            columns |= {Column("recidivism", m, station): top for station in (JAIL, CC)}
             cost("violation", self.violation_owner(m))
         return columns
 
@@ -303,10 +278,10 @@ class Box:
     @cached_property
     def coefficients(self) -> Array:
         """Which columns multiply a cost."""
-        return np.array([name[0] == "recidivism" or name[-1] == "scale" for name in self.columns])
+        return np.array([name.quantity == "recidivism" or name.part == "scale" for name in self.columns])
 
     @cached_property
-    def _index(self) -> dict[tuple[object, ...], int]:
+    def _index(self) -> dict[Column, int]:
         return {name: index for index, name in enumerate(self.columns)}
 
     @cached_property
@@ -321,12 +296,13 @@ class Box:
     def violation_owner(self, m: int) -> int:
         return 0 if self.family.shared_violation else m
 
-    def column(self, points: Indices, *name: object) -> Indices:
-        return points[..., self._index[name]]
+    def column(self, points: Indices, quantity: str, owner: int = 0, part: int | str = 0) -> Indices:
+        return points[..., self._index[Column(quantity, owner, part)]]
 
     def weights(self, points: Indices, m: int) -> Indices:
-        first = self._index["weight", m, 0]
-        return points[..., first : first + self.shape.classes[m][2] + 1] + 1
+        _, _, batch = self.shape.classes[m]
+        first = self._index[Column("weight", m, 0)]
+        return points[..., first : first + batch + 1] + 1
 
     def size(self, point: Point) -> int:
         return sum(point) + self.shape.extra_arrivals
@@ -345,9 +321,10 @@ class Box:
             rows, chosen = np.nonzero((rest >= 0) & (rest <= highs[column + 1 :].sum()))
             points, left = np.column_stack([points[rows], values[chosen]]), rest[rows, chosen]
         keep = np.ones(len(points), dtype=np.bool_)
-        for name in self.columns:
-            if name[-1] == "curve":
-                keep &= (self.column(points, *name) == 0) | (self.column(points, *name[:2], "scale") > 0)
+        for quantity, owner, part in self.columns:
+            if part == "curve":
+                in_use = self.column(points, quantity, owner, "scale") > 0
+                keep &= in_use | (self.column(points, quantity, owner, "curve") == 0)
         for m in range(len(self.shape.classes)):
             keep &= np.gcd.reduce(self.weights(points, m), axis=1) == 1
         return points[keep]
@@ -363,16 +340,15 @@ class Box:
     def adopt(self, other: Box, point: Point) -> Iterator[Point]:
         """Another shape's point carried over to this one, once for each way to match up the classes."""
         values = dict(zip(other.columns, point, strict=True))
-        for sources in product(range(len(other.shape.classes)), repeat=len(self.shape.classes)):
-            if len(set(sources)) == len(sources):
 
-                def source(name: tuple[object, ...], sources: tuple[int, ...] = sources) -> tuple[object, ...]:
-                    if name[0] in ("discount", "holding"):
-                        return name
-                    m = sources[int(str(name[1]))]
-                    return name[0], other.violation_owner(m) if name[0] == "violation" else m, name[2]
+        def source(name: Column, sources: tuple[int, ...]) -> Column:
+            if name.quantity in ("discount", "holding"):
+                return name
+            m = sources[name.owner]
+            return name._replace(owner=other.violation_owner(m) if name.quantity == "violation" else m)
 
-                yield tuple(values.get(source(name), 0) for name in self.columns)
+        for sources in permutations(range(len(other.shape.classes)), len(self.shape.classes)):
+            yield tuple(values.get(source(name, sources), 0) for name in self.columns)
 
     def law(self, weights: Sequence[int]) -> tuple[Fraction, ...]:
         return tuple(Fraction(weight, sum(weights)) for weight in weights)
@@ -384,8 +360,10 @@ class Box:
             if (scale := int(self.column(row, name, owner, "scale"))) == 0:
                 return "0"
             curve: str = getattr(family, name)[int(self.column(row, name, owner, "curve"))]
-            product_safe = parse_formula(curve).term.op not in ("+", "-")
-            return curve if scale == 1 else f"{scale}*{curve}" if product_safe else f"{scale}*({curve})"
+            if scale == 1:
+                return curve
+            is_a_sum = parse_formula(curve).term.op in ("+", "-")
+            return f"{scale}*({curve})" if is_a_sum else f"{scale}*{curve}"
 
         classes = [
             {
@@ -393,8 +371,8 @@ class Box:
                 "arrivals": self.law(self.weights(row, m).tolist()),
                 "sentence": {"jail": jail, "cc": cc},
                 "recidivism": {
-                    "jail": self.column(row, "recidivism", m, 0)[()],
-                    "cc": self.column(row, "recidivism", m, 1)[()],
+                    "jail": int(self.column(row, "recidivism", m, JAIL)),
+                    "cc": int(self.column(row, "recidivism", m, CC)),
                 },
                 "violation": cost("violation", self.violation_owner(m)),
             }
@@ -404,7 +382,7 @@ class Box:
             {
                 "discount": family.discounts[int(self.column(row, "discount"))],
                 "decisions": family.decisions,
-                "holding": {"jail": cost("holding", 0), "cc": cost("holding", 1)},
+                "holding": {"jail": cost("holding", JAIL), "cc": cost("holding", CC)},
                 "class": classes,
             }
         )

@@ -41,7 +41,9 @@ def points_of(box: Box) -> SearchStrategy[Point]:
         numbers: list[int] = []
         for high in box.highs.tolist():
             # Both are always drawn, so that shrinking one number never shifts the draws after it.
-            fresh, source = draw(st.integers(0, high)), draw(st.integers(0, 4 * len(numbers))) - 3 * len(numbers)
+            fresh = draw(st.integers(0, high))
+            # About one time in four, this counts from 1 to an earlier number, which is repeated.
+            source = draw(st.integers(0, 4 * len(numbers))) - 3 * len(numbers)
             numbers.append(min(numbers[source - 1], high) if source > 0 else fresh)
         return tuple(numbers)
 

@@ -49,8 +49,11 @@ class Minimality:
         else:
             text = "The simplest found; too many instances come before it to show that it is minimal"
         text += f" (its own size is {self.size})."
-        text += " No instance of the family with fewer slots can fail." * self.fewest_slots
-        return text + " Shrinking ran out of time: give it more seconds." * self.cut_short
+        if self.fewest_slots:
+            text += " No instance of the family with fewer slots can fail."
+        if self.cut_short:
+            text += " Shrinking ran out of time: give it more seconds."
+        return text
 
 
 @dataclass
@@ -91,21 +94,21 @@ class Shrinker:
     def _in_simpler_shapes(self, found: Found) -> list[Found]:
         """Guided search from the case in hand, in order of slots, up to the first that has a violation."""
         rivals = [shape for shape in self.shapes if shape.rank <= found.shape.rank]
-        rivals = (
-            rivals if len(rivals) <= _GUIDED_TASKS else rivals[: _GUIDED_TASKS // 2] + rivals[-_GUIDED_TASKS // 2 :]
-        )
+        if len(rivals) > _GUIDED_TASKS:
+            half = _GUIDED_TASKS // 2
+            rivals = rivals[:half] + rivals[-half:]
         repeats, source = min(_TASKS_PER_SHAPE, _GUIDED_TASKS // len(rivals)), self.family.box(found.shape)
         ties: list[Found] = []
         for _, group in groupby(rivals, key=lambda shape: shape.rank):
-            tasks = [
-                Task(self.claim, self.family, shape, "guided", (self.seed, 1, k), starts=starts)
-                for shape in group
-                for starts in [tuple(self.family.box(shape).adopt(source, found.point))]
-                for k in range(repeats)
-            ]
+            tasks = []
+            for shape in group:
+                starts = tuple(self.family.box(shape).adopt(source, found.point))
+                for k in range(repeats):
+                    tasks.append(Task(self.claim, self.family, shape, "guided", (self.seed, 1, k), starts=starts))
             finds = []
             for _, outcome in self.workers.map(run_task, tasks):
-                finds += [outcome.found] if outcome.found else []
+                if outcome.found is not None:
+                    finds.append(outcome.found)
                 if self._late():
                     return finds + ties
             if any(not find.tie for find in finds):
@@ -116,7 +119,9 @@ class Shrinker:
     def _polish(self, finds: list[Found]) -> Found:
         best = min(finds)
         if not self._late():
-            by_shape = {find.shape: find for find in sorted(finds, reverse=True) if find[:3] == best[:3]}
+            peers = [find for find in finds if find.tie == best.tie and find.shape.rank == best.shape.rank]
+            # The simplest of each shape comes last, and so is the one kept.
+            by_shape = {find.shape: find for find in sorted(peers, reverse=True)}
             starts = sorted(by_shape.values())[:6]
             for _, polished in self.workers.map(partial(polish, self.claim, self.family, seed=(self.seed, 2)), starts):
                 best = min(best, polished)

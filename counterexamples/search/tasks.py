@@ -94,7 +94,8 @@ def _examine(screen: Screen, points: Indices, outcome: Outcome, *, guided: bool 
             break
         point = tuple(points[index].tolist())
         wanted = tries > 0 and seen.kind[index] < CLOSE and outcome.found is None
-        tries -= wanted
+        if wanted:
+            tries -= 1
         if not (wanted and _confirm(screen, point, outcome)):
             outcome.unsettled.append(point)
     return seen
@@ -102,8 +103,9 @@ def _examine(screen: Screen, points: Indices, outcome: Outcome, *, guided: bool 
 
 def settle(claim: Claim, family: Family, job: tuple[Shape, Sequence[Point]]) -> Outcome:
     """The checker's verdict on each of some points of a shape."""
-    screen, outcome = screen_of(claim, family.box(job[0])), Outcome()
-    for point in job[1]:
+    shape, points = job
+    screen, outcome = screen_of(claim, family.box(shape)), Outcome()
+    for point in points:
         if not (screen.certainly_holds(point) or _confirm(screen, point, outcome)):
             outcome.unsettled.append(point)
     return outcome
@@ -178,16 +180,14 @@ def polish(claim: Claim, family: Family, start: Found, seed: tuple[int, ...]) ->
         order = [index for index in _promise(points, seen) if seen.kind[index] <= TIE]
         for index in order[: 40 if family.only == "optimal" else 3]:
             point = tuple(points[index].tolist())
-            if (seen.kind[index] == TIE, seen.residents[index], box.size(point)) >= (
-                best.tie,
-                best.residents,
-                best.size,
-            ):
+            simplicity = seen.kind[index] == TIE, seen.residents[index], box.size(point)
+            if simplicity >= (best.tie, best.residents, best.size):
                 break
             if _confirm(screen, point, outcome) and outcome.found != best:
                 break
         assert outcome.found is not None
-        idle, best = idle + 1 if outcome.found == best else 0, outcome.found
+        idle = idle + 1 if outcome.found == best else 0
+        best = outcome.found
         # Under only="optimal" the screen's favourites may all be false leads, so the best is always kept.
         parents = np.vstack([[best.point], points[order[:_PARENTS]]])
     return best
