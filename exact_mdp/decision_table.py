@@ -15,6 +15,7 @@ from exact_mdp.register.stored import bellman_sweep
 from exact_mdp.solution import Solution
 from theory.errors import LimitError
 from theory.models.state import Layout, Slot
+from theory.models.stations import CC, JAIL
 
 _EXACT_STATES, _EXACT_WORK = 2000, 300_000
 
@@ -29,7 +30,7 @@ class DecisionTable:
 
 def _after_the_shift(layout: Layout, caps: Mapping[Slot, int]) -> Grid:
     def digits(age: int, m: int) -> list[tuple[int, int]]:
-        jail, cc = (range(caps.get(Slot(j, m, age), 0) + 1) for j in range(2))
+        jail, cc = (range(caps.get(Slot(j, m, age), 0) + 1) for j in (JAIL, CC))
         return list(product(jail, cc))
 
     return Grid.of(layout, digits).shifted
@@ -54,7 +55,7 @@ def decision_table(solution: Solution, caps: Mapping[Slot, int]) -> DecisionTabl
     strides = []
     for j, m, los in layout.slots:
         axis, stride = place.get((los + 1, m), ((), 0))
-        one = (1 - j, j)
+        one = (1, 0) if j == JAIL else (0, 1)
         strides.append(axis.index(one) * stride if one in axis else 0)
     for m in range(len(layout.names)):
         near = solution.floats.preference(grid, layout.empty, m)
@@ -67,6 +68,7 @@ def decision_table(solution: Solution, caps: Mapping[Slot, int]) -> DecisionTabl
                 exact = solution.rationals().preference(grid, layout.empty, m)
                 for index in close:
                     value = Fraction(exact.values[index], exact.denominator)
-                    row[index] = float(value) if float(value) or not value else None
+                    underflows = value != 0 and float(value) == 0
+                    row[index] = None if underflows else float(value)
         rows.append(row)
     return DecisionTable(strides, rows)

@@ -59,7 +59,8 @@ def _plans(circuit: Circuit, row: int) -> list[_Plan]:
         return [{row: 1.0}]
     inputs, weights = circuit.gates[row - len(circuit.placements)]
     options = [_plans(circuit, i) for i in inputs]
-    if (sum if weights is None else math.prod)(map(len, options)) > MAX_PLANS:
+    counts = [len(plans) for plans in options]
+    if (sum(counts) if weights is None else math.prod(counts)) > MAX_PLANS:
         raise LimitError(f"a day has over {MAX_PLANS:,} plans, each an action for QuantEcon", "Export to PRISM instead")
     if weights is None:
         return [plan for plans in options for plan in plans]

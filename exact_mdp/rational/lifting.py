@@ -41,7 +41,8 @@ def _recovered(digits: Array, bits: int, precision: int, slack: int) -> tuple[li
     values, half = list(map(fmpz, _joined(digits, bits))), fmpz(1) << (precision - 1)
     numerators: list[Any] = []
     for value in values:
-        rounded = ((scaled := value * common) + half) >> precision
+        scaled = value * common
+        rounded = (scaled + half) >> precision
         if abs(scaled - (rounded << precision)) > common << slack:
             if (more := _denominator(int(scaled), precision, slack + common.bit_length())) is None:
                 return None
@@ -77,11 +78,14 @@ def solve_by_lifting(weights: Sequence[dict[int, Any]], constants: Sequence[Any]
         place = whole - 1 - len(digits)
         fed = np.zeros(size, dtype=np.int64)
         if place >= 0:
-            fed = (wanted >> place * bits if not digits else (wanted >> place * bits) & (2**bits - 1)).astype(np.int64)
+            leading = wanted >> (place * bits)
+            # The first digit keeps the sign.
+            fed = (leading & (2**bits - 1) if digits else leading).astype(np.int64)
         digits.append(np.rint(factors.solve((residual * 2.0**bits + fed) / scale)).astype(np.int64))
         # The terms may wrap round, but their sum is small, and so right.
         residual = (residual << bits) + fed - matrix @ digits[-1]
-        if (precision := precision + bits) >= due:
+        precision += bits
+        if precision >= due:
             due = min(due * 5 // 4, 3 * longest + 1024)
             needed = 24 * size * len(digits)
             require_memory(needed, f"exact values have over {precision // 2:,} bits each", "Use certified bounds")

@@ -56,7 +56,8 @@ def solve_exactly(instance: Instance, guess: Array, progress: Progress = silent)
         denominator = int(common)
         scaled, later, settled = cost * (denominator // cost_denominator * bottom), values * top, True
         # A block at a time, because every row of the circuit holds numbers as long as the values.
-        for start in range(0, len(values), width := max(1, _ROWS_AT_ONCE // circuit.rows)):
+        width = max(1, _ROWS_AT_ONCE // circuit.rows)
+        for start in range(0, len(values), width):
             part = slice(start, start + width)
             rows = circuit_rows(circuit, multipliers, scaled[cells[:, part]] + later[successors[:, part]])
             if not np.array_equal(rows[-1], values[part] * (bottom * scale)):

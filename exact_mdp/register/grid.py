@@ -30,7 +30,9 @@ def axis_keys(layout: Layout) -> tuple[tuple[int, int], ...]:
 def still_serving(layout: Layout, digit: Digit, age: int, m: int) -> Digit:
     """Those of a digit whose sentence covers the given age."""
     sentence = layout.sentences[m]
-    return digit[JAIL] * (age <= sentence[JAIL]), digit[CC] * (age <= sentence[CC])
+    jailed = digit[JAIL] if age <= sentence[JAIL] else 0
+    supervised = digit[CC] if age <= sentence[CC] else 0
+    return jailed, supervised
 
 
 @dataclass(frozen=True)

@@ -71,6 +71,10 @@ def _runs(successors: Array) -> tuple[Array, Array]:
     return order, np.stack([firsts, np.diff(firsts, append=len(order)), successors[order][firsts]], axis=1)
 
 
+def _unsigned(whole_numbers: object) -> Array:
+    return np.ascontiguousarray(whole_numbers, dtype=np.int64).view(np.uint64)
+
+
 @lru_cache(maxsize=512)
 def plan_of(sweep: Sweep) -> Plan:
     (cell_a, cells), (next_a, successors) = sweep.occupancy, sweep.successor
@@ -84,16 +88,21 @@ def plan_of(sweep: Sweep) -> Plan:
     if len(runs) * _SHORTEST_RUN > width or used.sum() * width > min(sweep.work // 8, 2**21):
         order, runs, used = np.arange(width), runs[:0], used[:0]
     pairs, reads = _pairing(sweep.circuit)
-    whole_numbers = (
-        *(cell_a, cells.outer, cells.inner[order], next_a, successors.outer, successors.inner),
-        *(runs, np.argsort(order), np.flatnonzero(used), np.maximum(np.cumsum(used) - 1, 0) * width),
-        *(pairs, np.cumsum([0, *map(len, reads)]), [i for read in reads for i in read]),
-    )
     weights = [w for read, own in zip(reads, sweep.float_weights, strict=True) for w in own[: len(read)]]
-    return Plan._make(
-        [
-            *(np.ascontiguousarray(array, dtype=np.int64).view(np.uint64) for array in whole_numbers),
-            np.array(weights, dtype=np.float64),
-            np.array([gate.weights is None for gate in sweep.circuit.gates], dtype=np.bool_),
-        ]
+    return Plan(
+        cell_a=_unsigned(cell_a),
+        cell_outer=_unsigned(cells.outer),
+        cell_inner=_unsigned(cells.inner[order]),
+        next_a=_unsigned(next_a),
+        next_outer=_unsigned(successors.outer),
+        next_inner=_unsigned(successors.inner),
+        runs=_unsigned(runs),
+        column=_unsigned(np.argsort(order)),
+        spread_cells=_unsigned(np.flatnonzero(used)),
+        spread_start=_unsigned(np.maximum(np.cumsum(used) - 1, 0) * width),
+        pairs=_unsigned(pairs),
+        starts=_unsigned(np.cumsum([0, *map(len, reads)])),
+        inputs=_unsigned([i for read in reads for i in read]),
+        weights=np.array(weights, dtype=np.float64),
+        is_least=np.array([gate.weights is None for gate in sweep.circuit.gates], dtype=np.bool_),
     )

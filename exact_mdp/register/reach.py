@@ -24,6 +24,7 @@ def require_room(instance: Instance, space: Space | None) -> None:
 
     states = stored_states(instance)
     what = f"this instance has {count_text(states)} stored states"
-    what += f" ({count_text(space.size)} once merged)" * (space.size < states)
+    if space.size < states:
+        what += f" ({count_text(space.size)} once merged)"
     require_memory(16 * space.size + overhead(space), what, shrinking_advice(instance))
     require_patience(instance)

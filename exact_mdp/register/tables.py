@@ -14,7 +14,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -62,7 +62,19 @@ class ExactTable:
 
 
 Table = TypeVar("Table", FloatTable, ExactTable)
-_Key = tuple[Circuit, Grid, State, int | None]
+
+
+class _Key(NamedTuple):
+    """A circuit's result at `y + extra` for each y of the grid, with arrivals still to come on so many days."""
+
+    circuit: Circuit
+    grid: Grid
+    extra: State
+    days: int | None
+
+
+def _a_day_less(days: int | None) -> int | None:
+    return None if days is None else max(0, days - 1)
 
 
 class Tables(ABC, Generic[Table]):
@@ -84,14 +96,14 @@ class Tables(ABC, Generic[Table]):
 
     def preference(self, grid: Grid, extra: State, m: int) -> Table:
         """The preference of class m from `y + extra`."""
-        return self._table((preference_circuit(self.instance, m), grid, extra, self.horizon))
+        return self._table(_Key(preference_circuit(self.instance, m), grid, extra, self.horizon))
 
     def next_value(self, grid: Grid, extra: State) -> Table:
         """V at `y + extra`. Under a finite horizon this is tomorrow's V, with a day less to go."""
-        return self._table((self._quiet, grid, extra, self.horizon))
+        return self._table(_Key(self._quiet, grid, extra, self.horizon))
 
     def _continuation_key(self, grid: Grid, extra: State, days: int | None) -> _Key:
-        return self._quiet if days == 0 else self._day, grid, extra, days
+        return _Key(self._quiet if days == 0 else self._day, grid, extra, days)
 
     def _known(self, key: _Key) -> Table | None:
         circuit, grid, extra, days = key
@@ -109,18 +121,19 @@ class Tables(ABC, Generic[Table]):
         chain: list[tuple[_Key, Sweep]] = []
         while (table := self._known(key)) is None:
             circuit, grid, extra, days = key
-            chain.append((key, sweep := sweep_of(grid, circuit)))
-            key = self._continuation_key(sweep.filled.shifted, grid.layout.shift(extra), days and days - 1)
+            sweep = sweep_of(grid, circuit)
+            chain.append((key, sweep))
+            key = self._continuation_key(sweep.filled.shifted, grid.layout.shift(extra), _a_day_less(days))
         if chain:
             self._admit([sweep for _, sweep in chain], table)
         for key, sweep in reversed(chain):
-            cost = self.costs(sweep.filled.occupancy_shape, self.instance.layout.occupancy(key[2]))
+            cost = self.costs(sweep.filled.occupancy_shape, self.instance.layout.occupancy(key.extra))
             table = self._step(sweep, cost, table)
             self._cache_for(key).put(key, table, table.nbytes + 1000)
         return table
 
     def _cache_for(self, key: _Key) -> ByteCache[Table]:
-        return self._continuations if key[0] is self._day else self._results
+        return self._continuations if key.circuit is self._day else self._results
 
     def _admit(self, sweeps: list[Sweep], start: Table) -> None:
         """Refuse a chain that would not fit, before any of it is computed."""
@@ -222,7 +235,7 @@ class ExactTables(Tables[ExactTable]):
         Ties go to CC. Each possible vector of arrivals has exactly one such placement.
         """
         layout, sweep = grid.layout, sweep_of(grid, self._day)
-        days = self.horizon and self.horizon - 1
+        days = _a_day_less(self.horizon)
         later = self._table(self._continuation_key(sweep.filled.shifted, layout.shift(extra), days))
         cost = self.costs(sweep.filled.occupancy_shape, layout.occupancy(extra))
         today, tomorrow, _ = self._over_one_denominator(cost, later)

@@ -33,4 +33,5 @@ class ByteCache(Generic[T]):
                 self._entries[key] = value, size
                 self._bytes += size
             while self._bytes > 1_000_000 and self._bytes > min(self._most, self._share * memory_budget()):
-                self._bytes -= self._entries.popitem(last=False)[1][1]
+                _, (_, freed) = self._entries.popitem(last=False)
+                self._bytes -= freed

@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -33,7 +34,9 @@ def fits_square(model: WeeklyModel) -> bool:
 
 
 def _side_rates(model: WeeklyModel) -> tuple[float, float]:
-    return model.rates[0], model.rates[-1] if len(model.cells) > 2 else 0.0
+    """The arrival rates that u and v share out. With two cells, v has nothing to share."""
+    along_v = model.rates[-1] if len(model.cells) > 2 else 0.0
+    return model.rates[0], along_v
 
 
 def _interpolation_error(rate: float, nodes: int) -> float:
@@ -66,6 +69,13 @@ def _back(table: Array, laws: Sequence[Array]) -> Array:
     for law in reversed(laws):
         table = law.T @ table.reshape(-1, len(law)).T
     return table.ravel()
+
+
+class _NodeLaws(NamedTuple):
+    """At one node of u: the cells' laws that it settles, and for each node of v the rest."""
+
+    settled: list[Array]
+    by_v: list[list[Array]]
 
 
 class Box:
@@ -119,11 +129,10 @@ class Box:
         ]
 
     @cached_property
-    def _node_laws(self) -> list[tuple[list[Array], list[list[Array]]]]:
-        """For each node of u: the laws that it settles, and for each node of v the rest."""
+    def _node_laws(self) -> list[_NodeLaws]:
         by_u = map(self._laws, self._node_shares)
         return [
-            (
+            _NodeLaws(
                 [law[0] for law in laws[: self._on_u]],
                 [[law[n] for law in laws[self._on_u :]] for n in range(len(laws[0]))],
             )

@@ -175,7 +175,8 @@ class Optimum:
         def gap(free: Array) -> float:
             return self._gap(self.box.constant(np.resize(free, 2)))
 
-        start = (self.law @ self.actions)[: 1 + (self.box.nodes[1] > 1)].clip(0, 1)
+        free_sides = 2 if self.box.nodes[1] > 1 else 1
+        start = (self.law @ self.actions)[:free_sides].clip(0, 1)
         found = minimize(gap, start, method="L-BFGS-B", bounds=[(0, 1)] * len(start), options={"eps": 1e-5})
         return self.box.shares(np.resize(found.x, (1, 2)))[0], float(found.fun)
 
@@ -192,7 +193,8 @@ def solve_for_gaps(model: WeeklyModel, progress: Progress = silent) -> Optimum:
     for tail in (1e-12, 1e-9, 1e-6, 1e-4, 1e-3):
         counts = np.arange(int(2 * model.loads.max()) + 100)
         most = [max(3, int(np.argmax(pdtrc(counts, load) <= tail))) for load in model.loads]
-        if sweep_work(model, most, accuracy := min(tail, 1e-5)) <= QUICK_WORK:
+        accuracy = min(tail, 1e-5)
+        if sweep_work(model, most, accuracy) <= QUICK_WORK:
             break
     require_affordable(model, most, accuracy, MOST_GAP_WORK)
     box = Box(model, most, accuracy)

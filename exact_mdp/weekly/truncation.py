@@ -45,8 +45,12 @@ def _floor(term: Term, least: int) -> float:
     if not term.args:
         return float(least if term.op == "variable" else term.number)
     floors = [_floor(arg, least) for arg in term.args]
-    if term.op in ("+", "min", "max"):
-        return sum(floors) if term.op == "+" else min(floors) if term.op == "min" else max(floors)
+    if term.op == "+":
+        return sum(floors)
+    if term.op == "min":
+        return min(floors)
+    if term.op == "max":
+        return max(floors)
     left, constant = floors[0], term.args[1].op == "number"
     if term.op == "-" and constant:
         # The margin covers the rounding of both terms, which may nearly cancel.
@@ -73,7 +77,8 @@ def _growth(term: Term, least: int) -> Growth:
             left = left.plus(other)
         return left
     if term.op == "/":
-        if (floor := others[0].scale if last.op == "number" else _floor(last, least)) > 0:
+        floor = others[0].scale if last.op == "number" else _floor(last, least)
+        if floor > 0:
             return left.times(Growth(1 / floor))
     elif last.op == "number":
         if (power := int(last.number)) >= 0:
@@ -141,10 +146,10 @@ class Escape:
     def mass(self, cell: int, most: int) -> float:
         """At least the discounted number of epochs with more than `most` in the cell, each weighted by w**total."""
         exponents = (self._log_moments[cell] - (most + 1) * np.log(_WEIGHTS)).min(axis=1)
+        if not exponents.max() < 600:
+            return math.inf
         # The spare 1% covers the rounding of these few hundred operations many times over.
-        return (
-            1.01 * float(self._discounts @ np.exp(np.minimum(exponents, 600.0))) if exponents.max() < 600 else math.inf
-        )
+        return 1.01 * float(self._discounts @ np.exp(exponents))
 
     def walls(self, start: Sequence[int], mass: float) -> list[int]:
         """The smallest box around `start` that keeps each cell's `mass` so low."""

@@ -21,7 +21,9 @@ from theory.models.stations import CC, JAIL
 def _without_constants(term: Term) -> Term:
     if term.op in ("+", "-") and term.args[1].op == "number":
         return _without_constants(term.args[0])
-    return _without_constants(term.args[1]) if term.op == "+" and term.args[0].op == "number" else term
+    if term.op == "+" and term.args[0].op == "number":
+        return _without_constants(term.args[1])
+    return term
 
 
 @lru_cache(maxsize=256)
@@ -49,12 +51,18 @@ class SplitCosts:
         for m, group in enumerate(instance.classes):
             if max(group.recidivism) > MAX_COST:
                 raise LimitError(f"class[{m + 1}].recidivism: a cost may be at most 1e100")
-            same = (k for k, formula in enumerate(self.curves) if differ_by_a_constant(formula, group.violation))
-            if (k := next(same, len(self.curves))) == len(self.curves):
-                self.curves.append(group.violation)
+            k = self._curve_for(group.violation)
             offset = 0 if self.curves[k] is group.violation else group.violation(1) - self.curves[k](1)
             self.curve_of.append(k)
             self._rates.append((group.recidivism[JAIL], group.recidivism[CC] + offset))
+
+    def _curve_for(self, violation: Formula) -> int:
+        """The number of its curve, which is a new one if no earlier class has it."""
+        for k, formula in enumerate(self.curves):
+            if differ_by_a_constant(formula, violation):
+                return k
+        self.curves.append(violation)
+        return len(self.curves) - 1
 
     def price(self, j: int, m: int, los: int) -> Fraction:
         """The discounted linear cost of the rest of one resident's stay, today included."""

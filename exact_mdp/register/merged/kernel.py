@@ -71,12 +71,16 @@ class _Writer:
     def loop(self, start: Any, stop: Any, step: int = 1) -> Iterator[Any]:
         """Runs at least once."""
         b, before = self.b, self.b.block
-        b.branch(body := b.append_basic_block())
+        body = b.append_basic_block()
+        b.branch(body)
         b.position_at_end(body)
-        (counter := b.phi(_INDEX)).add_incoming(start, before)
+        counter = b.phi(_INDEX)
+        counter.add_incoming(start, before)
         yield counter
-        counter.add_incoming(following := b.add(counter, _INDEX(step)), b.block)
-        b.cbranch(b.icmp_signed("<", following, stop), body, after := b.append_basic_block())
+        following = b.add(counter, _INDEX(step))
+        counter.add_incoming(following, b.block)
+        after = b.append_basic_block()
+        b.cbranch(b.icmp_signed("<", following, stop), body, after)
         b.position_at_end(after)
 
     @contextmanager
@@ -166,7 +170,8 @@ class _Writer:
                 where = (start, b.mul(lane, _INDEX(wiring.turns)), part * wiring.width)
                 value = self.interleaved(turns, part)
                 if wiring.watch:
-                    change = b.fsub(value, old := self.load(self.at(arg["later"], *where)))
+                    old = self.load(self.at(arg["later"], *where))
+                    change = b.fsub(value, old)
                     value = b.call(self.fused, [self.numbers[DAMPING], change, old])
                     seen = list(map(self.pick, "<><>", (change, change, old, old), seen))
                 self.store(b.fsub(value, self.numbers[LESS]), self.at(arg["result"], *where))
@@ -175,7 +180,7 @@ class _Writer:
 
     def write(self) -> None:
         b, arg, wiring = self.b, self.arg, self.wiring
-        places = [self.at(arg["scratch"], k * wiring.width) for k in range(4 * wiring.watch)]
+        places = [self.at(arg["scratch"], k * wiring.width) for k in range(4)] if wiring.watch else []
         extremes = [b.alloca(self.vector) for _ in places]
         for place, slot in zip(places, extremes, strict=True):
             b.store(self.load(place), slot)
@@ -191,7 +196,8 @@ class _Writer:
 @cache
 def compiled(wiring: Wiring) -> Callable[..., None]:
     """A function of the addresses of `ARRAYS`, and then `SIZES`. It releases the interpreter's lock."""
-    _Writer(wiring, module := ir.Module()).write()
+    module = ir.Module()
+    _Writer(wiring, module).write()
     with _COMPILING:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()

@@ -22,9 +22,15 @@ def _share(component: Component, weight: Weights) -> Indices:
     return component.digits @ np.array(list(map(weight, component.coordinates)), dtype=np.int64)
 
 
+def _sums(shares: Sequence[Indices]) -> Indices:
+    """Every sum of one entry from each share, with an axis for each. A share of zeros is left to broadcasting."""
+    sizes = [len(share) if share.any() else 1 for share in shares]
+    return expand([share[:size] for share, size in zip(shares, sizes, strict=True)]).reshape(sizes)
+
+
 def _tomorrows(target: Component) -> Weights:
     """What a resident adds today to the code of a component tomorrow."""
-    return lambda x: target.weight.get((x[0], x[1], x[2] - 1), 0)
+    return lambda x: target.weight.get(x.after(1), 0)
 
 
 class Plan:
@@ -46,14 +52,11 @@ class Plan:
         self._entered: list[tuple[Component, int, Indices]] = []
         for target, stride in zip(space.components[: lanes.start + space.chains], space.strides, strict=False):
             weight = _tomorrows(target)
-            shares = [_share(component, weight) for component in self._outer]
-            # Only the components that feed the target are spread out, and then broadcast over the others.
-            sizes = [len(share) if share.any() else 1 for share in shares]
-            codes = expand([share[:size] for share, size in zip(shares, sizes, strict=True)]).reshape(sizes)
+            codes = _sums([_share(component, weight) for component in self._outer])
             if any(map(weight, fresh)):
                 distinct, ranks = np.unique(codes, return_inverse=True)
                 key *= len(distinct)
-                self._by_component(key)[...] += ranks.reshape(sizes)
+                self._by_component(key)[...] += ranks.reshape(codes.shape)
                 self._entered.append((target, stride, distinct))
             else:
                 self._by_component(successor)[...] += np.searchsorted(target.codes, codes) * stride
@@ -70,7 +73,7 @@ class Plan:
     def cell_weight(self, j: int) -> Weights:
         """What a resident adds to a station's cell: the index of its part of the occupancy."""
         strides = [1, *(math.prod(self.shape[k + 1 :]) for k in range(1, len(self.shape)))]
-        return lambda x: strides[self.space.entry(x)] * (x[0] == j)
+        return lambda x: strides[self.space.entry(x)] if x.station == j else 0
 
     def _cells(self, components: Sequence[Component], j: int) -> Indices:
         return expand([_share(component, self.cell_weight(j)) for component in components])
@@ -103,7 +106,7 @@ class Plan:
 
         def shares(weight: Callable[[int, int, int], float]) -> list[Array]:
             return [
-                np.array(axis) @ np.array([age <= sentences[m][j] and weight(j, m, age) for j in (JAIL, CC)]) + 0
+                np.array(axis) @ np.array([weight(j, m, age) if age <= sentences[m][j] else 0 for j in (JAIL, CC)])
                 for (age, m), axis in zip(axis_keys(grid.layout), grid.axes, strict=True)
             ]
 
@@ -111,7 +114,5 @@ class Plan:
         index = np.zeros(shape, dtype=np.int64)
         for target, stride in zip(space.components, space.strides, strict=True):
             own = shares(lambda *slot, target=target: target.weight.get(space.coordinate(*slot), 0))
-            sizes = [len(share) if share.any() else 1 for share in own]
-            codes = expand([share[:size] for share, size in zip(own, sizes, strict=True)]).reshape(sizes)
-            index += np.searchsorted(target.codes, codes) * stride
+            index += np.searchsorted(target.codes, _sums(own)) * stride
         return np.asarray(values[index.ravel()] + expand(shares(lambda *slot: float(space.costs.price(*slot)))))

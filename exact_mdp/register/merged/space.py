@@ -16,6 +16,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +30,15 @@ from theory.models.instance import Instance
 from theory.models.state import State
 from theory.models.stations import CC, JAIL
 
-Coordinate = tuple[int, int, int]
+
+class Coordinate(NamedTuple):
+    station: int
+    kind: int
+    days_left: int
+
+    def after(self, days: int) -> Coordinate:
+        return Coordinate(self.station, self.kind, self.days_left - days)
+
 
 FEWEST_LANES = 16
 _MOST_LANES, _MOST_TURNS, _MOST_DIGITS, _MOST_ROWS, _MOST_SLOTS = 2048, 64, 50_000, 3000, 200
@@ -90,11 +99,12 @@ class Space:
     @property
     def effort(self) -> float:
         """A sweep's time, roughly: short runs waste set-up, long ones overflow caches, odd ones straddle lines."""
-        waste = 12 / self.lanes + self.turns / 100 + self.turns * self.lanes / 30_000 + (self.lanes % 8 > 0) / 10
+        straddling = 0.1 if self.lanes % 8 else 0.0
+        waste = 12 / self.lanes + self.turns / 100 + self.turns * self.lanes / 30_000 + straddling
         return self.size * (1 + waste)
 
     def coordinate(self, j: int, m: int, los: int) -> Coordinate:
-        return j, self.kinds[j][m], self.instance.layout.sentences[m][j] - los
+        return Coordinate(j, self.kinds[j][m], self.instance.layout.sentences[m][j] - los)
 
     def shape(self) -> tuple[int, ...]:
         """One more than the most of each entry of `SplitCosts.occupancy`, once a day's arrivals are placed."""
@@ -111,8 +121,9 @@ class Space:
 
     def entry(self, coordinate: Coordinate) -> int:
         """Which entry of the occupancy a coordinate counts towards."""
-        j, kind, _ = coordinate
-        return 0 if j == JAIL else 1 + self.costs.curve_of[self.kinds[CC].index(kind)]
+        if coordinate.station == JAIL:
+            return 0
+        return 1 + self.costs.curve_of[self.kinds[CC].index(coordinate.kind)]
 
     def counts(self, state: State) -> dict[Coordinate, int]:
         found: dict[Coordinate, int] = {}
@@ -127,11 +138,12 @@ class Space:
         counts, index, placed = self.counts(y), 0, set[Coordinate]()
         for component, stride in zip(self.components, self.strides, strict=True):
             row = [counts.get(x, 0) for x in component.coordinates]
-            if len(matches := np.flatnonzero((component.digits == row).all(axis=1))):
+            matches = np.flatnonzero((component.digits == row).all(axis=1))
+            if len(matches):
                 index += int(matches[0]) * stride
                 placed.update(component.coordinates)
         pairs = zip(self.instance.layout.slots, y, strict=True)
-        return index, tuple(count * (self.coordinate(*slot) not in placed) for slot, count in pairs)
+        return index, tuple(0 if self.coordinate(*slot) in placed else count for slot, count in pairs)
 
     def unmerged(self, index: int) -> Iterator[State]:
         """Every stored state that merges into this one."""
@@ -150,40 +162,65 @@ class Space:
             yield tuple(sum(way.get(slot, 0) for way in ways_taken) for slot in layout.slots)
 
 
-def _components(instance: Instance, kinds: Sequence[Sequence[int]]) -> list[Component] | None:
-    """None if a component has too many digits to list."""
+@dataclass(frozen=True)
+class _Cohort:
+    """Those of class m who arrived `age` days ago: the digits that they can have, and the coordinates they fill."""
+
+    age: int
+    m: int
+    axis: Axis
+    coordinates: frozenset[Coordinate]
+
+    def counts(self, coordinates: Sequence[Coordinate]) -> Indices:
+        """By digit, the cohort's residents at each of the given coordinates."""
+        return np.array(
+            [[digit[x.station] if x in self.coordinates else 0 for x in coordinates] for digit in self.axis]
+        )
+
+
+def _tied_cohorts(instance: Instance, kinds: Sequence[Sequence[int]]) -> list[list[_Cohort]]:
+    """The cohorts that can have residents, in groups that share no coordinate."""
     layout = instance.layout
-    groups: list[tuple[set[Coordinate], list[tuple[int, int, Axis, dict[int, Coordinate]]]]] = []
+    groups: list[list[_Cohort]] = []
     for (age, m), axis in zip(axis_keys(layout), stored_grid(instance).axes, strict=True):
-        used = {j: (j, kinds[j][m], layout.sentences[m][j] - age) for j in (JAIL, CC) if any(d[j] for d in axis)}
-        if tied := set(used.values()):
-            joined = [group for group in groups if group[0] & tied]
-            groups = [group for group in groups if group not in joined]
-            groups.append(
-                (tied.union(*(x for x, _ in joined)), [(age, m, axis, used), *(a for _, x in joined for a in x)])
-            )
+        stations = [j for j in (JAIL, CC) if any(digit[j] for digit in axis)]
+        if not stations:
+            continue
+        filled = frozenset(Coordinate(j, kinds[j][m], layout.sentences[m][j] - age) for j in stations)
+        joined, apart = [_Cohort(age, m, axis, filled)], []
+        for group in groups:
+            if any(cohort.coordinates & filled for cohort in group):
+                joined += group
+            else:
+                apart.append(group)
+        groups = [*apart, joined]
+    return groups
+
+
+def _components(instance: Instance, kinds: Sequence[Sequence[int]]) -> list[Component] | None:
+    """Those with the most days left come first. None if a component has too many digits to list."""
     found = []
-    for tied, members in groups:
-        coordinates = sorted(tied)
-        digits = np.zeros((1, len(tied)), dtype=np.int64)
-        for _, _, axis, used in members:
-            own = np.array([[d[x[0]] * (x in used.values()) for x in coordinates] for d in axis])
+    for cohorts in _tied_cohorts(instance, kinds):
+        coordinates = sorted({x for cohort in cohorts for x in cohort.coordinates})
+        digits = np.zeros((1, len(coordinates)), dtype=np.int64)
+        for cohort in cohorts:
+            own = cohort.counts(coordinates)
             if len(digits) * len(own) > _MOST_DIGITS:
                 return None
-            digits = np.unique((digits[:, None] + own).reshape(-1, len(tied)), axis=0)
+            digits = np.unique((digits[:, None] + own).reshape(-1, len(coordinates)), axis=0)
         if math.prod((digits.max(axis=0) + 1).tolist()) > 2**60:
             return None
-        found.append(Component(tuple(coordinates), tuple((age, m) for age, m, _, _ in members), digits))
-    return sorted(found, key=lambda x: -max(left for _, _, left in x.coordinates))
+        found.append(Component(tuple(coordinates), tuple((cohort.age, cohort.m) for cohort in cohorts), digits))
+    return sorted(found, key=lambda component: -max(x.days_left for x in component.coordinates))
 
 
 def _chains(instance: Instance, kinds: Sequence[Sequence[int]], components: list[Component]) -> list[list[Component]]:
     """Runs of components in which each takes its digit from the one before, and from nowhere else."""
     sentences = instance.layout.sentences
-    arrivals = {(j, kinds[j][m], pair[j] - 1) for m, pair in enumerate(sentences) for j in (JAIL, CC)}
+    arrivals = {Coordinate(j, kinds[j][m], pair[j] - 1) for m, pair in enumerate(sentences) for j in (JAIL, CC)}
     ends: dict[tuple[Coordinate, ...], list[Component]] = {}
     for component in components:
-        before = tuple((j, kind, left + 1) for j, kind, left in component.coordinates)
+        before = tuple(x.after(-1) for x in component.coordinates)
         follows = before in ends and np.array_equal(ends[before][-1].digits, component.digits)
         earlier = ends.pop(before) if follows and arrivals.isdisjoint(component.coordinates) else []
         ends[component.coordinates] = [*earlier, component]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from exact_mdp.day import Circuit
@@ -19,7 +17,8 @@ _LINE = 64
 def aligned(size: int, real: type = np.float64) -> Array:
     """Zeros that start on a cache line, so that a vector does not straddle two. Untouched pages take no memory."""
     raw = np.zeros(size * np.dtype(real).itemsize + _LINE, dtype=np.uint8)
-    return raw[-raw.ctypes.data % _LINE :][: len(raw) - _LINE].view(real)
+    start = -raw.ctypes.data % _LINE
+    return raw[start : start + len(raw) - _LINE].view(real)
 
 
 class MergedSweep:
@@ -44,12 +43,14 @@ class MergedSweep:
             where = np.array(list(cells.values()))[:, None] + np.arange(len(congestion[j]))
             self._tables.append(congestion[j].take(where, mode="clip") + prices[:, None])
             self.cost_size += float(abs(prices).max())
-            rows.append(list(map(list(cells).index, ways)))
+            row_of = {way: row for row, way in enumerate(cells)}
+            rows.append([row_of[way] for way in ways])
         self._rows = tuple(zip(rows[JAIL], rows[CC], strict=True))
         self._gates = tuple((gate.inputs, gate.weights is None) for gate in circuit.gates)
         weights = [float(w) for gate in circuit.gates for w in gate.weights or ()]
         self._numbers = [float(costs.instance.discount), 0.0, 0.0, *weights]
-        self._entering, self._spreads = plan.entering(placements), dict[type, list[Array]]()
+        self._entering = plan.entering(placements)
+        self._spreads: dict[type, list[Array]] = {}
 
     def rounding(self, size: float) -> float:
         """A bound on a sweep's rounding error in double precision, from a table with no entry larger than `size`."""
@@ -60,8 +61,9 @@ class MergedSweep:
         if real not in self._spreads:
             self._spreads[real] = []
             for table, lanes in zip(self._tables, self.plan.lane_cells, strict=True):
-                spread = aligned(math.prod(shape := (*table.shape[::-1], pitch)), real).reshape(shape)
-                own: Array = table.astype(real).take(np.arange(shape[0])[:, None] + lanes, axis=1, mode="clip")
+                ways, cells = table.shape
+                spread = aligned(cells * ways * pitch, real).reshape(cells, ways, pitch)
+                own: Array = table.astype(real).take(np.arange(cells)[:, None] + lanes, axis=1, mode="clip")
                 spread[..., : len(lanes)] = own.swapaxes(0, 1)
                 self._spreads[real].append(spread)
         return self._spreads[real]
@@ -79,7 +81,8 @@ class MergedSweep:
         assert later.size == result.size == self.size and later is not result and later.itemsize >= result.itemsize
         sizes = space.turns, space.lanes, later.itemsize, result.itemsize
         wiring, numbers = kernel.Wiring(self._rows, self._gates, *sizes, damping > 0), np.array(self._numbers, real)
-        function, numbers[kernel.DAMPING], numbers[kernel.LESS] = kernel.compiled(wiring), damping, less
+        numbers[kernel.DAMPING], numbers[kernel.LESS] = damping, less
+        function = kernel.compiled(wiring)
         arrays = plan.blocks, plan.runs, self._entering, numbers, *self._spread(real, wiring.pitch), later, result
         addresses = [array.ctypes.data for array in arrays]
 

@@ -30,7 +30,7 @@ from theory.progress import Progress
 from theory.rationals import round_up
 
 _DOUBLES_WANTED, _MOST_TABLES, _CACHED_BYTES = 6, 40, 1_500_000_000
-_SINGLE_RANGE = 1e-20, 1e25
+_LEAST_SINGLE, _MOST_SINGLE = 1e-20, 1e25
 
 
 def overhead(space: Space) -> int:
@@ -68,10 +68,11 @@ class MergedTables:
         sweep, size, early = MergedSweep(self.plan, self.day), self.space.size, 0
         keep = self.checkpoint.offer if self.checkpoint else None
         assert self.bounds is None or self.bounds.values.dtype == np.float64, "a narrowed table is not solved again"
-        values, spare = aligned(size) if self.bounds is None else self.bounds.values, aligned(size)
+        values = aligned(size) if self.bounds is None else self.bounds.values
+        spare = aligned(size)
         if self.bounds is None:
             self.resumed = self.checkpoint is not None and self.checkpoint.restore(values)
-            if not self.resumed and max_sweeps > 1 and _SINGLE_RANGE[0] < sweep.cost_size < _SINGLE_RANGE[1]:
+            if not self.resumed and max_sweeps > 1 and _LEAST_SINGLE < sweep.cost_size < _MOST_SINGLE:
                 first, second = np.split(spare.view(np.float32), 2)
                 rough = converge(self.instance, sweep, first, second, tolerance, max_sweeps - 1, progress, keep)
                 values[:], early = rough.values, rough.sweeps
@@ -94,9 +95,10 @@ class MergedTables:
     def narrow(self) -> None:
         """Where the other tables are in single precision, keep W so too, which makes room for one more."""
         bounds = self.bounds
-        if bounds and bounds.values.dtype != self.real and bounds.size < _SINGLE_RANGE[1]:
+        if bounds and bounds.values.dtype != self.real and bounds.size < _MOST_SINGLE:
             self.release_all()
-            (values := aligned(self.space.size, self.real))[:] = bounds.values
+            values = aligned(self.space.size, self.real)
+            values[:] = bounds.values
             error = (bounds.error + EPSILON * SINGLE * bounds.size + 1e-44) * (1 + 2 * EPSILON)
             self.bounds, self.allowance = replace(bounds, values=values, error=error), self.allowance + 1
 
@@ -145,7 +147,8 @@ class MergedTables:
             self._cache.move_to_end(self._key(extra))
             table = self._cache[self._key(extra)]
         for residents in reversed(chain):
-            self._cache[self._key(residents)] = table = self._step(self.day, residents, table)
+            table = self._step(self.day, residents, table)
+            self._cache[self._key(residents)] = table
         return table
 
     def swept(self, circuit: Circuit, extra: State) -> FloatTable:
@@ -159,12 +162,14 @@ class MergedTables:
         size = sweep.cost_size + abs(self.bounds.gain) + discount * later.size
         rounding = sweep_rounding(circuit, size)
         if self.real is np.float32:
-            if size > _SINGLE_RANGE[1]:
+            if size > _MOST_SINGLE:
                 raise LimitError("these costs are too large for the single precision that memory allows")
             # A number below 1e-38 loses relative accuracy; it is then off by under 1e-44, times any size.
             rounding = rounding * SINGLE + 1e-44 * circuit.rows * (8 + size)
         # Taking the gain off each day keeps the same constant left out. In a preference it cancels.
-        sweep.run(later.values, values := self.take(later), self.bounds.gain * (circuit.group is None))
+        less = self.bounds.gain if circuit.group is None else 0.0
+        values = self.take(later)
+        sweep.run(later.values, values, less)
         # The gain is a sum of floats, one per level of the circuit, so it may be a little low.
         gain = circuit.sensitivity.gain * (1 + 1e-9)
         return FloatTable(values, gain * discount * later.error + rounding, gain * size)
@@ -172,7 +177,8 @@ class MergedTables:
     def value(self, state: State) -> tuple[Fraction, Fraction]:
         """V at any state of the instance: a centre and a radius."""
         layout, discount = self.instance.layout, self.instance.discount
-        index, extra = self.space.locate(y := layout.shift(state))
+        y = layout.shift(state)
+        index, extra = self.space.locate(y)
         table = self.continuation(extra)
         later = Fraction(float(table.values[index])) + self.level + self.space.costs.owed(y)
         return self.instance.cost(layout.occupancy(state)) + discount * later, discount * Fraction(table.error)
