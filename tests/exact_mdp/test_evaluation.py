@@ -8,6 +8,7 @@ from helpers import group, make, random_instance
 
 import turnstile
 from exact_mdp.evaluation import evaluate_policy, least_score, long_run, one_at_a_time
+from exact_mdp.policy_value import PolicyValue
 
 
 def explicit(instance, choose):
@@ -45,6 +46,19 @@ def test_values_agree_with_an_explicit_chain(seed, direct, monkeypatch):
         bounds, slack = found.value(instance.layout.to_dict(state)), 1e-10 * (1 + abs(value))
         assert bounds.lower - slack <= value <= bounds.upper + slack
         assert bounds.upper - bounds.lower < 1e-6 * (1 + abs(value))
+
+
+@pytest.mark.parametrize("direct", [0, 3000], ids=["swept", "direct"])
+@pytest.mark.parametrize("arrivals", [["1/3", "2/3"], [0, 1], ["1/7", "2/7", "4/7"]])
+def test_bounds_as_tight_as_rounding_allows_hold_the_exact_value(arrivals, direct, monkeypatch):
+    monkeypatch.setattr("exact_mdp.evaluation._DIRECT", direct)
+    instance = make(group(arrivals=arrivals, jail=2, cc=3), discount="999/1000")
+    layout, policy = instance.layout, one_at_a_time(instance, emptier)
+    exact = PolicyValue(instance, lambda state, m, counts: int(policy(np.array([layout.shift(state)]), counts)[0, m]))
+    found = evaluate_policy(instance, policy, tolerance=0.0)
+    for state in explicit(instance, emptier)[0]:
+        bounds = found.value(layout.to_dict(state))
+        assert bounds.lower <= exact(state) <= bounds.upper < bounds.lower * (1 + 1e-11)
 
 
 def test_the_optimal_policy_has_no_gap_and_jailing_everyone_has_its_closed_form():

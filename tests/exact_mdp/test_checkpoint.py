@@ -1,0 +1,32 @@
+"""What every kind of checkpoint shares: when it is saved, and how it is refused."""
+
+import numpy as np
+import pytest
+from helpers import make
+
+import turnstile
+from exact_mdp.runtime.checkpoint import Checkpoint
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [(b'{"format": 1', b'{"format": 2'), (b'"<f8"', b'"<i8"'), (b'"states": 4', b'"states": 3'), (b"{", b"[" * 10**5)],
+    ids=["later", "integers", "size", "nested"],
+)
+def test_a_bad_header_is_refused(old, new, tmp_path):
+    file = Checkpoint(tmp_path, make(), "stored")
+    file.save(np.arange(4.0))
+    file.path.write_bytes(file.path.read_bytes().replace(old, new, 1))
+    with pytest.raises(turnstile.InputError, match="damaged or of a later format") as refusal:
+        file.restore(np.zeros(4))
+    assert str(file.path) in refusal.value.reason and "Delete it" in refusal.value.advice
+
+
+def test_an_offer_is_taken_only_when_a_save_is_due(tmp_path, monkeypatch):
+    patient = Checkpoint(tmp_path, make(), "stored")
+    patient.offer(np.arange(4.0))
+    assert not patient.exists
+    monkeypatch.setattr("exact_mdp.runtime.checkpoint.INTERVAL", 0)
+    Checkpoint(tmp_path, make(), "stored").offer(np.arange(4.0))
+    values = np.zeros(4)
+    assert patient.restore(values) and values.tolist() == [0, 1, 2, 3]
