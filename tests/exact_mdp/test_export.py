@@ -70,7 +70,7 @@ def test_bad_exports(arguments, message, cli, tmp_path, monkeypatch):
 
 def test_too_many_plans_are_refused():
     busy = [group(name, ["1/4"] * 4, 0, 0) for name in "abc"]
-    with pytest.raises(turnstile.LimitError, match="export to PRISM instead"):
+    with pytest.raises(turnstile.LimitError, match="Export to PRISM instead"):
         turnstile.to_quantecon(make(*busy, decisions="sequential"))
 
 
