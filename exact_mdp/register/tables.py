@@ -14,7 +14,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -62,7 +62,19 @@ class ExactTable:
 
 
 Table = TypeVar("Table", FloatTable, ExactTable)
-_Key = tuple[Circuit, Grid, State, int | None]
+
+
+class _Key(NamedTuple):
+    """A circuit's result at `y + extra` for each y of the grid, with arrivals still to come on so many days."""
+
+    circuit: Circuit
+    grid: Grid
+    extra: State
+    days: int | None
+
+
+def _a_day_less(days: int | None) -> int | None:
+    return None if days is None else max(0, days - 1)
 
 
 class Tables(ABC, Generic[Table]):
@@ -84,14 +96,14 @@ class Tables(ABC, Generic[Table]):
 
     def preference(self, grid: Grid, extra: State, m: int) -> Table:
         """The preference of class m from `y + extra`."""
-        return self._table((preference_circuit(self.instance, m), grid, extra, self.horizon))
+        return self._table(_Key(preference_circuit(self.instance, m), grid, extra, self.horizon))
 
     def next_value(self, grid: Grid, extra: State) -> Table:
         """V at `y + extra`. Under a finite horizon this is tomorrow's V, with a day less to go."""
-        return self._table((self._quiet, grid, extra, self.horizon))
+        return self._table(_Key(self._quiet, grid, extra, self.horizon))
 
     def _continuation_key(self, grid: Grid, extra: State, days: int | None) -> _Key:
-        return self._quiet if days == 0 else self._day, grid, extra, days
+        return _Key(self._quiet if days == 0 else self._day, grid, extra, days)
 
     def _known(self, key: _Key) -> Table | None:
         circuit, grid, extra, days = key
@@ -109,18 +121,19 @@ class Tables(ABC, Generic[Table]):
         chain: list[tuple[_Key, Sweep]] = []
         while (table := self._known(key)) is None:
             circuit, grid, extra, days = key
-            chain.append((key, sweep := sweep_of(grid, circuit)))
-            key = self._continuation_key(sweep.filled.shifted, grid.layout.shift(extra), days and days - 1)
+            sweep = sweep_of(grid, circuit)
+            chain.append((key, sweep))
+            key = self._continuation_key(sweep.filled.shifted, grid.layout.shift(extra), _a_day_less(days))
         if chain:
             self._admit([sweep for _, sweep in chain], table)
         for key, sweep in reversed(chain):
-            cost = self.costs(sweep.filled.occupancy_shape, self.instance.layout.occupancy(key[2]))
+            cost = self.costs(sweep.filled.occupancy_shape, self.instance.layout.occupancy(key.extra))
             table = self._step(sweep, cost, table)
             self._cache_for(key).put(key, table, table.nbytes + 1000)
         return table
 
     def _cache_for(self, key: _Key) -> ByteCache[Table]:
-        return self._continuations if key[0] is self._day else self._results
+        return self._continuations if key.circuit is self._day else self._results
 
     def _admit(self, sweeps: list[Sweep], start: Table) -> None:
         """Refuse a chain that would not fit, before any of it is computed."""
@@ -142,6 +155,17 @@ class Tables(ABC, Generic[Table]):
         """One sweep."""
 
 
+def _in_floats(sweep: Sweep, cost: Array, discount: float, later: Array) -> Array:
+    if not sweep.is_large:
+        # A row may be a view of all the inputs, which a copy lets go.
+        return sweep.float_rows(cost, discount, later)[-1].copy()
+    from exact_mdp.register import kernel
+
+    result = np.empty(sweep.grid.size)
+    kernel.run(sweep, cost, discount, later, result)
+    return result
+
+
 class FloatTables(Tables[FloatTable]):
     """Tables of W and V leave out the constant `level`, which cancels in differences and preferences."""
 
@@ -161,11 +185,11 @@ class FloatTables(Tables[FloatTable]):
 
     def _step(self, sweep: Sweep, cost: FloatTable, later: FloatTable) -> FloatTable:
         # level = gain + discount * level, so taking the gain off each day keeps the same constant left out.
-        values = sweep.in_floats(cost.values - self._gain, float(self.instance.discount), later.values)
+        values = _in_floats(sweep, cost.values - self._gain, float(self.instance.discount), later.values)
         discount = round_up(self.instance.discount)
         size = cost.size + abs(self._gain) + discount * later.size
         # The gain is a sum of floats, one per level of the circuit, so it may be a little low.
-        gain = sweep.circuit.sensitivity[0] * (1 + 1e-9)
+        gain = sweep.circuit.sensitivity.gain * (1 + 1e-9)
         return FloatTable(values, gain * discount * later.error + sweep_rounding(sweep.circuit, size), gain * size)
 
 
@@ -184,13 +208,13 @@ class ExactTables(Tables[ExactTable]):
         super()._admit(sweeps, start)
         bits, work = start.denominator.bit_length(), 0
         for sweep in reversed(sweeps):
-            bits += (self.instance.discount.denominator * sweep.circuit.in_integers[1]).bit_length()
+            bits += (self.instance.discount.denominator * sweep.circuit.in_integers.scale).bit_length()
             # A sweep's fixed cost is about that of 500 rows, and a row costs double by 2,000 bits.
             work += (sweep.work + 500) * (2000 + bits) // 2000
         if work > MAX_EXACT_WORK:
             raise LimitError(
-                f"exact arithmetic here takes {count_text(work)} steps, and the limit is {MAX_EXACT_WORK:,}; "
-                "use certified bounds, a shorter horizon or a smaller instance"
+                f"exact arithmetic here takes {count_text(work)} steps, and the limit is {MAX_EXACT_WORK:,}",
+                "Use certified bounds, a shorter horizon or a smaller instance",
             )
         self.work += work
 
@@ -203,7 +227,7 @@ class ExactTables(Tables[ExactTable]):
 
     def _step(self, sweep: Sweep, cost: ExactTable, later: ExactTable) -> ExactTable:
         today, tomorrow, common = self._over_one_denominator(cost, later)
-        return ExactTable(sweep.in_integers(today, tomorrow), common * sweep.circuit.in_integers[1])
+        return ExactTable(sweep.in_integers(today, tomorrow), common * sweep.circuit.in_integers.scale)
 
     def chosen(self, grid: Grid, extra: State) -> Array:
         """Whether the optimal policy ever makes each of the day's placements, from each `y + extra`.
@@ -211,10 +235,10 @@ class ExactTables(Tables[ExactTable]):
         Ties go to CC. Each possible vector of arrivals has exactly one such placement.
         """
         layout, sweep = grid.layout, sweep_of(grid, self._day)
-        days = self.horizon and self.horizon - 1
+        days = _a_day_less(self.horizon)
         later = self._table(self._continuation_key(sweep.filled.shifted, layout.shift(extra), days))
         cost = self.costs(sweep.filled.occupancy_shape, layout.occupancy(extra))
         today, tomorrow, _ = self._over_one_denominator(cost, later)
-        (cells, successors), multipliers = sweep.indices(), self._day.in_integers[0]
+        (cells, successors), multipliers = sweep.indices(), self._day.in_integers.multipliers
         rows = circuit_rows(self._day, multipliers, today[cells] + tomorrow[successors])
         return np.array(greedy_masses(self._day, multipliers, rows)) > 0
