@@ -56,7 +56,12 @@ ONE = ("one",)
 """The unknown that stands for the number 1."""
 STRICT = ("strict",)
 """A form with this unknown says "above 0". Forms that add up to it alone say that 0 > 0."""
-MAX_SENTENCE, MAX_CLASSES, MAX_BINDINGS, MAX_WAYS, MAX_RESIDENTS, MAX_TERMS = 30, 4, 2_000_000, 4096, 40, 12
+MAX_SENTENCE = 30
+MAX_CLASSES = 4
+MAX_BINDINGS = 2_000_000
+MAX_WAYS = 4096
+MAX_RESIDENTS = 40
+MAX_TERMS = 12
 
 
 class Invalid(Exception):

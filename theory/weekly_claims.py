@@ -32,14 +32,14 @@ def _local_minimum_is_global(stations: tuple[str, ...]) -> Iterator[Node]:
     """One statement for each split of a batch that is more than one move away from some other."""
 
     def cost(split: Counter[str]) -> Node:
-        return V(sum((count * e(station, m, 0) for station, count in split.items()), s))
+        return V(sum((e(at, m, 0) if count == 1 else count * e(at, m, 0) for at, count in split.items()), s))
 
     for size in range(2, LARGEST_BATCH + 1):
         splits = list(map(Counter, combinations_with_replacement(stations, size)))
         for split in splits:
             near = [cost(split) <= cost(other) for other in splits if (split - other).total() == 1]
             far = [cost(split) <= cost(other) for other in splits if (split - other).total() > 1]
-            if far:
+            if far:  # Binding n puts the batch's size in the witness.
                 yield forall(n, size, size, implies(all_of(*near), all_of(*far)))
 
 

@@ -172,13 +172,14 @@ def to_latex(proof: dict[str, Any], claim: Claim) -> str:
     lines += [f"(I{k}) ${_form(scope, at('f', form))}$" for k, form in enumerate(invariant, 1)] or ["None is needed."]
     section = None
     for obligation, terms in _steps(proof, claim):
-        if section != (deriving := STRICT in obligation.goal):
-            lines.append(rf"\section*{{{_SECTIONS[(section := deriving)]}}}")
-        rows = [
-            rf"\hspace*{{1em}}${times} \times$ [${_form(scope, form)}$], "
-            + (f"by (I{source[1] + 1})" if source[0] == "invariant" else "supposed" if deriving else "by optimality")
-            for times, source, form in terms
-        ]
+        deriving = STRICT in obligation.goal
+        if deriving != section:
+            section = deriving
+            lines.append(rf"\section*{{{_SECTIONS[section]}}}")
+        rows, otherwise = [], "supposed" if deriving else "by optimality"
+        for times, source, form in terms:
+            why = f"by (I{source[1] + 1})" if source[0] == "invariant" else otherwise
+            rows.append(rf"\hspace*{{1em}}${times} \times$ [${_form(scope, form)}$], {why}")
         goal = "" if deriving else rf" To show: ${_form(scope, obligation.goal)}$."
         lines.append("\\\\\n".join([rf"\textbf{{{_title(scope, obligation, invariant)}}}{goal}", *rows]))
     return "\n\n".join([*lines, r"\end{document}"]) + "\n"

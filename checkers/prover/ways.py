@@ -133,7 +133,9 @@ class _Expansion:
 
     def _saving(self, station: Decision | int) -> Form:
         """At least 0 if the station is CC."""
-        return self._form(station.saving if isinstance(station, Decision) else 1 if station == CC else -1)
+        if isinstance(station, Decision):
+            return self._form(station.saving)
+        return self._form(1 if station == CC else -1)
 
     def _form(self, term: Linear | Fraction | int) -> Form:
         if not isinstance(term, Linear):

@@ -21,7 +21,8 @@ def slot_of(scope: Scope, resident: Coordinate) -> tuple[str, str, int]:
 
 def state_text(scope: Scope, offset: Offset, base: str = "s") -> str:
     counts = Counter(slot_of(scope, resident) for resident in offset)
-    return " + ".join([base, *(f"{f'{n}*' * (n > 1)}e({j},{m},{los})" for (j, m, los), n in counts.items())])
+    added = signed_sum((Fraction(n), f"e({j},{m},{los})") for (j, m, los), n in counts.items())
+    return f"{base} + {added}" if counts else base
 
 
 def _unknown_text(scope: Scope, unknown: Any) -> str:
@@ -38,8 +39,13 @@ def signed_sum(terms: Iterable[tuple[Fraction, str]], times: str = "*") -> str:
     """Terms such as 2*x - y. An empty name is the number 1."""
     text = ""
     for c, name in sorted(terms, key=lambda term: term[0] < 0):
-        size = name if abs(c) == 1 and name else f"{abs(c)}{times * bool(name)}{name}"
-        text += f" {'-' if c < 0 else '+'} {size}" if text else "-" * (c < 0) + size
+        size = name or "1"
+        if abs(c) != 1:
+            size = f"{abs(c)}{times}{name}" if name else str(abs(c))
+        if text:
+            text += f" - {size}" if c < 0 else f" + {size}"
+        else:
+            text = f"-{size}" if c < 0 else size
     return text or "0"
 
 

@@ -168,7 +168,7 @@ File: Any = create_model(
     "scenario",
     __base__=_Table,
     **_entries(""),
-    format=(Any, FORMAT),
+    format=(Annotated[int, PlainValidator(read_format)], FORMAT),
     extends=(Annotated[str, PlainValidator(_extends)], None),
     observed=(Annotated[tuple[Annotated[_Row, AfterValidator(_observed)], ...], BeforeValidator(_few_rows)], None),
 )

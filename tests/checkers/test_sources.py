@@ -12,9 +12,9 @@ from checkers.scans.listed import ListScan
 from theory.progress import silent
 from theory.selection import select
 
-DAILY = make(group(jail=2, cc=3), jail="3*s**2 + s", cc="s**2 + s")
+DAILY = make(group(jail=4, cc=5), jail="3*s**2 + s", cc="s**2 + s")
 WEEKLY = EXAMPLES / "weekly-a.toml"
-POLICY = STORED / "learning" / "policy-1.json"
+POLICY = STORED / "learning" / "policy-1-fitted.json"
 JAIL, CC = "e(jail,m,0)", "e(cc,m,0)"
 
 # Each claim's text, and what it says of v(a, b): V with a more in jail and b more in CC.
@@ -34,10 +34,11 @@ def solved():
     return turnstile.solve(DAILY, exact=True)
 
 
+@cache
 def daily_value(state, jail, cc):
     state = list(state)
     state[0] += jail
-    state[3] += cc
+    state[5] += cc
     return solved().value(DAILY.layout.to_dict(state)).exact
 
 
@@ -86,7 +87,7 @@ def learned_policy(texts):
     return turnstile.check(POLICY, conjectures=texts, cap=2)
 
 
-REACHABLE, BOX = turnstile.states(DAILY).tolist(), list(product(range(3), repeat=2))
+REACHABLE, BOX = list(map(tuple, turnstile.states(DAILY).tolist())), list(product(range(3), repeat=2))
 SOURCES = [
     *((check, daily_value, REACHABLE) for check in (on_the_grid, streamed, state_by_state, own_values)),
     (weekly_optimum, weekly_value, BOX),
@@ -105,7 +106,7 @@ def test_verdicts_and_counts_are_those_found_state_by_state(check, value, states
         if check is not streamed:
             assert (result.checked, result.violations) == (len(states), len(failing)), result.name
         if failing:
-            assert list(result.witness.layout.state_of(result.witness.state)) in map(list, failing)
+            assert result.witness.layout.state_of(result.witness.state) in failing
 
 
 @every_source
@@ -119,7 +120,7 @@ def test_vacuity_and_missing_cases_are_seen(check, value, states):
 def test_every_violation_can_be_drawn_and_typeset(check, value, states):
     (result,) = check([f"V(s + {JAIL}) <= V(s)"])
     assert result._repr_html_().count('class="timeline"') == 2
-    assert r"V(s + e_{	ext{jail},m,0}) \le V(s)" in turnstile.to_latex(result)
+    assert r"V(s + e_{\text{jail},m,0}) \le V(s)" in turnstile.to_latex(result)
 
 
 @pytest.mark.parametrize(("rule", "verdict"), [("cc", "holds"), ("jail", "violated")])

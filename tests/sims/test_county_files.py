@@ -6,6 +6,7 @@ from helpers import EXAMPLES, ROOT
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import turnstile
 from sims.county import files
 from sims.county.fields import FIELDS
 from theory.errors import TurnstileError
@@ -118,3 +119,9 @@ def test_any_values_are_simulated_or_refused(changes):
         assert any(name in str(error) for name, _ in changes)
     else:
         assert all((outcome.samples.figures >= 0).all() and (outcome.samples.figures < 1e300).all() for outcome in run)
+
+
+@pytest.mark.parametrize("key", ["format", "Format"])
+def test_a_later_format_is_refused_however_its_key_is_typed(key):
+    with pytest.raises(turnstile.InputError, match="format = 2"):
+        turnstile.scenario({key: 2, "extends": "case-study"})

@@ -32,7 +32,6 @@ from sims.weekly.from_daily import weekly_from_daily
 from theory.files.weekly import load_weekly, weekly_from_dict
 from turnstile.api.checking import check_weekly
 from turnstile.api.learning import approximate, learn
-from turnstile.cli.learning import solve_weekly_file
 
 A, COUNTY = EXAMPLES / "weekly-a.toml", EXAMPLES / "weekly-county.toml"
 STORED = ROOT / "tests" / "stored" / "learning"
@@ -300,7 +299,7 @@ def test_with_one_day_stays_and_linear_costs_the_weekly_model_has_no_error(cli, 
     assert sampled.method == "monte-carlo" and abs(sampled.errors.mean()) < 0.4 * sampled.sampling_error
 
 
-def test_the_stored_formats_still_open(tmp_path, capsys):
+def test_the_stored_formats_still_open(tmp_path, cli):
     assert {record.verdict for record in load_structure(STRUCTURE).records} == {"holds", "violated", "proved"}
     assert load_weekly(STORED / "weekly-1.toml").windows.tolist() == [[7, 2], [3, 2], [13, 2], [5, 2]]
     for critic, value, share in (("table", -96.97, 0.358), ("fitted", -30.98, 0.4433)):
@@ -313,8 +312,8 @@ def test_the_stored_formats_still_open(tmp_path, capsys):
         shutil.copy(STORED / f"checkpoint-1-{critic}.npz", tmp_path / "checkpoint.npz")
         result = learn(policy.model, iterations=3000, critic=critic, out=tmp_path)
         assert result.run.resumed_from > 0 and result.actor_gap < result.constant_gap
-    assert solve_weekly_file(str(STORED / "policy-1-fitted.json"), at=['{"jail": 12}'], as_json=True) == 0
-    assert json.loads(capsys.readouterr().out)["states"][0]["policy"] == {"all": "cc"}
+    run = cli("solve", STORED / "policy-1-fitted.json", "--at", '{"jail": 12}', "--json")
+    assert run.code == 0 and run.json["states"][0]["policy"] == {"all": "cc"}
 
 
 @pytest.mark.parametrize(

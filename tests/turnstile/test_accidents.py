@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -127,12 +128,21 @@ def test_laws_with_huge_numbers_are_refused():
 
 def test_ctrl_c_stops_the_linear_program(tmp_path):
     turnstile.save(make(group(jail=5, cc=14)), file := tmp_path / "large.toml")
-    with subprocess.Popen(command("solve", file, "--method", "lp"), start_new_session=True) as process:
+    with subprocess.Popen(
+        command("solve", file, "--method", "lp"),
+        start_new_session=True,
+        # A shell's background job ignores Ctrl-C, and its children would inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
         while not (workers := psutil.Process(process.pid).children()) or workers[0].cpu_times().user < 1.5:
             assert process.poll() is None
             time.sleep(0.05)
         os.killpg(process.pid, signal.SIGINT)
-        assert process.wait(30) == 130 and not workers[0].is_running()
+        try:
+            assert process.wait(30) == 130 and not workers[0].is_running()
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 def test_numpy_numbers_are_numbers(tmp_path):

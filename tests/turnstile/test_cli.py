@@ -119,7 +119,7 @@ def test_every_public_name_exists():
 
 @pytest.mark.parametrize("command", ["check", "solve"])
 @pytest.mark.parametrize(
-    "file", [EXAMPLES / "one-class.toml", EXAMPLES / "weekly-a.toml", STORED / "learning" / "policy-1.json"]
+    "file", [EXAMPLES / "one-class.toml", EXAMPLES / "weekly-a.toml", STORED / "learning" / "policy-1-fitted.json"]
 )
 def test_a_file_is_read_once(command, file, cli, monkeypatch):
     opened, real = [], io.open

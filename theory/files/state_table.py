@@ -196,18 +196,19 @@ def _check_format(cell: str) -> None:
 
 def read_values(text: str, instance: Instance) -> dict[State, Fraction]:
     """A decimal comma is read if the file shows it to be one: no cell has a point, nor can all be thousands."""
-    marks: dict[str, str] = {}
+    # The first cell with each mark, by the mark and whether it could be separating thousands there.
+    marks: dict[tuple[str, bool], str] = {}
     source = _Table(text, instance)
     commas = source.delimiter != ","
 
     def number(cell: str) -> Fraction:
         if "," in cell or "." in cell:
             thousands = re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell)
-            marks.setdefault(("," if "," in cell else ".") + "?" * bool(thousands), cell)
+            marks.setdefault(("," if "," in cell else ".", bool(thousands)), cell)
         return rational(cell.replace(",", ".") if commas and cell.count(",") == 1 and "." not in cell else cell)
 
     table = source.read({"value": number}, lambda cells: cells[0])
-    if {mark[0] for mark in marks} == {",", "."} or set(marks) == {",?"}:
+    if {mark for mark, _ in marks} == {",", "."} or set(marks) == {(",", True)}:
         shown = clip(" and ".join(marks.values()))
         raise InputError(f"value = {shown}: a mark may be a decimal or a thousands separator; use decimal points alone")
     return table

@@ -8,8 +8,9 @@ from textwrap import fill, indent
 from counterexamples.audit.dependencies import RELIES_ON
 from counterexamples.audit.proved import NEEDED, ONE_CLASS_SENTENCES, REPAIR, STRUCTURAL, TWO_CLASS_SENTENCES
 from counterexamples.audit.table import SETTINGS, Audit, Cell
+from theory.grid_text import grid
 
-_NAME, _CELL, _PAGE = 17, 15, 108
+_NAME, _PAGE = 17, 108
 
 KEY = {
     "VIOLATED": "false on an instance that meets Assumption 1, in exact arithmetic.",
@@ -23,18 +24,15 @@ KEY = {
 
 
 def shown(cell: Cell) -> str:
-    return "VIOLATED" if cell.verdict == "violated" else cell.verdict + "*" * bool(cell.lost_premises)
+    if cell.verdict == "violated":
+        return "VIOLATED"
+    return f"{cell.verdict}*" if cell.lost_premises else cell.verdict
 
 
 def table(audit: Audit) -> str:
-    half = len(SETTINGS) // 2
-    lines = [
-        " " * _NAME + "One class".ljust(half * _CELL) + "Several classes",
-        " " * _NAME + "".join(setting.decisions.ljust(_CELL) for setting in SETTINGS),
-    ]
-    for claim, cells in groupby(audit.cells, key=lambda cell: cell.claim):
-        lines.append(claim.ljust(_NAME) + "".join(shown(cell).ljust(_CELL) for cell in cells))
-    return "\n".join(line.rstrip() for line in lines)
+    rows = [["", "One class", "", "", "Several classes", "", ""], ["", *(setting.decisions for setting in SETTINGS)]]
+    rows += [[claim, *map(shown, cells)] for claim, cells in groupby(audit.cells, key=lambda cell: cell.claim)]
+    return grid(rows, left=[True] * len(rows[0]))
 
 
 def _wrapped(text: str, margin: int) -> str:
@@ -71,7 +69,8 @@ def _repair(audit: Audit) -> list[str]:
     for scope, own in groupby(audit.repairs, key=str):
         lines.append(_wrapped(f"{'Proved' if all(x.proved for x in own) else 'NOT PROVED'}: {scope}.", 2))
     verified = {finding.name for finding in audit.gallery if finding.verified}
-    lines += [_wrapped(f"Needed: {why} ({x}{', FAILED' * (x not in verified)}).", 2) for why, x in NEEDED.items()]
+    for why, case in NEEDED.items():
+        lines.append(_wrapped(f"Needed: {why} ({case if case in verified else f'{case}, FAILED'}).", 2))
     return lines + [_wrapped(f"NOT PROVED: {x.claim}; {x}.", 2) for x in audit.proofs if not x.proved]
 
 

@@ -41,7 +41,11 @@ class Coordinate(NamedTuple):
 
 
 FEWEST_LANES = 16
-_MOST_LANES, _MOST_TURNS, _MOST_DIGITS, _MOST_ROWS, _MOST_SLOTS = 2048, 64, 50_000, 3000, 200
+_MOST_LANES = 2048
+_MOST_TURNS = 64
+_MOST_DIGITS = 50_000
+_MOST_ROWS = 3000
+_MOST_SLOTS = 200
 
 
 @dataclass(frozen=True, eq=False)
