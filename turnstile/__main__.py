@@ -1,5 +1,6 @@
 """`turnstile` and `python -m turnstile`."""
 
+import gc
 import sys
 import traceback
 
@@ -7,6 +8,8 @@ from turnstile._imports import prefer_own
 
 
 def main() -> None:
+    # At the default of 700, a tenth of a small run goes to collecting while modules load.
+    gc.set_threshold(10_000)
     prefer_own(always=True)
     try:
         from turnstile import cli

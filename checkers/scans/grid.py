@@ -11,7 +11,6 @@ from checkers.scans.inequality import Arithmetic
 from checkers.scans.pairs import scan_pairs
 from checkers.scans.single import scan
 from exact_mdp.runtime.limits import cores
-from exact_mdp.runtime.workers import Workers
 from exact_mdp.solution import Solution
 from theory.errors import LimitError
 from theory.language.logic import TRUE, Condition, quantities
@@ -65,6 +64,8 @@ class GridScan(Scan):
         threads = min(cores(), _MOST_THREADS, sum(not question.evident for question in order))
         if threads <= 1 or self.domain.shifted.size < PARALLEL_FROM:
             return super().answers(order, report)
+        from exact_mdp.runtime.workers import Workers  # A tiny check can do without multiprocessing.
+
         self.domain.prepare()
         length = -(-len(order) // (_RUNS_PER_THREAD * threads))
         found: dict[Question, Tally] = {}

@@ -44,17 +44,22 @@ class Linear:
     def of(quantity: Quantity) -> Linear:
         return Linear(((quantity, Fraction(1)),))
 
+    def __hash__(self) -> int:
+        """A fraction is slow to hash, and forms are keys wherever cases are merged."""
+        return hash((self.constant.numerator, *((q, c.numerator) for q, c in self.terms)))
+
     def __add__(self, other: Linear) -> Linear:
         merged = dict(self.terms)
         for quantity, coefficient in other.terms:
-            merged[quantity] = merged.get(quantity, 0) + coefficient
-        return Linear(tuple(sorted(item for item in merged.items() if item[1])), self.constant + other.constant)
+            merged[quantity] = merged[quantity] + coefficient if quantity in merged else coefficient
+        constant = self.constant + other.constant if other.constant else self.constant
+        return Linear(tuple(sorted(item for item in merged.items() if item[1])), constant)
 
     def __mul__(self, factor: Fraction | int) -> Linear:
         return Linear(tuple((q, c * factor) for q, c in self.terms if factor), self.constant * factor)
 
     def __neg__(self) -> Linear:
-        return self * -1
+        return Linear(tuple((q, -c) for q, c in self.terms), -self.constant)
 
     def __sub__(self, other: Linear) -> Linear:
         return self + -other

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from checkers import check as checks
 from checkers.report import Report, WeeklyReport
-from checkers.structure import existing_structure, record_check
 from exact_mdp.runtime.limits import MAX_HORIZON
 from exact_mdp.solution import DEFAULT_TOLERANCE, Solution, check_settings
 from theory.arguments import check_whole, takes_numpy_numbers
@@ -78,11 +77,15 @@ def hypotheses(source: Source) -> dict[str, Hypothesis]:
 def _require_a_structure_file(path: FilePath | None) -> None:
     """Before the solve, so that no work is lost to a file that cannot be added to."""
     if path is not None:
+        from checkers.structure import existing_structure
+
         existing_structure(path)
 
 
 def _record(report: Report, path: FilePath | None) -> None:
     if path is not None:
+        from checkers.structure import record_check
+
         record_check(path, report.instance, report, horizon=report.horizon)
 
 
