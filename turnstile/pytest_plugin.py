@@ -45,14 +45,11 @@ def pytest_terminal_summary(terminalreporter: Any, config: pytest.Config) -> Non
 
 class InstanceFile(pytest.File):
     def collect(self) -> Iterator[Expectation]:
-        from theory.models.instance import Instance
-        from theory.models.weekly import WeeklyModel
         from theory.selection import select
-        from turnstile.api.door import read
+        from turnstile.api.door import model_of, read
 
         try:
-            given = read(self.path)
-            model = given if isinstance(given, Instance | WeeklyModel) else given.model
+            model = model_of(read(self.path))
             with within(model.source):
                 claims = select(model)
         except turnstile.TurnstileError as error:

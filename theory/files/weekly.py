@@ -88,10 +88,6 @@ class _File(schema.Table):
     expect: dict[schema.Name, Annotated[str, PlainValidator(schema.read_verdict)]] = Field(default_factory=dict)
 
 
-def _folded(table: object) -> dict[str, object]:
-    return {str(key).strip().lower(): value for key, value in table.items()} if isinstance(table, Mapping) else {}
-
-
 def weekly_from_dict(keys: object, source: str | None = None) -> WeeklyModel:
     """Validate the keys of a weekly file. `source` names the file in later messages."""
     with within(source):

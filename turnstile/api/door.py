@@ -12,6 +12,7 @@ from theory.files.schema import from_dict
 from theory.files.weekly import weekly_from_dict
 from theory.files.writing import FilePath
 from theory.models.instance import Instance
+from theory.models.model import Model
 from theory.models.weekly import WeeklyModel
 from turnstile import _imports
 
@@ -44,6 +45,10 @@ def read(source: AnySource) -> Instance | WeeklyModel | Policy:
     if isinstance(keys, Policy):
         return keys
     return policy_from_dict(keys, file) if is_policy(keys) else from_dict(keys, file)
+
+
+def model_of(given: Model | Policy) -> Model:
+    return given if isinstance(given, Instance | WeeklyModel) else given.model
 
 
 def as_instance(source: AnySource, decisions: str | None = None) -> Instance:

@@ -25,7 +25,7 @@ from sims.learning.policy import Policy
 from theory.arguments import takes_numpy_numbers
 from theory.files.kinds import read_keys
 from theory.files.outputs import reserve
-from theory.files.writing import write_atomically
+from theory.files.writing import FilePath, write_atomically
 from theory.models.instance import Instance
 from theory.progress import Progress, silent
 from turnstile.render import tables
@@ -47,10 +47,9 @@ __all__ = [
 
 REPLICATIONS = 100
 
-PathLike: TypeAlias = str | os.PathLike[str]
-ScenarioSource: TypeAlias = Scenario | PathLike | Mapping[str, object]
+ScenarioSource: TypeAlias = Scenario | FilePath | Mapping[str, object]
 """A scenario, the path of its file, the file's keys, or "case-study" for the paper's county."""
-PolicyLike: TypeAlias = PathLike | Function | Policy
+PolicyLike: TypeAlias = FilePath | Function | Policy
 
 
 def _read(source: object) -> tuple[object, str | None]:
@@ -62,7 +61,7 @@ def _read(source: object) -> tuple[object, str | None]:
     return read_keys(source), os.fspath(source)
 
 
-def _structure(given: Structure | PathLike | None) -> Structure | None:
+def _structure(given: Structure | FilePath | None) -> Structure | None:
     return given if given is None or isinstance(given, Structure) else load_structure(given)
 
 
@@ -81,8 +80,8 @@ def simulate(
     replications: int | None = None,
     seed: int = 0,
     days: int | None = None,
-    structure: Structure | PathLike | None = None,
-    out: PathLike | None = None,
+    structure: Structure | FilePath | None = None,
+    out: FilePath | None = None,
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Comparison | InstanceSimulation:
@@ -125,8 +124,8 @@ def case_study(
     changes: Mapping[str, object] | None = None,
     replications: int = REPLICATIONS,
     seed: int = 0,
-    structure: Structure | PathLike | None = None,
-    out: PathLike | None = None,
+    structure: Structure | FilePath | None = None,
+    out: FilePath | None = None,
     workers: int | None = None,
     progress: Progress = silent,
 ) -> CaseStudy:
@@ -150,7 +149,7 @@ def calibrate(
     changes: Mapping[str, object] | None = None,
     replications: int = REPLICATIONS,
     seed: int = 0,
-    out: PathLike | None = None,
+    out: FilePath | None = None,
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Calibration:

@@ -41,15 +41,14 @@ def solve(
     from exact_mdp.solution import DEFAULT_TOLERANCE
     from theory.models.instance import Instance
     from theory.models.weekly import WeeklyModel
-    from turnstile.api.door import read_for
+    from turnstile.api.door import model_of, read_for
     from turnstile.render import solutions
 
     options: dict[str, Any] = {"exact": exact, "method": method, "horizon": horizon, "decisions": decisions}
     options |= {"max_sweeps": max_sweeps, "checkpoint": checkpoint}
     given = read_for(file, **options, dry_run=dry_run)
-    model = given if isinstance(given, Instance | WeeklyModel) else given.model
     with within(f"{file}: --at"):
-        states = [model.layout.read(text) for text in at or ["{}"]]
+        states = [model_of(given).layout.read(text) for text in at or ["{}"]]
     if isinstance(given, WeeklyModel):
         _solve_weekly(given, states, tolerance, as_json)
         return
