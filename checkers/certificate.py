@@ -15,12 +15,11 @@ from checkers.result import Result
 from exact_mdp.register.stored import stored_grid
 from exact_mdp.solution import Solution
 from theory.errors import InputError, LimitError, within
-from theory.files.schema import model_keys
+from theory.files.keys import model_keys
 from theory.files.text import read_json
 from theory.language.sorts import variable_sorts
-from theory.models.formula import Formula, formula_text
+from theory.models.formula import formula_text, parse_formula
 from theory.models.instance import Instance
-from theory.models.stations import STATIONS
 from theory.rationals import fraction_text
 
 FORMAT = 1
@@ -44,15 +43,20 @@ def _instance_keys(instance: Instance) -> dict[str, Any]:
     """
     keys = model_keys(instance)
 
-    def spelt(formula: Formula) -> str:
-        readable = formula.text.isascii() and "_" not in formula.text and ",)" not in "".join(formula.text.split())
-        return formula.text if readable else formula_text(formula.term, formula.variable)
+    def respelt(given: Any) -> Any:
+        if isinstance(given, dict):
+            return {station: respelt(text) for station, text in given.items()}
+        readable = given.isascii() and "_" not in given and ",)" not in "".join(given.split())
+        return given if readable else formula_text(parse_formula(given).term, "s")
 
-    keys["holding"] = {"jail": spelt(instance.holding.jail), "cc": spelt(instance.holding.cc)}
+    keys["holding"] = respelt(keys["holding"])
+    for move in keys.get("move", ()):
+        move["chance"] = respelt(move["chance"])
     for table, group in zip(keys["class"], instance.classes, strict=True):
-        table["violation"] = spelt(group.violation)
+        table["violation"] = respelt(table["violation"])
         if table.pop("hazard", None):
-            table["recidivism"] = dict(zip(STATIONS, map(fraction_text, group.recidivism), strict=True))
+            rates = dict(zip(instance.stations, map(fraction_text, group.recidivism), strict=True))
+            table["recidivism"] = {station: rates[station] for station in table["sentence"]}
     return keys
 
 

@@ -20,7 +20,9 @@ from checkers.result import Result
 from exact_mdp.register.reach import MERGED_FROM
 from exact_mdp.runtime.limits import stored_states
 from theory.errors import InputError, TurnstileError, clip, suggest, within
-from theory.files.schema import Table, from_dict, model_keys, validated
+from theory.files.daily import from_dict
+from theory.files.keys import model_keys
+from theory.files.schema import Table, validated
 from theory.files.text import read_json
 from theory.files.writing import is_stream, locked, write_atomically
 from theory.models.instance import Instance

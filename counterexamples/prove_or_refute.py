@@ -22,7 +22,7 @@ from theory.arguments import check_whole
 from theory.display import Displayed
 from theory.errors import InputError, LimitError, TurnstileError, clip, within
 from theory.files.instances import dumps
-from theory.files.schema import to_dict
+from theory.files.keys import to_dict
 from theory.files.writing import FilePath
 from theory.language.claim import Claim
 from theory.models.instance import check_rule

@@ -17,7 +17,8 @@ from exact_mdp.runtime.limits import stored_states
 from exact_mdp.runtime.workers import Workers
 from exact_mdp.solution import Solution
 from theory.errors import InputError, LimitError, clip, suggest, within
-from theory.files.schema import LONE_CLASS, from_dict
+from theory.files.daily import from_dict
+from theory.files.schema import LONE_CLASS
 from theory.language.claim import Claim
 from theory.models.formula import parse_formula
 from theory.models.instance import Instance

@@ -8,8 +8,8 @@ from sims.county import files
 from sims.county.fields import SECTIONS
 from sims.county.scenario import Scenario
 from theory.errors import InputError, within
+from theory.files.daily import from_dict
 from theory.files.kinds import is_weekly
-from theory.files.schema import from_dict
 from theory.models.instance import Instance
 
 _INSTANCE_KEYS = {"discount", "decisions", "holding", "class"}

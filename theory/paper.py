@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import pairwise
 
 from theory.errors import InputError, clip, suggest
@@ -26,18 +27,34 @@ from theory.language.tree import (
     t,
     variables,
 )
+from theory.models.instance import Instance
+from theory.models.model import Model
 
 MAX_TIE_SIZE = 6
+_ANY_TIE = re.compile(r"tie-breaking(-strict)?(?:-k([0-9]{1,3}))?")
 
 m, m1, m2, n, i, j, k, l, l1, l2, w = variables("m m1 m2 n i j k l l1 l2 w")
 _BOTH_WAYS = ((jail, cc), (cc, jail))
+
+
+class _OfThePaper(BuiltIn):
+    @cached_property
+    def wider(self) -> Claim:
+        from theory import wider_claims  # Most runs can do without building these.
+
+        if sized := _ANY_TIE.fullmatch(self.name):
+            return wider_claims.tie_breaking(self, int(sized[2] or 2), strict=bool(sized[1]))
+        return wider_claims.reading(self)
+
+    def on(self, model: Model) -> Claim:
+        return self.wider if isinstance(model, Instance) and model.is_wider else self
 
 
 def _corollary_2(name: str, start: Node, summary: str) -> Claim:
     def saving(group: Node) -> Node:
         return V(start + e(jail, group, 0)) - V(start + e(cc, group, 0))
 
-    return BuiltIn(
+    return _OfThePaper(
         name,
         implies((saving(m1) <= saving(m2)) & (policy(s, m1) == cc), policy(s, m2) == cc),
         implies((saving(m1) >= saving(m2)) & (policy(s, m1) == jail), policy(s, m2) == jail),
@@ -74,7 +91,7 @@ def tie_breaking(size: int = 2, *, strict: bool = False) -> Claim:
     order += [a < b if strict else a <= b for a, b in zip(recent, earlier, strict=False)]
     name = "tie-breaking-strict" if strict else "tie-breaking"
     orderings = " and strict orderings" if strict else ""
-    return BuiltIn(
+    return _OfThePaper(
         name if size == 2 else f"{name}-k{size}",
         *(
             implies(
@@ -107,7 +124,7 @@ def _multimodular() -> Claim:
         return V(s + moved_a + b) + V(s + a + moved_b) >= V(s + a + b) + V(s + moved_a + moved_b)
 
     across = e(jail, m, 0), e(cc, m, 0)
-    return BuiltIn(
+    return _OfThePaper(
         "multimodular",
         pair(in_jail(l1), in_jail(l2)).where(l1 < l2),
         pair(in_jail(l), across),
@@ -119,12 +136,12 @@ def _multimodular() -> Claim:
 
 
 _CLAIMS = (
-    BuiltIn(
+    _OfThePaper(
         "proposition-1",
         *(implies(policy(s, m) == away, policy(s + e(fuller, n, l), m) == away) for fuller, away in _BOTH_WAYS),
         summary="One more resident at a station never draws an arrival to that station.",
     ),
-    BuiltIn(
+    _OfThePaper(
         "corollary-1",
         *(
             implies(policy(s + e(here, n, l1), m) == here, policy(s + e(here, n, l2), m) == here).where(l1 < l2)
@@ -133,7 +150,7 @@ _CLAIMS = (
         summary="A station that is chosen stays chosen when one of its residents is nearer to release.",
     ),
     _corollary_2("corollary-2", shift(s), "The classes sent to CC are those that save the most by it."),
-    BuiltIn(
+    _OfThePaper(
         "theorem-1",
         *(
             V(s + 2 * e(here, m, l)) - V(s + e(here, m, l))
@@ -144,13 +161,13 @@ _CLAIMS = (
         caveat="The paper states this for one class and under Assumption EC.1 (tie-breaking), "
         "and says that its approach extends to several classes.",
     ),
-    BuiltIn(
+    _OfThePaper(
         "corollary-3",
         _every_split(implies(_local_minimum(k), forall(i, 0, n, _split(k) <= _split(i)))),
         summary="A split of a batch that no single move improves is the best split.",
     ),
     tie_breaking(),
-    BuiltIn(
+    _OfThePaper(
         "total-occupancy",
         *(
             implies(policy(s, m) == away, policy(t, m) == away).where(
@@ -161,13 +178,13 @@ _CLAIMS = (
         summary="A higher total at one station, with the other's total the same, never draws an arrival to it.",
         caveat="The paper expects this to fail (Section 5.1).",
     ),
-    BuiltIn(
+    _OfThePaper(
         "increasing",
         V(s + e(j, m, l)) >= V(s),
         summary="Lemma EC.5: one more resident never lowers V.",
         hypotheses=("assumption-1", "increasing-costs"),
     ),
-    BuiltIn(
+    _OfThePaper(
         "proposition-2",
         forall(
             w,
@@ -180,13 +197,13 @@ _CLAIMS = (
     ),
     tie_breaking(strict=True),
     _corollary_2("corollary-2-unshifted", s, "Corollary 2 with the saving taken at s itself, as EC.5.2 prints it."),
-    BuiltIn(
+    _OfThePaper(
         "corollary-3-unique",
         _every_split(implies(_local_minimum(k), forall(i, 0, n, (i == k) | ~_local_minimum(i)))),
         summary="Exactly one split of a batch is a local minimum.",
     ),
     _multimodular(),
-    BuiltIn(
+    _OfThePaper(
         "fixed-ranking",
         implies((policy(s, m) == cc) & (policy(s, n) == jail), (policy(t, m) == cc) | (policy(t, n) == jail)).where(
             m < n
@@ -201,16 +218,13 @@ MAIN_CLAIMS = tuple(CLAIMS)[:8]
 EXPECTED_TO_FAIL = ("total-occupancy", "fixed-ranking")
 
 
-_SIZED_TIE = re.compile(r"tie-breaking(-strict)?-k([0-9]{1,3})")
-
-
 def is_builtin(name: str) -> bool:
-    return name in CLAIMS or _SIZED_TIE.fullmatch(name) is not None
+    return name in CLAIMS or _ANY_TIE.fullmatch(name) is not None
 
 
 def builtin(name: str) -> Claim:
     """A built-in claim by name. `tie-breaking-k3` and the like ask for larger ties."""
-    if sized := _SIZED_TIE.fullmatch(name):
+    if (sized := _ANY_TIE.fullmatch(name)) and sized[2]:
         return tie_breaking(int(sized[2]), strict=bool(sized[1]))
     if name not in CLAIMS:
         raise InputError(f"unknown claim '{clip(name)}'. {suggest(name, CLAIMS)}")

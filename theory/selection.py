@@ -11,6 +11,7 @@ from theory.language.parser import parse_conjecture
 from theory.language.tree import Node
 from theory.models.instance import Instance
 from theory.models.model import Model
+from theory.models.stations import STATIONS
 from theory.paper import CLAIMS, MAIN_CLAIMS, builtin, is_builtin
 from theory.weekly_claims import weekly_claims
 
@@ -33,7 +34,7 @@ def _unknown(name: str, known: Iterable[str]) -> InputError:
     return InputError(f"unknown claim '{clip(name)}'. {suggest(name, known)}")
 
 
-def as_claim(given: ClaimLike, classes: Sequence[str]) -> Claim:
+def as_claim(given: ClaimLike, classes: Sequence[str], stations: Sequence[str] = STATIONS) -> Claim:
     """For the daily model, where there is no one instance."""
     if isinstance(given, Claim):
         return given
@@ -44,7 +45,7 @@ def as_claim(given: ClaimLike, classes: Sequence[str]) -> Claim:
     if _is_a_name(given):
         raise _unknown(given, CLAIMS)
     with within("conjecture"):
-        return parse_conjecture(given, classes=classes)
+        return parse_conjecture(given, classes=classes, stations=stations)
 
 
 def _file_conjectures(model: Model) -> dict[str, Claim]:
@@ -74,7 +75,7 @@ def claim_for(model: Model, given: ClaimLike) -> Claim:
         return as_claim(given, ())
     if given in named:
         return named[given]
-    if given == "proposition-2" and isinstance(model, Instance):
+    if given == "proposition-2" and isinstance(model, Instance) and not model.is_wider:
         raise InputError("proposition-2 is about recidivism windows, and no class here gives a hazard")
     if is_builtin(given) and not isinstance(model, Instance):
         raise InputError(f"{given} is about the daily model. The weekly claims are {', '.join(_usual_claims(model))}")

@@ -13,7 +13,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from theory.files.schema import from_dict
+from theory.files.daily import from_dict
 from theory.models.instance import Instance
 from theory.models.state import Slot
 from theory.models.stations import CC, JAIL

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from checkers.prover.forms import ONE, STRICT, Form, Lattice, Scope, at, negative, total, unit
 from theory.errors import InputError
 from theory.language.claim import Claim
-from theory.language.logic import Linear, Quantity
+from theory.language.logic import Linear, Quantity, atoms
 from theory.language.meaning import Binding, Decision, Reader
 from theory.language.ranges import Ranges
 from theory.language.sorts import names_in, slots_in, split_front, variable_sorts, varies_a_window
@@ -134,7 +134,7 @@ class _Expansion:
     def _saving(self, station: Decision | int) -> Form:
         """At least 0 if the station is CC."""
         if isinstance(station, Decision):
-            return self._form(station.saving)
+            return self._form(next(atoms(station.chosen[CC])).form)
         return self._form(1 if station == CC else -1)
 
     def _form(self, term: Linear | Fraction | int) -> Form:

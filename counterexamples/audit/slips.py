@@ -10,7 +10,7 @@ from math import comb
 from checkers.check import check_claim
 from checkers.scans.domain import Domain
 from exact_mdp.solution import Solution
-from theory.files.schema import from_dict
+from theory.files.daily import from_dict
 from theory.models.hypotheses import check_hypotheses
 from theory.models.instance import Instance
 from theory.models.stations import JAIL
@@ -114,7 +114,7 @@ def the_jail_term_is_not_delayed(days: int = 2) -> Slip:
     hazard, discount = model.classes[0].hazard, model.discount
     assert hazard is not None
     defined = hazard.total(JAIL, days, discount, hazard.window)
-    printed = hazard.cost * sum(discount**day * hazard.risk.jail(day) for day in range(hazard.window - days + 1))
+    printed = hazard.cost * sum(discount**day * hazard.risk[JAIL](day) for day in range(hazard.window - days + 1))
     evidence = f"With d = {days}, (EC.15) gives {float(defined):.4f} and the printed term {float(printed):.4f}."
     return Slip(
         "(EC.18), (EC.19)", "The jail term lacks the factor discount**d of (EC.15).", evidence, printed != defined

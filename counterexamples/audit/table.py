@@ -30,7 +30,8 @@ from exact_mdp.runtime.workers import Workers
 from exact_mdp.solution import Solution
 from theory.arguments import takes_numpy_numbers
 from theory.display import Displayed
-from theory.files.schema import from_dict, to_dict
+from theory.files.daily import from_dict
+from theory.files.keys import to_dict
 from theory.models.instance import RULES, Instance
 from theory.paper import MAIN_CLAIMS, builtin
 from theory.progress import Progress, silent

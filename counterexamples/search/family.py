@@ -32,7 +32,7 @@ from exact_mdp.runtime.limits import class_states
 from theory.arguments import check_whole, takes_numpy_numbers
 from theory.arrays import Array, Indices
 from theory.errors import InputError, LimitError, clip, suggest
-from theory.files.schema import from_dict
+from theory.files.daily import from_dict
 from theory.models.formula import Formula, parse_formula
 from theory.models.instance import Instance, check_rule
 from theory.models.stations import CC, JAIL

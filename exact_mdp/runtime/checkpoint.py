@@ -20,7 +20,8 @@ from pydantic import BaseModel, ConfigDict
 
 from theory.arrays import Array
 from theory.errors import InputError
-from theory.files.schema import to_dict, validated
+from theory.files.keys import to_dict
+from theory.files.schema import validated
 from theory.files.writing import FilePath, save_checkpoint
 from theory.models.instance import Instance
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from theory.arguments import check_whole
 from theory.errors import InputError, clip, suggest, within
-from theory.files.schema import MAX_SENTENCE
+from theory.files.daily import MAX_SENTENCE
 from theory.files.weekly import LEAST_RATE, weekly_from_dict
 from theory.models.instance import Instance
 from theory.models.stations import CC, STATIONS

@@ -15,7 +15,7 @@ from naive import Naive
 
 import turnstile
 from checkers import verify
-from theory.files.schema import from_dict
+from theory.files.daily import from_dict
 
 VERIFIER = ROOT / "checkers" / "verify.py"
 

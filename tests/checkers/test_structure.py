@@ -7,7 +7,7 @@ from helpers import EXAMPLES, REFERENCE, ROOT, make
 
 import turnstile
 from checkers.structure import USES, hand_over, load_structure, record_check, record_proof
-from theory.files.schema import to_dict
+from theory.files.keys import to_dict
 from theory.files.weekly import load_weekly
 from turnstile.api.checking import check_weekly
 from turnstile.language import V, s

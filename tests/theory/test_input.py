@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import turnstile
-from theory.files.schema import to_dict
+from theory.files.keys import to_dict
 from theory.files.weekly import load_weekly
 from theory.models.formula import parse_formula
 from theory.rationals import rational

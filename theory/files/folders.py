@@ -17,7 +17,18 @@ _NAME = rb"""["']?([\w -]+?)["']?"""
 _HEADER = re.compile(rb"(?m)^[ \t]*\[+[ \t]*" + _NAME + rb"[ \t]*[\].]")
 _KEY = re.compile(rb"(?m)^[ \t]*" + _NAME + rb"[ \t]*[=.]")
 
-_OF_A_MODEL = {"format", "model", "discount", "decisions", "releases", "holding", "class"}
+_OF_A_MODEL = {
+    "format",
+    "model",
+    "discount",
+    "decisions",
+    "releases",
+    "holding",
+    "capacity",
+    "class",
+    "move",
+    "transfer",
+}
 _TELLING = {"discount", "holding", "class", "expect", "conjectures"}
 
 

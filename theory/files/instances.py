@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 
 from theory.errors import LimitError, within
-from theory.files.schema import from_dict, model_keys
+from theory.files.daily import from_dict
+from theory.files.keys import model_keys
 from theory.files.text import MAX_INSTANCE_BYTES, parse_keys, read_text
 from theory.files.writing import write_atomically
 from theory.models.instance import Instance

@@ -29,7 +29,6 @@ from theory.arrays import Array
 from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.files import schema
 from theory.files.text import parse_keys, read_text
-from theory.models.formula import Formula, parse_formula
 from theory.models.weekly import MAX_COUNT as MAX_COUNT
 from theory.models.weekly import RELEASES, WeeklyClass, WeeklyModel
 from theory.rationals import decimal_text, rational
@@ -97,7 +96,7 @@ def weekly_from_dict(keys: object, source: str | None = None) -> WeeklyModel:
             raise InputError(f"holding = {clip(schema.shown(spec.holding))}: name two or three different stations")
         if len(spec.classes) > MAX_CLASSES:
             raise LimitError(f"class: there are {len(spec.classes)} classes, and the limit is {MAX_CLASSES}")
-        holding = _formulas(spec.holding, stations, "holding")
+        holding = schema.formulas(spec.holding, stations, "holding")
         for formula in holding:
             formula(0)
         schema.check_names(spec.classes)
@@ -110,27 +109,8 @@ def weekly_from_dict(keys: object, source: str | None = None) -> WeeklyModel:
         return WeeklyModel(spec.discount, stations, holding, tuple(classes), spec.releases, expect, source, conjectures)
 
 
-def _by_station(given: Mapping[str, Any], stations: Sequence[str], place: str) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for key, value in given.items():
-        station = str(key).strip().lower()
-        if station not in stations or station in found:
-            reason = "this key is given twice" if station in found else f"unknown station. {suggest(station, stations)}"
-            raise InputError(f"{place}.{clip(str(key))} = {clip(schema.shown(value))}: {reason}")
-        found[station] = value
-    return found
-
-
-def _formulas(given: Mapping[str, Any], stations: Sequence[str], place: str) -> tuple[Formula, ...]:
-    texts, formulas = _by_station(given, stations, place), []
-    for station in stations:
-        with within(f"{place}.{station} = {clip(schema.shown(texts.get(station)))}"):
-            formulas.append(parse_formula(texts.get(station, 0), "s", f"{place}.{station}"))
-    return tuple(formulas)
-
-
 def _build_class(spec: _Class, stations: Sequence[str], releases: str, place: str) -> WeeklyClass:
-    stays = _by_station(spec.stay, stations, f"{place}.stay")
+    stays = schema.per_station(spec.stay, stations, f"{place}.stay")
     if (spec.cutoff is None) != (releases == "binomial"):
         given = f"{place}.cutoff" + ("" if spec.cutoff is None else f" = {spec.cutoff}")
         raise InputError(f'{given}: a cutoff goes with releases = "hypergeometric", and each class then needs one')
@@ -149,8 +129,8 @@ def _build_class(spec: _Class, stations: Sequence[str], releases: str, place: st
         spec.name,
         spec.arrivals,
         tuple(stays[station] for station in stations),
-        _formulas(spec.recidivism, stations, f"{place}.recidivism"),
-        _formulas(violation, stations, f"{place}.violation"),
+        schema.formulas(spec.recidivism, stations, f"{place}.recidivism"),
+        schema.formulas(violation, stations, f"{place}.violation"),
         spec.cutoff,
     )
 

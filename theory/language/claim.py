@@ -14,6 +14,7 @@ from theory.language.latex import to_latex
 from theory.language.sorts import variable_sorts
 from theory.language.text import to_text
 from theory.language.tree import Node
+from theory.models.model import Model
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -70,6 +71,10 @@ class Claim(Displayed):
         """The statements as LaTeX for math mode (needs amsmath)."""
         return "\\begin{gathered}" + " \\\\ ".join(map(to_latex, self.statements)) + "\\end{gathered}"
 
+    def on(self, model: Model) -> Claim:
+        """How it reads for a model. Only the paper's claims have more than one reading."""
+        return self
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Claim) and (self.name, self.text) == (other.name, other.text)
 
@@ -79,3 +84,14 @@ class Claim(Displayed):
 
 class BuiltIn(Claim):
     built_in = True
+
+
+class Reading(BuiltIn):
+    """One of the paper's claims, as it reads for a wider instance. `needs` says what it takes to have a case."""
+
+    needs: str
+
+    def __init__(self, claim: Claim, needs: str, *statements: Node) -> None:
+        caveat = "The paper states this for two stations and fixed stays. This is its reading for a wider model."
+        super().__init__(claim.name, *statements, summary=claim.summary, hypotheses=claim.hypotheses, caveat=caveat)
+        vars(self).update(needs=needs)

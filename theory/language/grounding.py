@@ -9,7 +9,7 @@ from itertools import islice
 
 from theory.errors import LimitError, clip
 from theory.language.claim import Claim
-from theory.language.logic import TRUE, Condition, Junction, atoms, join, negate, without_constants
+from theory.language.logic import FALSE, TRUE, Condition, Junction, atoms, join, negate, without_constants
 from theory.language.meaning import MAX_BINDINGS, Binding, Comparison, MissingSlot, Reader, Truth, conjunction
 from theory.language.ranges import Ranges
 from theory.language.sorts import names_in, slots_in, split_front, variable_sorts
@@ -98,10 +98,13 @@ class Grounding:
         """For a statement with no case, a sentence that names a missing slot, if one is the reason."""
         missing = (comparison.missing for case in self.of(statement) for comparison in case.comparisons)
         slot = next(filter(None, missing), None) or self._missing_at_zero(statement)
-        if slot is None:
-            reason = "no values of its variables meet its ranges and side conditions"
-        else:
+        needs = [need for case in self.of(statement) for comparison in case.comparisons for need in comparison.needs]
+        if slot is not None:
             reason = slot.describe(self.instance.layout)
+        elif needs:
+            reason = min(needs, key=lambda need: need.condition != FALSE).otherwise
+        else:
+            reason = "no values of its variables meet its ranges and side conditions"
         return f"{self.title(statement)} has no case: {reason}."
 
     def why_endless(self, statement: Node) -> str:
@@ -161,6 +164,7 @@ def _defined(true: Condition, not_false: Condition) -> Condition:
 
 
 def ground(claim: Claim, instance: Model, *, own_policy: bool = False) -> Grounding:
+    claim = claim.on(instance)
     reader, built_in = Reader(instance, own_policy), claim.built_in
     cases: list[Case] = []
     endless = {}

@@ -12,7 +12,7 @@ from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple, TypeAlias, TypeVar
 
-from theory.models.state import State
+from theory.models.state import Layout, State
 
 T = TypeVar("T")
 
@@ -24,13 +24,27 @@ class Quantity(NamedTuple):
     kind "preference": preference(base + extra, class `index`).
     kind "policy": 1 where a user's own policy sends class `index` to CC at base + extra, else -1.
     kind "proportion": a weekly model's share at base + extra, for entry `index` of `Layout.occupancy`.
+    kind "price": price(base + extra), for the station and class of entry `index` of `Layout.occupancy`.
+    kind "placement": the placement cost for that entry. It is the same at every state.
     kind "occupancy": entry `index` of `Layout.occupancy(base)`; `extra` is empty.
+    kind "staying": the residents of station `index` in shift(base); `extra` is empty.
     """
 
     kind: str
     base: str
     extra: State = ()
     index: int = 0  # type: ignore[assignment]
+
+    @property
+    def is_count(self) -> bool:
+        return self.kind in ("occupancy", "staying")
+
+    def counted_slots(self, layout: Layout) -> list[int]:
+        """For a count, the positions in a state that it adds up."""
+        if self.kind == "occupancy":
+            return list(range(len(layout.slots))[layout.runs[self.index]])
+        slots = enumerate(layout.slots)
+        return [index for index, (j, m, los) in slots if j == self.index and los < layout.sentences[m][j]]
 
 
 @dataclass(frozen=True)
@@ -75,7 +89,7 @@ class Atom:
     @property
     def counts_only(self) -> bool:
         """Whether it is about occupancies alone, so that no solving is needed."""
-        return {quantity.kind for quantity, _ in self.form.terms} == {"occupancy"}
+        return bool(self.form.terms) and all(quantity.is_count for quantity, _ in self.form.terms)
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,20 @@
 """What a statement says on one instance, once its variables have values.
 
-A comparison that names a slot which does not exist is undefined. The connectives follow Kleene's logic, and a
-quantifier skips the values at which its body is undefined. Three truth values need no third kind of condition:
+A comparison is undefined if it names a slot which does not exist, a state over a capacity, or the price of a full
+or closed station. The connectives follow Kleene's logic, and a quantifier skips the values at which its body is
+undefined. Three truth values need no third kind of condition:
 a `Truth` is the condition for being true, beside the weaker one for not being false.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
-from theory.errors import InputError, LimitError
+from theory.errors import InputError, LimitError, within
 from theory.language.logic import FALSE, TRUE, Atom, Condition, Linear, Quantity, at_least_zero, join, negate
 from theory.language.sorts import names_in, slots_in
 from theory.language.text import COMPARISONS
@@ -21,10 +22,11 @@ from theory.language.tree import Node
 from theory.models.instance import Instance
 from theory.models.model import Model
 from theory.models.state import MAX_COUNT, Layout, State, add
-from theory.models.stations import CC, JAIL, station_word
+from theory.models.stations import CLOSED, STATIONS, station_word
 
 MAX_BINDINGS = 200_000
-_DAILY_ONLY = {"preference", "policy", "shift", "sentence", "largest_batch", "first_window", "last_window"}
+_DECISIONS = ("preference", "policy", "price")
+_DAILY_ONLY = {*_DECISIONS, "placement", "shift", "sentence", "largest_batch", "first_window", "last_window"}
 
 Binding = dict[str, int]
 """Each variable's value. Classes and stations are indices."""
@@ -38,8 +40,22 @@ class Place(NamedTuple):
     extra: State
 
 
+class Decision(NamedTuple):
+    """A policy. By station: the condition for its being chosen and, in a wider instance, its price if it is open."""
+
+    chosen: tuple[Condition, ...]
+    prices: tuple[Linear | None, ...] = ()
+
+
+class Need(NamedTuple):
+    """A condition on counts for a comparison to be defined, and what is amiss where it is false."""
+
+    condition: Condition
+    otherwise: str
+
+
 class Mention(NamedTuple):
-    """One use of V, preference, policy, proportion or occupancy, as written."""
+    """One use of V, preference, price, policy, proportion or occupancy, as written."""
 
     op: str
     place: Place
@@ -47,6 +63,7 @@ class Mention(NamedTuple):
     group: int = 0
     window: int | None = None
     station: int | None = None
+    decision: Decision | None = None
 
 
 class MissingSlot(NamedTuple):
@@ -61,8 +78,14 @@ class MissingSlot(NamedTuple):
         if not layout.counts_days:
             return f"{self.node!r} asks for LOS {self.los}, and a weekly model has LOS 0 alone"
         sentence = layout.sentences[self.group][self.station]
+        if sentence == CLOSED:
+            return f"{self.node!r} does not exist, since {_is_closed(layout, self.station, self.group)}"
         whose = f"{station_word(layout.stations[self.station])} sentence of '{layout.names[self.group]}'"
         return f"{self.node!r} asks for LOS {self.los}, and the {whose} is {sentence}"
+
+
+def _is_closed(layout: Layout, station: int, group: int) -> str:
+    return f"{station_word(layout.stations[station])} is closed to '{layout.names[group]}'"
 
 
 class Comparison(NamedTuple):
@@ -73,6 +96,7 @@ class Comparison(NamedTuple):
     mentions: tuple[Mention, ...] = ()
     sides: tuple[Linear, Linear] | None = None
     missing: MissingSlot | None = None
+    needs: tuple[Need, ...] = ()
 
 
 class Truth(NamedTuple):
@@ -86,6 +110,12 @@ class Truth(NamedTuple):
     def of(condition: Condition, comparisons: tuple[Comparison, ...] = ()) -> Truth:
         """One that is never undefined."""
         return Truth(condition, condition, comparisons)
+
+    def where_defined(self, needs: Iterable[Need]) -> Truth:
+        defined = join(True, (need.condition for need in needs))
+        if defined == TRUE:
+            return self
+        return Truth(join(True, [defined, self.true]), join(False, [negate(defined), self.not_false]), self.comparisons)
 
     @property
     def two_valued(self) -> bool:
@@ -122,12 +152,6 @@ def conjunction(operands: Iterable[Callable[[], Truth]]) -> Truth:
     return Truth(true, join(True, (part.not_false for part in parts)), comparisons)
 
 
-class Decision(NamedTuple):
-    """A station: CC where the saving is at least 0, and jail elsewhere."""
-
-    saving: Linear
-
-
 @dataclass
 class Reader:
     """Gives the nodes of a statement their meaning on one instance."""
@@ -137,6 +161,7 @@ class Reader:
     """Whether `policy` is a user's own, and so not the sign of a preference."""
     steps: int = 0
     _mentions: list[Mention] = field(default_factory=list)
+    _needs: list[Need] = field(default_factory=list)
 
     def truth(self, node: Node, binding: Binding) -> Truth:
         """De Morgan's laws hold in Kleene's logic, so "and" and "not" are all that is needed."""
@@ -199,17 +224,46 @@ class Reader:
         for slot in slots_in(node):
             if missing := self.missing(slot, binding):
                 return Truth(FALSE, TRUE, (Comparison(node, binding, missing=missing),))
-        self._mentions = []
+        self._mentions, self._needs = [], []
         left, right = (self.value(arg, binding) for arg in node.args)
         mentions = tuple(self._mentions)
+        within_capacity = (need for mention in mentions for need in self._within_capacity(mention.place))
+        needs = tuple(dict.fromkeys([*within_capacity, *self._needs]))
         if isinstance(left, Decision) or isinstance(right, Decision):
-            same = _same_station(left, right)
-            return Truth.of(same if node.op == "==" else negate(same), (Comparison(node, binding, mentions),))
-        sides = _linear(left), _linear(right)
-        # A comparison of costs has a margin even if its terms cancel, so it is not reduced to TRUE or FALSE.
-        about_costs = any(mention.op != "occupancy" for mention in mentions)
-        condition = _sign_condition(node.op, sides[0] - sides[1], Atom if about_costs else at_least_zero)
-        return Truth.of(condition, (Comparison(node, binding, mentions, sides),) if mentions else ())
+            same = _same_station(left, right, len(self.instance.layout.stations))
+            condition, sides = same if node.op == "==" else negate(same), None
+        else:
+            sides = _linear(left), _linear(right)
+            # A comparison of costs has a margin even if its terms cancel, so it is not reduced to TRUE or FALSE.
+            about_costs = any(mention.op != "occupancy" for mention in mentions)
+            condition = _sign_condition(node.op, sides[0] - sides[1], Atom if about_costs else at_least_zero)
+        comparisons = (Comparison(node, binding, mentions, sides, needs=needs),) if mentions or needs else ()
+        return Truth.of(condition, comparisons).where_defined(needs)
+
+    def _fits(self, place: Place, station: int, more: int = 0) -> Condition:
+        """Whether a station is within its capacity, with so many more. A base state always is."""
+        layout = self.instance.layout
+        added = layout.total(place.extra, station) + more
+        if station not in layout.limits or not added:
+            return TRUE
+        if added > layout.limits[station]:
+            return FALSE
+        room = Linear(constant=Fraction(layout.limits[station] - added))
+        if place.shifted:
+            return Atom(room - Linear.of(Quantity("staying", place.base, (), station)))
+        for m in range(len(layout.names)):
+            room -= Linear.of(Quantity("occupancy", place.base, (), station * len(layout.names) + m))
+        return Atom(room)
+
+    def _within_capacity(self, place: Place) -> Iterator[Need]:
+        layout = self.instance.layout
+        for j in layout.limits:
+            if (fits := self._fits(place, j)) != TRUE:
+                yield Need(fits, f"it names a state over the capacity of {station_word(layout.stations[j])}")
+
+    def _has_room(self, place: Place, station: int) -> Condition:
+        """For tomorrow's first arrival."""
+        return self._fits(Place(place.base, True, self.instance.layout.shift(place.extra)), station, more=1)
 
     def whole(self, node: Node, binding: Binding) -> int:
         number = self.value(node, binding)
@@ -240,7 +294,14 @@ class Reader:
                 return Place("", False, layout.unit(*(self.whole(arg, binding) for arg in args)))
             case "preference" | "policy":
                 window = self.whole(args[2], binding) if len(args) > 2 else None
-                return self._preference(op, self.value(args[0], binding), self.value(args[1], binding), window)
+                place, m = (self.value(arg, binding) for arg in args[:2])
+                return self._policy(place, m, window) if op == "policy" else self._preference(place, m, window)
+            case "price":
+                window = self.whole(args[3], binding) if len(args) > 3 else None
+                place, m, j = (self.value(arg, binding) for arg in args[:3])
+                form = self._price_with_room(place, m, j, window)
+                self._mentions.append(Mention(op, place, form, m, window, j))
+                return form
         return self._apply(node, [self.value(arg, binding) for arg in args])
 
     @property
@@ -248,22 +309,69 @@ class Reader:
         assert isinstance(self.instance, Instance), "`value` refuses the daily terms elsewhere"
         return self.instance
 
-    def _preference(self, op: str, place: Place, m: int, window: int | None) -> Linear | Decision:
+    def _staying(self, place: Place) -> State:
+        """Those who leave today cannot matter to a decision; dropping them lets equal quantities cancel."""
         layout = self.instance.layout
-        # Those who leave today cannot matter to the decision; dropping them lets equal quantities cancel.
-        staying = tuple(
+        return tuple(
             count if count and slot.los < layout.sentences[slot.group][slot.station] else 0
             for slot, count in zip(layout.slots, place.extra, strict=True)
         )
-        form = Linear.of(Quantity("preference", place.base, staying, m))
-        if window is not None:
-            form += Linear(constant=self._daily.window_premium(m, window))
-        if self.own_policy and op == "policy":
-            if window is not None:
-                raise InputError("a given policy has no recidivism window to vary")
-            form = Linear.of(Quantity("policy", place.base, place.extra, m))
-        self._mentions.append(Mention(op, place, form, m, window))
-        return form if op == "preference" else Decision(form)
+
+    def _price(self, place: Place, m: int, station: int, window: int | None) -> Linear:
+        index = station * len(self.instance.layout.names) + m
+        form = Linear.of(Quantity("price", place.base, self._staying(place), index))
+        return form if window is None else form + Linear(constant=self._daily.window_surcharge(m, window, station))
+
+    def _price_with_room(self, place: Place, m: int, station: int, window: int | None) -> Linear:
+        layout = self.instance.layout
+        if not layout.is_open(station, m):
+            self._needs.append(Need(FALSE, _is_closed(layout, station, m)))
+            return Linear()
+        if (room := self._has_room(place, station)) != TRUE:
+            self._needs.append(Need(room, f"{station_word(layout.stations[station])} is full, so it has no price"))
+        return self._price(place, m, station, window)
+
+    def _saving(self, place: Place, m: int, window: int | None) -> Linear:
+        """The price of jail less that of CC. In the paper's model it is one quantity, which the solvers have whole."""
+        if self._daily.is_wider:
+            jail, cc = (self._price_with_room(place, m, self._daily.layout.station_index(j), window) for j in STATIONS)
+            return jail - cc
+        form = Linear.of(Quantity("preference", place.base, self._staying(place), m))
+        return form if window is None else form + Linear(constant=self._daily.window_premium(m, window))
+
+    def _preference(self, place: Place, m: int, window: int | None) -> Linear:
+        with within("preference is the price of jail less that of cc"):
+            for station in STATIONS:
+                self._daily.layout.station_index(station)
+        form = self._saving(place, m, window)
+        self._mentions.append(Mention("preference", place, form, m, window))
+        return form
+
+    def _policy(self, place: Place, m: int, window: int | None) -> Decision:
+        if self._daily.is_wider:
+            form, decision = Linear(), self._least_price(place, m, window)
+        else:
+            form = self._saving(place, m, window)
+            if self.own_policy:
+                if window is not None:
+                    raise InputError("a given policy has no recidivism window to vary")
+                form = Linear.of(Quantity("policy", place.base, place.extra, m))
+            decision = Decision((negate(at_least_zero(form)), at_least_zero(form)))
+        self._mentions.append(Mention("policy", place, form, m, window, decision=decision))
+        return decision
+
+    def _least_price(self, place: Place, m: int, window: int | None) -> Decision:
+        """A station is chosen if it has room and beats each other that has. The later one wins a tie."""
+        layout = self.instance.layout
+        prices = {j: self._price(place, m, j, window) for j in layout.open_to(m)}
+        room = {j: self._has_room(place, j) for j in prices}
+
+        def beats(j: int, k: int) -> Condition:
+            return join(False, [negate(room[k]), Atom(prices[k] - prices[j], strict=k > j)])
+
+        stations = range(len(layout.stations))
+        chosen = {j: join(True, [room[j], *(beats(j, k) for k in prices if k != j)]) for j in prices}
+        return Decision(tuple(chosen.get(j, FALSE) for j in stations), tuple(map(prices.get, stations)))
 
     def _apply(self, node: Node, values: list[Any]) -> Any:
         first, layout = values[0], self.instance.layout
@@ -286,6 +394,12 @@ class Reader:
                         form += Linear(constant=Fraction(count))
                 self._mentions.append(Mention("occupancy", first, form))
                 return form
+            case "placement":
+                station, group = values
+                if not layout.is_open(station, group):
+                    self._needs.append(Need(FALSE, _is_closed(layout, station, group)))
+                fee = Quantity("placement", "s", (), station * len(layout.names) + group)
+                return Linear.of(fee) if self._daily.classes[group].placement else Linear()
             case "shift":
                 return Place(first.base, bool(first.base), layout.shift(first.extra))
             case "sentence":
@@ -311,14 +425,13 @@ def _linear(value: Linear | Fraction | int) -> Linear:
     return value if isinstance(value, Linear) else Linear(constant=Fraction(value))
 
 
-def _same_station(left: Decision | int, right: Decision | int) -> Condition:
-    def is_cc(side: Decision | int) -> Condition:
+def _same_station(left: Decision | int, right: Decision | int, stations: int) -> Condition:
+    def is_at(side: Decision | int, station: int) -> Condition:
         if isinstance(side, Decision):
-            return at_least_zero(side.saving)
-        return TRUE if side == CC else FALSE
+            return side.chosen[station]
+        return TRUE if side == station else FALSE
 
-    one, other = is_cc(left), is_cc(right)
-    return join(False, [join(True, [one, other]), join(True, [negate(one), negate(other)])])
+    return join(False, (join(True, [is_at(left, j), is_at(right, j)]) for j in reversed(range(stations))))
 
 
 def _sign_condition(op: str, gap: Linear, inequality: Callable[..., Condition]) -> Condition:
@@ -365,9 +478,9 @@ class _Windows(NamedTuple):
 
 
 def _windows(instance: Instance, m: int) -> _Windows:
-    """From the shortest window that Assumption 2 admits to twice the class's own; none without a hazard."""
+    """From the shortest window that Assumption 2 admits to twice the class's own; none if it cannot vary."""
     group = instance.classes[m]
-    if group.hazard is None:
+    if group.hazard is None or group.hazard.jail is None or not instance.serves_in_full:
         return _Windows(1, 0)
-    delay = group.sentence[JAIL]
+    delay = group.hazard.delay(group.sentence)
     return _Windows(delay + (group.hazard.settling_day(delay) or 1) + 1, 2 * group.hazard.window)

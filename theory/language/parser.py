@@ -64,10 +64,9 @@ def _tokens(text: str) -> list[_Token]:
 class _Parser:
     """Precedence climbing over the printer's own table, so that the two cannot drift apart."""
 
-    def __init__(self, text: str, classes: Sequence[str], layout: Layout | None) -> None:
+    def __init__(self, text: str, classes: Sequence[str], stations: Sequence[str], counts_days: bool) -> None:
         self.tokens, self.position, self.depth = _tokens(text), 0, 0
-        self.classes, self.stations = classes, layout.stations if layout else STATIONS
-        self.counts_days = layout is None or layout.counts_days
+        self.classes, self.stations, self.counts_days = classes, stations, counts_days
         self.warnings: list[str] = []
 
     @property
@@ -152,7 +151,10 @@ class _Parser:
             except InputError as error:
                 raise SortError(str(error), at) from None
         if kind == "quoted":
-            return Node("class", value=self.class_named(re.sub(r"\\(.)", r"\1", text[1:-1])), at=at)
+            name = self.class_named(re.sub(r"\\(.)", r"\1", text[1:-1]))
+            if name not in self.classes and name.lower() in self.stations and name.lower() not in STATIONS:
+                return Node("station", value=name.lower(), at=at)
+            return Node("class", value=name, at=at)
         return self.function(text, at) if self.accept("(") else self.name(text, at)
 
     def class_named(self, typed: str) -> str:
@@ -187,6 +189,8 @@ class _Parser:
             return Node("state", value=word, at=at)
         if word.lower() in self.stations:
             return Node("station", value=word.lower(), at=at)
+        if word in STATIONS and word not in self.classes:
+            raise SortError(f"unknown station '{word}'. {suggest(word, self.stations)}", at)
         if word in self.classes and _SHORT_NAME.fullmatch(word):
             self.warnings.append(
                 f"'{word}' is the name of a class here, so it means that class alone and is no variable. "
@@ -205,18 +209,24 @@ def _plain_outside_quotes(text: str) -> str:
 
 
 def parse_conjecture(
-    text: str, *, name: str | None = None, classes: Sequence[str] = (), layout: Layout | None = None
+    text: str,
+    *,
+    name: str | None = None,
+    classes: Sequence[str] = (),
+    stations: Sequence[str] = STATIONS,
+    layout: Layout | None = None,
 ) -> Claim:
     """A claim from its text. Words in `classes` are class names; any class may also be named in quotes.
 
     A model's `layout` gives its classes and its stations. If it counts no days, `e` needs no length of stay.
     """
-    classes = layout.names if layout else classes
+    if layout is not None:
+        classes, stations = layout.names, layout.stations
     if len(text) > MAX_CONJECTURE_LENGTH:
         raise InputError(f"a conjecture may have at most {MAX_CONJECTURE_LENGTH:,} characters")
     line = re.sub(r"\s", " ", _plain_outside_quotes(text)).strip()
     try:
-        parser = _Parser(line, classes, layout)
+        parser = _Parser(line, classes, stations, layout is None or layout.counts_days)
         statements = parser.statements()
         for statement in statements:
             variable_sorts(statement)

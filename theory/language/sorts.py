@@ -29,6 +29,8 @@ FUNCTIONS: dict[str, tuple[tuple[str, ...], int, str]] = {
     "V": (("state",), 1, "quantity"),
     "preference": (("state", "class", "number"), 2, "quantity"),
     "policy": (("state", "class", "number"), 2, "station"),
+    "price": (("state", "class", "station", "number"), 3, "quantity"),
+    "placement": (("station", "class"), 2, "quantity"),
     "proportion": (("state", "station", "class"), 3, "quantity"),
     "occupancy": (("state", "station", "class"), 1, "quantity"),
     "e": (("station", "class", "number"), 3, "residents"),
@@ -41,7 +43,14 @@ FUNCTIONS: dict[str, tuple[tuple[str, ...], int, str]] = {
     "max": (("number", "number"), 2, "number"),
 }
 KEYWORDS = ("and", "or", "not", "implies", "where", "in", *QUANTIFIERS)
-_RESERVED = {"s", "t", "jail", "cc", *KEYWORDS, *FUNCTIONS}
+# Variables called price or placement were allowed before the functions were, and so still are.
+_RESERVED = {"s", "t", "jail", "cc", *KEYWORDS, *FUNCTIONS} - {"price", "placement"}
+_BUILT_IN_VARIABLE = re.compile(r"[ijklmn]\d*|[ab]\d+")
+
+
+def is_taken(word: str) -> bool:
+    """Whether it is one of the language's own words, or could be a variable of a built-in claim."""
+    return word in _RESERVED or _BUILT_IN_VARIABLE.fullmatch(word) is not None
 
 
 class SortError(InputError):
@@ -85,7 +94,8 @@ def slots_in(node: Node) -> tuple[Node, ...]:
 
 def varies_a_window(statement: Node) -> bool:
     calls = ((node.op, len(node.args)) for node in statement.walk())
-    return any(call in (("preference", 3), ("policy", 3), ("first_window", 1), ("last_window", 1)) for call in calls)
+    with_a_window = ("preference", 3), ("policy", 3), ("price", 4), ("first_window", 1), ("last_window", 1)
+    return any(call in with_a_window for call in calls)
 
 
 def variable_sorts(statement: Node) -> dict[str, str]:

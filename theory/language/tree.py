@@ -137,6 +137,11 @@ def _station(operand: Operand | None) -> Operand | None:
     return Node("station", value=operand) if isinstance(operand, str) else operand
 
 
+def station(name: str) -> Node:
+    """One of a wider instance's own stations, to compare with a policy."""
+    return Node("station", value=name)
+
+
 def variables(names: str) -> tuple[Node, ...]:
     """Variables from names separated by spaces. Where each is used decides what it ranges over."""
     return tuple(Node("variable", value=name) for name in names.replace(",", " ").split())
@@ -163,8 +168,18 @@ def preference(state: Node, group: Operand, window: Operand | None = None) -> No
 
 
 def policy(state: Node, group: Operand, window: Operand | None = None) -> Node:
-    """The station for an arrival: CC when the preference is at least 0, else jail."""
+    """The station of least price for an arrival, and the last of them in a tie: so CC when the preference is 0."""
     return call("policy", state, group, window)
+
+
+def price(state: Node, group: Operand, station: Operand, window: Operand | None = None) -> Node:
+    """The optimal cost of sending an arrival to a station, placement cost included."""
+    return call("price", state, group, _station(station), window)
+
+
+def placement(station: Operand, group: Operand) -> Node:
+    """What it costs, once, to place someone of a class at a station."""
+    return call("placement", _station(station), group)
 
 
 def proportion(state: Node, station: Operand, group: Operand) -> Node:
@@ -178,8 +193,8 @@ def occupancy(state: Node, station: Operand | None = None, group: Operand | None
 
 
 def sentence(station: Operand, group: Operand) -> Node:
-    """A class's sentence at a station (the paper's d)."""
-    return call("sentence", station, group)
+    """A class's sentence at a station (the paper's d). It is -1 where the station is closed to the class."""
+    return call("sentence", _station(station), group)
 
 
 def largest_batch(group: Operand) -> Node:

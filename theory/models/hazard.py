@@ -10,13 +10,14 @@ because a jail sentence of d days uses up d days of the window in which nobody r
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 from theory.errors import InputError
 from theory.models.formula import Formula
-from theory.models.stations import JAIL, ByStation
+from theory.models.stations import JAIL
 
 MAX_WINDOW = 3660
 MAX_SUM_BITS = 500_000
@@ -28,12 +29,14 @@ class Hazard:
 
     cost: Fraction
     window: int
-    risk: ByStation[Formula]
+    risk: tuple[Formula, ...]
+    jail: int | None = field(default=JAIL, kw_only=True)
+    """Which station is the jail, if any is."""
     _sums: dict[tuple[int, Fraction], list[Any]] = field(default_factory=dict, compare=False, repr=False)
 
     def total(self, station: int, sentence: int, discount: Fraction, window: int) -> Fraction:
         """The discounted cost of one placement (the paper's Psi) under the given window."""
-        delay = sentence if station == JAIL else 0
+        delay = sentence if station == self.jail else 0
         if window < delay:
             return Fraction(0)
         from flint import fmpq  # Python's own fractions take seconds to reduce at this length.
@@ -56,6 +59,10 @@ class Hazard:
         """The same total, spread evenly over the d + 1 days on which the resident is counted."""
         annuity = (1 - discount ** (sentence + 1)) / (1 - discount)
         return self.total(station, sentence, discount, self.window) / annuity
+
+    def delay(self, sentence: Sequence[int]) -> int:
+        """The days of the window that a class spends in jail, if it is sent there."""
+        return 0 if self.jail is None else max(0, sentence[self.jail])
 
     def settling_day(self, jail_sentence: int) -> int | None:
         """The least day after which neither hazard rises, as far as twice the window.

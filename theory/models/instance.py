@@ -1,4 +1,4 @@
-"""An instance of the placement model. `theory.files.schema` builds one from a file's keys."""
+"""An instance of the placement model. `theory.files.daily` builds one from a file's keys."""
 
 from __future__ import annotations
 
@@ -10,14 +10,17 @@ from functools import cached_property
 
 from theory.display import Displayed
 from theory.errors import InputError, clip, suggest
-from theory.models.formula import Formula
+from theory.models.formula import Formula, parse_formula
 from theory.models.hazard import Hazard
-from theory.models.state import Layout
-from theory.models.stations import CC, JAIL, ByStation
+from theory.models.movement import Move, Transfer
+from theory.models.state import Layout, State
+from theory.models.stations import CLOSED, STATIONS
 from theory.rationals import fraction_text
 
 RULES = ("batch", "sequential", "per-class")
 MAX_LAW_BITS = 40_000
+NO_CREDIT = (Fraction(1),)
+NO_COST = parse_formula("0")
 
 
 def check_law(law: Sequence[Fraction]) -> None:
@@ -48,17 +51,27 @@ def check_rule(rule: str) -> None:
 
 @dataclass(frozen=True)
 class RiskClass:
-    """One class of arrivals. `arrivals[n]` is the chance of n in a day; the last entry is positive."""
+    """One class of arrivals. `arrivals[n]` is the chance of n in a day; the last entry is positive.
+
+    Each tuple but the laws has an entry for each of the instance's stations.
+    """
 
     name: str
     arrivals: tuple[Fraction, ...]
-    sentence: ByStation[int]
-    recidivism: ByStation[Fraction]
+    sentence: tuple[int, ...]
+    recidivism: tuple[Fraction, ...]
     violation: Formula
+    """For every station but jail, unless `violations` gives each its own."""
     hazard: Hazard | None = None
+    violations: tuple[Formula, ...] = ()
+    time_served: tuple[Fraction, ...] = NO_CREDIT
+    """The chance of a credit of 0, 1, ... days."""
+    placement: tuple[Fraction, ...] = ()
+    """What a placement costs, once. Empty if all are free."""
 
     def __post_init__(self) -> None:
         check_law(self.arrivals)
+        check_law(self.time_served)
 
     @property
     def largest_batch(self) -> int:
@@ -75,52 +88,119 @@ class Instance(Displayed):
     """A validated instance. Build one with `turnstile.load`, `turnstile.loads` or `turnstile.instance`."""
 
     discount: Fraction
-    holding: ByStation[Formula]
+    holding: tuple[Formula, ...]
     classes: tuple[RiskClass, ...]
     decisions: str = "batch"
     expect: tuple[tuple[str, str], ...] = ()
     conjectures: tuple[tuple[str, str], ...] = ()
     source: str | None = field(default=None, compare=False)
+    stations: tuple[str, ...] = STATIONS
+    capacities: tuple[int | None, ...] = ()
+    """As in `Layout`."""
+    moves: tuple[Move, ...] = ()
+    transfers: tuple[Transfer, ...] = ()
 
     def __post_init__(self) -> None:
         check_discount(self.discount)
         check_rule(self.decisions)
+        if self.capacities and self.decisions == "per-class":
+            raise InputError(
+                "capacity: per-class decisions choose a station before the arrivals are seen, and could overfill it",
+                "Use batch or sequential decisions",
+            )
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(tuple(c.name for c in self.classes), tuple(c.sentence for c in self.classes))
+        names, sentences = tuple(c.name for c in self.classes), tuple(c.sentence for c in self.classes)
+        return Layout(names, sentences, self.stations, capacities=self.capacities)
+
+    @cached_property
+    def features(self) -> tuple[str, ...]:
+        """In words, what it has beyond the paper's model."""
+        classes = self.classes
+        present = {
+            f"stations {', '.join(self.stations)}": self.stations != STATIONS,
+            "closed stations": any(CLOSED in group.sentence for group in classes),
+            "capacities": bool(self.capacities),
+            "time served": any(group.time_served != NO_CREDIT for group in classes),
+            "placement costs": any(group.placement for group in classes),
+            "violations in jail": self.stations == STATIONS and any(group.violations for group in classes),
+            "moves": bool(self.moves),
+            "transfers": bool(self.transfers),
+        }
+        return tuple(name for name, is_present in present.items() if is_present)
+
+    @property
+    def is_wider(self) -> bool:
+        return bool(self.features)
+
+    def require_the_papers_model(self, what: str) -> None:
+        if self.is_wider:
+            raise InputError(f"{what} is for the paper's model alone, and this instance has {'; '.join(self.features)}")
 
     def with_decisions(self, rule: str | None) -> Instance:
         """The same instance under another decision rule; None keeps its own."""
         return self if rule is None else replace(self, decisions=rule)
 
+    def violation(self, station: int, group: int) -> Formula:
+        """The cost per resident per day, in the station's occupancy."""
+        own = self.classes[group]
+        if own.violations:
+            return own.violations[station]
+        return NO_COST if self.stations[station] == "jail" or own.sentence[station] == CLOSED else own.violation
+
+    def placement(self, station: int, group: int) -> Fraction:
+        own = self.classes[group].placement
+        return own[station] if own else Fraction(0)
+
     def cost(self, occupancy: Sequence[int]) -> Fraction:
-        """One day's cost C, given the residents by class in jail and then by class in CC."""
-        in_jail, in_cc = occupancy[: len(self.classes)], occupancy[len(self.classes) :]
-        total = self.holding[JAIL](sum(in_jail)) + self.holding[CC](sum(in_cc))
-        for group, jailed, supervised in zip(self.classes, in_jail, in_cc, strict=True):
-            total += jailed * group.recidivism[JAIL]
-            if supervised:
-                total += supervised * (group.recidivism[CC] + group.violation(sum(in_cc)))
+        """One day's cost C, given the residents as in `Layout.occupancy`."""
+        total, classes = Fraction(0), len(self.classes)
+        for j, holding in enumerate(self.holding):
+            here = occupancy[j * classes : (j + 1) * classes]
+            total += holding(sum(here))
+            for m, count in enumerate(here):
+                if count:
+                    total += count * (self.classes[m].recidivism[j] + self.violation(j, m)(sum(here)))
         return total
+
+    @cached_property
+    def crowd_sensitive(self) -> tuple[int, ...]:
+        """The stations whose occupancy sways the chance of a move."""
+        return tuple(sorted({move.origin for move in self.moves if move.chance.term.op != "number"}))
+
+    def evening(self, state: State) -> tuple[int, ...]:
+        """All that tomorrow depends on: who stays, and any occupancy that sways the night. It is linear."""
+        return (*self.layout.shift(state), *(self.layout.total(state, j) for j in self.crowd_sensitive))
 
     @property
     def value_scale(self) -> Fraction:
         """The discounted cost of having one resident for ever, where that is dearest; 1 a day if it is free."""
-        cells = range(2 * len(self.classes))
+        cells = range(len(self.layout.runs))
         daily = max(abs(self.cost([int(k == cell) for k in cells])) for cell in cells)
         return (daily or 1) / (1 - self.discount)
 
     def window_premium(self, m: int, window: int) -> Fraction:
         """What `preference` gains when the day's first class-m arrival alone is judged on another window."""
+        jail, cc = (self.window_surcharge(m, window, self.layout.station_index(name)) for name in STATIONS)
+        return jail - cc
+
+    def window_surcharge(self, m: int, window: int, station: int) -> Fraction:
+        """What one station's price gains by it."""
         group = self.classes[m]
         if group.hazard is None:
             raise InputError(f"class '{group.name}' has no hazard, so it has no window to vary")
-        change = [
-            group.hazard.total(j, group.sentence[j], self.discount, window)
-            - group.hazard.total(j, group.sentence[j], self.discount, group.hazard.window)
-            for j in (JAIL, CC)
-        ]
+        if not self.serves_in_full:
+            raise InputError("a window cannot be varied beside moves, transfers or time served")
+        varied, own = (
+            group.hazard.total(station, group.sentence[station], self.discount, days)
+            for days in (window, group.hazard.window)
+        )
         # Under per-class the station is chosen before it is known whether that arrival comes.
         chance = 1 - group.arrivals[0] if self.decisions == "per-class" else 1
-        return chance * (change[JAIL] - change[CC])
+        return chance * (varied - own)
+
+    @property
+    def serves_in_full(self) -> bool:
+        """Whether every arrival stays where they are placed, from LOS 0 to the end of the sentence."""
+        return not self.moves and not self.transfers and all(group.time_served == NO_CREDIT for group in self.classes)

@@ -7,10 +7,11 @@ import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise, product, starmap
 from typing import Any, NamedTuple
 
 from theory.errors import InputError, clip, suggest, within
-from theory.models.stations import STATIONS, station_word
+from theory.models.stations import CLOSED, STATIONS, station_word
 from theory.rationals import composed
 from theory.words import capitalised, counted
 
@@ -36,10 +37,30 @@ class Layout:
 
     names: tuple[str, ...]
     sentences: tuple[tuple[int, ...], ...]
-    """By class and then by station."""
+    """By class and then by station. See `CLOSED`."""
     stations: tuple[str, ...] = STATIONS
     counts_days: bool = True
     most_in_a_slot: int = MAX_COUNT
+    capacities: tuple[int | None, ...] = ()
+    """By station, with None for no limit. Empty if no station has one."""
+
+    def is_open(self, station: int, group: int) -> bool:
+        return self.sentences[group][station] != CLOSED
+
+    def open_to(self, group: int) -> tuple[int, ...]:
+        return tuple(j for j in range(len(self.stations)) if self.is_open(j, group))
+
+    @cached_property
+    def limits(self) -> dict[int, int]:
+        """The capacity of each station that has one."""
+        return {j: most for j, most in enumerate(self.capacities) if most is not None}
+
+    def total(self, state: State, station: int) -> int:
+        classes = len(self.names)
+        return sum(state[self.runs[station * classes].start : self.runs[(station + 1) * classes - 1].stop])
+
+    def has_room(self, state: State, station: int) -> bool:
+        return station not in self.limits or self.total(state, station) < self.limits[station]
 
     @cached_property
     def slots(self) -> tuple[Slot, ...]:
@@ -61,8 +82,12 @@ class Layout:
     @cached_property
     def runs(self) -> tuple[slice, ...]:
         """For each station and class, where its slots lie in a state."""
-        starts = [index for index, slot in enumerate(self.slots) if slot.los == 0]
-        return tuple(map(slice, starts, [*starts[1:], len(self.slots)]))
+        lengths = (sentence[j] + 1 for j in range(len(self.stations)) for sentence in self.sentences)
+        return tuple(starmap(slice, pairwise(accumulate(lengths, initial=0))))
+
+    @cached_property
+    def _newest(self) -> list[int]:
+        return [index for index, slot in enumerate(self.slots) if slot.los == 0]
 
     def unit(self, station: int, group: int, los: int) -> State:
         """The paper's e: one resident."""
@@ -72,8 +97,8 @@ class Layout:
     def shift(self, state: State) -> State:
         """Age everyone a day, release those at the end of their sentence and leave LOS 0 empty."""
         aged = [0, *state[:-1]]
-        for run in self.runs:
-            aged[run.start] = 0
+        for index in self._newest:
+            aged[index] = 0
         return tuple(aged)
 
     def occupancy(self, state: State) -> tuple[int, ...]:
@@ -90,12 +115,18 @@ class Layout:
         return _index("station", name.strip().lower(), self.stations)
 
     def to_dict(self, state: State) -> StateDict:
-        cells = (list(state[run]) if self.counts_days else state[run.start] for run in self.runs)
-        return {station: {name: next(cells) for name in self.names} for station in self.stations}
+        """A class is left out at a station that is closed to it."""
+        written: StateDict = {station: {} for station in self.stations}
+        for (station, name), run in zip(product(self.stations, self.names), self.runs, strict=True):
+            if run.start < run.stop:
+                written[station][name] = list(state[run]) if self.counts_days else state[run.start]
+        return written
 
     def state_of(self, written: StateDict) -> State:
         """The inverse of `to_dict`. What a user wrote goes through `read`."""
-        cells = [written[station][name] for station in self.stations for name in self.names]
+        cells = [
+            written[station][name] for station, name in product(self.stations, self.names) if name in written[station]
+        ]
         return tuple(count for cell in cells for count in cell) if self.counts_days else tuple(cells)
 
     def read(self, given: object) -> State:
@@ -132,6 +163,8 @@ class Layout:
         listed = row.tolist() if hasattr(row, "tolist") else row
         if not self.counts_days:
             listed = [listed]
+        if sentence == CLOSED and listed != []:
+            raise InputError(f"{place} = {clip(repr(row))}: this station is closed to this class")
         if not isinstance(listed, list | tuple) or len(listed) != sentence + 1:
             wanted = f"a list of {sentence + 1} counts, for LOS 0 to {sentence}"
             raise InputError(f"{place} = {clip(repr(row))}: expected {wanted}")

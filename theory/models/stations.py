@@ -1,7 +1,8 @@
-"""The two stations."""
+"""Stations. The paper has two, and a wider instance names its own."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 T = TypeVar("T")
@@ -9,6 +10,10 @@ T = TypeVar("T")
 JAIL, CC = 0, 1
 STATIONS = ("jail", "cc")
 STATION_WORDS = ("jail", "CC")
+MAX_STATIONS = 4
+
+CLOSED = -1
+"""The sentence at a station that does not take a class. No length of stay is within it."""
 
 
 def station_word(name: str) -> str:
@@ -17,7 +22,12 @@ def station_word(name: str) -> str:
 
 
 class ByStation(NamedTuple, Generic[T]):
-    """One value for each station, by name or by the index JAIL or CC."""
+    """One value for each of the paper's stations, by name or by the index JAIL or CC."""
 
     jail: T
     cc: T
+
+
+def by_station(stations: Sequence[str], values: Iterable[T]) -> tuple[T, ...]:
+    """One value for each station, in order. Those of the paper's two can also be had by name."""
+    return ByStation(*values) if tuple(stations) == STATIONS else tuple(values)

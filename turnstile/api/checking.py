@@ -13,7 +13,7 @@ from exact_mdp.runtime.limits import MAX_HORIZON
 from exact_mdp.solution import DEFAULT_TOLERANCE, Solution, check_settings
 from theory.arguments import check_whole, takes_numpy_numbers
 from theory.errors import InputError, clip, within
-from theory.files.schema import from_dict
+from theory.files.daily import from_dict
 from theory.files.weekly import MAX_COUNT
 from theory.files.writing import FilePath
 from theory.models.hypotheses import Hypothesis, check_hypotheses

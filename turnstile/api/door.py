@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, TypeAlias
 
 from theory.errors import InputError, clip, within
+from theory.files.daily import from_dict
 from theory.files.kinds import is_policy, is_weekly, read_keys
-from theory.files.schema import from_dict
 from theory.files.weekly import weekly_from_dict
 from theory.files.writing import FilePath
 from theory.models.instance import Instance

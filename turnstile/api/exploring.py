@@ -15,9 +15,9 @@ from counterexamples.search.family import CLASS_NAMES, Family
 from counterexamples.search.files import search_outputs, write_counterexample
 from theory.arguments import takes_numpy_numbers
 from theory.errors import within
+from theory.files.keys import to_dict
 from theory.files.kinds import read_keys
 from theory.files.outputs import reserve
-from theory.files.schema import to_dict
 from theory.files.writing import FilePath, write_atomically
 from theory.models.instance import Instance
 from theory.progress import Progress, silent

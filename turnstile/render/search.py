@@ -9,7 +9,7 @@ from textwrap import indent
 from checkers.result import echo_keys
 from counterexamples.search.run import SearchResult
 from theory.files.instances import dumps
-from theory.files.schema import to_dict
+from theory.files.keys import to_dict
 
 
 def search_keys(found: SearchResult) -> dict[str, object]:
