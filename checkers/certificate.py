@@ -12,7 +12,6 @@ from typing import Any
 
 from checkers import verify, verify_proof
 from checkers.result import Result
-from exact_mdp.register.stored import stored_grid
 from exact_mdp.solution import Solution
 from theory.errors import InputError, LimitError, within
 from theory.files.keys import model_keys
@@ -70,8 +69,8 @@ def certify(instance: Instance, result: Result) -> dict[str, Any]:
         raise InputError(f"{result.name} is not violated, so there is no counterexample to certify")
     if any(fact.window is not None for fact in witness.facts):
         raise LimitError(f"{result.name}: certificates do not cover claims that vary a recidivism window")
-    grid, layout, keys = stored_grid(instance), instance.layout, _instance_keys(instance)
-    table = Solution(instance, method="exact").rationals().continuation(grid, layout.empty)
+    solution, layout, keys = Solution(instance, method="exact"), instance.layout, _instance_keys(instance)
+    states, table = solution.solver.states().tolist(), solution.rationals().stored()
     index = [repr(statement) for statement in claim.statements].index(witness.statement)
     sorts = variable_sorts(claim.statements[index])
     with long_integers():
@@ -90,8 +89,8 @@ def certify(instance: Instance, result: Result) -> dict[str, Any]:
                 "states": {"s": witness.state} | ({"t": witness.other_state} if witness.other_state else {}),
             },
             "W": [
-                {"state": layout.to_dict(grid.state(y)), "value": fraction_text(Fraction(value, table.denominator))}
-                for y, value in enumerate(table.values)
+                {"state": layout.to_dict(tuple(y)), "value": fraction_text(Fraction(value, table.denominator))}
+                for y, value in zip(states, table.values, strict=True)
             ],
         }
         checked = verify.verify(certificate)

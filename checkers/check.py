@@ -8,16 +8,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
+from checkers.domains import domain_of
+from checkers.domains.base import Domain
 from checkers.report import Report, WeeklyReport
 from checkers.result import Result
 from checkers.scans.base import Scan
-from checkers.scans.domain import Domain
 from checkers.scans.grid import GridScan
 from checkers.scans.listed import ListScan, box_of_states
 from checkers.scans.streaming import STREAMED_FROM, StreamedScan, reachable_grid, streaming_tolerance
 from checkers.verdict import judge
 from exact_mdp.register.reach import merged_space, require_room
-from exact_mdp.runtime.limits import stored_states
+from exact_mdp.runtime.limits import fits_the_register, stored_states
 from exact_mdp.solution import Solution
 from theory.errors import LimitError, clip, within
 from theory.files.writing import FilePath
@@ -27,7 +28,7 @@ from theory.models.hypotheses import Hypothesis, check_hypotheses, check_hypothe
 from theory.models.instance import Instance
 from theory.models.model import Model
 from theory.models.weekly import WeeklyModel
-from theory.progress import Progress
+from theory.progress import Progress, silent
 from theory.weekly_claims import LARGEST_BATCH
 
 if TYPE_CHECKING:
@@ -63,15 +64,19 @@ def check_claim(claim: Claim, solution: Solution, domain: Domain, *, grounding: 
     return judge(grounding or ground(claim, solution.instance), GridScan(solution, domain), stated)
 
 
-def domain_unless_streamed(model: Instance, cap: int | None, only: str | None, horizon: int | None) -> Domain | None:
+def domain_unless_streamed(
+    model: Instance, cap: int | None, only: str | None, horizon: int | None, progress: Progress = silent
+) -> Domain | None:
     """None for the reachable states of an instance so large that its check is streamed."""
+    if not fits_the_register(model):
+        return domain_of(model, cap, only, progress)
     space = merged_space(model)
     require_room(model, space)
     can_stream = space is not None and (cap, only, horizon) == (None, None, None) and reachable_grid(model) is not None
     if can_stream and stored_states(model) >= STREAMED_FROM:
         return None
     try:
-        return Domain(model, cap, only)
+        return domain_of(model, cap, only)
     except LimitError:
         if can_stream:
             return None
@@ -87,7 +92,7 @@ def check_daily(
     checkpoint: FilePath | None,
     progress: Progress,
 ) -> Report:
-    domain = domain_unless_streamed(model, cap, only, horizon)
+    domain = domain_unless_streamed(model, cap, only, horizon, progress)
     groundings, shown = ground_all(model, claims), check_hypotheses(model)
     needed = {name for claim in claims for name in claim.hypotheses} - shown.keys()
     stated = shown | {name: check_hypothesis(model, name) for name in needed}
@@ -118,9 +123,10 @@ def check_own(
         read_own_work,  # It brings in the exact solver, which a tiny check can do without.
     )
 
-    new_scan, gap = read_own_work(Domain(model, cap, only), own.values, own.policy, own.error, own.tolerance)
+    domain = domain_of(model, cap, only)
+    new_scan, gap = read_own_work(domain, own.values, own.policy, own.error, own.tolerance)
     results = judge_all(ground_all(model, claims, own_policy=own.policy is not None), new_scan, progress)
-    return Report(model, results[0].domain, stored_states(model), None, {}, results, gap)
+    return Report(model, results[0].domain, domain.stored_states, None, {}, results, gap)
 
 
 def check_weekly(model: WeeklyModel, claims: Sequence[Claim], cap: int | None, progress: Progress) -> WeeklyReport:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from checkers.check import domain_unless_streamed, ground_all
-from checkers.scans.domain import Domain
+from checkers.domains.base import MAX_CAP, Domain
 from checkers.scans.streaming import streaming_tolerance
 from exact_mdp.day import day_circuit
 from exact_mdp.register.merged.plan import Plan
@@ -18,7 +18,9 @@ from exact_mdp.register.merged.space import Space
 from exact_mdp.register.merged.sweep import MergedSweep, aligned
 from exact_mdp.register.merged.tables import overhead, table_allowance
 from exact_mdp.register.reach import merged_space, require_room
-from exact_mdp.runtime.limits import cores, memory_budget, stored_states
+from exact_mdp.runtime.limits import cores, fits_the_register, memory_budget, placement_count, stored_states
+from exact_mdp.sparse.size import estimated_states, roughly
+from theory.arguments import check_whole
 from theory.errors import LimitError
 from theory.language.claim import Claim
 from theory.language.grounding import Case
@@ -29,6 +31,9 @@ from theory.rationals import count_text
 _SAMPLE = 8_000_000
 # Seconds for one circuit row on the stored grid, for one term of a scan at one state, and to set up one table.
 _ROW, _TERM, _TABLE = 6e-10, 8e-10, 3e-4
+# The sparse solver's seconds to find an edge, to sweep one, and to set up one table's route.
+_NEW_EDGE, _EDGE, _ROUTE = 3e-8, 1e-9, 4e-3
+_COUNTED_UP_TO = 300_000
 
 
 @dataclass(frozen=True)
@@ -41,9 +46,11 @@ class Forecast:
     memory_limit: int
     seconds: float | None
     refusal: str | None
+    estimated: bool = False
+    """Whether the count of states is an estimate, as it is for a large instance that does not fit the register."""
 
     def __str__(self) -> str:
-        states = f"States: {count_text(self.stored_states)} stored"
+        states = f"States: {roughly(self.stored_states) if self.estimated else count_text(self.stored_states)} stored"
         if self.merged_states < self.stored_states:
             states += f", {count_text(self.merged_states)} once merged"
         size = f"{self.memory / 1e9:,.2f}" if self.memory < 10**15 else count_text(self.memory // 10**9)
@@ -72,10 +79,43 @@ def _sweep_seconds(space: Space) -> float:
     return min(times) * len(sweep.plan.blocks) / blocks
 
 
+def _sparse_forecast(instance: Instance, tolerance: float, cases: Sequence[Case], cap: int | None) -> Forecast:
+    """A small instance's states are counted. The time is from costs per edge that were measured once."""
+    from checkers.domains.listed import bytes_to_list, count_up_to, require_listable
+    from exact_mdp.sparse import stored
+
+    expected, budget = stored.expected_states(instance), memory_budget()
+    try:
+        stored.require_room_for(instance, expected)
+        if cap is not None:
+            require_listable(instance.layout, cap)
+    except LimitError as error:
+        states = expected or estimated_states(instance)
+        return Forecast(states, states, states * stored.bytes_per_state(instance), budget, None, str(error), True)
+    is_counted = expected is None or expected < _COUNTED_UP_TO
+    states = stored.stored_of(instance).size if is_counted else expected or 0
+    memory, edges = states * stored.bytes_per_state(instance), states * stored.edges_per_state(instance)
+    seconds = edges * (_NEW_EDGE + _EDGE * _sweeps(instance, tolerance))
+    if cases:
+        listed = states * placement_count(instance) if cap is None else count_up_to(instance.layout, cap)
+        tables = {quantity for case in cases for quantity in quantities(case.condition) if not quantity.is_count}
+        memory += bytes_to_list(instance.layout, listed) + min(2 * 10**9, budget // 6, 10 * len(tables) * memory)
+        seconds += len(tables) * (_ROUTE + 4 * _NEW_EDGE * edges * max(1, listed / states / placement_count(instance)))
+    return Forecast(states, states, memory, budget, seconds, None, not is_counted)
+
+
+def _sweeps(instance: Instance, tolerance: float) -> float:
+    """The residual falls about tenfold in each two thirds of the longest stay."""
+    stay = 1 + max(map(max, instance.layout.sentences))
+    return (2 * stay / 3) * (2 - math.log10(max(tolerance, 1e-12)))
+
+
 def forecast(
     instance: Instance, tolerance: float, cases: Sequence[Case] = (), domain: Domain | None = None
 ) -> Forecast:
     """`domain` is that of a check that is not streamed."""
+    if not fits_the_register(instance):
+        return _sparse_forecast(instance, tolerance, (), None)
     space, states, budget = merged_space(instance), stored_states(instance), memory_budget()
     size = space.size if space else states
     memory = 16 * size + (overhead(space) if space else 2 * size)
@@ -85,14 +125,12 @@ def forecast(
         return Forecast(states, size, memory, budget, None, str(error))
     row = _ROW * day_circuit(instance).rows
     sweep = _sweep_seconds(space) if space else row * size
-    # The residual falls about tenfold in each two thirds of the longest stay.
-    stay = 1 + max(map(max, instance.layout.sentences))
-    seconds = sweep * (2 * stay / 3) * (2 - math.log10(max(tolerance, 1e-12)))
+    seconds = sweep * _sweeps(instance, tolerance)
     terms = [quantity for condition in {case.condition for case in cases} for quantity in quantities(condition)]
     if domain is not None:
-        tables, shifts = len(set(terms)), domain.shifted.size
+        tables, shifts = len(set(terms)), domain.evenings.size
         memory += (4 + 6 * min(cores(), 4)) * 8 * shifts + min(2 * 10**9, budget // 6, 16 * tables * shifts)
-        scanned = sum(domain.grid.size if term.kind == "value" else shifts for term in terms)
+        scanned = sum(domain.rows if term.kind == "value" else shifts for term in terms)
         seconds += 2 * tables * (row * shifts + _TABLE) + _TERM * scanned
     elif space and terms:
         real, allowance = table_allowance(space)
@@ -106,10 +144,13 @@ def forecast(
 
 def forecast_check(instance: Instance, claims: Sequence[Claim], cap: int | None, tolerance: float) -> Forecast:
     try:
-        domain = domain_unless_streamed(instance, cap, None, None)
+        check_whole("cap", cap, 0, MAX_CAP)
+        domain = domain_unless_streamed(instance, cap, None, None) if fits_the_register(instance) else None
         cases = [case for grounding in ground_all(instance, claims) for case in grounding]
     except LimitError as refusal:
         return replace(forecast(instance, tolerance), seconds=None, refusal=str(refusal))
+    if not fits_the_register(instance):
+        return _sparse_forecast(instance, 0.0, cases, cap)
     if domain is None:
         return forecast(instance, streaming_tolerance(instance), cases)
     return forecast(instance, 0.0, cases, domain)

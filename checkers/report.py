@@ -63,7 +63,8 @@ class Report(Displayed):
             return OK
         if result.verdict == "undecided":
             return UNDECIDED
-        return FAILED if "violated" in (result.verdict, expected) else OK
+        lost_its_cases = expected is not None and "not applicable" in (result.verdict, expected)
+        return FAILED if "violated" in (result.verdict, expected) or lost_its_cases else OK
 
     @property
     def exit_code(self) -> int:
@@ -82,6 +83,8 @@ class Report(Displayed):
             facts.append(f"horizon {self.horizon}")
         facts.append(f"{self.stored_states:,} stored states")
         lines = [f"{self.instance.source or 'Instance'}: {', '.join(facts)}", f"Domain: {self.domain}"]
+        if self.instance.is_wider:
+            lines.insert(1, f"Beyond the paper's model: {'; '.join(self.instance.features)}")
         if self.gap is not None:
             lines.append(str(self.gap))
         status = {"holds": "met", "violated": "NOT met", "undecided": "undecided"}
@@ -116,6 +119,8 @@ class Report(Displayed):
         assert isinstance(self.instance, Instance)
         return {
             "decisions": self.instance.decisions,
+            "stations": list(self.instance.stations),
+            "features": list(self.instance.features),
             "horizon": self.horizon,
             "hypotheses": [vars(hypothesis) for hypothesis in self.hypotheses.values()],
             "gap": None if self.gap is None else self.gap.to_dict(),

@@ -32,7 +32,8 @@ class Result(Displayed):
 
     claim: Claim
     verdict: str
-    """ "holds" and "violated" are certain for this instance and domain; otherwise "undecided"."""
+    """ "holds" and "violated" are certain for this instance and domain; otherwise "undecided".
+    A built-in that has no case on a wider instance is "not applicable"."""
     domain: str
     checked: int
     violations: int

@@ -165,7 +165,7 @@ def record_check(
     kind = "weekly" if isinstance(instance, WeeklyModel) else "daily"
     scope |= {"model": kind, "stations": len(instance.layout.stations), "instance": model_keys(instance)}
     records = []
-    for result in results:
+    for result in (result for result in results if result.verdict != "not applicable"):
         shown, most = result.to_dict(), result.most
         # Only the paper's own statement may go under the paper's name.
         genuine = result.claim.built_in or not is_builtin(result.name)

@@ -37,18 +37,25 @@ def by_definition(instance: Model, condition: Condition) -> bool:
 
 
 def _unfold(instance: Model, form: Linear) -> Linear:
-    """Under `batch` a preference is, by definition, a difference of two of tomorrow's values."""
+    """Under `batch` a price is, by definition, a placement cost and one of tomorrow's values."""
     if not isinstance(instance, Instance) or instance.decisions != "batch":
         return form
-    layout, total = instance.layout, Linear(constant=form.constant)
+    layout, classes, total = instance.layout, len(instance.classes), Linear(constant=form.constant)
+
+    def price(quantity: Quantity, j: int, m: int) -> Linear:
+        later = Linear.of(Quantity("next", quantity.base, add(layout.shift(quantity.extra), layout.unit(j, m, 0))))
+        return (
+            later + Linear.of(Quantity("placement", "s", (), j * classes + m))
+            if instance.classes[m].placement
+            else later
+        )
+
     for quantity, weight in form.terms:
         part = Linear.of(quantity)
         if quantity.kind == "preference":
-            aged = layout.shift(quantity.extra)
-            jail, cc = (
-                Quantity("next", quantity.base, add(aged, layout.unit(j, quantity.index, 0))) for j in (JAIL, CC)
-            )
-            part = Linear.of(jail) - Linear.of(cc)
+            part = price(quantity, JAIL, quantity.index) - price(quantity, CC, quantity.index)
+        if quantity.kind == "price":
+            part = price(quantity, *divmod(quantity.index, classes))
         total += part * weight
     return total
 

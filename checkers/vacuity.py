@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from theory.language.grounding import Case
 from theory.language.logic import TRUE, Atom, Condition, Linear, atoms, join, negate
-from theory.models.state import Layout
-from theory.models.stations import CC, JAIL, STATION_WORDS
+from theory.models.instance import Instance
+from theory.models.model import Model
+from theory.models.stations import station_word
 
 Never = Callable[[Condition], bool | None]
 """Whether a condition is false throughout the domain. None where that cannot be told."""
@@ -29,9 +30,9 @@ def all_of(answers: Iterable[bool | None]) -> bool | None:
     return True if known else None
 
 
-def vacuity(cases: Sequence[Case], layout: Layout, never: Never) -> Vacuity:
+def vacuity(cases: Sequence[Case], model: Model, never: Never) -> Vacuity:
     """`cases` are those that are not true by definition."""
-    constant = _constant_policy(cases, layout.names, never) if layout.counts_days else _constant_shares(cases, never)
+    constant = _constant_policy(cases, model, never) if isinstance(model, Instance) else _constant_shares(cases, never)
     if constant.vacuous:
         return constant
     tested = dict.fromkeys(join(True, [case.premise, case.defined]) for case in cases)
@@ -41,32 +42,53 @@ def vacuity(cases: Sequence[Case], layout: Layout, never: Never) -> Vacuity:
     return Vacuity(None if None in (constant.vacuous, unmet) else False)
 
 
-def _decisions(cases: Sequence[Case]) -> dict[int, list[Atom]] | None:
+_Strays = tuple[Condition, ...]
+"""For one decision and each station: where the decision is defined, and is some other station."""
+
+
+def _by_preferences(cases: Sequence[Case]) -> dict[int, list[_Strays]] | None:
     """By class, each "goes to CC" that the cases ask about. None if they also compare costs."""
-    by_class: dict[int, list[Atom]] = {}
+    by_class: dict[int, list[_Strays]] = {}
     for atom in dict.fromkeys(atom for case in cases for atom in atoms(case.condition) if not atom.counts_only):
         (quantity, weight), *others = atom.form.terms
         to_cc_or_its_denial = atom.strict == (weight < 0) and not atom.form.constant
         if others or quantity.kind not in ("preference", "policy") or not to_cc_or_its_denial:
             return None
-        by_class.setdefault(quantity.index, []).append(Atom(atom.form * (1 / weight)))
+        to_cc = Atom(atom.form * (1 / weight))
+        by_class.setdefault(quantity.index, []).append((to_cc, negate(to_cc)))
     return by_class
 
 
-def _constant_policy(cases: Sequence[Case], names: Sequence[str], never: Never) -> Vacuity:
+def _by_prices(cases: Sequence[Case]) -> dict[int, list[_Strays]] | None:
+    """The same for a wider instance, in which no one inequality is a decision."""
+    by_class: dict[int, list[_Strays]] = {}
+    for comparison in (comparison for case in cases for comparison in case.comparisons):
+        defined = [need.condition for need in comparison.needs]
+        for mention in comparison.mentions:
+            if mention.decision is not None:
+                strays = tuple(join(True, [*defined, negate(chosen)]) for chosen in mention.decision.chosen)
+                by_class.setdefault(mention.group, []).append(strays)
+            elif mention.op != "occupancy":
+                return None
+    return by_class
+
+
+def _constant_policy(cases: Sequence[Case], instance: Instance, never: Never) -> Vacuity:
     """A claim about decisions alone is not tested where each class has but one station."""
-    by_class = _decisions(cases)
+    by_class, layout = _by_prices(cases) if instance.is_wider else _by_preferences(cases), instance.layout
     if not by_class:
         return Vacuity(False)
     found = []
-    for m, to_cc in sorted(by_class.items()):
-        always_jail = all_of(map(never, to_cc))
-        always_cc = False if always_jail else all_of(never(negate(atom)) for atom in to_cc)
-        if always_jail is False and always_cc is False:
+    for m, decisions in sorted(by_class.items()):
+        always: dict[int, bool | None] = {}
+        for j in layout.open_to(m):
+            always[j] = all_of(never(strays[j]) for strays in decisions)
+            if always[j]:
+                who = layout.names[m] if len(layout.names) > 1 else "everyone"
+                found.append(f"{who} goes to {station_word(layout.stations[j])}")
+                break
+        if set(always.values()) == {False}:
             return Vacuity(False)
-        if always_jail or always_cc:
-            who = names[m] if len(names) > 1 else "everyone"
-            found.append(f"{who} goes to {STATION_WORDS[CC if always_cc else JAIL]}")
     if len(found) < len(by_class):
         return Vacuity(None)
     return Vacuity(True, f"the policy is constant on the states compared ({'; '.join(found)})")

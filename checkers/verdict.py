@@ -11,7 +11,7 @@ from checkers.scans.base import FAILS_BY_TIE, Question, Scan, Tally
 from checkers.tautology import by_definition
 from checkers.vacuity import Never, Vacuity, all_of, vacuity
 from checkers.witness import Witness, explain, may_be_rounding
-from theory.language.claim import Claim
+from theory.language.claim import Claim, Reading
 from theory.language.grounding import Case, Grounding
 from theory.language.logic import FALSE, TRUE, Condition
 from theory.models.hypotheses import Hypothesis
@@ -38,6 +38,9 @@ def judge(
         notes = [*what_it_refutes(claim, hypotheses), *notes, *rounding]
     elif undecided or gaps:
         verdict, empty = "undecided", Vacuity(None)
+    elif isinstance(claim, Reading) and not total.checked:
+        verdict, empty = "not applicable", Vacuity(True)
+        notes.append(f"It has no case here: it needs {claim.needs}.")
     else:
         verdict, empty = "holds", _vacuity(grounding, grounding.cases, substantive, total.checked, never)
         notes += _how_it_holds(empty, substantive)
@@ -188,7 +191,7 @@ def _vacuity(
     if not checked:
         return Vacuity(True, "this instance and domain have no case of it")
     if substantive:
-        return vacuity(substantive, grounding.instance.layout, never)
+        return vacuity(substantive, grounding.instance, never)
     if grounding.claim.built_in:
         return Vacuity(False)
     if all(comparison.missing for case in cases for comparison in case.comparisons):

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
 
-from exact_mdp.source import Estimate, Source, Unanswerable
+from exact_mdp.source import Estimate, Source
 from theory.display import Displayed
-from theory.errors import LimitError
+from theory.errors import InputError, LimitError
 from theory.language.claim import Claim
 from theory.language.grounding import Case
-from theory.language.logic import FALSE, Atom, Linear, fold
-from theory.language.meaning import Comparison, Mention
+from theory.language.logic import FALSE, TRUE, Atom, Condition, Linear, fold
+from theory.language.meaning import Comparison, Decision, Mention
 from theory.language.sorts import variable_sorts
 from theory.models.state import Layout, State, StateDict, add
 from theory.models.stations import station_word
@@ -33,7 +33,10 @@ _COMPARE = {
 
 @dataclass(frozen=True)
 class Fact:
-    """At a state of the witness: V, a preference, a proportion, or a user's own policy (1 for CC, -1 for jail)."""
+    """At a witness's state: V, a preference, a price, a proportion, or a user's own policy (1 for CC, -1 for jail).
+
+    In a wider instance a policy has the `station` that is chosen, with its price as the value.
+    """
 
     quantity: str
     state: StateDict
@@ -41,12 +44,18 @@ class Fact:
     window: int | None
     value: Estimate
     station: str | None = None
-    """That a proportion is for."""
+    """That a price or a proportion is for."""
+    saving: Estimate | None = None
+    """Of a wider instance's policy, against the next best station. None if no other has room."""
 
     def to_dict(self) -> dict[str, object]:
         found: dict[str, object] = {"quantity": self.quantity, "state": self.state}
-        if self.station is not None:
+        if self.station is not None and self.quantity == "policy":
+            found |= {"class": self.group, "policy": self.station, "saving": self.saving and self.saving.to_dict()}
+        elif self.station is not None:
             found |= {"class": self.group, "station": self.station}
+        elif self.quantity == "price difference":
+            found |= {"class": self.group}
         elif self.group is not None:
             found |= {"class": self.group, "policy": self.value.station}
         if self.window is not None:
@@ -58,19 +67,24 @@ class Fact:
         if self.group is None:
             return f"V is {short(float(value))}"
         name = f"{self.group} " if name_the_class else ""
-        if self.station is not None:
+        if self.quantity == "proportion" and self.station is not None:
             share = short(float(value))
             if value.exact is None:
                 share = f"between {value.lower:.6g} and {value.upper:.6g}"
             return f"the share of {name}arrivals for {station_word(self.station)} is {share}"
         who = f"{name}arrival" if self.window is None else f"{name}arrival judged on a {self.window}-day window"
         who = f"an {who}" if who[0].lower() in "aeiou" else f"a {who}"
-        if value.station == "undecided":
+        station = self.station or value.station
+        if self.quantity == "price":
+            return f"the price of {station_word(station)} for {who} is {short(float(value))}"
+        if self.quantity == "price difference":
+            return f"for {who}, the price of jail less that of CC is {short(float(value))}"
+        if station == "undecided":
             return f"{who} is too close to call"
-        if self.quantity == "policy":
-            return f"{who} goes to {station_word(value.station)}"
-        saving = "an exact tie" if value.exact == 0 else f"cheaper by {short(abs(float(value)))}"
-        return f"{who} goes to {station_word(value.station)} ({saving})"
+        saving, goes = value if self.quantity == "preference" else self.saving, f"{who} goes to {station_word(station)}"
+        if saving is None:
+            return goes if self.station is None else f"{goes} (no other station can take them)"
+        return f"{goes} ({'an exact tie' if saving.exact == 0 else f'cheaper by {short(abs(float(saving)))}'})"
 
 
 @dataclass(frozen=True)
@@ -105,8 +119,8 @@ class _Figures:
         self.source, self.states, self.of = source, states, cache(self._of)
 
     def _of(self, form: Linear) -> Estimate | None:
-        """None if the source cannot say."""
-        with suppress(Unanswerable):
+        """None if the source cannot say, as a table that lacks the row, or a formula beyond a capacity."""
+        with suppress(InputError):
             try:
                 return self.source.evaluate(form, self.states, exact=self.source.exact_is_quick)
             except LimitError:
@@ -120,17 +134,43 @@ class _Figures:
         least = value.lower if value.exact is None else value.exact
         return least > 0 or (least == 0 and not atom.strict)
 
+    def certainly(self, condition: Condition) -> bool:
+        return condition == TRUE if condition in (TRUE, FALSE) else fold(condition, self.certainly_true, min, max)
+
+    def amiss(self, comparison: Comparison) -> str | None:
+        """Why a comparison is undefined here, if it is."""
+        if comparison.missing:
+            return comparison.missing.describe(self.source.instance.layout)
+        return next((need.otherwise for need in comparison.needs if not self.certainly(need.condition)), None)
+
     def fact(self, mention: Mention) -> Fact | None:
         layout, place, value = self.source.instance.layout, mention.place, self.of(mention.form)
         if value is None:
             return None
         base = self.states[place.base]
-        state = layout.to_dict(add(layout.shift(base) if place.shifted else base, place.extra))
+        counts = add(layout.shift(base) if place.shifted else base, place.extra)
         if mention.op == "V":
-            return Fact("V", state, None, None, value)
-        ((quantity, _),) = mention.form.terms
+            return Fact("V", layout.to_dict(counts), None, None, value)
+        about = layout.to_dict(counts), layout.names[mention.group], mention.window
+        if mention.decision is not None and mention.decision.prices:
+            choice = self._choice(mention.decision, layout.shift(counts))
+            return None if choice is None else Fact("policy", *about, *choice)
+        (quantity, _), *others = mention.form.terms
         station = None if mention.station is None else layout.stations[mention.station]
-        return Fact(quantity.kind, state, layout.names[mention.group], mention.window, value, station)
+        return Fact("price difference" if others else quantity.kind, *about, value, station)
+
+    def _choice(self, decision: Decision, y: State) -> tuple[Estimate, str, Estimate | None] | None:
+        """The least price, its station, and what that saves against the next best."""
+        layout = self.source.instance.layout
+        prices = {j: price for j, price in enumerate(decision.prices) if price is not None and layout.has_room(y, j)}
+        known = {j: figure for j, price in prices.items() if (figure := self.of(price)) is not None}
+        if len(known) < len(prices):
+            return None
+        for j in prices:
+            if self.certainly(decision.chosen[j]):
+                savings = filter(None, (self.of(prices[k] - prices[j]) for k in prices if k != j))
+                return known[j], layout.stations[j], min(savings, key=float, default=None)
+        return min(known.values(), key=float), "undecided", None
 
     def outcome(self, comparison: Comparison) -> str | None:
         """For a comparison of costs, both sides and how it comes out."""
@@ -150,10 +190,11 @@ class _Figures:
 def explain(source: Source, claim: Claim, case: Case, states: Mapping[str, State], *, tie: bool) -> Witness:
     layout, figures = source.instance.layout, _Figures(source, states)
     # The witness is worked out again, alone and by other index maps than the scan's. They must agree.
-    if case.condition != FALSE and fold(case.condition, figures.certainly_true, min, max):
+    if figures.certainly(case.condition):
         raise AssertionError(f"the scan and the witness disagree on {case.statement!r} at {case.binding}")
 
-    mentions = dict.fromkeys(m for comparison in case.comparisons for m in comparison.mentions if m.op != "occupancy")
+    defined = [comparison for comparison in case.comparisons if not figures.amiss(comparison)]
+    mentions = dict.fromkeys(m for comparison in defined for m in comparison.mentions if m.op != "occupancy")
     lines: list[str] = []
     facts: list[Fact] = []
     for base, state in states.items():
@@ -218,7 +259,7 @@ def _sentence(layout: Layout, mention: Mention, fact: Fact) -> str:
 def _comparison(figures: _Figures, case: Case, comparison: Comparison) -> str | None:
     inner = {name: value for name, value in comparison.binding.items() if name not in case.binding}
     where = f" at {_binding_text(inner)}" if inner else ""
-    if comparison.missing:
-        return f"Undefined{where}: {comparison.missing.describe(figures.source.instance.layout)}."
+    if reason := figures.amiss(comparison):
+        return f"Undefined{where}: {reason}."
     outcome = figures.outcome(comparison)
     return None if outcome is None else f"Compared{where}: {outcome}"

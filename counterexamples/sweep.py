@@ -12,7 +12,7 @@ from itertools import product
 from typing import Any
 
 from checkers.check import check_claim
-from checkers.scans.domain import Domain
+from checkers.domains import domain_of
 from exact_mdp.runtime.limits import stored_states
 from exact_mdp.runtime.workers import Workers
 from exact_mdp.solution import Solution
@@ -22,15 +22,16 @@ from theory.files.schema import LONE_CLASS
 from theory.language.claim import Claim
 from theory.models.formula import parse_formula
 from theory.models.instance import Instance
+from theory.models.stations import STATIONS
 from theory.progress import Progress, silent
 from theory.rationals import decimal_text, rational
 
 MAX_POINTS = 10_000
-_FORMULA_FIELDS = ("holding", "hazard.jail", "hazard.cc", "violation")
-_CLASS_FIELDS = (
-    *("arrivals", "arrivals.poisson", "arrivals.max", "violation", "sentence.jail", "sentence.cc"),
-    *("recidivism.jail", "recidivism.cc", "hazard.cost", "hazard.window", "hazard.jail", "hazard.cc"),
-)
+_FORMULA_FIELDS = ("holding", "hazard", "violation", "chance")
+_NUMBER_FIELDS = ("hazard.cost", "hazard.window")
+_CLASS_FIELDS = ("arrivals", "arrivals.poisson", "arrivals.max", "violation", "time_served", *_NUMBER_FIELDS)
+_BY_STATION = ("sentence", "recidivism", "hazard", "violation", "placement")
+_WAY_FIELDS = {"move": ("chance",), "transfer": ("cost", "after")}
 
 
 @dataclass(frozen=True)
@@ -88,15 +89,22 @@ def _lowered(keys: Any) -> Any:
 
 def _fields(keys: dict[str, Any]) -> dict[str, tuple[object, ...]]:
     """Each field's dotted name, and its path through the keys."""
-    fields: dict[str, tuple[object, ...]] = {
-        name: tuple(name.split(".")) for name in ("discount", "decisions", "holding.jail", "holding.cc")
-    }
-    classes = keys.get("class")
-    for m, group in enumerate(classes if isinstance(classes, list) else []):
-        if isinstance(group, dict):
-            fields |= {
-                f"{group.get('name', LONE_CLASS)}.{name}": ("class", m, *name.split(".")) for name in _CLASS_FIELDS
-            }
+
+    def tables(key: str) -> list[tuple[int, dict[str, Any]]]:
+        given = keys.get(key)
+        return [(n, x) for n, x in enumerate(given if isinstance(given, list) else []) if isinstance(x, dict)]
+
+    stations = list(keys["holding"]) if isinstance(keys.get("holding"), dict) else STATIONS
+    names = ["discount", "decisions", *(f"{table}.{j}" for table in ("holding", "capacity") for j in stations)]
+    fields: dict[str, tuple[object, ...]] = {name: tuple(name.split(".")) for name in names}
+    for m, group in tables("class"):
+        own = [*_CLASS_FIELDS, *(f"{table}.{j}" for table in _BY_STATION for j in stations)]
+        fields |= {f"{group.get('name', LONE_CLASS)}.{name}": ("class", m, *name.split(".")) for name in own}
+    for kind, parts in _WAY_FIELDS.items():
+        for (n, _), part in product(tables(kind), parts):
+            fields[f"{kind}[{n + 1}].{part}"] = fields[f"{kind}.{n + 1}.{part}"] = (kind, n, part)
+            if len(tables(kind)) == 1:
+                fields[f"{kind}.{part}"] = (kind, n, part)
     return fields
 
 
@@ -107,7 +115,7 @@ def _assign(keys: dict[str, Any], name: str, text: str) -> None:
     table: Any = keys
     for step in fields[name][:-1]:
         table = table[step] if isinstance(step, int) else table.setdefault(step, {})
-        if not isinstance(table, dict) and step != "class":
+        if not isinstance(table, dict) and step not in ("class", *_WAY_FIELDS):
             raise InputError(f"{name}: the file does not give '{step}' as a table, so it has no such field")
     table[fields[name][-1]] = _split(text[1:-1]) if text.startswith("[") and text.endswith("]") else text
 
@@ -115,7 +123,9 @@ def _assign(keys: dict[str, Any], name: str, text: str) -> None:
 def _substitute(node: Any, values: Mapping[str, str], used: set[str], path: str = "") -> Any:
     """Named parameters replaced by their values; a field that takes a number is then worked out."""
     if isinstance(node, dict):
-        skipped = ("name", "decisions", "expect", "conjectures")
+        skipped = ["name", "decisions", "expect", "conjectures"]
+        if path in (".move", ".transfer"):
+            skipped += ["from", "to", "class", "becomes"]
         return {k: v if k in skipped else _substitute(v, values, used, f"{path}.{k}") for k, v in node.items()}
     if isinstance(node, list):
         return [_substitute(item, values, used, path) for item in node]
@@ -124,7 +134,7 @@ def _substitute(node: Any, values: Mapping[str, str], used: set[str], path: str 
         return node
     used |= named
     text = word.sub(lambda match: f"({values[match[0]]})" if match[0] in values else match[0], node)
-    if any(field in path for field in _FORMULA_FIELDS):
+    if any(field in path for field in _FORMULA_FIELDS) and not path.endswith(_NUMBER_FIELDS):
         return text
     with within(f'{path[1:]} = "{clip(node)}"'):
         return parse_formula(text, variable="numbers")(0)
@@ -145,7 +155,7 @@ def _instance_at(keys: dict[str, Any], chosen: Mapping[str, str], source: str | 
 def _check_point(claim: Claim, cap: int | None, job: tuple[tuple[str, ...], Instance]) -> SweepPoint:
     values, instance = job
     with within(instance.source):
-        domain = Domain(instance, cap)
+        domain = domain_of(instance, cap)
         result = check_claim(claim, Solution(instance, tolerance=0.0), domain)
     figures = result.checked, result.violations, result.margin
     return SweepPoint(values, result.verdict, result.hypotheses_met, result.vacuous, *figures)
@@ -177,6 +187,11 @@ def instances(
     return parameters, jobs
 
 
+def _size(instance: Instance) -> tuple[int, ...]:
+    """Enough to pick out the largest of a sweep. The count of states leaves out whatever does not fit the register."""
+    return stored_states(instance), *instance.layout.limits.values(), len(instance.features)
+
+
 def run(
     claim: Claim,
     jobs: list[tuple[tuple[str, ...], Instance]],
@@ -185,10 +200,10 @@ def run(
     workers: int | None = None,
     progress: Progress = silent,
 ) -> tuple[SweepPoint, ...]:
-    largest = max((instance for _, instance in jobs), key=stored_states)
+    largest = max((instance for _, instance in jobs), key=_size)
     with within(largest.source):
         # A large instance uses every core, and much memory, by itself.
-        large = Domain(largest, cap).shifted.size > 100_000
+        large = domain_of(largest, cap).evenings.size > 100_000
     points = []
     with Workers(1 if large else workers) as pool:
         for _, point in pool.map(partial(_check_point, claim, cap), jobs):

@@ -107,6 +107,7 @@ class _Relaxation:
 def totals_loss(instance: Instance) -> TotalsLoss:
     """For one class with at most one arrival a day."""
     with within(instance.source):
+        instance.require_the_papers_model("the best rule on totals")
         if len(instance.classes) != 1 or instance.classes[0].largest_batch != 1:
             raise InputError("the best rule on totals is computed for one class with at most one arrival a day")
         if (states := stored_states(instance)) > MAX_STORED:

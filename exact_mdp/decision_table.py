@@ -14,6 +14,7 @@ from exact_mdp.register.grid import Grid, axis_keys
 from exact_mdp.register.stored import bellman_sweep
 from exact_mdp.solution import Solution
 from theory.errors import LimitError
+from theory.language.logic import Quantity
 from theory.models.state import Layout, Slot
 from theory.models.stations import CC, JAIL
 
@@ -58,14 +59,15 @@ def decision_table(solution: Solution, caps: Mapping[Slot, int]) -> DecisionTabl
         one = (1, 0) if j == JAIL else (0, 1)
         strides.append(axis.index(one) * stride if one in axis else 0)
     for m in range(len(layout.names)):
-        near = solution.floats.preference(grid, layout.empty, m)
+        saving = Quantity("preference", "s", layout.empty, m)
+        near = solution.floats.over(saving, grid)
         close = np.flatnonzero(abs(near.values) <= near.error).tolist()
         row: list[float | None] = near.values.tolist()
         for index in close:
             row[index] = None
         if close and solution.stored_states <= _EXACT_STATES and effort(solution, caps)[1] <= _EXACT_WORK:
             with suppress(LimitError):
-                exact = solution.rationals().preference(grid, layout.empty, m)
+                exact = solution.rationals().over(saving, grid)
                 for index in close:
                     value = Fraction(exact.values[index], exact.denominator)
                     underflows = value != 0 and float(value) == 0

@@ -21,9 +21,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exact_mdp.costs import float_costs, occupancy_axes
 from exact_mdp.day import day_outcomes, splits
 from exact_mdp.iteration import EPSILON, Bounds, converge, level, sweep_rounding, take_step
-from exact_mdp.register.costs import float_costs, occupancy_axes
 from exact_mdp.register.grid import axis_keys
 from exact_mdp.register.stored import bellman_sweep, iterate, stored_grid
 from exact_mdp.runtime.limits import require_solvable
@@ -96,6 +96,7 @@ class _Days:
     """The days that can follow each stored state: one for each outcome of the arrivals, once a placement is chosen."""
 
     def __init__(self, instance: Instance) -> None:
+        instance.require_the_papers_model("the cost of a given policy")
         # Every rule's placements are among the batch rule's.
         self.instance = instance.with_decisions("batch")
         require_solvable(self.instance, arrays=6 + 3 * math.prod(len(c.batch_sizes) for c in instance.classes))

@@ -19,6 +19,7 @@ from typing import Protocol
 
 import numpy as np
 
+from exact_mdp.costs import cost_roundings
 from exact_mdp.day import Circuit
 from exact_mdp.runtime.limits import memory_budget
 from exact_mdp.runtime.threads import Extremes
@@ -57,11 +58,11 @@ class Bounds:
 def sweep_rounding(circuit: Circuit, size: float) -> float:
     """The rounding error of one sweep, where `size` bounds the sizes of one input's terms, added up.
 
-    An input carries M + 4 roundings from its cost (see `float_costs`), one from subtracting the gain, and
-    three from the discount, its product and the sum.
+    An input carries the roundings of its cost, one from subtracting the gain, three from the discount, its product
+    and the sum, and one from adding a placement cost.
     """
     gain, roundings = circuit.sensitivity
-    return EPSILON * size * (gain * (len(circuit.front) + 8) + roundings) + UNDERFLOW
+    return EPSILON * size * (gain * (cost_roundings(len(circuit.front), circuit.stations) + 5) + roundings) + UNDERFLOW
 
 
 class _Leap:

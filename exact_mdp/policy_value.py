@@ -11,9 +11,11 @@ from flint import fmpq
 from exact_mdp.day import Arrivals, after_placement, arrivals_of, day_circuit, day_outcomes, placement_of
 from exact_mdp.rational.linear_system import Rational, Weights, solve_fixed_point
 from exact_mdp.register.grid import Grid
+from exact_mdp.register.tables import ExactTables
 from exact_mdp.runtime.limits import MAX_EXACT_STATES
 from exact_mdp.solution import Solution
 from theory.errors import LimitError
+from theory.language.logic import Quantity
 from theory.models.instance import Instance
 from theory.models.plan import Plan, Split
 from theory.models.state import State
@@ -29,7 +31,9 @@ _REMEMBERED = 2**14
 def optimal_plan(solution: Solution, y: State) -> Plan:
     """What the optimal policy does tomorrow at any state whose shift is y. Ties go to CC."""
     instance, tables, alone = solution.instance, solution.rationals(), Grid.empty(solution.instance.layout)
-    preferences = (tables.preference(alone, y, m).values[0] for m in range(len(instance.classes)))
+    assert isinstance(tables, ExactTables)
+    savings = (Quantity("preference", "s", instance.layout.empty, m) for m in range(len(instance.classes)))
+    preferences = (tables.over(saving, alone, y).values[0] for saving in savings)
     whole_classes = Plan(tuple(CC if gap >= 0 else JAIL for gap in preferences))
     splits = {}
     for placement, taken in zip(day_circuit(instance).placements, tables.chosen(alone, y)[:, 0], strict=True):

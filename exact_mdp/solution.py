@@ -3,25 +3,32 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from exact_mdp.day import preference_circuit
-from exact_mdp.iteration import MAX_SWEEPS, Bounds
-from exact_mdp.register.grid import Grid
+from exact_mdp.day import circuit_for
+from exact_mdp.iteration import MAX_SWEEPS, Bounds, converge
 from exact_mdp.register.reach import merged_space, require_room
 from exact_mdp.register.stored import iterate
-from exact_mdp.register.tables import ExactTable, ExactTables, FloatTable, FloatTables, Table, Tables
 from exact_mdp.runtime.checkpoint import Checkpoint
-from exact_mdp.runtime.limits import MAX_HORIZON, require_exactly_solvable, require_solvable, stored_states
-from exact_mdp.source import Estimate, Source, Term
+from exact_mdp.runtime.limits import (
+    MAX_HORIZON,
+    fits_the_register,
+    require_solvable,
+)
+from exact_mdp.solvers import solver_for
+from exact_mdp.source import Estimate, Source, Term, require_a_price
+from exact_mdp.tables import Floats, Rationals
 from theory.arguments import check_tolerance, check_whole, takes_numpy_numbers
 from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.language.logic import Linear, Quantity
 from theory.models.instance import Instance
 from theory.models.state import State, add
+from theory.models.stations import STATIONS
 from theory.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -55,14 +62,12 @@ class Solution(Source):
     ) -> None:
         check_settings(method, tolerance, horizon, max_sweeps)
         self.instance, self.method, self.tolerance, self.horizon = instance, method, tolerance, horizon
-        self.stored_states, self.sweeps = stored_states(instance), 0
-        self._progress = progress
-        self._max_sweeps = max_sweeps or (_SWEEPS_WHEN_SMALL if self.stored_states <= _SMALL else MAX_SWEEPS)
+        self.sweeps, self._progress = 0, progress
         # A caller who caps the sweeps, or asks for the LP, wants that method's own answer.
         self._may_improve = max_sweeps is None and method != "lp"
         self._bounds: Bounds | None = None
-        self._rationals: ExactTables | LimitError | None = None
-        self._floats: FloatTables | None = None
+        self._rationals: Rationals | LimitError | None = None
+        self._floats: Floats | None = None
         self._tight = horizon is not None
         self.merged: MergedTables | None = None
         """The tables of a large instance. `floats` then unmerges them, if it is asked for."""
@@ -70,10 +75,15 @@ class Solution(Source):
         if checkpoint is not None and (method == "lp" or horizon is not None):
             raise InputError(f"checkpoint = {checkpoint}: only the iteration over an infinite horizon keeps one")
         with within(instance.source):
-            if method == "exact":
-                require_exactly_solvable(instance)
+            if method == "lp" and not fits_the_register(instance):
+                reason = "method = lp: the linear program takes no capacities, time served, moves or transfers"
+                raise InputError(reason, "Use iteration or exact")
+            self.solver = solver_for(instance, progress, exact=method == "exact")
+            self.stored_states = self.solver.size
+            self._max_sweeps = max_sweeps or (_SWEEPS_WHEN_SMALL if self.stored_states <= _SMALL else MAX_SWEEPS)
             space = merged_space(instance) if method != "lp" and horizon is None else None
-            require_room(instance, space)
+            if fits_the_register(instance):
+                require_room(instance, space)
             self._checkpoint = None if checkpoint is None or space else Checkpoint(checkpoint, instance, "stored")
             if space is not None:
                 from exact_mdp.register.merged import tables
@@ -96,11 +106,14 @@ class Solution(Source):
             self.resumed = self.merged.resumed
             self._progress("Solving", 1.0)
             return
-        start, saved = None if self._bounds is None else self._bounds.values, self._checkpoint
-        if start is None and saved is not None:
-            self.resumed = saved.restore(start := np.zeros(self.stored_states))
-        options: dict[str, Any] = {"max_sweeps": self._max_sweeps, "progress": self._progress}
-        self._bounds = iterate(self.instance, tolerance, start=start, keep=saved.offer if saved else None, **options)
+        saved = self._checkpoint
+        values = np.zeros(self.stored_states) if self._bounds is None else self._bounds.values.copy()
+        if self._bounds is None and saved is not None:
+            self.resumed = saved.restore(values)
+        values -= values[0]
+        limits, keep = (tolerance, self._max_sweeps), saved.offer if saved else None
+        operator = self.solver.operator()
+        self._bounds = converge(self.instance, operator, values, np.empty_like(values), *limits, self._progress, keep)
         self.sweeps += self._bounds.sweeps
         if saved is not None:
             saved.save(self._bounds.values)
@@ -116,10 +129,10 @@ class Solution(Source):
         return self._bounds
 
     @property
-    def floats(self) -> FloatTables:
+    def floats(self) -> Floats:
         """Tables on any grid of unmerged states."""
         if self._floats is None:
-            self._floats = FloatTables(self.instance, self.horizon, self._stored_bounds())
+            self._floats = self.solver.floats(self.horizon, self._stored_bounds())
         return self._floats
 
     @property
@@ -132,17 +145,12 @@ class Solution(Source):
         if self._may_improve and not self._tight:
             self._iterate(0.0)
 
-    def rationals(self) -> ExactTables:
+    def rationals(self) -> Rationals:
         """The exact tables, solved on first use. Raises LimitError when the instance is too large."""
         if self._rationals is None:
             try:
-                require_exactly_solvable(self.instance)
-                stored = None
-                if (bounds := self._stored_bounds()) is not None:
-                    from exact_mdp.rational.policy_iteration import solve_exactly
-
-                    stored = ExactTable(*solve_exactly(self.instance, bounds.values, self._progress))
-                self._rationals = ExactTables(self.instance, self.horizon, stored)
+                self.solver.require_exactly_solvable()
+                self._rationals = self.solver.rationals(self.horizon, self._stored_bounds(), self._progress)
             except LimitError as error:
                 self._rationals = error
         if isinstance(self._rationals, LimitError):
@@ -151,7 +159,7 @@ class Solution(Source):
 
     @property
     def has_rationals(self) -> bool:
-        return isinstance(self._rationals, ExactTables)
+        return isinstance(self._rationals, Rationals)
 
     @property
     def converged(self) -> bool:
@@ -160,28 +168,56 @@ class Solution(Source):
 
     def value(self, state: object = None) -> Estimate:
         """V(state), within the relative tolerance or else marked as not converged."""
-        found = self._refine(Quantity("value", "s", self.instance.layout.empty), state, sign_only=False)
-        return Estimate(found.lower, found.upper, found.exact, found.within(self.tolerance, self.instance.value_scale))
+        return self._to_tolerance(Linear.of(Quantity("value", "s", self.instance.layout.empty)), state)
 
     V = value
 
-    def preference(self, state: object, group: str | int) -> Estimate:
-        """The optimal cost with jail minus that with CC, narrowed until its sign is certain if it can be."""
+    def price(self, state: object, group: str | int, station: str) -> Estimate:
+        """The optimal cost of sending an arrival to a station, placement cost included. It must have room."""
+        return self._to_tolerance(self._price(group, self.instance.layout.station_index(station)), state)
+
+    def stations_with_room(self, state: object, group: str | int) -> list[str]:
+        """Those that are open to a class, and are not full once everyone has aged a day."""
         layout = self.instance.layout
-        if self.horizon == 0:
-            raise InputError("horizon = 0: nobody arrives, so there is no decision to make")
-        return self._refine(Quantity("preference", "s", layout.empty, layout.class_index(group)), state, sign_only=True)
+        y = layout.shift(layout.read(state))
+        return [layout.stations[j] for j in layout.open_to(layout.class_index(group)) if layout.has_room(y, j)]
+
+    def preference(self, state: object, group: str | int) -> Estimate:
+        """The price of jail less that of CC, narrowed until its sign is certain if it can be."""
+        return self._saving(state, group, *STATIONS)
 
     def policy(self, state: object, group: str | int) -> str:
-        """ "cc" when the preference is at least 0, "jail" when it is below, or else "undecided"."""
-        return self.preference(state, group).station
+        """The station of least price and the last of them in a tie, so "cc" at a preference of 0. Or "undecided"."""
+        stations = self.stations_with_room(state, group)
+        self._require_arrivals()
+        first_wins = {pair: self._saving(state, group, *pair).is_negative for pair in combinations(stations, 2)}
+        for station in stations:
+            if all(outcome is (station == pair[0]) for pair, outcome in first_wins.items() if station in pair):
+                return station
+        return "undecided"
 
-    def _refine(self, quantity: Quantity, state: object, *, sign_only: bool) -> Estimate:
-        form, states = Linear.of(quantity), {"s": self.instance.layout.read(state)}
+    def _require_arrivals(self) -> None:
+        if self.horizon == 0:
+            raise InputError("horizon = 0: nobody arrives, so there is no decision to make")
 
-        def enough(found: Estimate) -> bool:
-            return found.station != "undecided" if sign_only else found.within(self.tolerance)
+    def _price(self, group: str | int, station: int) -> Linear:
+        layout = self.instance.layout
+        self._require_arrivals()
+        return Linear.of(Quantity("price", "s", layout.empty, station * len(layout.names) + layout.class_index(group)))
 
+    def _saving(self, state: object, group: str | int, one: str, other: str) -> Estimate:
+        layout = self.instance.layout
+        form = self._price(group, layout.station_index(one)) - self._price(group, layout.station_index(other))
+        if not self.instance.is_wider:
+            form = Linear.of(Quantity("preference", "s", layout.empty, layout.class_index(group)))
+        return self._refine(form, state, lambda found: found.is_negative is not None)
+
+    def _to_tolerance(self, form: Linear, state: object) -> Estimate:
+        found = self._refine(form, state, lambda found: found.within(self.tolerance))
+        return Estimate(found.lower, found.upper, found.exact, found.within(self.tolerance, self.instance.value_scale))
+
+    def _refine(self, form: Linear, state: object, enough: Callable[[Estimate], bool]) -> Estimate:
+        states = {"s": self.instance.layout.read(state)}
         with within(self.instance.source):
             found = self.evaluate(form, states, exact=self.method == "exact")
             if enough(found) or not self._may_improve:
@@ -198,15 +234,15 @@ class Solution(Source):
         return self.has_rationals or self.stored_states <= _QUICKLY_EXACT
 
     def term(self, quantity: Quantity, base: State, *, exact: bool = False) -> Term:
+        layout = self.instance.layout
+        require_a_price(self.instance, quantity, base)
         if self.merged is not None and not exact:
             return _from_merged(self.merged, quantity, base)
-        layout = self.instance.layout
-        alone, y = Grid.empty(layout), layout.shift(base)
         if exact:
-            table = table_of(self.rationals(), quantity, alone, y)
+            table = self.rationals().at(quantity, base)
             later = Term(Fraction(table.values[0], table.denominator))
         else:
-            near: FloatTable = table_of(self.floats, quantity, alone, y)
+            near = self.floats.at(quantity, base)
             level = 0 if quantity.kind == "preference" else self.floats.level
             later = Term(Fraction(near.values[0]) + level, Fraction(near.error))
         if quantity.kind != "value":
@@ -218,7 +254,7 @@ class Solution(Source):
 def _from_merged(tables: MergedTables, quantity: Quantity, base: State) -> Term:
     layout = tables.instance.layout
     state = add(layout.shift(base) if quantity.kind == "next" else base, quantity.extra)
-    if quantity.kind != "preference":
+    if quantity.kind in ("value", "next"):
         return Term(*tables.value(state))
     radii = []
 
@@ -227,22 +263,9 @@ def _from_merged(tables: MergedTables, quantity: Quantity, base: State) -> Term:
         radii.append(radius)
         return middle
 
-    # A preference is a difference of two averages of values.
-    saving = preference_circuit(tables.instance, quantity.index).at(layout, layout.shift(state), centre)
-    return Term(saving, 2 * max(radii))
-
-
-def table_of(tables: Tables[Table], quantity: Quantity, grid: Grid, shared: State) -> Table:
-    """A quantity as a function of `shift(base) = y + shared`, for each y of the grid.
-
-    For kind "value" this is only the W in V = C + discount * W.
-    """
-    if quantity.kind == "next":
-        return tables.next_value(grid, add(shared, quantity.extra))
-    extra = add(shared, grid.layout.shift(quantity.extra))
-    if quantity.kind == "value":
-        return tables.continuation(grid, extra)
-    return tables.preference(grid, extra, quantity.index)
+    # A price is an average of values, and a preference is a difference of two.
+    found = circuit_for(tables.instance, quantity).at(tables.instance, layout.shift(state), centre)
+    return Term(found, 2 * max(radii))
 
 
 def check_settings(method: str, tolerance: float, horizon: int | None, max_sweeps: int | None) -> None:

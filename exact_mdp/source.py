@@ -16,8 +16,9 @@ import numpy as np
 from theory.arrays import Array
 from theory.errors import InputError, LimitError
 from theory.language.logic import Linear, Quantity
+from theory.models.instance import Instance
 from theory.models.model import Model
-from theory.models.state import State
+from theory.models.state import State, add
 from theory.rationals import fraction_text, round_down, round_up
 
 
@@ -46,13 +47,16 @@ class Estimate:
         return float(self.exact) if self.exact is not None else self.lower / 2 + self.upper / 2
 
     @property
+    def is_negative(self) -> bool | None:
+        """None if the bounds allow both."""
+        if self.exact is not None:
+            return self.exact < 0
+        return self.upper < 0 if self.lower >= 0 or self.upper < 0 else None
+
+    @property
     def station(self) -> str:
         """Read as a preference: "cc" from 0 up, "jail" below, and "undecided" if the bounds allow both."""
-        if self.exact is not None:
-            return "cc" if self.exact >= 0 else "jail"
-        if self.lower >= 0:
-            return "cc"
-        return "jail" if self.upper < 0 else "undecided"
+        return {False: "cc", True: "jail", None: "undecided"}[self.is_negative]
 
     def within(self, tolerance: float, scale: Fraction | int = 0) -> bool:
         """Bounds that include 0 have no relative width, so they are measured against `scale`."""
@@ -83,6 +87,27 @@ class Unanswerable(InputError):
     """The source has nothing to say of a state, as a table that lacks its row."""
 
 
+def require_a_price(instance: Instance, quantity: Quantity, base: State) -> None:
+    """A full or closed station has none."""
+    if quantity.kind == "price":
+        layout = instance.layout
+        j, m = divmod(quantity.index, len(layout.names))
+        if not layout.is_open(j, m):
+            raise Unanswerable(f"{layout.stations[j]} is closed to class '{layout.names[m]}', so it has no price")
+        if not layout.has_room(layout.shift(add(base, quantity.extra)), j):
+            raise Unanswerable(f"{layout.stations[j]} is full, so it has no price")
+
+
+def given_by_the_model(model: Model, quantity: Quantity, state: State) -> Fraction | None:
+    """A count or a placement cost, which no source is asked for. None for any other quantity."""
+    if quantity.is_count:
+        return Fraction(sum(state[slot] for slot in quantity.counted_slots(model.layout)))
+    if quantity.kind == "placement":
+        assert isinstance(model, Instance)
+        return model.placement(*divmod(quantity.index, len(model.classes)))
+    return None
+
+
 class Source(ABC):
     instance: Model
     evidence = "certified bounds"
@@ -97,7 +122,7 @@ class Source(ABC):
 
     @abstractmethod
     def term(self, quantity: Quantity, base: State, *, exact: bool = False) -> Term:
-        """Any but an occupancy. `exact` asks for the best that it can do, and may raise LimitError."""
+        """Any that is not `given_by_the_model`. `exact` asks for the best that it can do, and may raise LimitError."""
 
     @property
     def exact_is_quick(self) -> bool:
@@ -106,7 +131,7 @@ class Source(ABC):
     @staticmethod
     def compares_costs(form: Linear) -> bool:
         """Whether it has more in it than counts and given decisions, which have no margin."""
-        return any(quantity.kind not in ("occupancy", "policy") for quantity, _ in form.terms)
+        return any(not quantity.is_count and quantity.kind != "policy" for quantity, _ in form.terms)
 
     def leeway(self, form: Linear) -> Fraction:
         return self.tie_width if self.compares_costs(form) else Fraction(0)
@@ -115,8 +140,8 @@ class Source(ABC):
         """A linear form at given base states."""
         centre, radius = form.constant, Fraction(0)
         for quantity, weight in form.terms:
-            if quantity.kind == "occupancy":
-                centre += weight * self.instance.layout.occupancy(states[quantity.base])[quantity.index]
+            if (given := given_by_the_model(self.instance, quantity, states[quantity.base])) is not None:
+                centre += weight * given
             else:
                 term = self.term(quantity, states[quantity.base], exact=exact)
                 centre, radius = centre + weight * term.centre, radius + abs(weight) * term.radius

@@ -5,8 +5,8 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Sequence
 
+from checkers.domains.base import Domain
 from checkers.scans.base import Question, Scan, Tally
-from checkers.scans.domain import Domain
 from checkers.scans.inequality import Arithmetic
 from checkers.scans.pairs import scan_pairs
 from checkers.scans.single import scan
@@ -62,7 +62,7 @@ class GridScan(Scan):
         layout = self.source.instance.layout
         order = sorted(questions, key=lambda question: sharing_key(layout, question.condition))
         threads = min(cores(), _MOST_THREADS, sum(not question.evident for question in order))
-        if threads <= 1 or self.domain.shifted.size < PARALLEL_FROM:
+        if threads <= 1 or self.domain.evenings.size < PARALLEL_FROM:
             return super().answers(order, report)
         from exact_mdp.runtime.workers import Workers  # A tiny check can do without multiprocessing.
 

@@ -1,7 +1,7 @@
 """One linear inequality at many states: in floats with an error bound, and exactly where that is too close.
 
-Every form splits into a function of today's occupancy and a function of the shifted state, since
-V(s + extra) = C(s + extra) + discount * W(shift(s + extra)).
+Every form splits into a function of today's occupancy and a function of the evening, since
+V(s + extra) = C(s + extra) + discount * (what follows from the evening of s + extra).
 """
 
 from __future__ import annotations
@@ -14,13 +14,12 @@ from functools import cached_property
 
 import numpy as np
 
+from checkers.domains.base import Block, Domain
 from checkers.scans.base import FAILS, FAILS_BY_TIE, HOLDS, HOLDS_BY_TIE, UNKNOWN
-from checkers.scans.domain import Block, Domain
+from exact_mdp.costs import integer_costs
 from exact_mdp.iteration import EPSILON, UNDERFLOW
-from exact_mdp.register.costs import integer_costs, occupancy_axes
-from exact_mdp.register.grid import Grid
-from exact_mdp.register.tables import MAX_EXACT_WORK, FloatTable
-from exact_mdp.solution import Solution, table_of
+from exact_mdp.solution import Solution
+from exact_mdp.tables import MAX_EXACT_WORK, FloatTable
 from theory.arrays import Array, Indices
 from theory.errors import LimitError
 from theory.language.logic import Atom, Linear, Quantity
@@ -57,16 +56,19 @@ class Inequality:
         instance = self.solution.instance
         costs: dict[tuple[int, ...], Fraction] = {}
         later: dict[Quantity, Fraction] = {}
-        first_of: dict[Quantity, Quantity] = {}
-        self.counts = [(q, weight) for q, weight in atom.form.terms if q.kind == "occupancy"]
+        first_of: dict[tuple[str, tuple[int, ...]], Quantity] = {}
+        self.counts = [(q, weight) for q, weight in atom.form.terms if q.is_count]
+        self.fixed = atom.form.constant
         for quantity, weight in atom.form.terms:
             if quantity.kind == "value":
                 least = instance.layout.occupancy(quantity.extra)
                 costs[least] = costs.get(least, 0) + weight
                 # Extras that differ only in who leaves today share one W, and may cancel exactly.
-                quantity = first_of.setdefault(quantity._replace(extra=instance.layout.shift(quantity.extra)), quantity)
+                quantity = first_of.setdefault((quantity.base, instance.evening(quantity.extra)), quantity)
                 weight *= instance.discount
-            if quantity.kind != "occupancy":
+            if quantity.kind == "placement":
+                self.fixed += weight * instance.placement(*divmod(quantity.index, len(instance.classes)))
+            elif not quantity.is_count:
                 later[quantity] = later.get(quantity, 0) + weight
         self.costs = {least: weight for least, weight in costs.items() if weight}
         self.later = {quantity: weight for quantity, weight in later.items() if weight}
@@ -82,21 +84,20 @@ class Inequality:
             self._prepare_floats()
 
     def _prepare_floats(self) -> None:
-        floats, shape = self.solution.floats, self.domain.grid.occupancy_shape
+        floats, cells = self.solution.floats, self.domain.cells
         require_float_sized(self.atom)
-        nobody = self.solution.instance.layout.empty
-        today = [(float(weight), floats.costs(shape, least)) for least, weight in self.costs.items()]
-        tomorrow = [(float(w), table_of(floats, q, self.domain.shifted, nobody)) for q, w in self.later.items()]
+        today = [(float(weight), floats.costs(cells, least)) for least, weight in self.costs.items()]
+        tomorrow = [(float(w), floats.over(q, self.domain.evenings)) for q, w in self.later.items()]
         left_out = sum(weight for quantity, weight in self.later.items() if quantity.kind != "preference")
-        constant = self.atom.form.constant + floats.level * left_out
+        constant = self.fixed + floats.level * left_out
         if abs(constant) > MAX_COST**3:
             raise LimitError("the claim's values are too large for floating point")
         self._constant = float(constant)
         size = abs(self._constant) + sum(abs(weight) * table.size for weight, table in today + tomorrow)
         parts = [weight * table.values for weight, table in today]
         for quantity, share in self.counts:
-            parts.append(float(share) * occupancy_axes(shape)[quantity.index])
-            size += abs(float(share)) * shape[quantity.index]
+            parts.append(float(share) * self.domain.count(quantity))
+            size += abs(float(share)) * (1 + int(self.domain.count(quantity).max()))
         self._today = np.sum(parts, axis=0) if parts else None
         self._factor, self._tomorrow = _weighted_sum(tomorrow)
         # A term's weight is rounded, then its product, and then it passes through fewer additions than
@@ -140,9 +141,9 @@ class Inequality:
 
     @cached_property
     def _exact_today(self) -> Exact:
-        instance, shape = self.solution.instance, self.domain.grid.occupancy_shape
-        parts = [(Fraction(1), count_table(self.domain, Linear(tuple(self.counts), self.atom.form.constant)))]
-        return _sum(parts + [(w, integer_costs(instance, shape, least)) for least, w in self.costs.items()])
+        instance, cells = self.solution.instance, self.domain.cells
+        parts = [(Fraction(1), count_table(self.domain, Linear(tuple(self.counts), self.fixed)))]
+        return _sum(parts + [(w, integer_costs(instance, cells, least)) for least, w in self.costs.items()])
 
     def _exact(self, block: Block, rows: Indices) -> Array:
         """The form at the rows, times some positive number."""
@@ -156,19 +157,11 @@ class Inequality:
         return np.asarray(_sum(parts)[0])
 
     def _exact_tomorrow(self, quantity: Quantity, successors: Indices) -> Exact:
-        tables, grid = self.solution.rationals(), self.domain.shifted
-        wanted, back = np.unique(successors, return_inverse=True)
+        tables, (wanted, back) = self.solution.rationals(), np.unique(successors, return_inverse=True)
         before = tables.work
-        # One state costs about a sweep of the stored states, and the whole table about a sweep of its own.
-        if len(wanted) * (self.solution.stored_states + 2000) >= grid.size:
-            table = table_of(tables, quantity, grid, grid.layout.empty)
-            found: Exact = table.values[successors], table.denominator
-        else:
-            singles = [table_of(tables, quantity, Grid.empty(grid.layout), grid.state(y)) for y in wanted.tolist()]
-            common = math.lcm(*(single.denominator for single in singles))
-            found = np.concatenate([x.values * (common // x.denominator) for x in singles])[back], common
+        table = tables.some(quantity, self.domain.evenings, wanted)
         self.arithmetic.exact_work += tables.work - before
-        return found
+        return table.values[back], table.denominator
 
 
 def _weighted_sum(tables: Sequence[tuple[float, FloatTable]]) -> tuple[float, Array | None]:
@@ -191,7 +184,6 @@ def _sum(parts: Sequence[tuple[Fraction, Exact]]) -> Exact:
 
 def count_table(domain: Domain, form: Linear) -> tuple[Array, int]:
     """A form in occupancies alone, at every cell of the domain: numerators and their denominator."""
-    axes = occupancy_axes(domain.grid.occupancy_shape) if form.terms else []
-    parts: list[tuple[Fraction, Exact]] = [(form.constant, (np.ones(domain.cells, dtype=object), 1))]
-    numerators, denominator = _sum(parts + [(w, (axes[q.index].astype(object), 1)) for q, w in form.terms])
+    parts: list[tuple[Fraction, Exact]] = [(form.constant, (np.ones(domain.cell_count, dtype=object), 1))]
+    numerators, denominator = _sum(parts + [(w, (domain.count(q).astype(object), 1)) for q, w in form.terms])
     return np.asarray(numerators), denominator

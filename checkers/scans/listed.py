@@ -24,7 +24,7 @@ from checkers.scans.base import (
     signed,
 )
 from exact_mdp.iteration import EPSILON, UNDERFLOW
-from exact_mdp.source import ArraySource, Source, Term, Terms, Unanswerable
+from exact_mdp.source import ArraySource, Source, Term, Terms, Unanswerable, given_by_the_model
 from theory.arrays import Array
 from theory.errors import LimitError
 from theory.language.logic import FALSE, TRUE, Atom, Condition, Linear, Quantity, atoms
@@ -145,8 +145,8 @@ class ListScan(Scan):
 
     def _read_term(self, quantity: Quantity, row: int) -> Term | None:
         state = tuple(self.states[row].tolist())
-        if quantity.kind == "occupancy":
-            return Term(Fraction(self.source.instance.layout.occupancy(state)[quantity.index]))
+        if (given := given_by_the_model(self.source.instance, quantity, state)) is not None:
+            return Term(given)
         try:
             return self.source.term(quantity, state, exact=self.source.exact_is_quick)
         except Unanswerable:
@@ -154,9 +154,9 @@ class ListScan(Scan):
 
     def _read_column(self, quantity: Quantity) -> _Column:
         everywhere = np.ones(self.size, dtype=np.bool_)
-        if quantity.kind == "occupancy":
-            run = self.source.instance.layout.runs[quantity.index]
-            return _Column(Terms(self.states[:, run].sum(axis=1).astype(float)), everywhere, True)
+        if quantity.is_count:
+            slots = quantity.counted_slots(self.source.instance.layout)
+            return _Column(Terms(self.states[:, slots].sum(axis=1).astype(float)), everywhere, True)
         if isinstance(self.source, ArraySource):
             return _Column(self.source.terms(quantity, self.states), everywhere, True)
         terms = [self._term(quantity, row) for row in range(self.size)]

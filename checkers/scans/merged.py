@@ -22,7 +22,7 @@ from checkers.scans.inequality import require_float_sized
 from exact_mdp.day import preference_circuit, quiet_circuit
 from exact_mdp.iteration import EPSILON, SINGLE, UNDERFLOW
 from exact_mdp.register.merged.tables import MergedTables
-from exact_mdp.register.tables import FloatTable
+from exact_mdp.tables import FloatTable
 from theory.arrays import Array, Indices
 from theory.errors import LimitError
 from theory.language.logic import Atom, Condition, Quantity, atoms
@@ -36,8 +36,8 @@ _CANDIDATES = 32
 def require_streamable(condition: Condition) -> None:
     for atom in atoms(condition):
         terms = atom.form.terms
-        if any(quantity.base != "s" or quantity.kind == "occupancy" for quantity, _ in terms):
-            raise LimitError("at this size a claim cannot name t or an occupancy")
+        if any(quantity.base != "s" or quantity.kind in ("occupancy", "price") for quantity, _ in terms):
+            raise LimitError("at this size a claim cannot name t, a price or an occupancy")
         if any(sum(weight for quantity, weight in terms if quantity.kind == kind) for kind in ("value", "next")):
             raise LimitError("at this size V can appear only in differences")
         require_float_sized(atom)

@@ -44,7 +44,7 @@ def _sort_states(arithmetic: Arithmetic, base: str, own: list[Atom], shared: lis
     domain = arithmetic.domain
     columns = [count_table(domain, count_share(atom, base))[0] for atom in shared]
     seen: dict[tuple[int, ...], int] = {}
-    first_cell = np.array([seen.setdefault(tuple(c[cell] for c in columns), cell) for cell in range(domain.cells)])
+    first_cell = np.array([seen.setdefault(tuple(c[cell] for c in columns), cell) for cell in range(domain.cell_count)])
     cells, cell_kind = np.unique(first_cell, return_inverse=True)
     shape = (len(cells), *(_LEVELS,) * len(own))
     if math.prod(shape) > MAX_KINDS:
@@ -122,7 +122,7 @@ def scan_pairs(arithmetic: Arithmetic, condition: Condition, guard: Condition = 
     tally.margin = float(outcome(condition, margins, math.inf).min())
     if tally.violations:
         first, second = np.nonzero(level == level.min())
-        size = arithmetic.domain.grid.size
+        size = arithmetic.domain.rows
         best = np.lexsort((t.ranks[second], s.ranks[first], s.ranks[first] // size + t.ranks[second] // size))[0]
         ranks = {"s": int(s.ranks[first[best]]), "t": int(t.ranks[second[best]])}
         tally.simplest = Violation(int(level.min()), {base: arithmetic.domain.state(x) for base, x in ranks.items()})

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from checkers.domains.base import Block
 from checkers.scans.base import FAILS, FAILS_BY_TIE, UNKNOWN, Tally, Violation, fold_arrays, signed
-from checkers.scans.domain import Block
 from checkers.scans.inequality import Arithmetic, Inequality
 from theory.arrays import Array, Indices
 from theory.language.logic import FALSE, TRUE, Condition, atoms
@@ -27,7 +27,7 @@ def scan(arithmetic: Arithmetic, condition: Condition, *, until_violated: bool =
     error = max(inequality.error for inequality in inequalities.values())
     needs_cells = any(inequality.needs_cells for inequality in inequalities.values())
     margin, simplest = math.inf, list[tuple[int, int]]()
-    for block in domain.states() if needs_cells else domain.shifts():
+    for block in domain.states() if needs_cells else domain.by_evening():
         values = {inequality: inequality.values(block) for inequality in inequalities.values()}
         # Minimum and maximum move by no more than their arguments do, so the margins are within `error`.
         margins = _combine(condition, by_id, values)

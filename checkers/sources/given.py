@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from checkers.scans.domain import Domain
+from checkers.domains import domain_of
+from checkers.domains.base import Domain
 from checkers.scans.listed import ListScan
 from checkers.sources.own_work import Gap, OwnWork
 from exact_mdp.policy_value import PolicyValue
@@ -136,6 +137,7 @@ class _Policy(NamedTuple):
 
 def _policy(given: Given, domain: Domain) -> _Policy:
     instance, name = domain.instance, _name(given, "policy")
+    instance.require_the_papers_model("policy: a table or function of decisions")
     if callable(given):
         jailed = _asking(given, instance)
 
@@ -161,7 +163,7 @@ def _gap(cost: PolicyValue) -> Gap:
 
 
 def policy_gap(instance: Instance, policy: Given) -> Gap:
-    return _gap(_policy(policy, Domain(instance)).cost)
+    return _gap(_policy(policy, domain_of(instance)).cost)
 
 
 def read_own_work(

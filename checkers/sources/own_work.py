@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 
-from exact_mdp.day import preference_circuit
+from exact_mdp.day import circuit_for
 from exact_mdp.source import Source, Term
 from theory.display import Displayed
 from theory.language.logic import Quantity
@@ -46,7 +46,7 @@ class Gap(Displayed):
 class OwnWork(Source):
     """`value` and `station` raise Unanswerable where they cannot say. Each value is within `error` of its meaning.
 
-    Preferences come from the values by the instance's decision rule. Without `station`, so does the policy.
+    Prices and preferences come from the values by the instance's decision rule. Without `station`, so does the policy.
     """
 
     instance: Instance
@@ -70,17 +70,20 @@ class OwnWork(Source):
         self.evidence = "exact arithmetic on what was given"
         if tolerance:
             self.evidence += f", to within the tolerance {float(tolerance):g}"
-        self._preference = cache(self._preference_from)
-
-    def _preference_from(self, y: State, m: int) -> Fraction:
-        return preference_circuit(self.instance, m).at(self.instance.layout, y, self.value)
+        self._result = cache(lambda circuit, y: circuit.at(instance, y, self.value))
 
     def term(self, quantity: Quantity, base: State, *, exact: bool = False) -> Term:
         layout = self.instance.layout
         state = add(layout.shift(base) if quantity.kind == "next" else base, quantity.extra)
+        is_full = quantity.kind == "price" and not layout.has_room(
+            layout.shift(state), quantity.index // len(layout.names)
+        )
+        if is_full or layout.overfilled(state):
+            return Term(Fraction(0))  # The claim's own conditions on counts leave it out.
         if quantity.kind == "policy" and self.station is not None:
             return Term(Fraction(1 if self.station(state, quantity.index) == CC else -1))
-        if quantity.kind == "preference":
-            # It is a difference of two averages of values, so it has twice their error.
-            return Term(self._preference(layout.shift(state), quantity.index), 2 * self.error)
+        if quantity.kind in ("preference", "price"):
+            # A price is an average of values. A preference is a difference of two, so it has twice their error.
+            error = 2 * self.error if quantity.kind == "preference" else self.error
+            return Term(self._result(circuit_for(self.instance, quantity), layout.shift(state)), error)
         return Term(self.value(state), self.error)

@@ -22,9 +22,10 @@ from itertools import product
 
 import numpy as np
 
-from checkers.scans.domain import Domain
+from checkers.domains import domain_of
 from exact_mdp.day import Arrivals, after_placement, arrivals_of, day_circuit
 from exact_mdp.register.grid import Grid
+from exact_mdp.register.tables import ExactTables
 from exact_mdp.solution import Solution
 from theory.models.instance import Instance
 from theory.models.state import State, add
@@ -68,7 +69,7 @@ class _Move:
 
 
 def _reachable_states(instance: Instance) -> list[State]:
-    domain = Domain(instance)
+    domain = domain_of(instance)
     ranks: list[int] = []
     for block in domain.states():
         if block.cells is not None:
@@ -85,7 +86,9 @@ class _Coupling:
         self.results = dict.fromkeys(LEMMAS, PathCheck())
 
     def _moves_from(self, y: State) -> dict[Arrivals, _Move]:
-        chosen = self.solution.rationals().chosen(Grid.empty(self.layout), y)[:, 0]
+        tables = self.solution.rationals()
+        assert isinstance(tables, ExactTables)
+        chosen = tables.chosen(Grid.empty(self.layout), y)[:, 0]
         moves = {}
         for placement, taken in zip(day_circuit(self.instance).placements, chosen, strict=True):
             if taken:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from math import comb
 
 from checkers.check import check_claim
-from checkers.scans.domain import Domain
+from checkers.domains import domain_of
 from exact_mdp.solution import Solution
 from theory.files.daily import from_dict
 from theory.models.hypotheses import check_hypotheses
@@ -42,7 +42,7 @@ def rising_is_not_convex(risk: str = "min(s, 2)") -> Slip:
 
 def ties_give_two_minima(jail_rate: str = "0") -> Slip:
     model = _one_class(recidivism={"jail": jail_rate})
-    result = check_claim(builtin("corollary-3-unique"), Solution(model), Domain(model, cap=0))
+    result = check_claim(builtin("corollary-3-unique"), Solution(model), domain_of(model, cap=0))
     values = sorted({str(fact.value.exact) for fact in result.witness.facts}) if result.witness else []
     evidence = (
         f"With identical stations and nobody inside, either placement of one arrival gives V = {', '.join(values)}."
@@ -52,7 +52,7 @@ def ties_give_two_minima(jail_rate: str = "0") -> Slip:
 
 def increasing_needs_more(holding: str = "(s - 2)**2") -> Slip:
     model = _one_class(holding)
-    result = check_claim(builtin("increasing"), Solution(model), Domain(model))
+    result = check_claim(builtin("increasing"), Solution(model), domain_of(model))
     shown = result.verdict == "violated" and result.hypotheses[0].verdict == "holds"
     evidence = (
         f"With the convex holding cost {holding}, one more resident changes V by as little as {result.margin:.4g}."

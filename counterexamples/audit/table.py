@@ -13,8 +13,8 @@ from itertools import product
 import numpy as np
 
 from checkers.check import check_claim
+from checkers.domains import domain_of
 from checkers.prover.forms import Scope
-from checkers.scans.domain import Domain
 from checkers.witness import Witness
 from counterexamples.audit.dependencies import RELIES_ON, lost_premises
 from counterexamples.audit.lemmas import LEMMAS, check_lemmas
@@ -165,7 +165,7 @@ def _window_cell(setting: Setting) -> Cell:
             del group["recidivism"]
             group["hazard"] = {"cost": 100, "window": 12, "jail": f"0.02*{jail}", "cc": f"0.02*{cc}"}
         instance = from_dict(keys)
-        result = check_claim(builtin("proposition-2"), Solution(instance), Domain(instance))
+        result = check_claim(builtin("proposition-2"), Solution(instance), domain_of(instance))
         results.append(result)
         if result.verdict == "violated" and result.hypotheses_met:
             return Cell("proposition-2", setting, "violated", "exact arithmetic", str(result.witness), instance)

@@ -7,8 +7,9 @@ from importlib import resources
 
 from checkers.certificate import certify
 from checkers.check import check_claim
+from checkers.domains import domain_of
+from checkers.domains.base import NARROWINGS
 from checkers.result import Result
-from checkers.scans.domain import NARROWINGS, Domain
 from exact_mdp.solution import Solution
 from theory.files.instances import loads
 from theory.models.instance import Instance
@@ -41,7 +42,7 @@ def exhibits() -> list[Exhibit]:
 
 def refutation(instance: Instance, claim: str, only: str | None = None) -> Result | None:
     """The claim's violation on an instance, if its hypotheses are met and the verifier accepts it."""
-    result = check_claim(builtin(claim), Solution(instance, tolerance=0.0), Domain(instance, None, only))
+    result = check_claim(builtin(claim), Solution(instance, tolerance=0.0), domain_of(instance, None, only))
     if result.verdict != "violated" or not result.hypotheses_met:
         return None
     return result if set(result.claim.hypotheses) <= set(certify(instance, result)["hypotheses"]) else None

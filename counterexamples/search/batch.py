@@ -17,12 +17,14 @@ from typing import Any
 import numpy as np
 
 from counterexamples.search.family import Box, Family
+from exact_mdp.circuit_arrays import circuit_rows
+from exact_mdp.costs import occupancy_axes
 from exact_mdp.day import Circuit
 from exact_mdp.iteration import EPSILON
-from exact_mdp.register.costs import occupancy_axes
 from exact_mdp.register.stored import bellman_sweep
-from exact_mdp.register.sweep import Sweep, circuit_rows
-from exact_mdp.register.tables import FloatTable, Tables
+from exact_mdp.register.sweep import Sweep
+from exact_mdp.register.tables import GridTables
+from exact_mdp.tables import FloatTable
 from theory.arrays import Array, Indices
 from theory.errors import LimitError
 from theory.models.formula import MAX_COST
@@ -65,7 +67,7 @@ def _curve_values(family: Family, name: str, first: int, count: int) -> Array:
     return np.array(values, dtype=np.float64)
 
 
-class BatchTables(Tables[FloatTable]):
+class BatchTables(GridTables[FloatTable]):
     """As `FloatTables`, but the bounds are kept here, one per instance, and not in each table.
 
     `template` comes from `template_of`. `error()` bounds every table made so far.
@@ -145,7 +147,7 @@ class BatchTables(Tables[FloatTable]):
         error: Array = 2 * ((self.radius + rounding) * self.horizon_days + days * rounding)
         return error
 
-    def _costs(self, shape: tuple[int, ...], least: tuple[int, ...]) -> FloatTable:
+    def _costs(self, shape: Any, least: tuple[int, ...]) -> FloatTable:
         box, points, classes = self.box, self.points, len(self.instance.classes)
 
         def curve(name: str, owner: int, first: int, totals: Indices) -> Array:

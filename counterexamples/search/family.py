@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from checkers.scans.domain import MAX_CAP, check_only
+from checkers.domains.base import MAX_CAP, check_only
 from counterexamples.search.restrictions import (
     HYPOTHESES,
     Span,

@@ -13,19 +13,20 @@ from functools import lru_cache
 import numpy as np
 
 from checkers.check import check_claim
+from checkers.domains import domain_of
+from checkers.domains.base import Domain
 from checkers.result import Result
 from checkers.scans.base import Question, fold_arrays
-from checkers.scans.domain import Domain
 from checkers.scans.grid import GridScan
 from checkers.scans.inequality import count_table, require_float_sized
 from checkers.scans.pairs import count_share, require_separate
 from checkers.verdict import substantive_cases
 from counterexamples.search.batch import BatchTables, template_of
 from counterexamples.search.family import Box, Point
+from exact_mdp.costs import occupancy_axes
 from exact_mdp.iteration import EPSILON
-from exact_mdp.register.costs import occupancy_axes
 from exact_mdp.register.stored import bellman_sweep
-from exact_mdp.solution import Solution, table_of
+from exact_mdp.solution import Solution
 from theory.arrays import Array, Indices
 from theory.language.claim import Claim
 from theory.language.grounding import ground
@@ -67,7 +68,7 @@ def _all_states(domain: Domain) -> tuple[Indices, ...]:
     for block in domain.states():
         assert block.cells is not None
         rows = domain.inside(block)
-        parts.append((block.cells[rows], block.successors_of(rows), domain.ranks(block, rows) // domain.grid.size))
+        parts.append((block.cells[rows], block.successors_of(rows), domain.ranks(block, rows) // domain.rows))
     return tuple(np.concatenate(column) for column in zip(*parts, strict=True))
 
 
@@ -76,7 +77,7 @@ class Screen:
         self.claim, self.box, family = claim, box, box.family
         self.template = template_of(box)
         # Which states are optimal differs by instance, so those are screened on all reachable states.
-        self.domain = Domain(self.template, family.cap, None if family.only == "optimal" else family.only)
+        self.domain = domain_of(self.template, family.cap, None if family.only == "optimal" else family.only)
         self.grounding = ground(claim, self.template)
         # Of cases with the same condition, the one that adds the fewest residents is kept.
         unique = {case.condition: case for case in sorted(substantive_cases(self.grounding), key=lambda x: -x.added)}
@@ -125,7 +126,7 @@ class Screen:
         """An inequality's form, by row and instance."""
         if atom.counts_only:
             return np.where(self._counts_meet(atom, rows.cells), np.inf, -np.inf)[:, None]
-        layout, shape, base = self.template.layout, self.domain.grid.occupancy_shape, atom.form.terms[0][0].base
+        layout, shape, base = self.template.layout, self.domain.cells, atom.form.terms[0][0].base
         today: Array | None = None
         tomorrow: Array | float = float(atom.form.constant)
         for quantity, exact_weight in atom.form.terms:
@@ -133,7 +134,7 @@ class Screen:
             if quantity.kind == "occupancy":
                 part = weight * occupancy_axes(shape)[quantity.index][:, None]
             else:
-                table = table_of(tables, quantity, self.domain.shifted, layout.empty).values
+                table = tables.over(quantity, self.domain.evenings).values
                 if quantity.kind != "preference":
                     table = table + tables.gain * tables.horizon_days
                 if quantity.kind == "value":
@@ -156,7 +157,7 @@ class Screen:
         weight = max((sum(abs(float(w)) for _, w in form.terms) for form in forms), default=0.0)
         terms = max((len(form.terms) for form in forms), default=0)
         constant = max((abs(float(form.constant)) for form in forms), default=0.0)
-        extent = tables.size() + np.abs(tables.gain) * tables.horizon_days + max(self.domain.grid.occupancy_shape)
+        extent = tables.size() + np.abs(tables.gain) * tables.horizon_days + self._states[2].max() + 1
         return np.asarray(weight * tables.error() + EPSILON * (terms + 8) * (weight * extent + constant))
 
     def _outcomes(self, points: Indices, guided: bool) -> Iterator[tuple[Array, Array, Array]]:
@@ -205,7 +206,7 @@ class Screen:
     def confirm(self, point: Point) -> Result:
         """The checker's own verdict on one instance, whose witness has exact figures."""
         instance, family = self.box.instance(point), self.box.family
-        domain = Domain(instance, None, "optimal") if family.only == "optimal" else self.domain
+        domain = domain_of(instance, None, "optimal") if family.only == "optimal" else self.domain
         return check_claim(self.claim, Solution(instance, tolerance=0.0), domain, grounding=self.grounding)
 
 

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from exact_mdp.costs import float_costs
 from exact_mdp.day import Circuit
-from exact_mdp.register.costs import float_costs
 from exact_mdp.register.stored import bellman_sweep
 from exact_mdp.runtime.limits import require_memory, require_solvable, shrinking_advice
 from theory.arrays import Array

@@ -9,6 +9,7 @@ from exact_mdp.policy_value import optimal_plan
 from exact_mdp.solution import Solution
 from theory.files.state_table import table_text
 from theory.models.instance import Instance
+from theory.models.plan import Plan
 from theory.models.state import State
 from theory.rationals import fraction_text
 
@@ -16,8 +17,15 @@ from theory.rationals import fraction_text
 def to_table(instance: Instance, states: Iterable[State]) -> str:
     layout, solution, rows = instance.layout, Solution(instance, method="exact"), []
     plan_after = cache(partial(optimal_plan, solution))
+
+    def plan(state: State) -> Plan:
+        """A wider instance has no columns for splits or transfers, so its plan is the policy alone."""
+        if not instance.is_wider:
+            return plan_after(layout.shift(state))
+        return Plan(tuple(layout.station_index(solution.policy(layout.to_dict(state), name)) for name in layout.names))
+
     for state in states:
         value = solution.value(layout.to_dict(state)).exact
         assert value is not None
-        rows.append((state, fraction_text(value), plan_after(layout.shift(state))))
+        rows.append((state, fraction_text(value), plan(state)))
     return table_text(layout, rows)

@@ -10,10 +10,11 @@ from __future__ import annotations
 import numpy as np
 from flint import fmpq, fmpz
 
+from exact_mdp.circuit_arrays import circuit_rows, greedy_masses
+from exact_mdp.costs import float_costs, float_fees, integer_costs, integer_fees
 from exact_mdp.rational.linear_system import Weights, solve_fixed_point
-from exact_mdp.register.costs import float_costs, integer_costs
 from exact_mdp.register.stored import bellman_sweep
-from exact_mdp.register.sweep import circuit_rows, greedy_masses
+from exact_mdp.register.sweep import with_fees
 from exact_mdp.runtime.limits import require_memory, shrinking_advice
 from theory.arrays import Array
 from theory.models.instance import Instance
@@ -33,10 +34,12 @@ def solve_exactly(instance: Instance, guess: Array, progress: Progress = silent)
     require_memory(80 * sweep.work, f"exact solving takes {sweep.work:,} circuit rows", shrinking_advice(instance))
     cells, successors = sweep.indices()
     cost, cost_denominator = integer_costs(instance, shape, zero)
+    fees = integer_fees(instance, circuit, cost_denominator)
     top, bottom = instance.discount.as_integer_ratio()
 
-    rows = sweep.float_rows(float_costs(instance, shape, zero)[0], float(instance.discount), guess)
-    masses = greedy_masses(circuit, sweep.float_weights, rows)
+    near, near_fees = float_costs(instance, shape, zero)[0], float_fees(instance, circuit)
+    rows = sweep.float_rows(near, near_fees, float(instance.discount), guess)
+    masses = greedy_masses(circuit, circuit.float_weights, rows)
     rounds = 0
     while True:
         progress("Solving exactly", rounds / (rounds + 1))
@@ -45,7 +48,7 @@ def solve_exactly(instance: Instance, guess: Array, progress: Progress = silent)
             for state in np.flatnonzero(mass).tolist():
                 row, target = weights[state], targets[state]
                 row[target] = row.get(target, 0) + fmpq(mass[state] * top, scale * bottom)
-        today = (np.array(masses) * cost[cells]).sum(axis=0)
+        today = (np.array(masses) * with_fees(cost[cells], fees)).sum(axis=0)
         solved = solve_fixed_point(weights, [fmpq(total, scale * cost_denominator) for total in today])
 
         common = fmpz(cost_denominator)
@@ -54,12 +57,14 @@ def solve_exactly(instance: Instance, guess: Array, progress: Progress = silent)
                 common = common.lcm(value.q)
         values = np.array([int(value.p * (common // value.q)) for value in solved], dtype=object)
         denominator = int(common)
-        scaled, later, settled = cost * (denominator // cost_denominator * bottom), values * top, True
+        factor = denominator // cost_denominator * bottom
+        scaled, scaled_fees, later, settled = cost * factor, fees * factor, values * top, True
         # A block at a time, because every row of the circuit holds numbers as long as the values.
         width = max(1, _ROWS_AT_ONCE // circuit.rows)
         for start in range(0, len(values), width):
             part = slice(start, start + width)
-            rows = circuit_rows(circuit, multipliers, scaled[cells[:, part]] + later[successors[:, part]])
+            inputs = with_fees(scaled[cells[:, part]], scaled_fees) + later[successors[:, part]]
+            rows = circuit_rows(circuit, multipliers, inputs)
             if not np.array_equal(rows[-1], values[part] * (bottom * scale)):
                 settled = False
                 for mass, better in zip(masses, greedy_masses(circuit, multipliers, rows), strict=True):

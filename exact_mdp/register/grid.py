@@ -1,6 +1,6 @@
 """Sets of states that are products of digits, and how a day moves them.
 
-Each class is a shift register with one digit per day of age: the pair (in jail, in CC) of residents who
+Each class is a shift register with one digit per day of age: the residents at each station who
 arrived on that day. A `Grid` lists the values that each digit may take. Its states are numbered in mixed
 radix, youngest digit first. A day later they form another grid, so the same sweep serves the stored
 states, a capped domain and a single far-off state, and nothing is ever truncated.
@@ -15,24 +15,24 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from exact_mdp.day import NOBODY, Axis, Digit
+from exact_mdp.day import Axis, Digit
 from theory.arrays import Indices
 from theory.models.state import Layout, State
-from theory.models.stations import CC, JAIL
 
 
 @lru_cache(maxsize=256)
 def axis_keys(layout: Layout) -> tuple[tuple[int, int], ...]:
     """The (age, class) of each digit, youngest first."""
-    return tuple(sorted((age, m) for m, pair in enumerate(layout.sentences) for age in range(max(pair) + 1)))
+    return tuple(sorted((age, m) for m, days in enumerate(layout.sentences) for age in range(max(days) + 1)))
 
 
 def still_serving(layout: Layout, digit: Digit, age: int, m: int) -> Digit:
     """Those of a digit whose sentence covers the given age."""
-    sentence = layout.sentences[m]
-    jailed = digit[JAIL] if age <= sentence[JAIL] else 0
-    supervised = digit[CC] if age <= sentence[CC] else 0
-    return jailed, supervised
+    return tuple([count if age <= days else 0 for count, days in zip(digit, layout.sentences[m], strict=True)])
+
+
+def nobody(layout: Layout) -> Digit:
+    return (0,) * len(layout.stations)
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Grid:
 
     @staticmethod
     def empty(layout: Layout) -> Grid:
-        return Grid(layout, ((NOBODY,),) * len(axis_keys(layout)))
+        return Grid(layout, ((nobody(layout),),) * len(axis_keys(layout)))
 
     @cached_property
     def _hash(self) -> int:
@@ -76,16 +76,16 @@ class Grid:
     def shifted(self) -> Grid:
         """Where these states are a day later, before any arrival."""
         by_key = dict(zip(axis_keys(self.layout), self.axes, strict=True))
-        return Grid.of(self.layout, lambda age, m: by_key[age - 1, m] if age else (NOBODY,))
+        return Grid.of(self.layout, lambda age, m: by_key[age - 1, m] if age else (nobody(self.layout),))
 
     @cached_property
     def occupancy_shape(self) -> tuple[int, ...]:
         """For each entry of `Layout.occupancy`, one more than the most that a state here has."""
         classes = len(self.layout.names)
-        shape = [1] * (2 * classes)
+        shape = [1] * len(self.layout.runs)
         for (_, m), axis in zip(axis_keys(self.layout), self.axes, strict=True):
-            for j in (JAIL, CC):
-                shape[j * classes + m] += max(digit[j] for digit in axis)
+            for j, counts in enumerate(zip(*axis, strict=True)):
+                shape[j * classes + m] += max(counts)
         return tuple(shape)
 
     def state(self, index: int) -> State:
@@ -122,7 +122,7 @@ class Grid:
         }
 
         def share(age: int, m: int, digit: Digit) -> int:
-            return places.get((age + 1, m), {NOBODY: 0})[still_serving(self.layout, digit, age + 1, m)]
+            return places.get((age + 1, m), {nobody(self.layout): 0})[still_serving(self.layout, digit, age + 1, m)]
 
         return self.shares(share)
 
@@ -130,7 +130,7 @@ class Grid:
     def occupancy_shares(self) -> list[Indices]:
         """Each digit's share of the state's index in a flattened table of `occupancy_shape`."""
         strides, classes = _strides(self.occupancy_shape), len(self.layout.names)
-        return self.shares(lambda _, m, digit: digit[JAIL] * strides[m] + digit[CC] * strides[classes + m])
+        return self.shares(lambda _, m, digit: sum(map(int.__mul__, digit, strides[m::classes])))
 
 
 def _strides(lengths: Sequence[int]) -> tuple[int, ...]:

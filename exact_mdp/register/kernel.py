@@ -18,6 +18,7 @@ from theory.arrays import Array
 def _sweep_rows(
     plan: tuple[Array, ...],
     cost: Array,
+    fees: Array,
     discount: float,
     later: Array,
     result: Array,
@@ -63,6 +64,9 @@ def _sweep_rows(
                     x = cost[today_a + cell_inner[i]] + discount * later[tomorrow_a + next_inner[i]]
                     y = cost[today_b + cell_inner[i]] + discount * later[tomorrow_b + next_inner[i]]
                     rows[row, i] = x if x < y else y
+        for placement in range(len(fees)):
+            for i in range(width):
+                rows[placement, i] += fees[placement]
         for gate in range(len(is_least)):
             row, start, end = np.uint64(placements + gate), starts[gate], starts[gate + 1]
             if start == end:
@@ -117,6 +121,7 @@ def _spread(cost: Array, cells: Array, inner: Array) -> Array:
 def run(
     sweep: Sweep,
     cost: Array,
+    fees: Array,
     discount: float,
     later: Array,
     result: Array,
@@ -127,13 +132,13 @@ def run(
 
     With damping, returns the least and greatest of `T - later` and of `later`.
     """
-    layout, rows = plan_of(sweep), len(sweep.successor.states.outer)
+    layout, rows = plan_of(sweep, len(fees) > 0), len(sweep.successor.states.outer)
     if len(layout.runs):
         cost = _spread(cost, layout.spread_cells, layout.cell_inner)
     plan = tuple(layout)
 
     def work(shares: Shares) -> Extremes:
-        found = [_sweep_rows(plan, cost, discount, later, result, *share, damping, recentre) for share in shares]
+        found = [_sweep_rows(plan, cost, fees, discount, later, result, *share, damping, recentre) for share in shares]
         nothing_seen = np.inf, -np.inf, np.inf, -np.inf  # a thread may be left no share
         low, high, least, most = zip(nothing_seen, *found, strict=True)
         return min(low), max(high), min(least), max(most)

@@ -42,18 +42,18 @@ class Plan(NamedTuple):
     is_least: Array
 
 
-def _pairing(circuit: Circuit) -> tuple[list[tuple[int, int, int]], list[list[int]]]:
+def _pairing(circuit: Circuit, has_fees: bool) -> tuple[list[tuple[int, int, int]], list[list[int]]]:
     """Placements two at a time, and what each gate is then left to read.
 
     A pair is (a, b, the row for the lesser of the two). Two placements that feed only one minimum are
-    paired, which saves a row. Any other placement is paired with itself.
+    paired, which saves a row. Any other placement is paired with itself, as all are if fees are to be added to them.
     """
     count = len(circuit.placements)
     uses = Counter(i for gate in circuit.gates for i in gate.inputs)
     pairs: list[tuple[int, int, int]] = []
     reads, loose = [], set(range(count))
     for g, gate in enumerate(circuit.gates):
-        private = [i for i in gate.inputs if gate.weights is None and i < count and uses[i] == 1]
+        private = [i for i in gate.inputs if gate.weights is None and i < count and uses[i] == 1 and not has_fees]
         merged = dict(zip(private[1::2], private[::2], strict=False))
         whole = len(gate.inputs) == 2 * len(merged) == 2
         pairs += [(a, b, count + g if whole else a) for b, a in merged.items()]
@@ -76,7 +76,7 @@ def _unsigned(whole_numbers: object) -> Array:
 
 
 @lru_cache(maxsize=512)
-def plan_of(sweep: Sweep) -> Plan:
+def plan_of(sweep: Sweep, has_fees: bool) -> Plan:
     (cell_a, cells), (next_a, successors) = sweep.occupancy, sweep.successor
     width = len(cells.inner)
     order, runs = _runs(successors.inner)
@@ -87,8 +87,8 @@ def plan_of(sweep: Sweep) -> Plan:
     # Spreading must cost little beside the sweep itself, in time and in memory.
     if len(runs) * _SHORTEST_RUN > width or used.sum() * width > min(sweep.work // 8, 2**21):
         order, runs, used = np.arange(width), runs[:0], used[:0]
-    pairs, reads = _pairing(sweep.circuit)
-    weights = [w for read, own in zip(reads, sweep.float_weights, strict=True) for w in own[: len(read)]]
+    pairs, reads = _pairing(sweep.circuit, has_fees)
+    weights = [w for read, own in zip(reads, sweep.circuit.float_weights, strict=True) for w in own[: len(read)]]
     return Plan(
         cell_a=_unsigned(cell_a),
         cell_outer=_unsigned(cells.outer),

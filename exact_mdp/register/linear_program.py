@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from exact_mdp.register.costs import float_costs
+from exact_mdp.costs import float_costs, float_fees
 from exact_mdp.register.stored import bellman_sweep
+from exact_mdp.register.sweep import with_fees
 from exact_mdp.runtime.limits import MAX_LP_ROWS, shrinking_advice
 from exact_mdp.runtime.workers import interruptibly
 from theory.arrays import Array
@@ -39,14 +40,16 @@ def _solve(instance: Instance) -> Array:
     sweep = bellman_sweep(instance)
     shape = sweep.filled.occupancy_shape
     cost, size = float_costs(instance, shape, (0,) * len(shape))
-    unit = size or 1.0  # the solver's tolerances are absolute
+    fees = float_fees(instance, sweep.circuit)
+    unit = size + fees.max(initial=0) or 1.0  # the solver's tolerances are absolute
     values = cvxpy.Variable(sweep.grid.size)
+    cells, successors = sweep.indices()
     rows: list[Any] = [
-        cost[cells] / unit + float(instance.discount) * values[successors]
-        for cells, successors in zip(*sweep.indices(), strict=True)
+        today / unit + float(instance.discount) * values[tomorrow]
+        for today, tomorrow in zip(with_fees(cost[cells], fees), successors, strict=True)
     ]
     constraints = []
-    for gate, weights in zip(sweep.circuit.gates, sweep.float_weights, strict=True):
+    for gate, weights in zip(sweep.circuit.gates, sweep.circuit.float_weights, strict=True):
         if gate.weights is None:
             rows.append(cvxpy.Variable(sweep.grid.size))
             constraints += [rows[-1] <= rows[i] for i in gate.inputs]

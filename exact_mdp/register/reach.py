@@ -12,7 +12,7 @@ MERGED_FROM = 100_000
 
 
 def merged_space(instance: Instance) -> Space | None:
-    return space_of(instance) if stored_states(instance) >= MERGED_FROM else None
+    return space_of(instance) if not instance.is_wider and stored_states(instance) >= MERGED_FROM else None
 
 
 def require_room(instance: Instance, space: Space | None) -> None:

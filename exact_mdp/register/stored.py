@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from exact_mdp.day import NOBODY, day_circuit
+from exact_mdp.costs import float_costs, float_fees
+from exact_mdp.day import day_circuit
 from exact_mdp.iteration import MAX_SWEEPS, Bounds, converge, sweep_rounding, take_step
-from exact_mdp.register.costs import float_costs
-from exact_mdp.register.grid import Grid
+from exact_mdp.register.grid import Grid, nobody
 from exact_mdp.register.sweep import COMPILED_FROM, Sweep, sweep_of
 from exact_mdp.runtime.threads import Extremes
 from theory.arrays import Array
@@ -20,18 +20,20 @@ from theory.progress import Progress, silent
 def stored_grid(instance: Instance) -> Grid:
     """The states that are closed under arrivals and ageing, with LOS 0 empty. State 0 is the empty one."""
     front = day_circuit(instance).front
-    return Grid.of(instance.layout, lambda age, m: front[m] if age else (NOBODY,))
+    return Grid.of(instance.layout, lambda age, m: front[m] if age else (nobody(instance.layout),))
 
 
 def bellman_sweep(instance: Instance) -> Sweep:
     return sweep_of(stored_grid(instance), day_circuit(instance))
 
 
-class _OnTheStoredGrid:
+class OnTheStoredGrid:
     def __init__(self, instance: Instance) -> None:
         self.sweep, self.discount = bellman_sweep(instance), float(instance.discount)
         shape = self.sweep.filled.occupancy_shape
         self.cost, self.cost_size = float_costs(instance, shape, (0,) * len(shape))
+        self.fees = float_fees(instance, self.sweep.circuit)
+        self.cost_size += self.fees.max(initial=0)
         self.runs = 0
 
     def rounding(self, size: float) -> float:
@@ -45,8 +47,8 @@ class _OnTheStoredGrid:
 
             # The kernel takes `less` off only with damping. Without, it comes off the costs.
             cost = self.cost if damping else self.cost - less
-            return kernel.run(self.sweep, cost, self.discount, later, result, damping, less)
-        swept = self.sweep.float_rows(self.cost, self.discount, later)[-1]
+            return kernel.run(self.sweep, cost, self.fees, self.discount, later, result, damping, less)
+        swept = self.sweep.float_rows(self.cost, self.fees, self.discount, later)[-1]
         return take_step(swept, later, result, less, damping)
 
 
@@ -60,6 +62,6 @@ def iterate(
     keep: Callable[[Array], None] | None = None,
 ) -> Bounds:
     """`converge` on the stored grid, from zero or from a given table."""
-    operator = _OnTheStoredGrid(instance)
+    operator = OnTheStoredGrid(instance)
     values = np.zeros(operator.sweep.grid.size) if start is None else start - start[0]
     return converge(instance, operator, values, np.empty_like(values), tolerance, max_sweeps, progress, keep)

@@ -8,60 +8,27 @@ finite horizon it ends at the clearance system instead.
 from __future__ import annotations
 
 import math
-import sys
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from abc import abstractmethod
 from fractions import Fraction
-from functools import lru_cache
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.day import Circuit, day_circuit, preference_circuit, quiet_circuit
+from exact_mdp.circuit_arrays import circuit_rows, greedy_masses
+from exact_mdp.costs import float_fees, integer_fees
+from exact_mdp.day import Circuit, circuit_for, day_circuit, quiet_circuit
 from exact_mdp.iteration import EPSILON, UNDERFLOW, Bounds, level, sweep_rounding
-from exact_mdp.register.costs import float_costs, integer_costs
 from exact_mdp.register.grid import Grid
 from exact_mdp.register.stored import stored_grid
-from exact_mdp.register.sweep import Sweep, circuit_rows, greedy_masses, sweep_of
+from exact_mdp.register.sweep import Sweep, sweep_of, with_fees
 from exact_mdp.runtime.cache import ByteCache
 from exact_mdp.runtime.limits import require_memory
-from theory.arrays import Array
-from theory.errors import LimitError
+from exact_mdp.tables import ExactTable, Floats, FloatTable, Rationals, Table, Tables
+from theory.arrays import Array, Indices
+from theory.language.logic import Quantity
 from theory.models.instance import Instance
-from theory.models.state import State
+from theory.models.state import State, add
 from theory.rationals import count_text, round_up
-
-MAX_EXACT_WORK = 300_000_000
-"""Circuit rows, weighted by the length of their numbers, that one exact table and its chain may take."""
-
-
-@dataclass(frozen=True)
-class FloatTable:
-    """Every entry is within `error` of the truth, and at most `size` in absolute value."""
-
-    values: Array
-    error: float
-    size: float
-
-    @property
-    def nbytes(self) -> int:
-        return self.values.nbytes
-
-
-@dataclass(frozen=True)
-class ExactTable:
-    """Python integers over one denominator, which spares a gcd at every step."""
-
-    values: Array
-    denominator: int
-
-    @property
-    def nbytes(self) -> int:
-        return len(self.values) * (sys.getsizeof(self.denominator) + 24)
-
-
-Table = TypeVar("Table", FloatTable, ExactTable)
 
 
 class _Key(NamedTuple):
@@ -77,30 +44,33 @@ def _a_day_less(days: int | None) -> int | None:
     return None if days is None else max(0, days - 1)
 
 
-class Tables(ABC, Generic[Table]):
-    """`horizon` is the number of days on which arrivals still come, or None for all of them."""
+class GridTables(Tables[Table]):
+    """A domain's evenings are a `Grid`."""
 
     def __init__(self, instance: Instance, horizon: int | None, stored: Table | None) -> None:
-        self.instance, self.horizon = instance, horizon
+        super().__init__(instance, horizon)
         self._stored: Table | None = stored
         self._day, self._quiet = day_circuit(instance), quiet_circuit(instance)
         self._stored_grid, self._empty_grid = stored_grid(instance), Grid.empty(instance.layout)
         # Two caches, because results are many and seldom reused, and would push out the chains behind them.
         self._continuations: ByteCache[Table] = ByteCache(1_600_000_000, 1 / 8)
         self._results: ByteCache[Table] = ByteCache(400_000_000, 1 / 32)
-        self.costs: Callable[[tuple[int, ...], tuple[int, ...]], Table] = lru_cache(maxsize=64)(self._costs)
+
+    def over(self, quantity: Quantity, evenings: Grid, shared: State | None = None) -> Table:
+        """Where `shift(base) = y + shared`, for each y of the grid."""
+        layout = self.instance.layout
+        extra = quantity.extra if quantity.kind == "next" else layout.shift(quantity.extra)
+        extra = extra if shared is None else add(shared, extra)
+        if quantity.kind == "value":
+            return self.continuation(evenings, extra)
+        return self._table(_Key(circuit_for(self.instance, quantity), evenings, extra, self.horizon))
+
+    def at(self, quantity: Quantity, base: State) -> Table:
+        return self.over(quantity, self._empty_grid, self.instance.layout.shift(base))
 
     def continuation(self, grid: Grid, extra: State) -> Table:
         """W at `y + extra` for each y of the grid."""
         return self._table(self._continuation_key(grid, extra, self.horizon))
-
-    def preference(self, grid: Grid, extra: State, m: int) -> Table:
-        """The preference of class m from `y + extra`."""
-        return self._table(_Key(preference_circuit(self.instance, m), grid, extra, self.horizon))
-
-    def next_value(self, grid: Grid, extra: State) -> Table:
-        """V at `y + extra`. Under a finite horizon this is tomorrow's V, with a day less to go."""
-        return self._table(_Key(self._quiet, grid, extra, self.horizon))
 
     def _continuation_key(self, grid: Grid, extra: State, days: int | None) -> _Key:
         return _Key(self._quiet if days == 0 else self._day, grid, extra, days)
@@ -113,8 +83,7 @@ class Tables(ABC, Generic[Table]):
             if days is None and circuit is self._day and grid == self._stored_grid:
                 return self._stored
             if days == 0 and circuit is self._quiet and grid == self._empty_grid:
-                idle = self.instance.cost(self.instance.layout.occupancy(extra))
-                return self._constant(idle / (1 - self.instance.discount))
+                return self._constant(self.instance.idle_value)
         return None
 
     def _table(self, key: _Key) -> Table:
@@ -143,10 +112,6 @@ class Tables(ABC, Generic[Table]):
         require_memory(needed, f"this takes tables of {count_text(states)} states", "Use a smaller domain or instance")
 
     @abstractmethod
-    def _costs(self, shape: tuple[int, ...], least: tuple[int, ...]) -> Table:
-        """One day's cost at the occupancies `least + cell`."""
-
-    @abstractmethod
     def _constant(self, value: Fraction) -> Table:
         """A table with one entry."""
 
@@ -155,29 +120,23 @@ class Tables(ABC, Generic[Table]):
         """One sweep."""
 
 
-def _in_floats(sweep: Sweep, cost: Array, discount: float, later: Array) -> Array:
+def _in_floats(sweep: Sweep, cost: Array, fees: Array, discount: float, later: Array) -> Array:
     if not sweep.is_large:
         # A row may be a view of all the inputs, which a copy lets go.
-        return sweep.float_rows(cost, discount, later)[-1].copy()
+        return sweep.float_rows(cost, fees, discount, later)[-1].copy()
     from exact_mdp.register import kernel
 
     result = np.empty(sweep.grid.size)
-    kernel.run(sweep, cost, discount, later, result)
+    kernel.run(sweep, cost, fees, discount, later, result)
     return result
 
 
-class FloatTables(Tables[FloatTable]):
-    """Tables of W and V leave out the constant `level`, which cancels in differences and preferences."""
-
+class FloatTables(GridTables[FloatTable], Floats):
     def __init__(self, instance: Instance, horizon: int | None, bounds: Bounds | None) -> None:
         stored = None if bounds is None else FloatTable(bounds.values, bounds.error, bounds.size)
         super().__init__(instance, horizon, stored)
         self._gain = 0.0 if bounds is None else bounds.gain
         self.level = level(instance, self._gain)
-
-    def _costs(self, shape: tuple[int, ...], least: tuple[int, ...]) -> FloatTable:
-        values, size = float_costs(self.instance, shape, least)
-        return FloatTable(values, EPSILON * (len(self.instance.classes) + 4) * size + UNDERFLOW, size)
 
     def _constant(self, value: Fraction) -> FloatTable:
         size = round_up(abs(value))
@@ -185,21 +144,27 @@ class FloatTables(Tables[FloatTable]):
 
     def _step(self, sweep: Sweep, cost: FloatTable, later: FloatTable) -> FloatTable:
         # level = gain + discount * level, so taking the gain off each day keeps the same constant left out.
-        values = _in_floats(sweep, cost.values - self._gain, float(self.instance.discount), later.values)
+        fees = float_fees(self.instance, sweep.circuit)
+        values = _in_floats(sweep, cost.values - self._gain, fees, float(self.instance.discount), later.values)
         discount = round_up(self.instance.discount)
-        size = cost.size + abs(self._gain) + discount * later.size
+        size = cost.size + fees.max(initial=0) + abs(self._gain) + discount * later.size
         # The gain is a sum of floats, one per level of the circuit, so it may be a little low.
         gain = sweep.circuit.sensitivity.gain * (1 + 1e-9)
         return FloatTable(values, gain * discount * later.error + sweep_rounding(sweep.circuit, size), gain * size)
 
 
-class ExactTables(Tables[ExactTable]):
-    """`work` adds up what the tables have taken, in the units of MAX_EXACT_WORK."""
+class ExactTables(GridTables[ExactTable], Rationals):
+    def stored(self) -> ExactTable:
+        return self.continuation(self._stored_grid, self.instance.layout.empty)
 
-    work = 0
-
-    def _costs(self, shape: tuple[int, ...], least: tuple[int, ...]) -> ExactTable:
-        return ExactTable(*integer_costs(self.instance, shape, least))
+    def some(self, quantity: Quantity, evenings: Grid, wanted: Indices) -> ExactTable:
+        # One state costs about a sweep of the stored states, and the whole table about a sweep of its own.
+        if len(wanted) * (self._stored_grid.size + 2000) >= evenings.size:
+            table = self.over(quantity, evenings)
+            return ExactTable(table.values[wanted], table.denominator)
+        singles = [self.over(quantity, self._empty_grid, evenings.state(y)) for y in wanted.tolist()]
+        common = math.lcm(*(single.denominator for single in singles))
+        return ExactTable(np.concatenate([x.values * (common // x.denominator) for x in singles]), common)
 
     def _constant(self, value: Fraction) -> ExactTable:
         return ExactTable(np.array([value.numerator], dtype=object), value.denominator)
@@ -211,12 +176,7 @@ class ExactTables(Tables[ExactTable]):
             bits += (self.instance.discount.denominator * sweep.circuit.in_integers.scale).bit_length()
             # A sweep's fixed cost is about that of 500 rows, and a row costs double by 2,000 bits.
             work += (sweep.work + 500) * (2000 + bits) // 2000
-        if work > MAX_EXACT_WORK:
-            raise LimitError(
-                f"exact arithmetic here takes {count_text(work)} steps, and the limit is {MAX_EXACT_WORK:,}",
-                "Use certified bounds, a shorter horizon or a smaller instance",
-            )
-        self.work += work
+        self._charge(work)
 
     def _over_one_denominator(self, cost: ExactTable, later: ExactTable) -> tuple[Array, Array, int]:
         """Today's cost and the discounted continuation, and their common denominator."""
@@ -227,7 +187,8 @@ class ExactTables(Tables[ExactTable]):
 
     def _step(self, sweep: Sweep, cost: ExactTable, later: ExactTable) -> ExactTable:
         today, tomorrow, common = self._over_one_denominator(cost, later)
-        return ExactTable(sweep.in_integers(today, tomorrow), common * sweep.circuit.in_integers.scale)
+        fees = integer_fees(self.instance, sweep.circuit, common)
+        return ExactTable(sweep.in_integers(today, fees, tomorrow), common * sweep.circuit.in_integers.scale)
 
     def chosen(self, grid: Grid, extra: State) -> Array:
         """Whether the optimal policy ever makes each of the day's placements, from each `y + extra`.
@@ -238,7 +199,8 @@ class ExactTables(Tables[ExactTable]):
         days = _a_day_less(self.horizon)
         later = self._table(self._continuation_key(sweep.filled.shifted, layout.shift(extra), days))
         cost = self.costs(sweep.filled.occupancy_shape, layout.occupancy(extra))
-        today, tomorrow, _ = self._over_one_denominator(cost, later)
+        today, tomorrow, common = self._over_one_denominator(cost, later)
+        fees = integer_fees(self.instance, self._day, common)
         (cells, successors), multipliers = sweep.indices(), self._day.in_integers.multipliers
-        rows = circuit_rows(self._day, multipliers, today[cells] + tomorrow[successors])
+        rows = circuit_rows(self._day, multipliers, with_fees(today[cells], fees) + tomorrow[successors])
         return np.array(greedy_masses(self._day, multipliers, rows)) > 0

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exact_mdp.costs import curve
 from exact_mdp.day import day_circuit
-from exact_mdp.register.costs import curve
 from exact_mdp.register.grid import axis_keys
 from exact_mdp.register.stored import stored_grid
 from exact_mdp.register.sweep import sweep_of
@@ -34,6 +34,7 @@ from sims.weekly.from_daily import longest_epoch, weekly_from_daily
 from theory.arguments import check_whole
 from theory.arrays import Array
 from theory.errors import InputError, LimitError, clip, suggest, within
+from theory.language.logic import Quantity
 from theory.models.formula import MAX_COST
 from theory.models.instance import RULES, Instance
 from theory.models.stations import CC, JAIL, STATIONS
@@ -171,14 +172,14 @@ def optimal_of(solution: Solution) -> Optimal:
         share_of = dict(zip(axis, own.tolist(), strict=True))
         shares += [share_of.get(divmod(k, width), 0) for k in range(width**2)]
     return Optimal(
-        later=solution.floats.continuation(grid, instance.layout.empty).values,
+        later=solution.floats.over(Quantity("value", "s", instance.layout.empty), grid).values,
         digits=np.array(digits, dtype=np.int64).reshape(-1, 4),
         shares=np.array(shares, dtype=np.int64),
         placements=np.ascontiguousarray(np.array(circuit.placements, dtype=np.int64).transpose(0, 2, 1)),
         successors=sweep.successor[0],
         starts=np.cumsum([0, *(len(gate.inputs) for gate in circuit.gates)]),
         inputs=np.array([row for gate in circuit.gates for row in gate.inputs], dtype=np.int64),
-        weights=np.array([weight for weights in sweep.float_weights for weight in weights], dtype=float),
+        weights=np.array([weight for weights in circuit.float_weights for weight in weights], dtype=float),
         is_least=np.array([gate.weights is None for gate in circuit.gates], dtype=bool),
     )
 

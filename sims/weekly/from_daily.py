@@ -22,6 +22,8 @@ def _short(value: Fraction) -> str:
 
 def longest_epoch(instance: Instance) -> int:
     """The days of the shortest stay."""
+    with within(instance.source):
+        instance.require_the_papers_model("the weekly approximation, which the learner uses,")
     return min(min(group.sentence) for group in instance.classes) + 1
 
 

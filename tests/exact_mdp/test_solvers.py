@@ -10,12 +10,12 @@ from helpers import EXAMPLES, RULES, contains, group, make, random_instance, ref
 from naive import Naive, plus
 
 import turnstile
+from exact_mdp.costs import float_costs
 from exact_mdp.day import day_circuit
 from exact_mdp.rational.lifting import solve_by_lifting
 from exact_mdp.rational.linear_system import solve_fixed_point
 from exact_mdp.rational.policy_iteration import solve_exactly
 from exact_mdp.register import kernel
-from exact_mdp.register.costs import float_costs
 from exact_mdp.register.kernel_plan import plan_of
 from exact_mdp.register.stored import bellman_sweep, stored_grid
 from exact_mdp.runtime.limits import stored_states
@@ -148,8 +148,8 @@ def test_both_kernel_paths_equal_numpy_on_several_threads(sentences, in_runs, ru
     sweep = bellman_sweep(model)
     cost, _ = float_costs(model, sweep.filled.occupancy_shape, (0,) * 4)
     later, result = np.random.default_rng(0).normal(size=sweep.grid.size) * 30, np.empty(sweep.grid.size)
-    want = sweep.float_rows(cost, 0.9, later)[-1]
-    extremes = kernel.run(sweep, cost, 0.9, later, result, 0.5, 2.0)
+    want = sweep.float_rows(cost, np.zeros(0), 0.9, later)[-1]
+    extremes = kernel.run(sweep, cost, np.zeros(0), 0.9, later, result, 0.5, 2.0)
     assert bool(len(plan_of(sweep).runs)) == in_runs
     assert extremes == ((want - later).min(), (want - later).max(), later.min(), later.max())
     assert np.array_equal(result, later + 0.5 * (want - later) - 2.0)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Annotated, Any
 
-from pydantic import Field, PlainValidator
+from pydantic import AfterValidator, Field, PlainValidator
 
 from theory.errors import InputError, clip, suggest, within
 from theory.files.schema import (
@@ -31,7 +31,7 @@ from theory.files.schema import (
     whole,
 )
 from theory.language.sorts import is_taken
-from theory.models.formula import Formula, parse_formula
+from theory.models.formula import MAX_COST, Formula, parse_formula
 from theory.models.hazard import MAX_WINDOW, Hazard
 from theory.models.instance import NO_COST, NO_CREDIT, Instance, RiskClass, check_law, check_rule
 from theory.models.movement import Move, Transfer
@@ -48,6 +48,15 @@ MAX_POISSON_BITS = 16_000
 OUT = "out"
 
 Days = Annotated[int, whole(MAX_SENTENCE)]
+
+
+def _not_huge(fee: Fraction) -> Fraction:
+    if fee > MAX_COST:
+        raise InputError("a cost may be at most 1e100")
+    return fee
+
+
+Fee = Annotated[Amount, AfterValidator(_not_huge)]
 
 
 def _rule(value: object) -> str:
@@ -109,7 +118,7 @@ class _Class(Table):
     hazard: dict[str, Any] | None = None
     violation: Any = "0"
     time_served: Annotated[tuple[Fraction, ...], PlainValidator(_credits)] = NO_CREDIT
-    placement: dict[str, Amount] = Field(default_factory=dict)
+    placement: dict[str, Fee] = Field(default_factory=dict)
 
 
 class _Move(Table):
@@ -124,7 +133,7 @@ class _Transfer(Table):
     origin: Name = Field(alias="from")
     group: Name | None = Field(None, alias="class")
     to: Name
-    cost: Amount = Fraction(0)
+    cost: Fee = Fraction(0)
     after: Days = 0
 
 

@@ -16,7 +16,6 @@ from theory.files.csv_text import FORMAT, Figure, csv_text
 from theory.models.instance import Instance
 from theory.models.plan import Plan, Split, check_plan
 from theory.models.state import MAX_COUNT, Layout, State
-from theory.models.stations import STATIONS
 from theory.rationals import composed, plain, rational
 
 MAX_TABLE_BYTES, MAX_ROWS, MAX_TITLE_ROWS = 100_000_000, 200_000, 20
@@ -26,7 +25,7 @@ R = TypeVar("R")
 
 
 def slot_columns(layout: Layout) -> list[str]:
-    return [f"{STATIONS[j]}.{layout.names[m]}.{los}" for j, m, los in layout.slots]
+    return [f"{layout.stations[j]}.{layout.names[m]}.{los}" for j, m, los in layout.slots]
 
 
 def policy_columns(layout: Layout) -> list[str]:
@@ -61,7 +60,7 @@ def table_text(layout: Layout, rows: Sequence[tuple[State, str, Plan]]) -> str:
     decisions = [*policy_columns(layout), *(split_column(layout, split) for split in splits)]
 
     def cells(state: State, value: str, plan: Plan) -> list[object]:
-        stations = [STATIONS[station] for station in plan.stations]
+        stations = [layout.stations[station] for station in plan.stations]
         return [*state, Figure(value), *stations, *(plan.jailed(*split) for split in splits)]
 
     return csv_text([*slot_columns(layout), "value", *decisions], (cells(*row) for row in rows))

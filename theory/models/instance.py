@@ -174,6 +174,11 @@ class Instance(Displayed):
         return (*self.layout.shift(state), *(self.layout.total(state, j) for j in self.crowd_sensitive))
 
     @property
+    def idle_value(self) -> Fraction:
+        """The discounted cost of being empty for ever."""
+        return self.cost(self.layout.occupancy(self.layout.empty)) / (1 - self.discount)
+
+    @property
     def value_scale(self) -> Fraction:
         """The discounted cost of having one resident for ever, where that is dearest; 1 a day if it is free."""
         cells = range(len(self.layout.runs))

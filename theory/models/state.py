@@ -59,6 +59,10 @@ class Layout:
         classes = len(self.names)
         return sum(state[self.runs[station * classes].start : self.runs[(station + 1) * classes - 1].stop])
 
+    def overfilled(self, state: State) -> list[int]:
+        """The stations that are past their capacity."""
+        return [j for j, most in self.limits.items() if self.total(state, j) > most]
+
     def has_room(self, state: State, station: int) -> bool:
         return station not in self.limits or self.total(state, station) < self.limits[station]
 

@@ -17,8 +17,8 @@ CLOSED = -1
 
 
 def station_word(name: str) -> str:
-    """A station's name in running text."""
-    return "CC" if name == "cc" else name
+    """A station's name in running text. Two letters are taken for initials, as in CC and WR."""
+    return name.upper() if len(name) <= 2 else name
 
 
 class ByStation(NamedTuple, Generic[T]):

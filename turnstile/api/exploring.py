@@ -16,7 +16,7 @@ from counterexamples.search.files import search_outputs, write_counterexample
 from theory.arguments import takes_numpy_numbers
 from theory.errors import within
 from theory.files.keys import to_dict
-from theory.files.kinds import read_keys
+from theory.files.kinds import is_policy, is_weekly, read_keys
 from theory.files.outputs import reserve
 from theory.files.writing import FilePath, write_atomically
 from theory.models.instance import Instance
@@ -98,6 +98,8 @@ def sweep(
     # A formula may name a parameter, so it is the keys that are read here, and each point makes its own instance.
     file = file_of(source)
     keys: object = source if file is None else read_keys(file)
+    if is_weekly(keys) or is_policy(keys):
+        as_instance(source)  # It says what kind of file this is.
     if isinstance(keys, Instance):
         keys = to_dict(keys)
     with within(file):

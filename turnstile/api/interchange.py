@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from checkers.scans.domain import Domain
+from checkers.domains import domain_of
 from checkers.sources import given as own_work
 from checkers.sources.own_work import Gap
 from exact_mdp.export import prism, quantecon, table
@@ -28,7 +28,7 @@ def states(source: Source, *, cap: int | None = None, decisions: str | None = No
 
     An array of values or decisions for `check` follows this order.
     """
-    return np.array(Domain(as_instance(source, decisions), cap).listed(), dtype=np.int64)
+    return np.array(domain_of(as_instance(source, decisions), cap).listed(), dtype=np.int64)
 
 
 def policy_gap(source: Source, policy: own_work.Given, *, decisions: str | None = None) -> Gap:
@@ -71,7 +71,7 @@ def export(
         elif chosen == "prism":
             content = to_prism(model)
         else:
-            content = table.to_table(model, Domain(model, cap).listed())
+            content = table.to_table(model, domain_of(model, cap).listed())
     write_atomically(path, content)
 
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from exact_mdp.solution import Solution
 from exact_mdp.source import Estimate
-from theory.models.state import State
+from theory.models.state import Layout, State, StateDict
+from theory.models.stations import STATIONS
 from theory.rationals import figures_text, fraction_text, percent_text
 from theory.words import shares_text
 
@@ -26,10 +27,45 @@ def _figure(value: Estimate) -> str:
 
 
 @dataclass(frozen=True)
+class _Decision:
+    """For one class. `preference` is None unless jail and CC can both take it; `prices` are for a wider instance."""
+
+    station: str
+    preference: Estimate | None
+    prices: dict[str, Estimate]
+
+    @classmethod
+    def of(cls, solution: Solution, state: StateDict, group: str) -> _Decision:
+        if not solution.instance.is_wider:
+            preference = solution.preference(state, group)
+            return cls(preference.station, preference, {})
+        prices = {j: solution.price(state, group, j) for j in solution.stations_with_room(state, group)}
+        has_both = prices.keys() >= set(STATIONS)
+        return cls(solution.policy(state, group), solution.preference(state, group) if has_both else None, prices)
+
+    def lines(self, group: str) -> list[str]:
+        if self.preference is not None and not self.prices:
+            return [f"  {group}: {self.station}; preference {_figure(self.preference)}"]
+        return [f"  {group}: {self.station}", *(f"    price of {j}: {_figure(x)}" for j, x in self.prices.items())]
+
+
+@dataclass(frozen=True)
 class _Answer:
     state: State
     value: Estimate
-    preferences: dict[str, Estimate]
+    decisions: dict[str, _Decision]
+
+    def to_dict(self, layout: Layout) -> dict[str, object]:
+        decisions = self.decisions.items()
+        keys = {
+            "state": layout.to_dict(self.state),
+            **self.value.to_dict(),
+            "converged": self.value.converged,
+            "preference": {name: x.preference and x.preference.to_dict() for name, x in decisions},
+            "policy": {name: x.station for name, x in decisions},
+        }
+        prices = {name: {j: price.to_dict() for j, price in x.prices.items()} for name, x in decisions if x.prices}
+        return keys | {"price": prices} if prices else keys
 
 
 @dataclass(frozen=True)
@@ -46,7 +82,7 @@ class Answers:
         for state in states:
             written = layout.to_dict(state)
             value = solution.value(written)
-            answers.append(_Answer(state, value, {name: solution.preference(written, name) for name in arriving}))
+            answers.append(_Answer(state, value, {name: _Decision.of(solution, written, name) for name in arriving}))
         return cls(solution, answers)
 
     @property
@@ -64,21 +100,13 @@ class Answers:
         for answer in self.answers:
             mark = "" if answer.value.converged else " (NOT converged)"
             lines += ["", model.layout.describe(answer.state), f"  V = {_figure(answer.value)}{mark}"]
-            lines += [f"  {name}: {gap.station}; preference {_figure(gap)}" for name, gap in answer.preferences.items()]
+            lines += [line for name, decision in answer.decisions.items() for line in decision.lines(name)]
+            for j in model.layout.overfilled(answer.state):
+                lines.append(f"  This state is over the capacity of {model.stations[j]}, so no claim is about it.")
         return "\n".join(lines)
 
     def to_dict(self) -> dict[str, object]:
         solution, model = self.solution, self.solution.instance
-        values = [
-            {
-                "state": model.layout.to_dict(answer.state),
-                **answer.value.to_dict(),
-                "converged": answer.value.converged,
-                "preference": {name: gap.to_dict() for name, gap in answer.preferences.items()},
-                "policy": {name: gap.station for name, gap in answer.preferences.items()},
-            }
-            for answer in self.answers
-        ]
         return {
             "format": 1,
             "file": model.source,
@@ -90,7 +118,7 @@ class Answers:
             "converged": self.converged,
             "merged_states": solution.merged_states,
             "resumed": solution.resumed,
-            "values": values,
+            "values": [answer.to_dict(model.layout) for answer in self.answers],
         }
 
 

@@ -18,6 +18,7 @@ _STYLES = {
     "violated": ("X", "#D55E00", True),
     "violated, hypothesis not known to be met": ("s", "#D55E00", False),
     "undecided": ("^", "#555555", False),
+    "not applicable": ("D", "#999999", False),
 }
 
 

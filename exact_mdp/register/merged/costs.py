@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from exact_mdp.register.costs import curve, occupancy_axes
+from exact_mdp.costs import curve, occupancy_axes
 from theory.arrays import Array
 from theory.errors import InputError, LimitError
 from theory.models.formula import MAX_COST, Formula, Term

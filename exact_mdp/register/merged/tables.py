@@ -20,9 +20,9 @@ from exact_mdp.iteration import EPSILON, SINGLE, Bounds, converge, level, sweep_
 from exact_mdp.register.merged.plan import Plan
 from exact_mdp.register.merged.space import Space
 from exact_mdp.register.merged.sweep import MergedSweep, aligned
-from exact_mdp.register.tables import FloatTable
 from exact_mdp.runtime.checkpoint import Checkpoint
 from exact_mdp.runtime.limits import memory_budget, require_memory
+from exact_mdp.tables import FloatTable
 from theory.arrays import Array
 from theory.errors import LimitError
 from theory.models.state import State

@@ -9,6 +9,7 @@ from markupsafe import Markup, escape
 
 from theory.language.text import PRECEDENCE, QUANTIFIERS, operands
 from theory.language.tree import Node
+from theory.models.stations import station_word
 from theory.rationals import fraction_text
 
 _SIGNS = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠", "*": "·", "-": "−", "implies": "⟹"}
@@ -36,7 +37,8 @@ def _leaf(node: Node) -> str:
         return _tag("mn", fraction_text(node.value))
     if node.op in ("variable", "state") and (name := re.fullmatch(r"([A-Za-z])_?(\d*)", str(node.value))):
         return f"<msub>{_tag('mi', name[1])}{_tag('mn', name[2])}</msub>" if name[2] else _tag("mi", name[1])
-    return _tag("mtext", "CC" if node.op == "station" and node.value == "cc" else str(node.value).replace(_BREAK, ""))
+    word = str(node.value).replace(_BREAK, "")
+    return _tag("mtext", station_word(word) if node.op == "station" else word)
 
 
 def _pieces(node: Node) -> str:
