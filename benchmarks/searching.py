@@ -9,9 +9,10 @@ import numpy as np
 import turnstile
 from benchmarks.checking import seconds
 from benchmarks.harness import target
-from counterexamples.search.family import Family, Shape
+from counterexamples.search.family import Family
 from counterexamples.search.proposals import random_points
 from counterexamples.search.screen import screen_of
+from counterexamples.search.shape import Shape
 
 # Each claim, its classes, and the slots of its case in tests/reference.
 SEARCHES = [

@@ -145,6 +145,8 @@ def forecast(
 def forecast_check(instance: Instance, claims: Sequence[Claim], cap: int | None, tolerance: float) -> Forecast:
     try:
         check_whole("cap", cap, 0, MAX_CAP)
+        if not fits_the_register(instance) and (solving := forecast(instance, tolerance)).refusal:
+            return solving
         domain = domain_unless_streamed(instance, cap, None, None) if fits_the_register(instance) else None
         cases = [case for grounding in ground_all(instance, claims) for case in grounding]
     except LimitError as refusal:

@@ -103,13 +103,15 @@ def shares(people: int, parts: int) -> Iterator[tuple[int, ...]]:
             yield (first, *rest)
 
 
+def multinomial(counts: Sequence[int], chances: Sequence[Any]) -> Any:
+    """The chance that independent people fall into some groups in these numbers."""
+    orders = math.factorial(sum(counts)) // math.prod(map(math.factorial, counts))
+    return orders * math.prod(map(pow, chances, counts))
+
+
 def draws(people: int, chances: Sequence[Fraction]) -> list[tuple[tuple[int, ...], Fraction]]:
-    """The multinomial law: each way for independent people to fall into some groups, with its chance."""
-    found = []
-    for counts in shares(people, len(chances)):
-        orders = math.factorial(people) // math.prod(map(math.factorial, counts))
-        found.append((counts, math.prod(map(pow, chances, counts), start=Fraction(orders))))
-    return found
+    """Each way for so many to fall into the groups, with its chance."""
+    return [(counts, multinomial(counts, chances)) for counts in shares(people, len(chances))]
 
 
 def placement_of(arrivals: Arrivals, jailed: Iterable[int]) -> Placement:

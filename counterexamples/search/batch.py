@@ -7,19 +7,21 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import lru_cache
-from itertools import product
+from functools import cached_property, lru_cache
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
 
 from counterexamples.search.family import Box, Family
+from counterexamples.search.features import placement_cost
+from counterexamples.search.shape import Column
 from exact_mdp.circuit_arrays import circuit_rows
-from exact_mdp.costs import occupancy_axes
-from exact_mdp.day import Circuit
+from exact_mdp.costs import Cells, Crowd, crowds, over_stations
+from exact_mdp.day import Circuit, multinomial, shares
 from exact_mdp.iteration import EPSILON
 from exact_mdp.register.stored import bellman_sweep
 from exact_mdp.register.sweep import Sweep
@@ -29,7 +31,7 @@ from theory.arrays import Array, Indices
 from theory.errors import LimitError
 from theory.models.formula import MAX_COST
 from theory.models.instance import Instance
-from theory.models.stations import CC, JAIL
+from theory.models.stations import JAIL
 
 _MAX_SWEEPS, _ACCURACY = 400, 1e-10
 
@@ -42,15 +44,20 @@ def template_of(box: Box) -> Instance:
     plain = box.instance((0,) * len(box.columns))
     rng = random.Random(0)
     laws = [box.law([rng.getrandbits(64) + 1 for _ in group.arrivals]) for group in plain.classes]
-    return replace(plain, classes=tuple(replace(g, arrivals=law) for g, law in zip(plain.classes, laws, strict=True)))
+    credits = box.law([rng.getrandbits(64) + 1 if chance else 0 for chance in plain.classes[0].time_served])
+    classes = (replace(x, arrivals=law, time_served=credits) for x, law in zip(plain.classes, laws, strict=True))
+    return replace(plain, classes=tuple(classes))
 
 
-def _possible_weights(laws: Sequence[Sequence[Any]]) -> list[Any]:
+def _possible_weights(laws: Sequence[Sequence[Any]], credits: Sequence[Any]) -> list[Any]:
     """Every weight that a circuit may have, but for 1 and -1. Works on fractions and on arrays."""
     found = [math.prod(chances) for chances in product(*laws)]
     for law in laws:
         for seen in range(len(law) - 1):
             found += [law[seen] / sum(law[seen:]), sum(law[seen + 1 :]) / sum(law[seen:])]
+    if len(credits) > 1:
+        one_class = [[counts for n in range(len(law)) for counts in shares(n, len(credits))] for law in laws]
+        found += [math.prod(multinomial(counts, credits) for counts in day) for day in product(*one_class)]
     return found
 
 
@@ -67,28 +74,30 @@ def _curve_values(family: Family, name: str, first: int, count: int) -> Array:
     return np.array(values, dtype=np.float64)
 
 
-class BatchTables(GridTables[FloatTable]):
-    """As `FloatTables`, but the bounds are kept here, one per instance, and not in each table.
+class Batch:
+    """The numbers of some instances of a box, and the bounds on their tables: one per instance, not one per table.
 
     `template` comes from `template_of`. `error()` bounds every table made so far.
     """
 
     def __init__(self, box: Box, template: Instance, points: Indices) -> None:
-        super().__init__(template, None, None)
-        self.box, self.points, classes = box, points, range(len(template.classes))
+        self.box, self.template, self.points, classes = box, template, points, template.classes
+        self.numbers = dict(zip(box.columns, points.T, strict=True))
         discounts = [Fraction(text) for text in box.family.discounts]
         choice = box.column(points, "discount")
         self.discount = np.array([float(x) for x in discounts])[choice]
         self.horizon_days = np.array([float(1 / (1 - x)) for x in discounts])[choice]
-        laws = [(weights / weights.sum(axis=1)[:, None]).T for weights in (box.weights(points, m) for m in classes)]
-        marks = _template_weights(tuple(group.arrivals for group in template.classes))
-        self._weight_at = dict(zip(marks, _possible_weights(laws), strict=True))
+        whole = [*(box.weights(points, m) for m in range(len(classes))), points[:, box.where("credit")] + 1]
+        *laws, credits = ((weights / weights.sum(axis=1)[:, None]).T for weights in whole)
+        marks = _template_weights(tuple(x.arrivals for x in classes), tuple(filter(None, classes[0].time_served)))
+        self._weight_at = dict(zip(marks, _possible_weights(laws, list(credits)), strict=True))
         self._weight_at |= {sign: np.full(len(points), float(sign)) for sign in (1, -1)}
         self._weights: dict[Circuit, list[Array | None]] = {}
         self.cost_size, self._roundings = np.ones(len(points)), 0.0
-        self._solve()
+        self.once, self.night_roundings = np.zeros(len(points)), 0.0
+        """A bound on the placement costs of a day and its transfer costs, and the roundings that a night adds."""
 
-    def _factors(self, circuit: Circuit, among: Indices | None = None) -> list[Sequence[Any]]:
+    def factors(self, circuit: Circuit, among: Indices | None = None) -> list[Sequence[Any]]:
         """For `circuit_rows`: each weight is a row over the instances, or over those `among` them."""
         if circuit not in self._weights:
             self._weights[circuit] = [
@@ -104,24 +113,50 @@ class BatchTables(GridTables[FloatTable]):
                 factors.append(list(weights if among is None else weights.take(among, axis=1)))
         return factors
 
-    def _solve(self) -> None:
+    def costs(self, cells: Cells, least: tuple[int, ...]) -> Array:
+        """One day's, by cell and instance."""
+        box, numbers = self.box, self.numbers
+
+        def curve(name: str, owner: int, crowd: Crowd) -> Array:
+            values = _curve_values(box.family, name, crowd.span.start, len(crowd.span))
+            scaled = values[:, numbers[Column(name, owner, "curve")]] * numbers[Column(name, owner, "scale")]
+            return np.asarray(scaled[crowd.totals])
+
+        stations, size = [], 0
+        for j, crowd in enumerate(crowds(cells, least, len(self.template.classes))):
+            terms = [curve("holding", j, crowd)]
+            for m, count in enumerate(crowd.counts):
+                terms.append(count[:, None] * numbers[Column("recidivism", m, j)].astype(np.float64))
+                if j != JAIL:
+                    terms.append(count[:, None] * curve("violation", box.violation_owner(m), crowd))
+            stations.append(np.sum(terms, axis=0))
+            size = size + np.abs(terms).sum(axis=0).max(axis=0)
+        self.cost_size = np.maximum(self.cost_size, size)
+        return over_stations(cells, stations)
+
+    def placement(self, station: int, group: int) -> Array:
+        return np.asarray(np.zeros(len(self.points)) + placement_cost(self.numbers, group, station))
+
+    def fees(self, circuit: Circuit) -> Array | None:
+        """By placement and instance, if there are placement costs."""
+        if "placement-cost" not in self.box.family.features:
+            return None
+        each = [self.placement(j, m) for m, entrances in enumerate(circuit.entrances) for j, _ in entrances]
+        fees: Array = np.array([list(chain(*placement)) for placement in circuit.placements]) @ np.array(each)
+        self.once = np.maximum(self.once, fees.max(axis=0))
+        return fees
+
+    def solve(self, states: int, sweep_among: Callable[[Indices], Callable[[Array], Array]]) -> Array:
         """Relative value iteration, as in `exact_mdp.iteration`. Instances drop out as they converge."""
-        sweep = bellman_sweep(self.instance)
-        (cells, successors), shape = sweep.indices(), sweep.filled.occupancy_shape
-        all_costs = self.costs(shape, (0,) * len(shape)).values[cells]
         count = len(self.points)
-        stored, self.gain, self.radius = np.zeros((sweep.grid.size, count)), np.zeros(count), np.zeros(count)
+        stored, self.gain, self.radius = np.zeros((states, count)), np.zeros(count), np.zeros(count)
         active, sweeps = np.arange(count), 0
         while len(active):
-            cost, discount = all_costs[..., active].copy(), self.discount[active]
-            factors = self._factors(sweep.circuit, active)
-            values = stored[:, active].copy()
+            sweep, values = sweep_among(active), stored[:, active].copy()
             while True:
                 for _ in range(6):
                     before = values - values[0]
-                    inputs = (discount * before).take(successors, axis=0)
-                    inputs += cost
-                    values = circuit_rows(sweep.circuit, factors, inputs)[-1]
+                    values = sweep(before)
                 change, sweeps = values - before, sweeps + 6
                 low, high = change.min(axis=0), change.max(axis=0)
                 done = (high - low <= _ACCURACY * self.cost_size[active]) | (sweeps >= _MAX_SWEEPS)
@@ -129,52 +164,66 @@ class BatchTables(GridTables[FloatTable]):
                     break
             stored[:, active], self.gain[active], self.radius[active] = before, (low + high) / 2, (high - low) / 2
             active = active[~done]
-        self._stored, self._stored_size = FloatTable(stored, 0.0, 0.0), np.abs(stored).max(axis=0)
+        self._stored_size = np.abs(stored).max(axis=0)
+        return stored
+
+    @cached_property
+    def _days(self) -> int:
+        """More than the days of any chain. A move can start a second sentence."""
+        layout = self.template.layout
+        return (len(layout.slots) if self.template.moves else max(map(max, layout.sentences))) + 3
 
     def size(self) -> Array:
-        """A bound on every entry of every table: each day of a chain adds at most a cost and a gain."""
-        days = max(map(max, self.instance.layout.sentences)) + 3
-        size: Array = 2 * (self._stored_size + days * (self.cost_size + np.abs(self.gain)))
+        """A bound on every entry of every table: each day of a chain adds at most its costs and a gain."""
+        size: Array = 2 * (self._stored_size + self._days * (self.cost_size + 2 * self.once + np.abs(self.gain)))
         return size
 
     def error(self) -> Array:
         """The bound of `exact_mdp.iteration` on the stored table, plus a sweep's rounding for each day of a
         chain, doubled for a preference. Rounding is counted as in `sweep_rounding`, with the scale's product,
-        and 16 times over because a weight here is itself the result of up to 15 operations.
+        and 16 times over because a weight here is itself the result of up to 15 operations, or 64 with credits.
         """
-        days = max(map(max, self.instance.layout.sentences)) + 3
-        rounding = EPSILON * self.size() * (16 * self._roundings + 2 * len(self.instance.classes) + 24)
-        error: Array = 2 * ((self.radius + rounding) * self.horizon_days + days * rounding)
+        classes, stations = len(self.template.classes), len(self.template.stations)
+        in_a_circuit = (64 if self.box.shape.credits else 16) * self._roundings
+        rounding = EPSILON * self.size() * (in_a_circuit + self.night_roundings + 2 * classes + stations + 22)
+        error: Array = 2 * ((self.radius + rounding) * self.horizon_days + self._days * rounding)
         return error
 
-    def _costs(self, shape: Any, least: tuple[int, ...]) -> FloatTable:
-        box, points, classes = self.box, self.points, len(self.instance.classes)
 
-        def curve(name: str, owner: int, first: int, totals: Indices) -> Array:
-            values = _curve_values(box.family, name, first, int(totals.max()) + 1)
-            scaled = values[:, box.column(points, name, owner, "curve")] * box.column(points, name, owner, "scale")
-            return np.asarray(scaled[totals])
+class GridBatch(GridTables[FloatTable]):
+    """A batch's tables, for a shape that fits the register."""
 
-        halves, size = [], 0
-        for j in (JAIL, CC):
-            part = slice(j * classes, (j + 1) * classes)
-            counts = occupancy_axes(shape[part])
-            totals, first = np.sum(counts, axis=0), sum(least[part])
-            terms = [curve("holding", j, first, totals)]
-            for m, (count, base) in enumerate(zip(counts, least[part], strict=True)):
-                terms.append((count + base)[:, None] * box.column(points, "recidivism", m, j).astype(np.float64))
-                if j == CC:
-                    terms.append((count + base)[:, None] * curve("violation", box.violation_owner(m), first, totals))
-            halves.append(np.sum(terms, axis=0))
-            size = size + np.abs(terms).sum(axis=0).max(axis=0)
-        self.cost_size = np.maximum(self.cost_size, size)
-        return FloatTable((halves[JAIL][:, None] + halves[CC]).reshape(-1, len(points)), 0.0, 0.0)
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch.template, None, None)
+        self.batch, sweep = batch, bellman_sweep(batch.template)
+        (cells, successors), shape = sweep.indices(), sweep.filled.occupancy_shape
+        all_costs = self._with_fees(sweep.circuit, self.costs(shape, (0,) * len(shape)).values[cells])
+
+        def sweep_among(active: Indices) -> Callable[[Array], Array]:
+            cost, discount = all_costs[..., active].copy(), batch.discount[active]
+            factors = batch.factors(sweep.circuit, active)
+
+            def swept(values: Array) -> Array:
+                inputs = (discount * values).take(successors, axis=0)
+                inputs += cost
+                return circuit_rows(sweep.circuit, factors, inputs)[-1]
+
+            return swept
+
+        self._stored = FloatTable(batch.solve(sweep.grid.size, sweep_among), 0.0, 0.0)
+
+    def _with_fees(self, circuit: Circuit, inputs: Array) -> Array:
+        fees = self.batch.fees(circuit)
+        return inputs if fees is None else inputs + fees[:, None]
+
+    def _costs(self, cells: Cells, least: tuple[int, ...]) -> FloatTable:
+        return FloatTable(self.batch.costs(cells, least), 0.0, 0.0)
 
     def _constant(self, value: Fraction) -> FloatTable:
-        return FloatTable(np.full((1, len(self.points)), float(value)), 0.0, 0.0)
+        return FloatTable(np.full((1, len(self.batch.points)), float(value)), 0.0, 0.0)
 
     def _step(self, sweep: Sweep, cost: FloatTable, later: FloatTable) -> FloatTable:
-        cells, successors = sweep.all_indices
-        inputs = (self.discount * later.values - self.gain).take(successors, axis=0)
+        (cells, successors), batch, circuit = sweep.all_indices, self.batch, sweep.circuit
+        inputs = (batch.discount * later.values - batch.gain).take(successors, axis=0)
         inputs += cost.values.take(cells, axis=0)
-        return FloatTable(circuit_rows(sweep.circuit, self._factors(sweep.circuit), inputs)[-1], 0.0, 0.0)
+        return FloatTable(circuit_rows(circuit, batch.factors(circuit), self._with_fees(circuit, inputs))[-1], 0.0, 0.0)

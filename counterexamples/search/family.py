@@ -9,15 +9,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import permutations, product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from checkers.domains.base import MAX_CAP, check_only
+from counterexamples.search.features import (
+    CAPACITIES,
+    CHANCES,
+    CREDITS,
+    FOR_SEVERAL_CLASSES,
+    MAX_WEIGHT,
+    MOVES,
+    add_features,
+    check_features,
+    feature_columns,
+    shapes_with,
+)
 from counterexamples.search.restrictions import (
     HYPOTHESES,
     Span,
@@ -28,57 +40,18 @@ from counterexamples.search.restrictions import (
     read_sentences,
     read_span,
 )
+from counterexamples.search.shape import CLASS_NAMES, Column, Kind, Point, Shape
 from exact_mdp.runtime.limits import class_states
 from theory.arguments import check_whole, takes_numpy_numbers
 from theory.arrays import Array, Indices
 from theory.errors import InputError, LimitError, clip, suggest
 from theory.files.daily import from_dict
+from theory.models.features import STATION_NAMES, read_features
 from theory.models.formula import Formula, parse_formula
 from theory.models.instance import Instance, check_rule
-from theory.models.stations import CC, JAIL
-
-Point = tuple[int, ...]
-
-Kind = tuple[int, int, int]
-"""A class's jail sentence, its CC sentence and its most arrivals in a day."""
+from theory.models.stations import CLOSED
 
 MAX_SHAPES = 200_000
-MAX_WEIGHT = 4
-CLASS_NAMES = ("severe", "mild", "third", "fourth")
-
-
-class Column(NamedTuple):
-    """A parameter's name. Its owner is a station for "holding", and otherwise a class.
-
-    `part` is "scale" or "curve" for a cost, a batch size for a "weight", and a station for "recidivism".
-    """
-
-    quantity: str
-    owner: int = 0
-    part: int | str = 0
-
-
-class Shape(NamedTuple):
-    """The kind of each class."""
-
-    classes: tuple[Kind, ...]
-
-    @property
-    def slots(self) -> int:
-        return sum(jail + cc + 2 for jail, cc, _ in self.classes)
-
-    @property
-    def extra_arrivals(self) -> int:
-        return sum(batch - 1 for _, _, batch in self.classes)
-
-    @property
-    def rank(self) -> tuple[int, int]:
-        """The part of the order of simplicity that a shape decides alone."""
-        return len(self.classes), self.slots
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return ("all",) if len(self.classes) == 1 else CLASS_NAMES[: len(self.classes)]
 
 
 @dataclass(frozen=True, init=False)
@@ -89,6 +62,9 @@ class Family:
     `hypotheses` is "stated" (Assumption 1 and increasing costs), "assumption-1" (that alone) or "none".
     With `shared_violation` every class has the same violation cost, but for a constant.
     `sentences` fixes each class's (jail, CC) sentence, in place of `classes`, `jail` and `cc`.
+
+    Every instance has each of the wider model's `features`, and so many `stations`. Those after CC have sentences in
+    the range of `cc`. `max_states` counts the stored states that a shape would have without the features.
     """
 
     classes: tuple[int, int]
@@ -106,7 +82,9 @@ class Family:
     hypotheses: str
     cap: int | None
     only: str | None
-    sentences: tuple[tuple[int, int], ...]
+    sentences: tuple[tuple[int, ...], ...]
+    features: tuple[str, ...]
+    stations: int
 
     @takes_numpy_numbers
     def __init__(
@@ -128,10 +106,13 @@ class Family:
         cap: int | None = None,
         only: str | None = None,
         sentences: Sequence[Sequence[int]] | str = (),
+        features: Sequence[str] | str = (),
+        stations: int = 2,
     ) -> None:
-        fixed = read_sentences(sentences)
+        check_whole("stations", stations, 2, len(STATION_NAMES))
+        fixed = read_sentences(sentences, stations)
         if fixed:
-            in_jail, in_cc = zip(*fixed, strict=True)
+            in_jail, in_cc = [own[0] for own in fixed], [days for own in fixed for days in own[1:]]
             classes, jail, cc = len(fixed), (min(in_jail), max(in_jail)), (min(in_cc), max(in_cc))
         check_rule(decisions)
         check_whole("max_coefficient", max_coefficient, 1, 1000)
@@ -157,7 +138,10 @@ class Family:
             cap=cap,
             only=only,
             sentences=fixed,
+            features=read_features(features),
+            stations=stations,
         )
+        check_features(self.features, decisions, self.classes[1])
         for name in ("holding", "violation"):
             for formula in self.formulas(name):
                 check_curve(name, formula, hypotheses)
@@ -173,6 +157,21 @@ class Family:
                 raise InputError(f"unknown restriction '{clip(name)}'. {suggest(name, known)}")
         return family or Family(**restrictions)
 
+    @property
+    def widenings(self) -> dict[str, Family]:
+        """Each thing that it has beyond the paper's model, with the family that lacks it."""
+
+        def changed(**changes: Any) -> Family:
+            return Family(**asdict(self) | changes)
+
+        found = {name: changed(features=[x for x in self.features if x != name]) for name in self.features}
+        if self.stations > 2:
+            last = self.stations - 1
+            found[f"station {STATION_NAMES[last]}"] = changed(
+                stations=last, sentences=[x[:last] for x in self.sentences]
+            )
+        return found
+
     def formulas(self, name: str) -> list[Formula]:
         return [parse_formula(text, label=name) for text in getattr(self, name) or ("0",)]
 
@@ -184,10 +183,11 @@ class Family:
     def shapes(self, *, ordered_classes: bool = True) -> list[Shape]:
         """Simplest first. Without `ordered_classes`, only one order of any set of classes is listed."""
         in_jail, in_cc, batches = (range(low, high + 1) for low, high in (self.jail, self.cc, self.arrivals))
-        kinds = list(product(in_jail, in_cc, batches))
-        states = {(jail, cc, n): class_states(self.decisions, range(n + 1), (jail, cc)) for jail, cc, n in kinds}
+        states = {kind: self.states_of(kind) for kind in product(in_jail, *[in_cc] * (self.stations - 1), batches)}
+        kinds = [kind for kind in states if states[kind] <= self.max_states]
+        ordered_classes = ordered_classes or any(name in self.features for name in FOR_SEVERAL_CLASSES)
         fewest, most = self.classes
-        found: list[Shape] = []
+        found: set[Shape] = set()
         # Each level has one more class than the last, and gives the stored states of each list of classes.
         level: dict[tuple[Kind, ...], int] = {(): 1}
         for count in range(1, most + 1):
@@ -202,28 +202,36 @@ class Family:
                 if size * states[kind] <= self.max_states and self._may_follow(classes, kind, ordered_classes)
             }
             if count >= fewest:
-                found += [Shape(classes) for classes in level if self._fits(Shape(classes))]
+                found |= {x for classes in level for x in shapes_with(self.features, classes) if self._fits(x)}
         if not found:
             raise InputError(
                 f"the family is empty: no shape has at most max_states = {self.max_states} stored states "
                 "and a domain small enough to screen"
+                + ", and sentences long enough for its features"
+                * bool(self.features)
             )
         return sorted(found, key=lambda shape: (shape.rank, shape.extra_arrivals, shape))
 
     def _may_follow(self, earlier: tuple[Kind, ...], kind: Kind, ordered_classes: bool) -> bool:
-        jail, cc, _ = kind
-        if self.sentences and (jail, cc) != self.sentences[len(earlier)]:
+        if self.sentences and kind[:-1] != self.sentences[len(earlier)]:
             return False
         if not earlier:
             return True
-        first_jail, first_cc, _ = earlier[0]
-        if self.shared_sentences and (jail, cc) != (first_jail, first_cc):
+        if self.shared_sentences and kind[:-1] != earlier[0][:-1]:
             return False
         return ordered_classes or bool(self.sentences) or kind <= earlier[-1]
 
+    def states_of(self, kind: Kind) -> int:
+        """A class's factor in the stored states, without the features."""
+        return class_states(self.decisions, range(kind[-1] + 1), kind[:-1])
+
+    def placements_of(self, shape: Shape) -> int:
+        return math.prod(math.comb(n + self.stations * (len(shape.credits) or 1), n) for n in shape.batches)
+
     def _fits(self, shape: Shape) -> bool:
-        placements = math.prod((n + 1) * (n + 2) // 2 for _, _, n in shape.classes)
-        return placements <= 400 and (self.cap is None or (self.cap + 1) ** shape.slots <= 40 * self.max_states)
+        return self.placements_of(shape) <= 400 and (
+            self.cap is None or (self.cap + 1) ** shape.slots <= 40 * self.max_states
+        )
 
     def box(self, shape: Shape) -> Box:
         return _box(self, shape)
@@ -235,15 +243,25 @@ class Family:
 
         classes = "1 class" if self.classes == (1, 1) else f"{span(self.classes)} classes"
         sentences = "shared sentences" if self.shared_sentences else "sentences"
-        lengths = ", ".join(map(str, self.sentences)) or f"{span(self.jail)} in jail and {span(self.cc)} in CC"
+        elsewhere = "in CC" if self.stations == 2 else f"at each of {self.stations - 1} other stations"
+        lengths = ", ".join(map(str, self.sentences)) or f"{span(self.jail)} in jail and {span(self.cc)} {elsewhere}"
         violation = "shared violation" if self.shared_violation else "violation"
         return (
             f"{classes}, {self.decisions} decisions; {sentences} {lengths}; "
-            f"largest batch {span(self.arrivals)}; at most {self.max_states} stored states; "
+            f"largest batch {span(self.arrivals)}; at most {self.max_states} stored states"
+            f"{' without the features' * bool(self.features)}; "
             f"discounts {', '.join(self.discounts)}; coefficients up to {self.max_coefficient}; "
             f"holding curves {', '.join(self.holding) or 'none'}; "
-            f"{violation} curves {', '.join(self.violation) or 'none'}"
+            f"{violation} curves {', '.join(self.violation) or 'none'}{self._describe_features()}"
         )
+
+    def _describe_features(self) -> str:
+        moves = sum(name in MOVES for name in self.features)
+        chances = ", ".join(str(chance / max(1, moves)) for chance in CHANCES)
+        details = dict.fromkeys(MOVES, f" (chances {chances})")
+        details["capacity"] = f" (one station, up to {max(CAPACITIES)})"
+        details["time-served"] = f" (up to {max(map(max, CREDITS))} days)"
+        return "".join(f"; with {name}{details.get(name, '')}" for name in self.features)
 
 
 @dataclass(frozen=True)
@@ -263,13 +281,13 @@ class Box:
             columns[Column(name, owner, "scale")] = top if curves else 0
             columns[Column(name, owner, "curve")] = max(len(curves) - 1, 0)
 
-        for station in (JAIL, CC):
+        for station in range(family.stations):
             cost("holding", station)
-        for m, (_, _, batch) in enumerate(self.shape.classes):
+        for m, (*sentences, batch) in enumerate(self.shape.classes):
             columns |= {Column("weight", m, n): MAX_WEIGHT - 1 for n in range(batch + 1)}
-            columns |= {Column("recidivism", m, station): top for station in (JAIL, CC)}
+            columns |= {Column("recidivism", m, j): top * (days != CLOSED) for j, days in enumerate(sentences)}
             cost("violation", self.violation_owner(m))
-        return columns
+        return columns | feature_columns(family.features, self.shape, top)
 
     @cached_property
     def highs(self) -> Indices:
@@ -278,7 +296,7 @@ class Box:
     @cached_property
     def coefficients(self) -> Array:
         """Which columns multiply a cost."""
-        return np.array([name.quantity == "recidivism" or name.part == "scale" for name in self.columns])
+        return np.array([x.quantity in ("recidivism", "placement", "cost") or x.part == "scale" for x in self.columns])
 
     @cached_property
     def _index(self) -> dict[Column, int]:
@@ -287,11 +305,9 @@ class Box:
     @cached_property
     def helping(self) -> int:
         """How many instances make one task: a few tenths of a second's work."""
-        work = math.prod(
-            class_states(self.family.decisions, range(n + 1), (jail, cc)) * (n + 1) * (n + 2) // 2
-            for jail, cc, n in self.shape.classes
-        )
-        return min(2048, max(96, 500_000 // work))
+        family, shape = self.family, self.shape
+        work = math.prod(map(family.states_of, shape.classes)) * family.placements_of(shape)
+        return min(2048, max(96, 500_000 // (work << 2 * len(family.features))))
 
     def violation_owner(self, m: int) -> int:
         return 0 if self.family.shared_violation else m
@@ -300,9 +316,11 @@ class Box:
         return points[..., self._index[Column(quantity, owner, part)]]
 
     def weights(self, points: Indices, m: int) -> Indices:
-        _, _, batch = self.shape.classes[m]
         first = self._index[Column("weight", m, 0)]
-        return points[..., first : first + batch + 1] + 1
+        return points[..., first : first + self.shape.batches[m] + 1] + 1
+
+    def where(self, quantity: str) -> list[int]:
+        return [index for name, index in self._index.items() if name.quantity == quantity]
 
     def size(self, point: Point) -> int:
         return sum(point) + self.shape.extra_arrivals
@@ -327,6 +345,8 @@ class Box:
                 keep &= in_use | (self.column(points, quantity, owner, "curve") == 0)
         for m in range(len(self.shape.classes)):
             keep &= np.gcd.reduce(self.weights(points, m), axis=1) == 1
+        if self.shape.credits:
+            keep &= np.gcd.reduce(points[:, self.where("credit")] + 1, axis=1) == 1
         return points[keep]
 
     def count_of_size(self, size: int) -> int:
@@ -342,13 +362,13 @@ class Box:
         values = dict(zip(other.columns, point, strict=True))
 
         def source(name: Column, sources: tuple[int, ...]) -> Column:
-            if name.quantity in ("discount", "holding"):
+            if not name.is_of_a_class:
                 return name
             m = sources[name.owner]
             return name._replace(owner=other.violation_owner(m) if name.quantity == "violation" else m)
 
         for sources in permutations(range(len(other.shape.classes)), len(self.shape.classes)):
-            yield tuple(values.get(source(name, sources), 0) for name in self.columns)
+            yield tuple(min(high, values.get(source(name, sources), 0)) for name, high in self.columns.items())
 
     def law(self, weights: Sequence[int]) -> tuple[Fraction, ...]:
         return tuple(Fraction(weight, sum(weights)) for weight in weights)
@@ -365,27 +385,25 @@ class Box:
             is_a_sum = parse_formula(curve).term.op in ("+", "-")
             return f"{scale}*({curve})" if is_a_sum else f"{scale}*{curve}"
 
-        classes = [
-            {
+        def group(m: int) -> dict[str, object]:
+            sentences = self.shape.sentences[m]
+            open_to = {STATION_NAMES[j]: j for j, days in enumerate(sentences) if days != CLOSED}
+            return {
                 "name": self.shape.names[m],
                 "arrivals": self.law(self.weights(row, m).tolist()),
-                "sentence": {"jail": jail, "cc": cc},
-                "recidivism": {
-                    "jail": int(self.column(row, "recidivism", m, JAIL)),
-                    "cc": int(self.column(row, "recidivism", m, CC)),
-                },
+                "sentence": {name: sentences[j] for name, j in open_to.items()},
+                "recidivism": {name: int(self.column(row, "recidivism", m, j)) for name, j in open_to.items()},
                 "violation": cost("violation", self.violation_owner(m)),
             }
-            for m, (jail, cc, _) in enumerate(self.shape.classes)
-        ]
-        return from_dict(
-            {
-                "discount": family.discounts[int(self.column(row, "discount"))],
-                "decisions": family.decisions,
-                "holding": {"jail": cost("holding", JAIL), "cc": cost("holding", CC)},
-                "class": classes,
-            }
-        )
+
+        keys = {
+            "discount": family.discounts[int(self.column(row, "discount"))],
+            "decisions": family.decisions,
+            "holding": {STATION_NAMES[j]: cost("holding", j) for j in range(family.stations)},
+            "class": list(map(group, range(len(self.shape.classes)))),
+        }
+        add_features(keys, self.shape, dict(zip(self.columns, point, strict=True)))
+        return from_dict(keys)
 
 
 _box = lru_cache(maxsize=1024)(Box)

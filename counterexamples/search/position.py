@@ -6,8 +6,9 @@ import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from counterexamples.search.family import Family, Shape
+from counterexamples.search.family import Family
 from counterexamples.search.schedule import completed_size
+from counterexamples.search.shape import Shape
 from counterexamples.search.tasks import Found, Outcome, Task
 from exact_mdp.runtime.checkpoint import FORMAT, MAX_HEADER_BYTES, CheckpointFile, Header, digest, read_header
 from theory.language.claim import Claim
@@ -90,7 +91,10 @@ class SearchCheckpoint(CheckpointFile[Position]):
 
     def __init__(self, folder: Path, claim: Claim, family: Family, seed: int) -> None:
         self._family = family
-        self._search = {"claim": claim.text, "family": asdict(family), "seed": seed}
+        # A family of the paper's model is named without the wider one's keys, as released checkpoints are.
+        unsaid = () if family.widenings else ("features", "stations")
+        keys = {name: value for name, value in asdict(family).items() if name not in unsaid}
+        self._search = {"claim": claim.text, "family": keys, "seed": seed}
         super().__init__(folder / f"checkpoint-{digest([FORMAT, self._search], 12)}.json", _SECONDS_BETWEEN_SAVES)
 
     def _encode(self, saved: Position) -> tuple[str, bytes]:

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from counterexamples.search.family import Box, Family, Point, Shape
+from counterexamples.search.family import Box, Family
+from counterexamples.search.features import CREDITS
+from counterexamples.search.shape import Point, Shape
 from theory.arrays import Indices
 from theory.models.instance import Instance
 
@@ -54,7 +56,8 @@ def instances_of(family: Family) -> SearchStrategy[Instance]:
     from hypothesis import strategies as st
 
     # Every shape takes its numbers from the widest one's, so that shape and numbers shrink independently.
-    widest = family.box(Shape(((0, 0, family.arrivals[1]),) * family.classes[1]))
+    credits = tuple(range(max(map(max, CREDITS)) + 1)) if "time-served" in family.features else ()
+    widest = family.box(Shape(((*[0] * family.stations, family.arrivals[1]),) * family.classes[1], credits=credits))
 
     def instance(box: Box, point: Point) -> Instance:
         return box.instance(next(box.adopt(widest, point)))

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from theory.errors import InputError, LimitError, clip, suggest, within
+from theory.models.features import STATION_NAMES
 from theory.models.formula import Formula, parse_formula
 from theory.models.instance import check_discount
 from theory.models.signs import never_negative, plainly_rising_and_convex
@@ -69,11 +70,12 @@ def read_span(name: str, given: Span, least: int, most: int) -> tuple[int, int]:
     raise InputError(f"{name} = {clip(str(given))}: expected a number or a range such as 1..2, from {least} to {most}")
 
 
-def read_sentences(given: Sequence[Sequence[int]] | str) -> tuple[tuple[int, int], ...]:
-    pairs = [pair.split(":") for pair in given.split(",")] if isinstance(given, str) else given
-    if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
-        raise InputError(f"sentences = {clip(str(given))}: expected JAIL:CC for each class, such as 2:3,1:2")
-    return tuple((read_span("sentences", jail, 0, 12)[0], read_span("sentences", cc, 0, 12)[0]) for jail, cc in pairs)
+def read_sentences(given: Sequence[Sequence[int]] | str, stations: int = 2) -> tuple[tuple[int, ...], ...]:
+    classes = [own.split(":") for own in given.split(",")] if isinstance(given, str) else given
+    if not all(isinstance(own, list | tuple) and len(own) == stations for own in classes):
+        form, more = ":".join(STATION_NAMES[:stations]).upper(), ":2" * (stations - 2)
+        raise InputError(f"sentences = {clip(str(given))}: expected {form} for each class, such as 2:3{more},1:2{more}")
+    return tuple(tuple(read_span("sentences", days, 0, 12)[0] for days in own) for own in classes)
 
 
 def read_curves(name: str, given: Sequence[str]) -> tuple[str, ...]:

@@ -9,10 +9,11 @@ from itertools import islice
 from pathlib import Path
 
 from checkers.result import Result, echo_lines
-from counterexamples.search.family import Family, Shape
+from counterexamples.search.family import Family
 from counterexamples.search.position import Coverage, Position, SearchCheckpoint
 from counterexamples.search.schedule import schedule, shapes_for
 from counterexamples.search.screen import screen_of
+from counterexamples.search.shape import Shape
 from counterexamples.search.shrink import Minimality, Shrinker
 from counterexamples.search.tasks import Task, run_task
 from exact_mdp.runtime.workers import Workers
@@ -41,6 +42,8 @@ class SearchResult(Displayed):
     minimality: Minimality | None = None
     gaps: tuple[str, ...] = ()
     """Why finding nothing would say nothing: a statement has no case in the family, or endlessly many."""
+    dropped: tuple[str, ...] = ()
+    """The family's features and further stations that the counterexample does without."""
 
     @property
     def found(self) -> bool:
@@ -138,9 +141,10 @@ def search(
             return outcome_so_far
         shrinker = Shrinker(claim, family, shapes, seed, pool, started + seconds, progress)
         found, minimality = shrinker.shrink(position.found)
-    box = family.box(found.shape)
+    box = shrinker.family.box(found.shape)
     result = screen_of(claim, box).confirm(found.point)
     if result.verdict != "violated":
         assert checkpoint is not None, "a find was confirmed when it was made, unless it came from a file"
         raise InputError(f"{checkpoint.path}: its counterexample does not check", "Delete it to start afresh")
-    return replace(outcome_so_far, instance=box.instance(found.point), result=result, minimality=minimality)
+    instance = box.instance(found.point)
+    return replace(outcome_so_far, instance=instance, result=result, minimality=minimality, dropped=shrinker.dropped)

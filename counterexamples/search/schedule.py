@@ -12,11 +12,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 
-from counterexamples.search.family import Box, Family, Shape
+from counterexamples.search.family import Box, Family
+from counterexamples.search.shape import Shape
 from counterexamples.search.tasks import Stretch, Task
 from theory.errors import InputError, clip
 from theory.language.claim import Claim
 from theory.language.sorts import names_in, variable_sorts, varies_a_window
+from theory.models.features import STATION_NAMES
 
 _FIRST_ROUND, _LARGEST_LEVEL = 12, 500_000
 
@@ -24,6 +26,9 @@ _FIRST_ROUND, _LARGEST_LEVEL = 12, 500_000
 def shapes_for(claim: Claim, family: Family) -> list[Shape]:
     """Those that have the classes which the claim names. The classes' order counts only if something can see it."""
     named = {name for statement in claim.statements for name in names_in(statement, "class")}
+    stations = {name for statement in claim.statements for name in names_in(statement, "station")}
+    if missing := stations - set(STATION_NAMES[: family.stations]):
+        raise InputError(f"no instance of the family has the station {clip(min(missing))}", "Set stations to more")
     ordered = bool(named) or family.decisions == "sequential"
     for statement in claim.statements:
         classes = {name for name, sort in variable_sorts(statement).items() if sort == "class"}

@@ -6,9 +6,9 @@ as certain: `confirm` does that, in rationals.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -21,12 +21,14 @@ from checkers.scans.grid import GridScan
 from checkers.scans.inequality import count_table, require_float_sized
 from checkers.scans.pairs import count_share, require_separate
 from checkers.verdict import substantive_cases
-from counterexamples.search.batch import BatchTables, template_of
-from counterexamples.search.family import Box, Point
-from exact_mdp.costs import occupancy_axes
+from counterexamples.search.batch import Batch, GridBatch, template_of
+from counterexamples.search.family import Box
+from counterexamples.search.shape import Point
 from exact_mdp.iteration import EPSILON
 from exact_mdp.register.stored import bellman_sweep
+from exact_mdp.runtime.limits import fits_the_register
 from exact_mdp.solution import Solution
+from exact_mdp.tables import FloatTable, Tables
 from theory.arrays import Array, Indices
 from theory.language.claim import Claim
 from theory.language.grounding import ground
@@ -86,8 +88,25 @@ class Screen:
         self._shared: dict[tuple[bool, bool, Condition], _Rows] = {}
         with_rows = ((case, self._rows(case.condition, case.guard or TRUE)) for case in unique.values())
         self.conditions = [(case, rows) for case, rows in with_rows if len(rows.residents)]
-        widest = max([bellman_sweep(self.template).work, *(len(rows.residents) for _, rows in self.conditions)])
-        self.batch = int(np.clip(_ENTRIES // widest, 8, 512))
+
+    @cached_property
+    def _tables(self) -> tuple[Callable[[Batch], Tables[FloatTable]], int]:
+        """What makes a batch's tables, and the entries of a sweep."""
+        if fits_the_register(self.template):
+            return GridBatch, bellman_sweep(self.template).work
+        from counterexamples.search.sparse_batch import Atlas, SparseBatch  # They bring in numba.
+        from exact_mdp.sparse.stored import stored_of
+
+        used = (q for case, _ in self.conditions for q in quantities(case.condition))
+        wanted = dict.fromkeys(q._replace(base="s") for q in used if not q.is_count and q.kind != "placement")
+        atlas = Atlas(self.box, stored_of(self.template), self.domain.evenings, list(wanted))
+        return partial(SparseBatch, atlas=atlas), atlas.stored.edges
+
+    @cached_property
+    def batch(self) -> int:
+        """How many instances are solved together."""
+        widest = max([self._tables[1], *(len(rows.residents) for _, rows in self.conditions)])
+        return int(np.clip(_ENTRIES // widest, 8, 512))
 
     def _counts_meet(self, atom: Atom, cells: dict[str, Indices]) -> Array:
         """Whether an inequality about occupancies is true at the given cells, exactly."""
@@ -122,7 +141,7 @@ class Screen:
             )
         return self._shared[key]
 
-    def _values(self, tables: BatchTables, atom: Atom, rows: _Rows) -> Array:
+    def _values(self, batch: Batch, tables: Tables[FloatTable], atom: Atom, rows: _Rows) -> Array:
         """An inequality's form, by row and instance."""
         if atom.counts_only:
             return np.where(self._counts_meet(atom, rows.cells), np.inf, -np.inf)[:, None]
@@ -131,16 +150,19 @@ class Screen:
         tomorrow: Array | float = float(atom.form.constant)
         for quantity, exact_weight in atom.form.terms:
             weight, part = float(exact_weight), None
-            if quantity.kind == "occupancy":
-                part = weight * occupancy_axes(shape)[quantity.index][:, None]
+            if quantity.is_count:
+                part = weight * self.domain.count(quantity)[:, None]
+            elif quantity.kind == "placement":
+                cost = batch.placement(*divmod(quantity.index, len(layout.names)))
+                tomorrow = tomorrow + np.broadcast_to(weight * cost, (self.domain.evenings.size, len(cost)))
             else:
                 table = tables.over(quantity, self.domain.evenings).values
                 if quantity.kind != "preference":
-                    table = table + tables.gain * tables.horizon_days
+                    table = table + batch.gain * batch.horizon_days
                 if quantity.kind == "value":
                     part, table = (
                         weight * tables.costs(shape, layout.occupancy(quantity.extra)).values,
-                        tables.discount * table,
+                        batch.discount * table,
                     )
                 tomorrow = tomorrow + weight * table
             if part is not None:
@@ -148,7 +170,7 @@ class Screen:
         values = np.asarray(tomorrow).take(rows.successors[base], axis=0)
         return values if today is None else values + today.take(rows.cells[base], axis=0)
 
-    def _error(self, tables: BatchTables, condition: Condition) -> Array:
+    def _error(self, batch: Batch, condition: Condition) -> Array:
         """For each instance, a bound on the error of any of the condition's inequalities.
 
         Each term inherits a table's error, and is rounded at most 8 times and once more for each other term.
@@ -157,17 +179,18 @@ class Screen:
         weight = max((sum(abs(float(w)) for _, w in form.terms) for form in forms), default=0.0)
         terms = max((len(form.terms) for form in forms), default=0)
         constant = max((abs(float(form.constant)) for form in forms), default=0.0)
-        extent = tables.size() + np.abs(tables.gain) * tables.horizon_days + self._states[2].max() + 1
-        return np.asarray(weight * tables.error() + EPSILON * (terms + 8) * (weight * extent + constant))
+        extent = batch.size() + np.abs(batch.gain) * batch.horizon_days + self._states[2].max() + 1
+        return np.asarray(weight * batch.error() + EPSILON * (terms + 8) * (weight * extent + constant))
 
     def _outcomes(self, points: Indices, guided: bool) -> Iterator[tuple[Array, Array, Array]]:
-        tables = BatchTables(self.box, self.template, points)
+        batch = Batch(self.box, self.template, points)
+        tables = self._tables[0](batch)
         for case, rows in self.conditions:
             if (condition := case.condition) == FALSE:
                 yield np.full(len(points), STRICT), np.zeros(len(points)), np.zeros(len(points))
                 continue
-            values = {id(atom): self._values(tables, atom, rows) for atom in atoms(condition)}
-            error = self._error(tables, condition)
+            values = {id(atom): self._values(batch, tables, atom, rows) for atom in atoms(condition)}
+            error = self._error(batch, condition)
 
             def leaning(atom: Atom, values: dict[int, Array] = values, error: Array = error) -> Array:
                 """Moved off zero, to the side that an exact tie would put it on."""
@@ -180,7 +203,7 @@ class Screen:
             if len(failing := np.flatnonzero(kind <= TIE)):
                 bad = margins[:, failing] < np.where(kind == STRICT, -3 * error, 0.0)[failing]
                 residents[failing] = np.where(bad, rows.residents[:, None], _NO_WITNESS).min(axis=0) + case.added
-            guide = _guide(condition, values, margins, error, tables.cost_size) if guided else least
+            guide = _guide(condition, values, margins, error, batch.cost_size) if guided else least
             yield kind, residents, guide
 
     def run(self, points: Indices, *, guided: bool = False) -> Screened:

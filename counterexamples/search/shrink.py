@@ -2,7 +2,8 @@
 
 The order is that of `Found`: a strict violation before one that rests on a tie, then fewer classes, fewer
 slots, fewer residents in the witness, and smaller numbers. Every step stays inside the family, which
-keeps the hypotheses true, and is confirmed by the checker on the same claim.
+keeps the hypotheses true, and is confirmed by the checker on the same claim. A feature or a further station is
+dropped if the claim fails without it, with no more classes; the rest is then done in that smaller family.
 """
 
 from __future__ import annotations
@@ -14,10 +15,13 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
 
-from counterexamples.search.family import Box, Family, Shape
+from counterexamples.search.family import Box, Family
+from counterexamples.search.schedule import shapes_for
 from counterexamples.search.screen import screen_of
+from counterexamples.search.shape import Shape
 from counterexamples.search.tasks import Found, Stretch, Task, polish, run_task, settle
 from exact_mdp.runtime.workers import Workers
+from theory.errors import InputError
 from theory.language.claim import Claim
 from theory.progress import Progress
 
@@ -66,10 +70,14 @@ class Shrinker:
     deadline: float
     progress: Progress
     cut_short: bool = False
+    dropped: tuple[str, ...] = ()
 
     def shrink(self, found: Found) -> tuple[Found, Minimality]:
+        """The result is a point of `family` as that is afterwards."""
         self.progress("Shrinking", 0.0)
         found = self._polish([found, *self._in_simpler_shapes(found)])
+        while plainer := self._without_a_widening(found):
+            found = self._polish([plainer, *self._in_simpler_shapes(plainer)])
         self.progress("Shrinking", 0.5)
         found, exhausted = self._exhaust(found)
         self.progress("Shrinking", 1.0)
@@ -97,14 +105,33 @@ class Shrinker:
         if len(rivals) > _GUIDED_TASKS:
             half = _GUIDED_TASKS // 2
             rivals = rivals[:half] + rivals[-half:]
-        repeats, source = min(_TASKS_PER_SHAPE, _GUIDED_TASKS // len(rivals)), self.family.box(found.shape)
-        ties: list[Found] = []
-        for _, group in groupby(rivals, key=lambda shape: shape.rank):
+        return self._follow(found, self.family, rivals, min(_TASKS_PER_SHAPE, _GUIDED_TASKS // len(rivals)))
+
+    def _without_a_widening(self, found: Found) -> Found | None:
+        """A violation in a family with one feature or station less, which then takes this one's place."""
+        for name, family in self.family.widenings.items():
+            try:
+                shapes = shapes_for(self.claim, family)
+            except InputError:
+                continue  # The claim names what would be dropped, or no shape is left.
+            kinds = tuple((*kind[: family.stations], kind[-1]) for kind in found.shape.classes)
+            rivals = [shape for shape in shapes if len(shape.classes) <= len(kinds)]
+            same = [shape for shape in rivals if shape.classes == kinds]
+            as_many = [shape for shape in rivals if len(shape.classes) == len(kinds)]
+            finds = self._follow(found, family, [*dict.fromkeys(same[:4] + as_many[: _GUIDED_TASKS // 2])], 1)
+            if finds and min(finds).tie <= found.tie:
+                self.family, self.shapes, self.dropped = family, shapes, (*self.dropped, name)
+                return min(finds)
+        return None
+
+    def _follow(self, found: Found, family: Family, rivals: Sequence[Shape], repeats: int) -> list[Found]:
+        source, ties = self.family.box(found.shape), list[Found]()
+        for _, group in groupby(() if self._late() else rivals, key=lambda shape: shape.rank):
             tasks = []
             for shape in group:
-                starts = tuple(self.family.box(shape).adopt(source, found.point))
+                starts = tuple(family.box(shape).adopt(source, found.point))
                 for k in range(repeats):
-                    tasks.append(Task(self.claim, self.family, shape, "guided", (self.seed, 1, k), starts=starts))
+                    tasks.append(Task(self.claim, family, shape, "guided", (self.seed, 1, k), starts=starts))
             finds = []
             for _, outcome in self.workers.map(run_task, tasks):
                 if outcome.found is not None:

@@ -22,7 +22,7 @@ from theory.models.instance import Instance
 
 ENOUGH = 10**15
 """The estimate stops here."""
-_DRAWS = 100
+_DRAWS_IN_ALL, _FEWEST_DRAWS = 30_000, 100
 
 
 def roughly(states: int) -> str:
@@ -122,11 +122,12 @@ def estimated_states(instance: Instance) -> int:
             yield _Draw(tuple(members), tuple(totals))
 
     draws = [_Draw(((),) * len(everyone), (0,) * len(layout.stations))]
+    kept = max(_FEWEST_DRAWS, _DRAWS_IN_ALL // len(layout.slots))
     count, share = 1.0, math.prod(_share_possible(instance, cohort) for cohort in everyone)
     for slot in range(len(layout.slots)):
         longer = [extension for draw in draws for extension in extensions(draw, slot)]
         count *= len(longer) / len(draws)
-        draws = longer if len(longer) <= _DRAWS else rng.sample(longer, _DRAWS)
+        draws = longer if len(longer) <= kept else rng.sample(longer, kept)
         if count * share >= ENOUGH or count > 1e300:
             return ENOUGH
     return max(1, round(count * share))

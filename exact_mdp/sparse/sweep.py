@@ -23,6 +23,9 @@ from exact_mdp.sparse.steps import Arrivals, Chance, Choice
 from theory.arrays import Array
 from theory.models.instance import Instance
 
+_EFFORT_PER_EDGE = 4
+"""Beside a row of the register's sweep."""
+
 Factors = Callable[[Circuit], Sequence[Sequence[Any]]]
 
 
@@ -134,4 +137,4 @@ class FloatSweep:
             low, high, least, most = zip(kernel.NOTHING_SEEN, *(share(*own) for own in shares), strict=True)
             return min(low), max(high), min(least), max(most)
 
-        return in_shares(work, layer.size, 4 * len(layer.targets))
+        return in_shares(work, layer.size, _EFFORT_PER_EDGE * len(layer.targets))

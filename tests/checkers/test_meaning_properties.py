@@ -16,9 +16,10 @@ from checkers import verify_proof
 from checkers.prover import obligations
 from checkers.prover.candidates import pool
 from checkers.prover.forms import Scope
-from counterexamples.search.family import Family, Shape
+from counterexamples.search.family import Family
 from counterexamples.search.proposals import random_points
 from counterexamples.search.screen import CLEAR, CLOSE, STRICT, Screen
+from counterexamples.search.shape import Shape
 
 SHAPES = [[(1, 2)], [(2, 1)], [(0, 2)], [(1, 0), (0, 2)], [(0, 3)], [(2, 0)]]
 

@@ -9,7 +9,7 @@ from itertools import islice
 
 from theory.errors import LimitError, clip
 from theory.language.claim import Claim
-from theory.language.logic import FALSE, TRUE, Condition, Junction, atoms, join, negate, without_constants
+from theory.language.logic import FALSE, TRUE, Condition, Junction, join, negate, quantities, without_constants
 from theory.language.meaning import MAX_BINDINGS, Binding, Comparison, MissingSlot, Reader, Truth, conjunction
 from theory.language.ranges import Ranges
 from theory.language.sorts import names_in, slots_in, split_front, variable_sorts
@@ -129,8 +129,9 @@ class Grounding:
 
 
 def _about_counts(premise: Condition) -> Condition:
+    """What it says of occupancies. Whether a station will have room is part of a decision, and not of this."""
     parts = premise.parts if isinstance(premise, Junction) and premise.conjunctive else (premise,)
-    return join(True, (part for part in parts if all(atom.counts_only for atom in atoms(part))))
+    return join(True, (part for part in parts if all(q.kind == "occupancy" for q in quantities(part))))
 
 
 def _cases(reader: Reader, statement: Node, bindings: list[Binding]) -> Iterator[Case]:

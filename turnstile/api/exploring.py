@@ -11,14 +11,16 @@ from checkers.result import Result
 from counterexamples import sweep as parameter_sweep
 from counterexamples import totals
 from counterexamples.search import run as engine
-from counterexamples.search.family import CLASS_NAMES, Family
+from counterexamples.search.family import Family
 from counterexamples.search.files import search_outputs, write_counterexample
+from counterexamples.search.shape import CLASS_NAMES
 from theory.arguments import takes_numpy_numbers
 from theory.errors import within
 from theory.files.keys import to_dict
 from theory.files.kinds import is_policy, is_weekly, read_keys
 from theory.files.outputs import reserve
 from theory.files.writing import FilePath, write_atomically
+from theory.models.features import STATION_NAMES
 from theory.models.instance import Instance
 from theory.progress import Progress, silent
 from theory.selection import ClaimLike, as_claim, claim_for
@@ -43,12 +45,13 @@ def search(
     With `out`, the search keeps a checkpoint there and resumes from it, and writes `instance.toml` and
     `certificate.json` if it finds a counterexample.
     """
-    chosen = as_claim(claim, ("all", *CLASS_NAMES))
+    family = Family.given(family, restrictions)
+    chosen = as_claim(claim, ("all", *CLASS_NAMES), STATION_NAMES[: family.stations])
     folder = None if out is None else Path(out)
     reserve(() if out is None else search_outputs(out))
     found = engine.search(
         chosen,
-        Family.given(family, restrictions),
+        family,
         seed=seed,
         seconds=seconds,
         workers=workers,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from checkers.certificate import certificate_text
 from checkers.structure import existing_structure
 from counterexamples.prove_or_refute import Days, ProofResult, prove_or_refute, record, scope_for
-from counterexamples.search.family import CLASS_NAMES
+from counterexamples.search.shape import CLASS_NAMES
 from theory.arguments import check_seconds, check_whole, takes_numpy_numbers
 from theory.errors import within
 from theory.files.outputs import reserve

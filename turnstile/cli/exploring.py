@@ -13,6 +13,7 @@ import typer
 import turnstile
 from theory.errors import InputError, clip
 from theory.exit_codes import FAILED, OK, UNDECIDED
+from theory.models.features import FEATURES, STATION_NAMES
 from turnstile.cli.options import (
     Cap,
     ClaimArgument,
@@ -60,6 +61,11 @@ def search(
     hypotheses: Annotated[
         str | None, option("WHICH", "stated (Assumption 1 and increasing costs; default), assumption-1 or none.")
     ] = None,
+    features: Annotated[
+        list[str] | None,
+        typer.Option("--with", metavar="FEATURE", help=f"Repeatable: {', '.join(FEATURES)}.", show_default=False),
+    ] = None,
+    stations: Annotated[int | None, option("N", f"The first N of {', '.join(STATION_NAMES)}. Default: 2.")] = None,
     cap: Cap = None,
     only: Only = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
@@ -87,6 +93,7 @@ def search(
     given |= {"holding": holding, "violation": violation, "discounts": discount, "hypotheses": hypotheses}
     given |= {"max_coefficient": max_coefficient, "max_states": max_states, "cap": cap, "only": only}
     given |= {"shared_sentences": shared_sentences, "shared_violation": shared_violation, "sentences": sentences}
+    given |= {"features": features, "stations": stations}
     family = turnstile.Family(**{name: value for name, value in given.items() if value is not None})
     try:
         with turnstile.cluster(scheduler), terminal.progress_bar() as progress:

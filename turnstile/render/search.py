@@ -29,6 +29,7 @@ def search_keys(found: SearchResult) -> dict[str, object]:
         "instance": None if found.instance is None else to_dict(found.instance),
         "result": None if found.result is None else found.result.to_dict(),
         "minimality": minimality,
+        "dropped": found.dropped,
     }
 
 
@@ -37,6 +38,8 @@ def search_text(found: SearchResult, folder: Path) -> str:
     lines = [f"Family: {found.family.describe()}.", f"{resumed}{found.coverage}", ""]
     if found.instance is not None:
         lines += [str(found.result), "", indent(dumps(found.instance), "    "), str(found.minimality)]
+        if found.dropped:
+            lines.append(f"Not needed, and so dropped from the family: {', '.join(found.dropped)}.")
         lines.append(f"Wrote {folder / 'instance.toml'} and {folder / 'certificate.json'}.")
     else:
         lines.append(found.nothing_found)
