@@ -3,12 +3,20 @@
 This file stands alone, on the standard library. It shares no code with the solver, and trusts nothing in a
 certificate. `refute`, near the end, takes these steps:
 
-1. The table W has the empty system, is closed under every decision, and meets the Bellman equation exactly.
-   That equation is a contraction, so W is the optimal cost, and gives V at any state.
-2. The witness gives each of the statement's variables a value in its range.
-3. The statement is false there. A comparison that names a missing slot is undefined, the connectives follow
-   Kleene's logic, and a quantifier skips undefined values.
+1. The instance is a model. The table W has the empty system, is closed under every decision and every night that
+   can happen, and meets the Bellman equation exactly. That equation is a contraction, so W is the optimal cost.
+2. The witness gives each of the statement's variables a value in its range, and its states are within capacity.
+3. The statement is false there. A comparison is undefined if it names a missing slot, a state over a capacity, or
+   the price of a full or closed station. The connectives follow Kleene's logic, and quantifiers skip what is undefined.
 4. The claim's hypotheses are true at every occupancy. If not, the certificate is valid but refutes nothing.
+
+The Bellman equation is this. The night takes the morning's state s to y, the planner's transfers take y to z, and
+then the arrivals are placed:
+
+    V(s) = C(s) + discount * E[ min over transfers of (their cost + W(z)) ]
+    W(z) = E[ placement costs + V(z + the arrivals) ], under the best placements that the rule allows
+
+The paper's model is the case of two stations, jail and cc, in which a night only ages everyone.
 """
 
 from __future__ import annotations
@@ -21,12 +29,12 @@ import os
 import re
 import sys
 import traceback
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from fractions import Fraction
-from functools import cache, partial
-from itertools import product, zip_longest
-from typing import Any, NamedTuple
+from functools import cache, lru_cache, partial
+from itertools import chain, combinations_with_replacement, product, starmap, zip_longest
+from typing import Any, NamedTuple, TypeVar
 
 # The start of the SHA-256 of each built-in claim's text. Any other claim must be called "conjecture".
 BUILT_IN = {
@@ -44,10 +52,32 @@ BUILT_IN = {
     "multimodular": "f79eee6a8de335cb67973d7df9a32b94",
     "fixed-ranking": "c34b926dfab2644e394e14a96d05a4b6",
 }
+# On any instance but one of the paper's model, a name goes with its reading for every ordered pair of stations.
+WIDER_READINGS = {
+    "proposition-1": "0ecf0b9204edd3715daabcc8ac7b1abd",
+    "corollary-1": "fb032c86df11bc13ad31cf9843649df9",
+    "corollary-2": "9e2fb0a858510dfb05c50e58a63f594b",
+    "theorem-1": "3c03a557b0cb6d33bcc8792fc3404bd2",
+    "corollary-3": "c1988ecdc9a3e091a6d54178c733fc55",
+    "tie-breaking": "304fa35a7103ef3a5941f2b86e95a731",
+    "total-occupancy": "18fc3e2280510c608c800430d47cb516",
+    "increasing": "969e7af2930adbaf850a9e938337351e",
+    "tie-breaking-strict": "3e6cadba650113ad5aec103db7310068",
+    "corollary-2-unshifted": "aa4b33e70e164e74e102d1ada8172eb8",
+    "corollary-3-unique": "3f3d98a7e93284b8e51251e24171364a",
+    "multimodular": "64ebfa8ca421b963785c13a7dc8eb3b8",
+    "fixed-ranking": "e88127f3a2b0463b6bef497cde291979",
+}
 HYPOTHESES = {"assumption-1": "Assumption 1 (convex costs)", "increasing-costs": "the hypothesis of increasing costs"}
-JAIL, CC = 0, 1
-STATIONS = ["jail", "cc"]
-MAX_BYTES, MAX_STEPS, MAX_OCCUPANCY_TRIED = 300_000_000, 50_000_000, 100_000
+JAIL_AND_CC = ["jail", "cc"]
+# A station with one of these names would capture a variable of a built-in claim, or be taken for the way out.
+TAKEN = re.compile(r"[st]|[ijklmn]\d*|[ab]\d+|out")
+CLOSED = -1  # The sentence at a station that is closed to a class, so that it has no slot there.
+BAD_CHANCES = "the chances of moves fall outside 0..1, or add up past 1"
+MAX_BYTES, MAX_STEPS, MAX_WAYS, MAX_OCCUPANCY_TRIED = 300_000_000, 100_000_000, 1_000_000, 100_000
+REMEMBERED = 50_000  # So many results of a method are kept, which only saves time.
+
+T = TypeVar("T")
 
 
 # ---- Reading the certificate
@@ -59,6 +89,10 @@ class Invalid(Exception):
 
 class Meaningless(Invalid):
     """A term has no value, such as a division by zero or a negative number of residents."""
+
+
+class Undefined(Invalid):
+    """A term makes the comparison around it undefined. Outside a comparison it has no place."""
 
 
 def need(condition: object, reason: str) -> None:
@@ -74,6 +108,11 @@ def with_keys(table: Any, place: str, keys: Iterable[str], optional: Iterable[st
     for key in keys:
         need(key in table, f"{place} is malformed: {key!r} is missing")
     return dict(table)
+
+
+def with_items(items: Any, place: str) -> list[Any]:
+    need(type(items) is list, f"{place} is malformed: expected a list")
+    return list(items)
 
 
 def number(written: Any) -> Fraction:
@@ -92,7 +131,7 @@ def count(written: Any, most: int = 10**12) -> int:
 TOKEN = re.compile(
     r"""(?: \d+\.(?!\.)\d* | \.\d+ | \d+ ) (?: [eE][+-]?\d{1,3}(?!\d) )?    # a number
       | \w+                                                                 # a name
-      | "(?: [^"\\] | \\. )*"                                               # a class, in quotes
+      | "(?: [^"\\] | \\. )*"                                               # a class or a station, in quotes
       | \*\* | [<>=!]= | \.\. | \S                                          # a sign
     """,
     re.VERBOSE,
@@ -110,7 +149,7 @@ QUANTIFIERS = ("forall", "exists")
 
 
 class Tree(NamedTuple):
-    """An operator and its arguments. The leaves are "number", "name" and "class", and have a text."""
+    """An operator and its arguments. The leaves are "number", "name" and "quoted", and have a text."""
 
     op: str
     args: tuple[Tree, ...] = ()
@@ -188,10 +227,10 @@ class Parser:
         if re.match(r"\.?\d", token):
             return Tree("number", text=token)
         if len(token) > 1 and token.startswith('"'):
-            return Tree("class", text=re.sub(r"\\(.)", r"\1", token[1:-1]))
+            return Tree("quoted", text=re.sub(r"\\(.)", r"\1", token[1:-1]))
         need(re.fullmatch(r"\w+", token), f"cannot read {self.text!r}")
         if self.accept("("):
-            need(token not in ("number", "name", "class"), f"cannot read {self.text!r}")
+            need(token not in ("number", "name", "quoted"), f"cannot read {self.text!r}")
             return Tree(token, self.listed(self.implication, ",", ")"))
         return Tree("name", text=token)
 
@@ -211,9 +250,9 @@ def free_names(tree: Tree) -> set[str]:
     return {name for arg in tree.args for name in free_names(arg)}
 
 
-# ---- Cost formulas, and their hypotheses at every occupancy
+# ---- Formulas, and their hypotheses at every occupancy
 
-Cost = Callable[[Any], Any]
+Formula = Callable[[Any], Any]
 
 
 def power(base: Any, exponent: Any) -> Any:
@@ -223,7 +262,7 @@ def power(base: Any, exponent: Any) -> Any:
     return base ** int(exponent)
 
 
-def cost_formula(text: str) -> Cost:
+def formula(text: str) -> Formula:
     """A function of the occupancy s, which may be a number or a `Polynomial`."""
     operations: dict[str, Any] = {"min": min, "max": max, "**": power, **ARITHMETIC}
 
@@ -235,8 +274,13 @@ def cost_formula(text: str) -> Cost:
         need(tree.op in operations, f"cannot read {text!r}")
         return operations[tree.op](*(at(arg, s) for arg in tree.args))
 
-    (formula,) = parse(text)
-    return cache(lambda s: at(formula, Fraction(s) if type(s) is int else s))
+    (whole,) = parse(text)
+    return cache(lambda s: at(whole, Fraction(s) if type(s) is int else s))
+
+
+def is_zero(text: str) -> bool:
+    """Whether a formula is the constant 0, written without s."""
+    return not free_names(parse(text)[0]) and formula(text)(0) == 0
 
 
 class Polynomial:
@@ -292,7 +336,7 @@ class Polynomial:
         return bool(self * -1 < other * -1)
 
 
-def never_negative(term: Cost) -> bool | None:
+def never_negative(term: Formula) -> bool | None:
     """Whether `term(n) >= 0` for every whole n: by its leading term far out, and one by one before that.
 
     None if no failure is found but it is no piecewise polynomial, or is one only from very far out.
@@ -312,36 +356,40 @@ def never_negative(term: Cost) -> bool | None:
     return True if settled else None
 
 
-def curvature(cost: Cost, n: Any) -> Any:
+def curvature(cost: Formula, n: Any) -> Any:
     return cost(n + 2) - 2 * cost(n + 1) + cost(n)
 
 
-def violation_curvature(added: Cost, present: Cost, n: Any) -> Any:
-    """Of the total violation cost, in residents of one class, with n of another in CC.
+def violation_curvature(added: Formula, present: Formula, n: Any) -> Any:
+    """Of the total violation cost, in residents of one class, with n of another at the station.
 
-    It is linear in who is in CC, so it is least when they are all of one class.
+    It is linear in who is there, so it is least when they are all of one class.
     """
     rise = added(n + 2) - added(n + 1)
     return 2 * rise if n == 0 else 2 * rise + n * curvature(present, n)
 
 
-def holding_rise(cost: Cost, n: Any) -> Any:
+def holding_rise(cost: Formula, n: Any) -> Any:
     return cost(n + 1) - cost(n)
 
 
-def violation_rise(cost: Cost, n: Any) -> Any:
+def violation_rise(cost: Formula, n: Any) -> Any:
     """It is paid by each resident, so it counts from occupancy 1, and must not start below 0."""
     return min(cost(n + 2) - cost(n + 1), cost(1))
 
 
-# ---- The model
+# ---- States
 
 
 class Slot(NamedTuple):
+    """A place for residents. An arrival who is yet to be placed has the station DOOR, and their credit as LOS."""
+
     station: int
     group: int
     los: int
 
+
+DOOR = -1
 
 State = frozenset[tuple[Slot, int]]
 """Each occupied slot, with its number of residents."""
@@ -349,169 +397,519 @@ State = frozenset[tuple[Slot, int]]
 EMPTY: State = frozenset()
 
 
-def residents(slot: Slot, how_many: int = 1) -> State:
-    return frozenset([(slot, how_many)]) if how_many else EMPTY
+def residents(slot: Slot | None, how_many: int = 1) -> State:
+    """Here and below, a slot of None is the way out."""
+    return frozenset([(slot, how_many)]) if slot is not None and how_many else EMPTY
 
 
 def together(*states: State) -> State:
-    total: Counter[Slot] = Counter()
+    total: dict[Slot, int] = {}
     for state in states:
-        total.update(dict(state))
+        for slot, n in state:
+            total[slot] = total.get(slot, 0) + n
     return frozenset(total.items())
 
 
+def occupancy(state: State, station: int) -> int:
+    return sum(n for slot, n in state if slot.station == station)
+
+
+# ---- The instance
+
+
+class Move(NamedTuple):
+    """By chance, overnight. A target of None is the way out."""
+
+    target: int | None
+    becomes: int
+    chance: Formula
+
+
+class Transfer(NamedTuple):
+    """The planner's choice, from a LOS of `after` on."""
+
+    target: int | None
+    cost: Fraction
+    after: int
+
+
+def position(name: Any, names: list[str]) -> int:
+    need(name in names, f"it is malformed: {name!r} is not one of {names}")
+    return names.index(name)
+
+
+def amount(written: Any) -> Fraction:
+    need(number(written) >= 0, "the instance is malformed: a recidivism, placement or transfer cost is negative")
+    return number(written)
+
+
+def distribution(written: Any, what: str) -> list[Fraction]:
+    law = [number(p) for p in with_items(written, what)]
+    need(sum(law) == 1 and min(law) >= 0 and law[-1] > 0, f"{what} is no distribution")
+    return law
+
+
 class Model:
-    """An instance, and the table W of the optimal cost from a state whose arrivals are still to come."""
+    """An instance. Stations and classes are known by their positions, and a table of both is by class and station."""
 
     def __init__(self, keys: Any) -> None:
-        keys = with_keys(keys, "the instance", ["discount", "decisions", "holding", "class"], ["format"])
+        optional = ["format", "capacity", "move", "transfer"]
+        keys = with_keys(keys, "the instance", ["discount", "decisions", "holding", "class"], optional)
         need(type(keys.get("format", 1)) is int and keys.get("format", 1) == 1, "the instance is not of format 1")
         self.discount, self.rule = number(keys["discount"]), keys["decisions"]
         need(0 < self.discount < 1 and self.rule in ("batch", "sequential", "per-class"), "the instance is no model")
-        holding = with_keys(keys["holding"], "holding", STATIONS)
-        self.holding = [cost_formula(holding[station]) for station in STATIONS]
+        self.read_stations(keys["holding"], keys.get("capacity", {}))
+        self.read_classes(with_items(keys["class"], "class"))
 
-        class_keys = ["name", "arrivals", "sentence", "recidivism", "violation"]
-        classes = [with_keys(group, "a class", class_keys) for group in keys["class"]]
-        self.classes, self.names = range(len(classes)), [group["name"] for group in classes]
-        need(len(set(self.names)) == len(self.names) > 0, "the classes need distinct names")
-        self.violation = [cost_formula(group["violation"]) for group in classes]
-        self.laws = [[number(p) for p in group["arrivals"]] for group in classes]
-        for law in self.laws:
-            need(sum(law) == 1 and min(law) >= 0 and law[-1] > 0, "an arrival law is no distribution")
-        sentences = [with_keys(group["sentence"], "a sentence", STATIONS) for group in classes]
-        rates = [with_keys(group["recidivism"], "a recidivism", STATIONS) for group in classes]
-        self.sentence = [[count(days[station], 4000) for days in sentences] for station in STATIONS]
-        self.recidivism = [[number(rate[station]) for rate in rates] for station in STATIONS]
-        need(min(map(min, self.recidivism)) >= 0, "a class is malformed: its recidivism is negative")
+        pairs = [(station, group) for group in self.classes for station in self.open_to[group]]
+        self.moves: dict[tuple[int, int], list[Move]] = {pair: [] for pair in pairs}
+        self.transfers: dict[tuple[int, int], list[Transfer]] = {pair: [] for pair in pairs}
+        for move in with_items(keys.get("move", []), "move"):
+            self.read_move(with_keys(move, "a move", ["from", "chance"], ["class", "to", "becomes"]))
+        for transfer in with_items(keys.get("transfer", []), "transfer"):
+            self.read_transfer(with_keys(transfer, "a transfer", ["from", "to"], ["class", "cost", "after"]))
 
-        self.W: dict[State, Fraction] = {}
-        self.table_is_checked = False
+        self.is_the_papers = (
+            self.stations == JAIL_AND_CC
+            and not (self.capacity or keys.get("move") or keys.get("transfer"))
+            and all(len(stations) == 2 for stations in self.open_to)
+            and all(law == [1] for law in self.credits)
+            and not any(map(any, self.placement))
+            and all(is_zero(self.violation_texts(group)[0]) for group in keys["class"])
+        )
+        self.check_places()
+        self.check_chances()
+        self.check_restarts()
         self.steps = 0
 
-    def step(self) -> None:
-        self.steps += 1
+    def step(self, how_many: int = 1) -> None:
+        self.steps += how_many
         need(self.steps <= MAX_STEPS, "checking it takes too many steps")
 
-    def meets(self, hypothesis: str) -> bool | None:
-        """Whether a hypothesis is true at every occupancy. None if that cannot be told."""
-        need(hypothesis in HYPOTHESES, f"unknown hypothesis {hypothesis!r}")
-        if hypothesis == "assumption-1":
-            terms = [partial(curvature, cost) for cost in self.holding]
-            terms += [partial(violation_curvature, *pair) for pair in product(self.violation, repeat=2)]
-        else:
-            terms = [partial(holding_rise, cost) for cost in self.holding]
-            terms += [partial(violation_rise, cost) for cost in self.violation]
-        return all_of(partial(never_negative, term) for term in terms)
+    # Reading
+
+    def read_stations(self, holding: Any, capacity: Any) -> None:
+        need(type(holding) is dict and 2 <= len(holding) <= 4, "holding is malformed: expected 2 to 4 stations")
+        self.stations = JAIL_AND_CC if set(holding) == set(JAIL_AND_CC) else list(holding)
+        for name in self.stations:
+            is_plain = re.fullmatch(r"[^\W\d_][\w -]*", name) and name == name.strip().lower()
+            need(is_plain and not TAKEN.fullmatch(name), f"{name!r} cannot name a station")
+        self.holding = [formula(holding[name]) for name in self.stations]
+        capacity = with_keys(capacity, "capacity", [], self.stations)
+        self.capacity = {self.stations.index(name): count(most) for name, most in capacity.items()}
+
+    def by_station(self, table: Any, place: str, read: Callable[[Any], T], default: T) -> list[T]:
+        table = with_keys(table, place, [], self.stations)
+        return [read(table[name]) if name in table else default for name in self.stations]
+
+    def violation_texts(self, group: dict[str, Any]) -> list[str]:
+        if type(group["violation"]) is str:
+            return ["0" if name == "jail" else group["violation"] for name in self.stations]
+        return self.by_station(group["violation"], "a violation", lambda text: text, "0")
+
+    def read_classes(self, tables: list[Any]) -> None:
+        required = ["name", "arrivals", "sentence", "recidivism", "violation"]
+        groups = [with_keys(table, "a class", required, ["time_served", "placement"]) for table in tables]
+        self.classes, self.names = range(len(groups)), [group["name"] for group in groups]
+        need(len(set(self.names)) == len(self.names) > 0, "the classes need distinct names")
+        self.laws = [distribution(group["arrivals"], "an arrival law") for group in groups]
+        self.credits = [distribution(group.get("time_served", [1]), "a law of time served") for group in groups]
+        self.violation = [list(map(formula, self.violation_texts(group))) for group in groups]
+        days, free = partial(count, most=4000), Fraction(0)
+        self.sentence = [self.by_station(group["sentence"], "a sentence", days, CLOSED) for group in groups]
+        self.recidivism = [self.by_station(group["recidivism"], "a recidivism", amount, free) for group in groups]
+        self.placement = [self.by_station(group.get("placement", {}), "a placement", amount, free) for group in groups]
+        self.open_to = tuple(tuple(j for j, d in enumerate(row) if d != CLOSED) for row in self.sentence)
+
+    def read_ends(self, table: dict[str, Any]) -> tuple[int, int | None, list[int]]:
+        """Of a move or a transfer: its origin, its target, and the classes that it is for."""
+        origin, to = position(table["from"], self.stations), table.get("to", table["from"])
+        target = None if to == "out" else position(to, self.stations)
+        named = [position(table["class"], self.names)] if "class" in table else self.classes
+        return origin, target, [group for group in named if origin in self.open_to[group]]
+
+    def read_move(self, table: dict[str, Any]) -> None:
+        origin, target, groups = self.read_ends(table)
+        need(target == origin or target not in self.capacity, "a move leads into a capped station")
+        becomes = position(table["becomes"], self.names) if "becomes" in table else None
+        chance = formula(table["chance"])
+        for group in groups:
+            move = Move(target, group if becomes is None else becomes, chance)
+            need(target is None or target in self.open_to[move.becomes], "a move leads into a closed station")
+            self.moves[origin, group].append(move)
+
+    def read_transfer(self, table: dict[str, Any]) -> None:
+        origin, target, groups = self.read_ends(table)
+        need(target != origin, "a transfer leads to its own station")
+        transfer = Transfer(target, amount(table.get("cost", 0)), count(table.get("after", 0)))
+        for group in groups:
+            self.transfers[origin, group].append(transfer)
 
     def read_state(self, written: Any) -> State:
-        occupied = []
-        for station, word in enumerate(STATIONS):
-            by_class = with_keys(with_keys(written, "a state", STATIONS)[word], "a state", self.names)
-            for group, name in enumerate(self.names):
-                need(len(by_class[name]) == self.sentence[station][group] + 1, "a state has the wrong shape")
-                occupied += [residents(Slot(station, group, los), count(n)) for los, n in enumerate(by_class[name])]
+        occupied, by_station = [], with_keys(written, "a state", self.stations)
+        for station, word in enumerate(self.stations):
+            groups = self.classes_at(station)
+            by_class = with_keys(by_station[word], "a state", [self.names[group] for group in groups])
+            for group in groups:
+                counts = by_class[self.names[group]]
+                need(len(counts) == self.sentence[group][station] + 1, "a state has the wrong shape")
+                occupied += [residents(Slot(station, group, los), count(n)) for los, n in enumerate(counts)]
         return together(*occupied)
 
+    # What makes it a model
+
+    def check_places(self) -> None:
+        """Every arrival finds a place."""
+        need(all(set(stations) - set(self.capacity) for stations in self.open_to), "a class has no uncapped station")
+        need(self.rule != "per-class" or not self.capacity, "per-class decisions could overfill a capacity")
+
+    def check_chances(self) -> None:
+        """At every occupancy up to the capacity, as far as that can be told. `Day.fates` checks each one it uses."""
+
+        def least_chance(moves: list[Move], most: int | None, n: Any) -> Any:
+            crowd = n + 1 if most is None else min(n + 1, most)
+            chances = [move.chance(crowd) for move in moves]
+            return min(*chances, 1 - sum(chances))
+
+        for (station, _), moves in self.moves.items():
+            if moves and self.capacity.get(station) != 0:
+                found = never_negative(partial(least_chance, moves, self.capacity.get(station)))
+                need(found is not False, BAD_CHANCES)
+
+    def check_restarts(self) -> None:
+        """Every resident leaves in bounded time: nobody can come back to a move that starts a new sentence."""
+        leads_to: dict[tuple[int, int], set[tuple[int, int]]] = {pair: set() for pair in self.moves}
+        restarts = []
+        for station, group in leads_to:
+            days = self.sentence[group]
+            for move in self.moves[station, group]:
+                if move.target is not None and days[station] > 0:
+                    leads_to[station, group].add((move.target, move.becomes))
+                    if move.target != station:
+                        restarts.append(((station, group), (move.target, move.becomes)))
+            for transfer in self.transfers[station, group]:
+                if transfer.target is not None and transfer.after <= min(days[station], days[transfer.target]):
+                    leads_to[station, group].add((transfer.target, group))
+        for start, end in restarts:
+            need(start not in reached(end, leads_to.__getitem__), "a cycle of moves and transfers restarts a sentence")
+
+    def meets(self, hypothesis: str) -> bool | None:
+        """Whether a hypothesis is true at every station and occupancy. None if that cannot be told."""
+        need(hypothesis in HYPOTHESES, f"unknown hypothesis {hypothesis!r}")
+        terms: list[Formula] = []
+        for station, holding in enumerate(self.holding):
+            violations = [self.violation[group][station] for group in self.classes_at(station)]
+            if hypothesis == "assumption-1":
+                terms.append(partial(curvature, holding))
+                terms += [partial(violation_curvature, *pair) for pair in product(violations, repeat=2)]
+            else:
+                terms.append(partial(holding_rise, holding))
+                terms += [partial(violation_rise, cost) for cost in violations]
+        return all_of(partial(never_negative, term) for term in terms)
+
+    # Slots and states
+
+    def classes_at(self, station: int) -> list[int]:
+        return [group for group in self.classes if station in self.open_to[group]]
+
+    def slot(self, station: int, group: int, los: int) -> Slot | None:
+        """None if there is no such slot."""
+        return Slot(station, group, los) if 0 <= los <= self.sentence[group][station] else None
+
     def shift(self, state: State) -> State:
-        staying = ((slot, n) for slot, n in state if slot.los < self.sentence[slot.station][slot.group])
-        return frozenset((Slot(slot.station, slot.group, slot.los + 1), n) for slot, n in staying)
+        """Everyone aged, and nobody moved or transferred."""
+        return together(*(residents(self.slot(slot.station, slot.group, slot.los + 1), n) for slot, n in state))
+
+    def fits(self, state: State, stations: Iterable[int]) -> bool:
+        """Whether these stations are within their capacities."""
+        return all(occupancy(state, j) <= self.capacity[j] for j in stations if j in self.capacity)
 
     def cost(self, state: State) -> Fraction:
-        in_jail = sum(n for slot, n in state if slot.station == JAIL)
-        in_cc = sum(n for slot, n in state if slot.station == CC)
-        total: Fraction = self.holding[JAIL](in_jail) + self.holding[CC](in_cc)
-        for slot, n in state:
-            total += n * self.recidivism[slot.station][slot.group]
-            if slot.station == CC:
-                total += n * self.violation[slot.group](in_cc)
+        crowds = [occupancy(state, station) for station in range(len(self.stations))]
+        total = Fraction(sum(holding(crowd) for holding, crowd in zip(self.holding, crowds, strict=True)))
+        for (station, group, _), n in state:
+            total += n * (self.recidivism[group][station] + self.violation[group][station](crowds[station]))
         return total
 
-    def V(self, state: State) -> Fraction:
-        self.step()
-        y = self.shift(state)
-        if y not in self.W:
+
+def reached(start: T, following: Callable[[T], Iterable[T]]) -> Iterator[T]:
+    """The start and all that it leads to, the nearest first."""
+    found, queue = {start}, deque([start])
+    while queue:
+        yield queue[0]
+        for later in following(queue.popleft()):
+            if later not in found:
+                found.add(later)
+                queue.append(later)
+
+
+# ---- What can happen in a day
+
+Lottery = list[tuple[Fraction, State]]
+"""Outcomes, each with its chance. None has chance 0."""
+
+Directions = tuple[tuple[int, ...], ...]
+"""For each class, the stations to which its arrivals may be sent."""
+
+
+class Plan(NamedTuple):
+    """A decision about some people: its cost, where it leaves them, and the stations that receive anyone."""
+
+    cost: Fraction
+    people: State
+    receiving: frozenset[int]
+
+
+class Day:
+    """Morning s, the night, y, the transfers, z, the arrivals, and tomorrow's morning."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        for name in ("night_of", "nights", "transfers", "batches", "placement_plans"):
+            setattr(self, name, lru_cache(REMEMBERED)(getattr(self, name)))
+
+    # Chance and choice, for any people
+
+    def shares(self, n: int, ends: Collection[Slot | None]) -> list[Counter[Slot | None]]:
+        """Each way to share n like people among these ends."""
+        if len(ends) == 1:
+            return [Counter(dict.fromkeys(ends, n))]
+        self.model.step(n * math.comb(n + len(ends) - 1, n))
+        return [Counter(chosen) for chosen in combinations_with_replacement(ends, n)]
+
+    def one_of_each(self, lists: Sequence[Sequence[T]]) -> Iterator[tuple[T, ...]]:
+        ways = math.prod(map(len, lists))
+        need(ways <= MAX_WAYS, "a night or a decision has too many outcomes")
+        self.model.step(ways)
+        return product(*lists)
+
+    def draws(self, n: int, law: dict[Slot | None, Fraction]) -> Lottery:
+        """Where n people end, if each follows this law independently: the multinomial distribution."""
+        lottery = []
+        for share in self.shares(n, [end for end in law if law[end]]):
+            chance, left = Fraction(1), n
+            for end, k in share.items():
+                chance *= math.comb(left, k) * law[end] ** k
+                left -= k
+            lottery.append((chance, together(*starmap(residents, share.items()))))
+        return lottery
+
+    def jointly(self, lotteries: Sequence[Lottery]) -> Lottery:
+        """Of independent lotteries. Those with one outcome have chance 1, which need not be multiplied."""
+        certain = together(*(lottery[0][1] for lottery in lotteries if len(lottery) == 1))
+        return [
+            (math.prod((p for p, _ in parts), start=Fraction(1)), together(certain, *(state for _, state in parts)))
+            for parts in self.one_of_each([lottery for lottery in lotteries if len(lottery) > 1])
+        ]
+
+    def plans(self, people: State, options: Callable[[Slot], dict[Slot | None, Fraction]]) -> list[Plan]:
+        """Each way to give everyone one of their options, which are ends with their costs. Capacity is ignored."""
+        by_slot = []
+        for slot, n in people:
+            costs = options(slot)
+            by_slot.append(
+                [[(slot, end, k, costs[end]) for end, k in share.items()] for share in self.shares(n, costs)]
+            )
+        found = []
+        for parts in self.one_of_each(by_slot):
+            steps = list(chain(*parts))
+            cost = sum((k * each for _, _, k, each in steps), Fraction(0))
+            receiving = frozenset(end.station for start, end, _, _ in steps if end is not None and end != start)
+            found.append(Plan(cost, together(*(residents(end, k) for _, end, k, _ in steps)), receiving))
+        return found
+
+    # The night
+
+    def fates(self, slot: Slot, crowd: int) -> dict[Slot | None, Fraction]:
+        """The law of one resident's night, with so many at their station that morning."""
+        model, (station, group, los) = self.model, slot
+        if los == model.sentence[group][station]:
+            return {None: Fraction(1)}
+        law: dict[Slot | None, Fraction] = defaultdict(Fraction)
+        for target, becomes, chance in model.moves[station, group]:
+            need(chance(crowd) >= 0, BAD_CHANCES)
+            end = None if target is None else model.slot(target, becomes, los + 1 if target == station else 0)
+            law[end] += chance(crowd)
+        unmoved = 1 - sum(law.values())
+        need(unmoved >= 0, BAD_CHANCES)
+        law[Slot(station, group, los + 1)] += unmoved
+        return law
+
+    def night_of(self, slot: Slot, n: int, crowd: int) -> Lottery:
+        return self.draws(n, self.fates(slot, crowd))
+
+    def nights(self, s: State) -> Lottery:
+        crowds = [occupancy(s, station) for station in range(len(self.model.stations))]
+        return self.jointly([self.night_of(slot, n, crowds[slot.station]) for slot, n in s])
+
+    # The transfers
+
+    def transfer_options(self, slot: Slot) -> dict[Slot | None, Fraction]:
+        """Staying is free. Of two transfers to the same end, only the cheaper matters."""
+        options: dict[Slot | None, Fraction] = {slot: Fraction(0)}
+        for target, cost, after in self.model.transfers[slot.station, slot.group]:
+            end = None if target is None else self.model.slot(target, slot.group, slot.los)
+            if slot.los >= after and (target is None or end is not None):
+                options[end] = min(cost, options.get(end, cost))
+        return options
+
+    def transfers(self, y: State) -> list[tuple[Fraction, State]]:
+        """The cost of each set of transfers that is allowed, and the state z after it. They are simultaneous."""
+        plans = self.plans(y, self.transfer_options)
+        return [(plan.cost, plan.people) for plan in plans if self.model.fits(plan.people, plan.receiving)]
+
+    # The arrivals
+
+    def arrivals_of(self, group: int, n: int) -> Lottery:
+        """So many of one class, with their credits."""
+        return self.draws(n, {Slot(DOOR, group, credit): p for credit, p in enumerate(self.model.credits[group])})
+
+    def batches(self) -> Lottery:
+        by_class = [
+            [(p * q, people) for n, p in enumerate(law) if p for q, people in self.arrivals_of(group, n)]
+            for group, law in enumerate(self.model.laws)
+        ]
+        return self.jointly(by_class)
+
+    def directions(self) -> Iterable[Directions]:
+        """What may be fixed before any arrival is seen: under `per-class`, one station for each class."""
+        if self.model.rule != "per-class":
+            return [self.model.open_to]
+        return self.one_of_each([[(station,) for station in stations] for stations in self.model.open_to])
+
+    def placement_plans(self, arrivals: State, directions: Directions) -> list[Plan]:
+        def options(arrival: Slot) -> dict[Slot | None, Fraction]:
+            _, group, credit = arrival
+            days, costs = self.model.sentence[group], self.model.placement[group]
+            return {Slot(j, group, min(credit, days[j])): costs[j] for j in directions[group]}
+
+        return self.plans(arrivals, options)
+
+    def placements(self, z: State, arrivals: State, directions: Directions) -> Iterator[tuple[Fraction, State]]:
+        """The cost of each way to place these arrivals that is allowed, and the state after it."""
+        for plan in self.placement_plans(arrivals, directions):
+            self.model.step()
+            placed = together(z, plan.people)
+            if self.model.fits(placed, plan.receiving):
+                yield plan.cost, placed
+
+    # Where it can lead
+
+    def mornings(self, z: State) -> Iterator[State]:
+        """Placing arrivals one at a time leads to the same states as placing them at once."""
+        for directions, (_, arrivals) in product(self.directions(), self.batches()):
+            yield from (s for _, s in self.placements(z, arrivals, directions))
+
+    def successors(self, z: State) -> Iterator[State]:
+        """Tomorrow's states z, under any decisions."""
+        return (later for s in self.mornings(z) for _, y in self.nights(s) for _, later in self.transfers(y))
+
+    def are_reachable(self, states: Iterable[State]) -> bool | None:
+        """Whether some policy can lead to each from the empty system. None if the search takes too many steps."""
+        wanted, self.model.steps = set(states) - {EMPTY}, 0
+        try:
+            for z in reached(EMPTY, self.successors):
+                wanted.difference_update(self.mornings(z))
+                if not wanted:
+                    return True
+        except Invalid:
+            return None
+        return False
+
+
+# ---- The optimal cost
+
+
+class Optimum:
+    """The table W of the optimal cost from a state z, whose arrivals are still to come, and what follows from it."""
+
+    def __init__(self, model: Model, table: dict[State, Fraction]) -> None:
+        """Step 1. Asking for a state outside the table makes it invalid, so it is closed."""
+        self.model, self.day, self.table = model, Day(model), table
+        for name in ("V", "after_the_night"):
+            setattr(self, name, lru_cache(REMEMBERED)(getattr(self, name)))
+        self.table_is_checked = False
+        need(all(self.bellman(z) == value for z, value in table.items()), "W does not meet the Bellman equation")
+        self.table_is_checked = True
+
+    def V(self, s: State) -> Fraction:
+        tomorrow = sum(p * self.after_the_night(y) for p, y in self.day.nights(s))
+        return self.model.cost(s) + self.model.discount * tomorrow
+
+    def after_the_night(self, y: State) -> Fraction:
+        return min(cost + self.W(z) for cost, z in self.day.transfers(y))
+
+    def W(self, z: State) -> Fraction:
+        if z not in self.table:
             need(self.table_is_checked, "the table of W leaves out a state that can occur")
-            self.W[y] = self.day(y)  # This ends, since y falls into the table once its residents have left.
-        return self.cost(state) + self.discount * self.W[y]
+            self.extend_to(z)
+        return self.table[z]
 
-    def day(self, y: State) -> Fraction:
-        """The right side of the Bellman equation: the expected V once the arrivals are placed at their best."""
-        if self.rule == "batch":
-            return self.mean(partial(self.best_split, y))
-        if self.rule == "sequential":
-            return self.in_turn(y, 0, 0)
-        return min(self.all_sent(y, stations) for stations in self.choices_of_stations())
+    def extend_to(self, start: State) -> None:
+        """Add a state to the table by the Bellman equation, after all of its successors: a depth-first search.
 
-    def price(self, y: State, group: int, station: int) -> Fraction:
-        """The cost of the choice that `preference` is about, with the rest of the day at its best."""
-        if self.rule == "per-class":
-            return min(self.all_sent(y, choice) for choice in self.choices_of_stations() if choice[group] == station)
-        with_the_arrival = together(y, residents(Slot(station, group, 0)))
-        return self.V(with_the_arrival) if self.rule == "batch" else self.in_turn(with_the_arrival, group, 1)
+        The search could meet a cycle, as when a crowd keeps itself going through chances that depend on occupancy.
+        Values on a cycle cannot be worked out in this way, so the certificate must give them.
+        """
+        path = [(start, self.day.successors(start))]
+        while path:
+            z, successors = path[-1]
+            later = next((state for state in successors if state not in self.table), None)
+            if later is None:
+                self.table[z] = self.bellman(z)
+                path.pop()
+            else:
+                need(all(later != state for state, _ in path), "the table of W leaves out a state that can recur")
+                path.append((later, self.day.successors(later)))
 
-    def mean(self, cost: Callable[[Sequence[int]], Fraction]) -> Fraction:
-        """The expectation over the day's arrivals by class."""
+    def bellman(self, z: State) -> Fraction:
+        """The right side of the equation for W: the expected placement costs and V, with arrivals placed at best."""
+        if self.model.rule == "sequential":
+            return self.in_turn(z, 0, 0)
+        return min(self.at_once(z, directions) for directions in self.day.directions())
+
+    def at_once(self, z: State, directions: Directions) -> Fraction:
         total = Fraction(0)
-        for arrivals in product(*([n for n, p in enumerate(law) if p] for law in self.laws)):
-            total += math.prod(self.laws[m][arrivals[m]] for m in self.classes) * cost(arrivals)
+        for p, arrivals in self.day.batches():
+            total += p * min(cost + self.V(s) for cost, s in self.day.placements(z, arrivals, directions))
         return total
-
-    def placed(self, y: State, arrivals: Sequence[int], jailed: Sequence[int]) -> Fraction:
-        in_jail = [residents(Slot(JAIL, m, 0), jailed[m]) for m in self.classes]
-        in_cc = [residents(Slot(CC, m, 0), arrivals[m] - jailed[m]) for m in self.classes]
-        return self.V(together(y, *in_jail, *in_cc))
-
-    def best_split(self, y: State, arrivals: Sequence[int]) -> Fraction:
-        return min(self.placed(y, arrivals, jailed) for jailed in product(*(range(n + 1) for n in arrivals)))
-
-    def choices_of_stations(self) -> Iterator[tuple[int, ...]]:
-        return product((JAIL, CC), repeat=len(self.classes))
-
-    def all_sent(self, y: State, stations: Sequence[int]) -> Fraction:
-        def cost(arrivals: Sequence[int]) -> Fraction:
-            return self.placed(y, arrivals, [arrivals[m] if stations[m] == JAIL else 0 for m in self.classes])
-
-        return self.mean(cost)
 
     def in_turn(self, start: State, first_class: int, already_seen: int) -> Fraction:
         """Under `sequential`: the rest of the day, when so many of this class have been placed."""
+        model, day = self.model, self.day
 
         @cache
         def rest(state: State, group: int, seen: int) -> Fraction:
-            if group == len(self.classes):
+            if group == len(model.classes):
                 return self.V(state)
-            law = self.laws[group]
+            law = model.laws[group]
             another = Fraction(sum(law[seen + 1 :])) / sum(law[seen:]) if seen < len(law) else Fraction(0)
             total = Fraction(0)
             if another < 1:
                 total += (1 - another) * rest(state, group + 1, 0)
             if another > 0:
-                options = (together(state, residents(Slot(station, group, 0))) for station in (JAIL, CC))
-                total += another * min(rest(option, group, seen + 1) for option in options)
+                for p, arrival in day.arrivals_of(group, 1):
+                    options = day.placements(state, arrival, model.open_to)
+                    total += another * p * min(cost + rest(placed, group, seen + 1) for cost, placed in options)
             return total
 
         return rest(start, first_class, already_seen)
 
-    def is_reachable(self, state: State) -> bool:
-        """Whether some policy can lead to it from the empty system.
+    def price(self, s: State, group: int, station: int) -> Fraction | None:
+        """Of sending an arrival there at shift(s), with the rest of the day at its best. None if closed or full."""
+        model, y = self.model, self.model.shift(s)
+        placed = together(y, residents(Slot(station, group, 0)))
+        if station not in model.open_to[group] or not model.fits(placed, [station]):
+            return None
+        if model.rule == "per-class":
+            return min(self.at_once(y, chosen) for chosen in self.day.directions() if chosen[group] == (station,))
+        rest_of_the_day = self.V(placed) if model.rule == "batch" else self.in_turn(placed, group, 1)
+        return model.placement[group][station] + rest_of_the_day
 
-        Each day since the start must have had arrivals that leave just these residents of that length of stay.
-        """
-        present = dict(state)
-
-        def could_arrive(group: int, los: int, arrivals: int, jailed: int) -> bool:
-            allowed = self.laws[group][arrivals] > 0 and (self.rule != "per-class" or jailed in (0, arrivals))
-            return allowed and all(
-                present.get(Slot(station, group, los), 0) == n or los > self.sentence[station][group]
-                for station, n in ((JAIL, jailed), (CC, arrivals - jailed))
-            )
-
-        days = 1 + max((slot.los for slot in present), default=-1)
-        return all(
-            any(could_arrive(group, los, n, jailed) for n in range(len(self.laws[group])) for jailed in range(n + 1))
-            for group, los in product(self.classes, range(days))
-        )
+    def policy(self, s: State, group: int) -> int:
+        """The station of least price, and the last of them in a tie. An uncapped one always has a price."""
+        prices = {j: price for j in self.model.open_to[group] if (price := self.price(s, group, j)) is not None}
+        return max(j for j in prices if prices[j] == min(prices.values()))
 
 
 # ---- The meaning of a statement
@@ -558,8 +956,8 @@ def all_of(operands: Iterable[Callable[[], Truth]]) -> Truth:
 
 
 class Meaning:
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, optimum: Optimum) -> None:
+        self.model, self.optimum = optimum.model, optimum
 
     def truth(self, tree: Tree, scope: Scope) -> Truth:
         self.model.step()
@@ -597,18 +995,19 @@ class Meaning:
             yield scope | {quantifier.args[0].text: Fraction(value)}
 
     def comparison(self, tree: Tree, scope: Scope) -> Truth:
-        if any(self.slot(found, scope) is None for found, _ in slots_of(tree)):
+        try:
+            if any(self.slot(found, scope) is None for found, _ in slots_of(tree)):
+                return None
+            left, right = (self.term(side, scope) for side in tree.args)
+        except Undefined:
             return None
-        left, right = (self.term(side, scope) for side in tree.args)
         need(type(left) is type(right) and type(left) in (Fraction, Station, Group), f"{tree.op} cannot be applied")
         return bool(COMPARISONS[tree.op](left, right))
 
     def slot(self, tree: Tree, scope: Scope) -> Slot | None:
         """The slot that an `e(...)` names, or None if there is none."""
         station, group, los = self.arguments(tree, scope, Station, Group, Fraction)
-        if los.denominator == 1 and 0 <= los <= self.model.sentence[station.which][group.which]:
-            return Slot(station.which, group.which, int(los))
-        return None
+        return self.model.slot(station.which, group.which, int(los)) if los.denominator == 1 else None
 
     def whole(self, tree: Tree, scope: Scope) -> int:
         value = self.term(tree, scope)
@@ -622,6 +1021,13 @@ class Meaning:
         need(tuple(map(type, values)) == kinds, f"{tree.op} is given the wrong kind of thing")
         return values
 
+    def about_a_state(self, tree: Tree, scope: Scope, *kinds: type) -> list[Any]:
+        """The arguments of a term whose first is a state, which must be within capacity."""
+        state, *others = self.arguments(tree, scope, frozenset, *kinds)
+        if not self.model.fits(state, self.model.capacity):
+            raise Undefined("a state is over a capacity")
+        return [state, *(other.which for other in others)]
+
     def term(self, tree: Tree, scope: Scope) -> Any:
         model = self.model
         match tree.op:
@@ -629,27 +1035,37 @@ class Meaning:
                 return number(tree.text)
             case "name":
                 return scope[tree.text]
-            case "class":
+            case "quoted" if tree.text in model.names:
                 return Group(model.names.index(tree.text))
+            case "quoted":
+                return Station(position(tree.text, model.stations))
             case "e":
                 slot = self.slot(tree, scope)
                 assert slot is not None, "its comparison is undefined, and so is not evaluated"
                 return residents(slot)
-            case "V":
-                return model.V(*self.arguments(tree, scope, frozenset))
             case "shift":
                 return model.shift(*self.arguments(tree, scope, frozenset))
+            case "V":
+                return self.optimum.V(*self.about_a_state(tree, scope))
+            case "price":
+                return self.price(*self.about_a_state(tree, scope, Group, Station))
             case "preference":
-                return self.preference(*self.arguments(tree, scope, frozenset, Group))
+                jail, cc = (position(name, model.stations) for name in JAIL_AND_CC)
+                state, m = self.about_a_state(tree, scope, Group)
+                return self.price(state, m, jail) - self.price(state, m, cc)
             case "policy":
-                return Station(CC if self.preference(*self.arguments(tree, scope, frozenset, Group)) >= 0 else JAIL)
+                return Station(self.optimum.policy(*self.about_a_state(tree, scope, Group)))
             case "occupancy":
-                state, *narrowed = self.arguments(tree, scope, *(frozenset, Station, Group)[: len(tree.args)])
-                wanted = tuple(choice.which for choice in narrowed)
-                return Fraction(sum(n for slot, n in state if slot[: len(wanted)] == wanted))
+                state, *wanted = self.about_a_state(tree, scope, *(Station, Group)[: len(tree.args) - 1])
+                return Fraction(sum(n for slot, n in state if slot[: len(wanted)] == tuple(wanted)))
+            case "placement":
+                station, group = self.arguments(tree, scope, Station, Group)
+                if station.which not in model.open_to[group.which]:
+                    raise Undefined("a closed station has no placement cost")
+                return model.placement[group.which][station.which]
             case "sentence":
                 station, group = self.arguments(tree, scope, Station, Group)
-                return Fraction(model.sentence[station.which][group.which])
+                return Fraction(model.sentence[group.which][station.which])
             case "largest_batch":
                 (group,) = self.arguments(tree, scope, Group)
                 return Fraction(len(model.laws[group.which]) - 1)
@@ -660,9 +1076,11 @@ class Meaning:
         need(tree.op in ARITHMETIC, f"{tree.op} is the wrong kind of thing for a term")
         return arithmetic(tree.op, *(self.term(arg, scope) for arg in tree.args))
 
-    def preference(self, state: State, group: Group) -> Fraction:
-        y = self.model.shift(state)
-        return self.model.price(y, group.which, JAIL) - self.model.price(y, group.which, CC)
+    def price(self, state: State, group: int, station: int) -> Fraction:
+        price = self.optimum.price(state, group, station)
+        if price is None:
+            raise Undefined("a full or closed station has no price")
+        return price
 
     def has_a_slot(self, name: str, statement: Tree, scope: Scope) -> bool:
         """Whether a free LOS is in its range: a slot that names it exists, at some values of the bound variables."""
@@ -723,13 +1141,11 @@ class Verdict(NamedTuple):
     reachable: bool | None = None
 
 
-def check_table(model: Model, rows: list[Any]) -> None:
-    """Step 1."""
+def read_table(model: Model, rows: list[Any]) -> dict[State, Fraction]:
     rows = [with_keys(row, "a row of W", ["state", "value"]) for row in rows]
-    model.W = {model.read_state(row["state"]): number(row["value"]) for row in rows}
-    need(EMPTY in model.W and len(model.W) == len(rows), "W lacks the empty state, or repeats one")
-    need(all(model.day(y) == value for y, value in model.W.items()), "W does not meet the Bellman equation")
-    model.table_is_checked = True
+    table = {model.read_state(row["state"]): number(row["value"]) for row in rows}
+    need(EMPTY in table and len(table) == len(rows), "W lacks the empty state, or repeats one")
+    return table
 
 
 def read_variable(model: Model, name: str, written: Any) -> Any:
@@ -738,12 +1154,13 @@ def read_variable(model: Model, name: str, written: Any) -> Any:
         need(number(written).denominator == 1, f"{name} is not a whole number")
         return number(written)
     if "station" in written:
-        return Station(STATIONS.index(with_keys(written, name, ["station"])["station"]))
-    return Group(model.names.index(with_keys(written, name, ["class"])["class"]))
+        return Station(position(with_keys(written, name, ["station"])["station"], model.stations))
+    return Group(position(with_keys(written, name, ["class"])["class"], model.names))
 
 
-def check_witness(model: Model, statement: Tree, witness: dict[str, Any]) -> list[State]:
+def check_witness(optimum: Optimum, statement: Tree, witness: dict[str, Any]) -> list[State]:
     """Steps 2 and 3. A statement is `forall ...: body where conditions`, with any number of each."""
+    model = optimum.model
     body, conditions, front = statement, [], []
     while body.op == "where":
         body, condition = body.args
@@ -754,16 +1171,19 @@ def check_witness(model: Model, statement: Tree, witness: dict[str, Any]) -> lis
     bound = [quantifier.args[0].text for quantifier in front]
     in_ranges = {name for quantifier in front for end in quantifier.args[1:3] for name in free_names(end)}
     names = in_ranges.union(*map(free_names, [body, *conditions]))
-    free = names - {*bound, "s", "t", *STATIONS}
-    need(len(set(bound)) == len(bound) and {"s", "t", *STATIONS}.isdisjoint(bound), "forall needs a new variable")
+    reserved = {"s", "t", *JAIL_AND_CC, *model.stations}
+    free = names - reserved - set(bound)
+    need(len(set(bound)) == len(bound) and reserved.isdisjoint(bound), "forall needs a new variable")
+    need(names.intersection(JAIL_AND_CC) <= set(model.stations), "the claim names a station that the instance lacks")
 
     states = with_keys(witness["states"], "the witness's states", sorted(names & {"s", "t"}))
     variables = with_keys(witness["binding"], "the witness's binding", sorted([*free, *bound]))
-    scope: Scope = {"jail": Station(JAIL), "cc": Station(CC)}
+    scope: Scope = {name: Station(which) for which, name in enumerate(model.stations)}
     scope |= {name: model.read_state(written) for name, written in states.items()}
     scope |= {name: read_variable(model, name, written) for name, written in variables.items()}
+    need(all(model.fits(scope[name], model.capacity) for name in states), "a witness's state is over a capacity")
 
-    meaning = Meaning(model)
+    meaning = Meaning(optimum)
     for name, quantifier in zip(bound, front, strict=True):
         in_range = type(scope[name]) is Fraction and int(scope[name]) in meaning.values(quantifier, scope)
         need(in_range, f"a side condition is not met: {name} is outside its range")
@@ -773,7 +1193,8 @@ def check_witness(model: Model, statement: Tree, witness: dict[str, Any]) -> lis
 
     need(all_of(partial(meaning.truth, condition, scope) for condition in conditions), "a side condition is not met")
     truth = meaning.truth(body, scope)
-    need(truth is not None, "the claim is undefined at the witness, since it names a slot that does not exist")
+    causes = "a slot that does not exist, a state over a capacity, or a full or closed station"
+    need(truth is not None, f"the claim is undefined at the witness, since it names {causes}")
     need(truth is False, "the claim is true at the witness")
     return [scope[name] for name in states]
 
@@ -785,13 +1206,14 @@ def refute(certificate: Any) -> Verdict:
     claim = with_keys(certificate["claim"], "the claim", ["name", "text"])
     witness = with_keys(certificate["witness"], "the witness", ["statement", "binding", "states"])
     name, text, listed = claim["name"], claim["text"], certificate["hypotheses"]
-    digest = hashlib.sha256(text.encode()).hexdigest()[:32]
-    need(name == "conjecture" or BUILT_IN.get(name) == digest, f"the text is not that of {name!r}")
     need(type(listed) is list, "the hypotheses are malformed: expected a list")
 
     model = Model(certificate["instance"])
-    check_table(model, certificate["W"])
-    states = check_witness(model, parse(text)[count(witness["statement"])], witness)
+    digests = BUILT_IN if model.is_the_papers else WIDER_READINGS
+    digest = hashlib.sha256(text.encode()).hexdigest()[:32]
+    need(name == "conjecture" or digests.get(name) == digest, f"the text is not that of {name!r}")
+    optimum = Optimum(model, read_table(model, certificate["W"]))
+    states = check_witness(optimum, parse(text)[count(witness["statement"])], witness)
 
     # Step 4. Every claim is stated under Assumption 1, and `increasing` under increasing costs too.
     required = list(HYPOTHESES) if name == "increasing" else ["assumption-1"]
@@ -813,8 +1235,8 @@ def refute(certificate: Any) -> Verdict:
         f"on the instance {json.dumps(certificate['instance'])}",
         f"at the witness {json.dumps(witness)}",
     ]
-    reachable = all(map(model.is_reachable, states))
-    if not reachable:
+    reachable = optimum.day.are_reachable(states)
+    if reachable is False:
         lines.append("The witness is not a reachable state: no policy leads to it from the empty system.")
     confirmed = [hypothesis for hypothesis in met if met[hypothesis]]
     lines.append(f"The Bellman equation holds exactly at all {len(certificate['W'])} stored states.")

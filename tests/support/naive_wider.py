@@ -374,7 +374,7 @@ def _random_class(rng, name, stations):
     return keys
 
 
-def _random_keys(rng, rule):
+def random_keys(rng, rule):
     stations, names = rng.choice(_STATIONS), [f"c{m}" for m in range(rng.choice([1, 2, 2, 2, 3]))]
 
     def way(origin, to, **more):
@@ -417,7 +417,7 @@ def random_wider(seed, rule, most=600):
     """Awkward on purpose, and with at most so many moments. Its chances are valid beyond the capacities too."""
     rng = random.Random(f"wider {seed} {rule}")
     while True:
-        keys = _random_keys(rng, rule)
+        keys = random_keys(rng, rule)
         try:
             with warnings.catch_warnings(action="ignore"):
                 instance = from_dict(keys)
