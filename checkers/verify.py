@@ -75,7 +75,6 @@ TAKEN = re.compile(r"[st]|[ijklmn]\d*|[ab]\d+|out")
 CLOSED = -1  # The sentence at a station that is closed to a class, so that it has no slot there.
 BAD_CHANCES = "the chances of moves fall outside 0..1, or add up past 1"
 MAX_BYTES, MAX_STEPS, MAX_WAYS, MAX_OCCUPANCY_TRIED = 300_000_000, 100_000_000, 1_000_000, 100_000
-REMEMBERED = 50_000  # So many results of a method are kept, which only saves time.
 
 T = TypeVar("T")
 
@@ -481,6 +480,7 @@ class Model:
         self.check_chances()
         self.check_restarts()
         self.steps = 0
+        remember(self, "cost_of_heads")
 
     def step(self, how_many: int = 1) -> None:
         self.steps += how_many
@@ -625,11 +625,27 @@ class Model:
         return all(occupancy(state, j) <= self.capacity[j] for j in stations if j in self.capacity)
 
     def cost(self, state: State) -> Fraction:
-        crowds = [occupancy(state, station) for station in range(len(self.stations))]
-        total = Fraction(sum(holding(crowd) for holding, crowd in zip(self.holding, crowds, strict=True)))
+        """The day's cost C, which depends only on how many of each class are at each station."""
+        heads = [[0 for _ in self.classes] for _ in self.stations]
         for (station, group, _), n in state:
-            total += n * (self.recidivism[group][station] + self.violation[group][station](crowds[station]))
+            heads[station][group] += n
+        return self.cost_of_heads(*map(tuple, heads))
+
+    def cost_of_heads(self, *heads: tuple[int, ...]) -> Fraction:
+        total = Fraction(0)
+        for station, by_class in enumerate(heads):
+            crowd = sum(by_class)
+            total += self.holding[station](crowd)
+            for group, n in enumerate(by_class):
+                if n:
+                    total += n * (self.recidivism[group][station] + self.violation[group][station](crowd))
         return total
+
+
+def remember(owner: object, *methods: str) -> None:
+    """Keep the latest results of these methods. This only saves time, and they go when their owner does."""
+    for name in methods:
+        setattr(owner, name, lru_cache(20_000)(getattr(owner, name)))
 
 
 def reached(start: T, following: Callable[[T], Iterable[T]]) -> Iterator[T]:
@@ -665,8 +681,7 @@ class Day:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        for name in ("night_of", "nights", "transfers", "batches", "placement_plans"):
-            setattr(self, name, lru_cache(REMEMBERED)(getattr(self, name)))
+        remember(self, "night_of", "nights", "transfers", "arrivals_of", "batches", "placement_plans")
 
     # Chance and choice, for any people
 
@@ -695,12 +710,12 @@ class Day:
         return lottery
 
     def jointly(self, lotteries: Sequence[Lottery]) -> Lottery:
-        """Of independent lotteries. Those with one outcome have chance 1, which need not be multiplied."""
-        certain = together(*(lottery[0][1] for lottery in lotteries if len(lottery) == 1))
-        return [
-            (math.prod((p for p, _ in parts), start=Fraction(1)), together(certain, *(state for _, state in parts)))
-            for parts in self.one_of_each([lottery for lottery in lotteries if len(lottery) > 1])
-        ]
+        """Of independent lotteries. Those with one outcome are certain, and their chances need no multiplying."""
+        found = [(Fraction(1), together(*(lottery[0][1] for lottery in lotteries if len(lottery) == 1)))]
+        for lottery in lotteries:
+            if len(lottery) > 1:
+                found = [(p * q, together(a, b)) for (p, a), (q, b) in self.one_of_each([found, lottery])]
+        return found
 
     def plans(self, people: State, options: Callable[[Slot], dict[Slot | None, Fraction]]) -> list[Plan]:
         """Each way to give everyone one of their options, which are ends with their costs. Capacity is ignored."""
@@ -802,7 +817,9 @@ class Day:
 
     def successors(self, z: State) -> Iterator[State]:
         """Tomorrow's states z, under any decisions."""
-        return (later for s in self.mornings(z) for _, y in self.nights(s) for _, later in self.transfers(y))
+        for s in self.mornings(z):
+            for _, y in self.nights(s):
+                yield from (later for _, later in self.transfers(y))
 
     def are_reachable(self, states: Iterable[State]) -> bool | None:
         """Whether some policy can lead to each from the empty system. None if the search takes too many steps."""
@@ -826,18 +843,21 @@ class Optimum:
     def __init__(self, model: Model, table: dict[State, Fraction]) -> None:
         """Step 1. Asking for a state outside the table makes it invalid, so it is closed."""
         self.model, self.day, self.table = model, Day(model), table
-        for name in ("V", "after_the_night"):
-            setattr(self, name, lru_cache(REMEMBERED)(getattr(self, name)))
+        remember(self, "V", "after_the_night")
         self.table_is_checked = False
         need(all(self.bellman(z) == value for z, value in table.items()), "W does not meet the Bellman equation")
         self.table_is_checked = True
 
     def V(self, s: State) -> Fraction:
-        tomorrow = sum(p * self.after_the_night(y) for p, y in self.day.nights(s))
-        return self.model.cost(s) + self.model.discount * tomorrow
+        total = self.model.cost(s)
+        for p, y in self.day.nights(s):
+            self.model.step()
+            total += p * self.after_the_night(y)
+        return total
 
     def after_the_night(self, y: State) -> Fraction:
-        return min(cost + self.W(z) for cost, z in self.day.transfers(y))
+        """Discounted to the morning before."""
+        return self.model.discount * min(cost + self.W(z) for cost, z in self.day.transfers(y))
 
     def W(self, z: State) -> Fraction:
         if z not in self.table:
