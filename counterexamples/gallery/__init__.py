@@ -33,10 +33,11 @@ class Exhibit:
         return ending if ending in NARROWINGS else None
 
 
-def exhibits() -> list[Exhibit]:
-    """Fewest classes and slots first."""
+def exhibits(*, wider: bool = False) -> list[Exhibit]:
+    """Those of the paper's model, or of the wider one. Fewest classes and slots first."""
     files = (entry for entry in resources.files(__name__).iterdir() if entry.name.endswith(".toml"))
     found = [Exhibit(x.name.removesuffix(".toml"), loads(x.read_text("utf-8"), source=x.name)) for x in files]
+    found = [x for x in found if x.instance.is_wider == wider]
     return sorted(found, key=lambda x: (len(x.instance.classes), len(x.instance.layout.slots), x.name))
 
 

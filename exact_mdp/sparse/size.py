@@ -22,7 +22,7 @@ from theory.models.instance import Instance
 
 ENOUGH = 10**15
 """The estimate stops here."""
-_DRAWS_IN_ALL, _FEWEST_DRAWS = 30_000, 100
+_FEWEST_DRAWS, _MORE, _HOPELESS = 100, 15_000, 10**10
 
 
 def roughly(states: int) -> str:
@@ -85,6 +85,11 @@ class _Draw(NamedTuple):
 
 def estimated_states(instance: Instance) -> int:
     """At most ENOUGH. It ignores the capacities of earlier days, and treats gaps in a law roughly."""
+    coarse = _estimate(instance, _FEWEST_DRAWS)
+    return coarse if coarse > _HOPELESS else _estimate(instance, _FEWEST_DRAWS + _MORE // len(instance.layout.slots))
+
+
+def _estimate(instance: Instance, kept: int) -> int:
     layout, everyone, rng = instance.layout, list(cohorts(instance)), random.Random(0)
     room = [instance.classes[cohort.group].largest_batch for cohort in everyone]
     able: list[list[int]] = [[] for _ in layout.slots]
@@ -122,7 +127,6 @@ def estimated_states(instance: Instance) -> int:
             yield _Draw(tuple(members), tuple(totals))
 
     draws = [_Draw(((),) * len(everyone), (0,) * len(layout.stations))]
-    kept = max(_FEWEST_DRAWS, _DRAWS_IN_ALL // len(layout.slots))
     count, share = 1.0, math.prod(_share_possible(instance, cohort) for cohort in everyone)
     for slot in range(len(layout.slots)):
         longer = [extension for draw in draws for extension in extensions(draw, slot)]

@@ -227,9 +227,9 @@ def test_a_cost_need_have_no_value_past_the_capacity():
 
 
 def test_an_exported_table_is_checked_as_ones_own_values(tmp_path):
-    instance = wider("county")
+    instance = wider("three-stations")
     turnstile.export(instance, tmp_path / "values.csv")
-    assert (tmp_path / "values.csv").read_text().splitlines()[0].count("hd.mild") == 3
+    assert "hd.all.0" in (tmp_path / "values.csv").read_text().splitlines()[0]
     assert turnstile.check(instance, "increasing", values=tmp_path / "values.csv").ok
 
 

@@ -16,6 +16,7 @@ from counterexamples.search.proposals import random_points
 from counterexamples.search.screen import CLEAR, CLOSE, STRICT, TIE, Screen
 from theory.language.logic import quantities
 from theory.models.features import FEATURES
+from theory.selection import as_claim
 
 MIXED = ["capacity", "placement-cost", "time-served", "equal-exit", "revocation", "class-change", "early-release"]
 FAMILIES = [
@@ -37,7 +38,7 @@ def some_box(keys):
 @pytest.mark.parametrize("keys", FAMILIES, ids=str)
 def test_a_batchs_tables_are_within_their_bound_of_the_exact_ones(keys):
     box = some_box(keys)
-    screen = Screen(turnstile.conjecture("price(s + e(j,m,0),m,k) >= V(s + e(j,m,0))"), box)
+    screen = Screen(as_claim("price(s + e(j,m,0),m,k) >= V(s + e(j,m,0))", ()), box)
     points = random_points(box, np.random.default_rng(2), 8)
     batch = Batch(box, screen.template, points)
     tables = screen._tables[0](batch)
@@ -50,11 +51,9 @@ def test_a_batchs_tables_are_within_their_bound_of_the_exact_ones(keys):
         exact = turnstile.solve(instance, exact=True).rationals()
         for quantity, values in found.items():
             # The empty state is the first. Entries past a capacity are arbitrary.
-            capped = {
-                j for j, most in instance.layout.limits.items() if instance.layout.total(quantity.extra, j) >= most
-            }
-            if not capped:
-                truth = exact.at(quantity, instance.layout.empty)
+            layout = instance.layout
+            if all(layout.total(quantity.extra, j) < most for j, most in layout.limits.items()):
+                truth = exact.at(quantity, layout.empty)
                 miss = abs(Fraction(values[0, index]) - Fraction(int(truth.values[0]), truth.denominator))
                 assert miss <= batch.error()[index] < 1e-3
 
@@ -83,7 +82,7 @@ def test_a_feature_that_is_not_needed_is_dropped(cli, tmp_path, monkeypatch):
     assert (run.code, run.json["dropped"], instance.features) == (1, ["placement-cost", "station hd"], ("moves",))
     assert turnstile.verify(json.loads((tmp_path / "certificate.json").read_text())).valid
     naive, facts = NaiveWider(instance), run.json["result"]["witness"]["facts"]
-    assert facts and all(naive.value(naive.read(x["state"])) == Fraction(x["value"]) for x in facts)
+    assert facts and all(naive.value(naive.read(x["state"])) == Fraction(x["exact"]) for x in facts)
     again = cli("search", "theorem-1", *shape, *features, "--out", tmp_path)
     assert "Resumed" in again.out and "dropped from the family: placement-cost, station hd" in again.out
 

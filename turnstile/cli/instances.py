@@ -114,9 +114,12 @@ def init(
     print(f"Wrote {file}. Next: turnstile check {shlex.quote(file)}")
 
 
-def claims(as_json: Json = False) -> None:
+def claims(
+    wider: Annotated[bool, typer.Option("--wider", help="As they read on a wider instance.")] = False,
+    as_json: Json = False,
+) -> None:
     """List the built-in claims, as text and as LaTeX."""
-    listed = turnstile.CLAIMS.values()
+    listed: list[turnstile.Claim] = [claim.wider if wider else claim for claim in turnstile.CLAIMS.values()]
     if as_json:
         rows = [{"name": c.name, "summary": c.summary, "text": c.text, "latex": c.latex} for c in listed]
         terminal.print_json({"format": 1, "claims": rows})
