@@ -24,13 +24,16 @@ _LATEX_SIGNS = {
 _LATEX_ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX_ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}"}
 _LATEX_ESCAPES |= {c: "\\" + c for c in "{}$&#_%"} | {"`": "{`}"}
+_LATEX_ESCAPES |= {"…": r"\dots{}", "≈": r"\ensuremath{\approx}"}
 # The letters beyond ASCII that pdflatex can set with no package.
 _LATEX_LETTERS = set("ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿĆćČčĚěŁłŃńŇňŐőŒœŘřŚśŠšŰűŹźŻżŽž")
 
 
 def latex_escaped(text: str) -> str:
     """A user's text as text in LaTeX, never as commands. A character that it cannot set is given by number."""
-    settable = (c if " " <= c <= "~" or c in _LATEX_LETTERS else f"[U+{ord(c):04X}]" for c in text)
+    settable = (
+        c if " " <= c <= "~" or c in _LATEX_LETTERS or c in _LATEX_ESCAPES else f"[U+{ord(c):04X}]" for c in text
+    )
     return "".join(_LATEX_ESCAPES.get(c, c) for c in settable)
 
 

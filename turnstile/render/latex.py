@@ -10,9 +10,12 @@ from checkers.report import Report
 from checkers.result import Result
 from checkers.witness import Witness
 from theory.files.instances import dumps
+from theory.language.claim import Reading
 from theory.language.latex import latex_escaped
 from theory.language.latex import to_latex as mathematics
+from theory.models.instance import Instance
 from theory.models.model import Model
+from turnstile.render.wording import Table, glossary, rules, tables
 
 if TYPE_CHECKING:
     from counterexamples.audit.table import Audit
@@ -36,8 +39,22 @@ def _table(columns: str, heads: list[str], rows: Iterable[list[str]]) -> str:
     return "\n".join([rf"\begin{{tabular}}{{{columns}}}\hline", *heads, r"\hline", *body, r"\hline\end{tabular}"])
 
 
-def _instance(instance: Model) -> str:
-    return _lines(dumps(instance), r"\small\ttfamily ")
+def _wrapped(table: Table) -> str:
+    """Its columns have equal widths and wrap, since names, laws and formulas can be long."""
+    columns = rf"p{{\dimexpr\linewidth/{len(table.heads)}-2\tabcolsep\relax}}" * len(table.heads)
+    heads = " & ".join(map(latex_escaped, table.heads)) + r" \\"
+    return _table(columns, [heads], ([x if isinstance(x, str) else x.text for x in row] for row in table.rows))
+
+
+def _instance(instance: Model) -> list[str]:
+    file = _lines(dumps(instance), r"\small\ttfamily ")
+    if not isinstance(instance, Instance) or not instance.is_wider:
+        return [file]
+    return [*map(_wrapped, tables(instance)), *map(latex_escaped, rules(instance)), file]
+
+
+def _notation(results: Iterable[Result]) -> list[str]:
+    return [f"${mathematics(term)}$ {latex_escaped(words)}" for term, words in glossary(x.claim for x in results)]
 
 
 def _result(result: Result) -> list[str]:
@@ -52,8 +69,10 @@ def _result(result: Result) -> list[str]:
 def _report(report: Report) -> list[str]:
     rows = ([x.name[:50], x.verdict, f"{x.checked:,}", f"{x.violations:,}"] for x in report)
     table = _table("llrr", [r"Claim & Verdict & Cases & Violated \\"], rows)
-    witnesses = [part for result in report if result.witness or result.reading for part in _result(result)]
-    return [_lines(report.heading), table, *witnesses, r"\subsection*{The instance}", _instance(report.instance)]
+    # A claim that holds is written out only if a reader cannot look it up in the paper.
+    shown = [x for x in report if x.witness or x.reading or isinstance(x.claim, Reading)]
+    claims = [*_notation(shown), *(part for result in shown for part in _result(result))]
+    return [_lines(report.heading), table, *claims, r"\subsection*{The instance}", *_instance(report.instance)]
 
 
 def _audit(audit: Audit) -> list[str]:
@@ -75,13 +94,14 @@ def to_latex(thing: Report | list[Report] | Result | Witness | Audit | SearchRes
     elif isinstance(thing, list):
         parts = [part for report in thing for part in (*_report(report), r"\clearpage")]
     elif isinstance(thing, Result):
-        parts = _result(thing)
+        parts = [*_result(thing), *_notation([thing])]
     elif isinstance(thing, Report):
         parts = _report(thing)
     elif hasattr(thing, "cells"):
         parts = _audit(thing)  # type: ignore[arg-type]
     elif thing.result and thing.instance:
-        parts = [*_result(thing.result), _instance(thing.instance), _lines(str(thing.minimality))]
+        parts = [*_result(thing.result), *_notation([thing.result])]
+        parts += [*_instance(thing.instance), _lines(str(thing.minimality))]
     else:
         parts = [_lines(f"{thing.nothing_found}\n{thing.coverage}")]
     return "\n\n".join([_OPENING, *parts, r"\end{document}"]) + "\n"

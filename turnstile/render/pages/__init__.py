@@ -10,11 +10,14 @@ from typing import TYPE_CHECKING, Any
 from checkers.report import Report
 from exact_mdp.solution import Solution
 from theory.files.instances import dumps
+from theory.language.claim import Reading
+from theory.models.stations import station_word
 from theory.paper import CLAIMS
 from turnstile.render.pages.graph import drawing
 from turnstile.render.pages.mathml import to_mathml
 from turnstile.render.pages.scenes import Scene, scene
 from turnstile.render.pages.timelines import timelines
+from turnstile.render.wording import figure, glossary, rules, tables
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -38,7 +41,8 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     found.filters |= {"mathml": to_mathml, "toml": dumps, "count": "{:,}".format, "timelines": timelines}
-    found.filters["figure"] = lambda x: str(x) if x.denominator < 1000 else f"≈{float(x):.5g}"
+    found.filters |= {"figure": figure, "glossary": glossary, "tables": tables, "rules": rules, "station": station_word}
+    found.tests["reading"] = lambda claim: isinstance(claim, Reading)
     found.globals |= {"format": FORMAT}
     return found
 
@@ -81,7 +85,9 @@ def _reports(reports: Sequence[Report]) -> dict[str, Any]:
             scenes.append(scene(title, report.solution, result.witness, 6000 // len(broken)))
         if not broken:
             scenes.append(scene(name, report.solution, None, 6000))
-        graphs.append((name, drawing(report.verdicts)))
+        # The paper's proofs are about its own model, so a wider instance's verdicts say nothing of them.
+        if not report.solution.instance.is_wider:
+            graphs.append((name, drawing(report.verdicts)))
     subject = f"{len(reports)} files" if len(reports) > 1 else reports[0].instance.source
     title = f"Claims on {subject or 'an instance'}"
     return {"title": title, "reports": reports, "scenes": scenes, "scene_of": scene_of, "graphs": graphs}
@@ -92,7 +98,8 @@ def _search(found: SearchResult) -> dict[str, Any]:
     if found.instance and found.result:
         scenes = [scene("The counterexample", Solution(found.instance, tolerance=0.0), found.result.witness, 6000)]
         verdicts = {found.claim.name: "violated"}
-    graphs = [("the counterexample" if scenes else "this search", drawing(verdicts))]
+    is_wider = isinstance(found.claim, Reading) or (found.instance is not None and found.instance.is_wider)
+    graphs = [] if is_wider else [("the counterexample" if scenes else "this search", drawing(verdicts))]
     return {"title": f"Search: {found.claim.name[:80]}", "found": found, "scenes": scenes, "graphs": graphs}
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from checkers.witness import Fact, Witness
 from theory.models.state import Layout, State
-from theory.models.stations import station_word
 from theory.words import capitalised
 
 MOST_TIMELINES = 6
@@ -14,9 +13,9 @@ MOST_TIMELINES = 6
 
 @dataclass(frozen=True)
 class Stay:
-    """`count` residents of one slot, who are there for `days` more. `differs` marks those not in every state."""
+    """`count` residents of one slot, whose sentence has `days` more. `differs` marks those not in every state."""
 
-    station: str
+    station: int
     group: str
     los: int
     days: int
@@ -36,12 +35,12 @@ class Timeline:
 def _stays(layout: Layout, state: State, common: State) -> list[Stay]:
     found = []
     for (j, m, los), count, shared in zip(layout.slots, state, common, strict=True):
-        station, group = station_word(layout.stations[j]), layout.names[m] if len(layout.names) > 1 else ""
+        group = layout.names[m] if len(layout.names) > 1 else ""
         days = layout.sentences[m][j] + 1 - los
         if shared:
-            found.append(Stay(station, group, los, days, shared, differs=False))
+            found.append(Stay(j, group, los, days, shared, differs=False))
         if count > shared:
-            found.append(Stay(station, group, los, days, count - shared, differs=True))
+            found.append(Stay(j, group, los, days, count - shared, differs=True))
     return found
 
 

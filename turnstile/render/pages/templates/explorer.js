@@ -2,7 +2,7 @@
 // Looks decisions up in the solver's tables. It computes none itself, and writes only text nodes.
 const scenes = JSON.parse(document.getElementById("scenes").textContent);
 const byId = (id) => document.getElementById(id);
-const STATIONS = ["jail", "CC"];
+const SHADES = ["hatched", null, "dotted", "dark"];
 let scene, state, before;
 
 function make(tag, properties, ...children) {
@@ -11,31 +11,58 @@ function make(tag, properties, ...children) {
   return element;
 }
 
-const station = (saving) => (saving === null ? "too close to call" : STATIONS[Number(saving >= 0)]);
-const figure = (saving, digits) => String(Number(Math.abs(saving).toPrecision(digits)));
-const margin = (saving) => (saving === null ? "" : saving === 0 ? ", on an exact tie" : `, cheaper by ${figure(saving, 4)}`);
+// A decision is null if it is too close to call, or else [station, saving]. With no other station, the saving is null.
+const stationName = (j) => scene.stations[j].name;
+const station = (decision) => (decision === null ? "too close to call" : stationName(decision[0]));
+const figure = (saving, digits) => String(Number(saving.toPrecision(digits)));
 const className = (m) => (scene.names.length > 1 ? scene.names[m] : "");
+const capitalised = (text) => text.replace(/^./u, (letter) => letter.toUpperCase());
+const staysOvernight = ([, , los, sentence]) => los < sentence;
+const residents = (counted) => state.reduce((sum, count, k) => sum + (counted(scene.slots[k]) ? count : 0), 0);
+
+function margin([, saving]) {
+  if (saving === null) return "as no other station can take them";
+  return saving === 0 ? "on an exact tie" : `cheaper by ${figure(saving, 4)}`;
+}
+
+function change(was, now) {
+  if (!was || !now) return "";
+  if (was[0] !== now[0]) return `Flipped! It was ${station(was)}, ${margin(was)}.`;
+  if (was[1] === now[1]) return "No change.";
+  return was[1] === null ? "There was no other station." : `The margin was ${figure(was[1], 4)}.`;
+}
+
+// Those who leave today hold a place this morning, and free it before the next arrival.
+const isFullNow = (j) => residents((slot) => slot[0] === j) === scene.stations[j].capacity;
+const staysFull = (j) => residents((slot) => slot[0] === j && staysOvernight(slot)) === scene.stations[j].capacity;
+const canAdd = (k) => state[k] < scene.most[k] && !isFullNow(scene.slots[k][0]);
+
+function occupancy(j) {
+  const { name, capacity } = scene.stations[j];
+  if (capacity === null) return `In ${name}`;
+  const full = staysFull(j) ? ", full" : isFullNow(j) ? ", full until tonight" : "";
+  return `In ${name}: ${residents((slot) => slot[0] === j)} of ${capacity}${full}`;
+}
 
 function update(moved) {
   const index = state.reduce((sum, count, k) => sum + count * scene.strides[k], 0);
-  const now = scene.preferences.map((row) => row[index]);
-  byId("decisions").replaceChildren(...now.map((saving, m) => {
-    const was = moved && before[m];
-    let change = "";
-    if (moved && was !== null && saving !== null) {
-      if (station(was) !== station(saving)) change = `Flipped! It was ${station(was)}${margin(was)}.`;
-      else change = was === saving ? "No change." : `The margin was ${figure(was, 4)}.`;
-    }
+  const now = scene.decisions.map((row) => row[index]);
+  const full = scene.stations.filter((_, j) => staysFull(j)).map(({ name }) => capitalised(`${name} is full.`));
+  byId("decisions").replaceChildren(...now.map((decision, m) => {
     const who = className(m) ? `Arriving ${className(m)}` : "An arrival";
-    return make("p", {}, make("strong", {}, `${who} → ${station(saving)}`), margin(saving).slice(2), make("br"), change || "\u00a0");
+    return make("p", {}, make("strong", {}, `${who} → ${station(decision)}`), decision ? margin(decision) : "",
+      make("br"), change(moved && before[m], decision) || "\u00a0");
   }));
+  // The line is kept while it is empty, so that the buttons below it do not move.
+  if (scene.stations.some(({ capacity }) => capacity !== null)) byId("decisions").append(make("p", {}, full.join(" ") || "\u00a0"));
   before = now;
+  byId("slots").querySelectorAll("legend").forEach((legend, j) => { legend.textContent = occupancy(j); });
   for (const row of byId("slots").querySelectorAll(".slot")) {
     const k = row.dataset.slot, [, remove, count, add] = row.children;
     count.textContent = state[k];
     // Not the disabled property, which would drop the keyboard's focus.
     remove.ariaDisabled = state[k] === 0;
-    add.ariaDisabled = state[k] === scene.most[k];
+    add.ariaDisabled = !canAdd(k);
   }
 }
 
@@ -43,9 +70,9 @@ function slotRow([j, m, los, sentence], k) {
   const label = `${className(m) && className(m) + ", "}LOS ${los}${los === sentence ? " (leaves today)" : ""}`;
   const button = (sign, verb, step) => make("button", {
     type: "button",
-    ariaLabel: `${verb} a resident: ${STATIONS[j]}, ${label}`,
+    ariaLabel: `${verb} a resident: ${stationName(j)}, ${label}`,
     onclick() {
-      if (state[k] + step < 0 || state[k] + step > scene.most[k]) return;
+      if (step > 0 ? !canAdd(k) : state[k] === 0) return;
       state[k] += step;
       update(true);
     },
@@ -56,14 +83,46 @@ function slotRow([j, m, los, sentence], k) {
   return row;
 }
 
-function policyMap({ arriving, resident, when, cells }) {
+function mapCell(decision) {
+  if (decision === null) return make("td", {}, "?");
+  const [j, saving] = decision;
+  return make("td", { className: `station-${j}` }, stationName(j),
+    make("small", {}, saving === null ? "only" : saving === 0 ? "tie" : figure(saving, 2)));
+}
+
+function policyMap({ arriving, axes, when, cells }) {
   const who = className(arriving) ? `Arriving ${className(arriving)}` : "An arrival";
-  const head = make("tr", {}, make("td", {}, "jail ↓ CC →"), ...cells.map((_, n) => make("th", { scope: "col" }, `${n}`)));
-  const rows = cells.map((row, n) => make("tr", {}, make("th", { scope: "row" }, `${n}`), ...row.map((saving) =>
-    saving === null ? make("td", {}, "?") : make("td", { className: station(saving).toLowerCase() }, station(saving),
-      make("small", {}, saving === 0 ? "tie" : figure(saving, 2))))));
-  const caption = make("caption", {}, make("strong", {}, who), `, by ${className(resident)} residents ${when}`);
+  const [down, across] = axes.map((k) => scene.slots[k]);
+  const count = (scope, slot, n) => {
+    const isFull = scene.stations[slot[0]].capacity === (staysOvernight(slot) ? n : 0);
+    return make("th", { scope }, `${n}`, isFull ? make("small", {}, "full") : "");
+  };
+  const corner = make("td", {}, `${stationName(down[0])} ↓ ${stationName(across[0])} →`);
+  const head = make("tr", {}, corner, ...cells[0].map((_, n) => count("col", across, n)));
+  const rows = cells.map((row, n) => make("tr", {}, count("row", down, n), ...row.map(mapCell)));
+  const caption = make("caption", {}, make("strong", {}, who), `, by ${className(down[1])} residents ${when}`);
   return make("div", { className: "scroll" }, make("table", { className: "map" }, caption, head, ...rows));
+}
+
+const pairOf = ({ axes }) => axes.map((k) => scene.slots[k][0]);
+
+function showMaps() {
+  const maps = scene.maps.filter((map) => String(pairOf(map)) === byId("pair").value);
+  const none = "There is no map: nobody who has a choice of station stays overnight, or the instance is too large.";
+  byId("map-list").replaceChildren(...(maps.length ? maps.map(policyMap) : [none]));
+}
+
+function chooseMaps() {
+  const names = scene.stations.map(({ name }) => name);
+  const key = names.flatMap((name, j) => (SHADES[j] ? [capitalised(`${name} is ${SHADES[j]}.`)] : []));
+  if (names.length === 2) key.push(`A tie goes to ${names[1]}.`);
+  else key.push(`A tie goes to the later in the order ${names.join(", ")}. The stations that a map does not count are empty.`);
+  if (scene.maps.some(({ cells }) => cells.flat().some((cell) => cell?.[1] === null))) key.push("“Only” means that no other station can take them.");
+  byId("map-key").textContent = key.join(" ");
+  const pairs = new Map(scene.maps.map((map) => [String(pairOf(map)), pairOf(map).map(stationName).join(" and ")]));
+  byId("pair").replaceChildren(...[...pairs.keys()].sort().map((value) => make("option", { value }, pairs.get(value))));
+  byId("pairs").hidden = pairs.size < 2;
+  showMaps();
 }
 
 function choose(number) {
@@ -73,14 +132,17 @@ function choose(number) {
   starts.push(["Empty", scene.slots.map(() => 0)]);
   byId("starts").replaceChildren(...starts.map(([name, start]) =>
     make("button", { type: "button", onclick() { state = [...start]; update(true); } }, name)));
-  byId("slots").replaceChildren(...STATIONS.map((name, j) => make("fieldset", {}, make("legend", {}, `In ${name}`),
+  byId("slots").replaceChildren(...scene.stations.map((_, j) => make("fieldset", {}, make("legend"),
     ...scene.slots.flatMap((slot, k) => (slot[0] === j && scene.most[k] ? [slotRow(slot, k)] : [])))));
-  byId("map-list").replaceChildren(...(scene.maps.length ? scene.maps.map(policyMap) : ["There is no map: nobody stays overnight, or the instance is too large."]));
+  const provisos = [scene.credits && "has no time served", scene.moves && "comes after a night on which nobody is moved or transferred"];
+  byId("arrival").textContent = provisos.some(Boolean) ? `That arrival ${provisos.filter(Boolean).join(", and ")}.` : "";
+  chooseMaps();
   state = [...starts[0][1]];
   update(false);
 }
 
 byId("scene").onchange = (event) => choose(event.target.selectedIndex);
+byId("pair").onchange = showMaps;
 for (const button of document.querySelectorAll("[data-scene]")) {
   button.hidden = false;
   button.onclick = () => {

@@ -1,0 +1,138 @@
+"""What a page and a LaTeX document both say of a wider instance: its tables, its moves, and its claims' notation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+from theory.language.claim import Claim, Reading
+from theory.language.tree import Node, call, s, variables
+from theory.models.formula import Formula
+from theory.models.instance import NO_CREDIT, Instance
+from theory.models.movement import Move, Transfer
+from theory.models.stations import station_word
+from theory.words import capitalised, counted
+
+_j, _m = variables("j m")
+_TERMS = {
+    "price": (
+        call("price", s, _m, _j),
+        "is the optimal cost of sending an arrival of that class to that station, its placement cost included, "
+        "once everyone has aged a day and if nobody is moved or transferred.",
+    ),
+    "placement": (call("placement", _j, _m), "is what it costs, once, to place an arrival of that class there."),
+    "sentence": (
+        call("sentence", _j, _m),
+        "is the class's sentence at that station, in days. It is at least 0 just where the station is open to it.",
+    ),
+}
+_STATION_VARIABLES = (
+    "and k range over the stations. A case is left out if it names a state over a capacity, or a slot or a price "
+    "that does not exist."
+)
+
+
+class Table(NamedTuple):
+    title: str
+    heads: list[str]
+    rows: list[list[str | Formula]]
+
+
+def figure(number: Fraction) -> str:
+    return str(number) if number.denominator < 1000 else f"≈{float(number):.5g}"
+
+
+def _ops(node: Node) -> Iterator[str]:
+    yield node.op
+    for argument in node.args:
+        yield from _ops(argument)
+
+
+def glossary(claims: Iterable[Claim]) -> list[tuple[Node, str]]:
+    """The terms that these claims use beyond the paper's notation, each with the rest of a sentence about it."""
+    own = [claim for claim in claims if isinstance(claim, Reading) or not claim.built_in]
+    used = {op for claim in own for statement in claim.statements for op in _ops(statement)}
+    found = [(_j, _STATION_VARIABLES)] if any(isinstance(claim, Reading) for claim in own) else []
+    return found + [gloss for op, gloss in _TERMS.items() if op in used]
+
+
+def tables(instance: Instance) -> list[Table]:
+    """A column for a feature that the instance lacks is left out."""
+    layout, words = instance.layout, list(map(station_word, instance.stations))
+
+    def table(title: str, columns: dict[str, list[str | Formula] | None]) -> Table:
+        kept = {head: column for head, column in columns.items() if column is not None}
+        return Table(title, list(kept), [list(row) for row in zip(*kept.values(), strict=True)])
+
+    classes = instance.classes
+    has_credits = any(group.time_served != NO_CREDIT for group in classes)
+    has_fees = any(group.placement for group in classes)
+    cells = [(j, m) for m in range(len(classes)) for j in layout.open_to(m)]
+    stations: dict[str, list[str | Formula] | None] = {
+        "Station": [*words],
+        "Daily holding cost": [*instance.holding],
+        "Capacity": ["no limit" if most is None else f"{most:,}" for most in instance.capacities] or None,
+    }
+    arrivals: dict[str, list[str | Formula] | None] = {
+        "Class": [*layout.names],
+        "P(0), P(1), … arrivals": [", ".join(map(figure, group.arrivals)) for group in classes],
+        "P(0), P(1), … days of time served": (
+            [", ".join(map(figure, group.time_served)) for group in classes] if has_credits else None
+        ),
+    }
+    stays: dict[str, list[str | Formula] | None] = {
+        "Class": [layout.names[m] for _, m in cells],
+        "Station": [words[j] for j, _ in cells],
+        "Sentence": [str(layout.sentences[m][j]) for j, m in cells],
+        "Recidivism": [figure(classes[m].recidivism[j]) for j, m in cells],
+        "Violation": [instance.violation(j, m) for j, m in cells],
+        "Placement": [figure(instance.placement(j, m)) for j, m in cells] if has_fees else None,
+    }
+    return [table("Stations", stations), table("Arrivals", arrivals), table("Stays", stays)]
+
+
+def rules(instance: Instance) -> list[str]:
+    """A sentence for each closed station, move and transfer."""
+    layout = instance.layout
+    closed = [
+        capitalised(f"{station_word(station)} is closed to class {name}.")
+        for j, station in enumerate(layout.stations)
+        for m, name in enumerate(layout.names)
+        if not layout.is_open(j, m)
+    ]
+    return [
+        *closed,
+        *(_move(instance, x) for x in instance.moves),
+        *(_transfer(instance, x) for x in instance.transfers),
+    ]
+
+
+def _residents(instance: Instance, way: Move | Transfer) -> str:
+    group = "" if way.group is None else f" of class {instance.layout.names[way.group]}"
+    return f"resident{group} in {station_word(instance.stations[way.origin])}"
+
+
+def _move(instance: Instance, move: Move) -> str:
+    fates = []
+    if move.target is None:
+        fates.append("leaves early")
+    elif move.target != move.origin:
+        fates.append(f"is moved to {station_word(instance.stations[move.target])} to start its sentence from LOS 0")
+    if move.becomes is not None and move.target is not None:
+        fates.append(f"becomes class {instance.layout.names[move.becomes]}")
+    chance = move.chance.text
+    if move.chance.term.op != "number":
+        chance += f", where s is that morning's occupancy of {station_word(instance.stations[move.origin])}"
+    return f"Overnight, each {_residents(instance, move)} {' and '.join(fates) or 'stays'}, with chance {chance}."
+
+
+def _transfer(instance: Instance, transfer: Transfer) -> str:
+    who = f"any {_residents(instance, transfer)}"
+    if transfer.after:
+        who += f" who has served {counted(transfer.after, 'day')} or more"
+    cost = f"at a cost of {figure(transfer.cost)} each" if transfer.cost else "at no cost"
+    if transfer.target is None:
+        return f"The planner may release {who}, {cost}."
+    target = station_word(instance.stations[transfer.target])
+    return f"The planner may transfer {who} to {target}, {cost}. They keep their LOS, so its sentence must cover that."
