@@ -1,14 +1,20 @@
 import os
+import random
 import subprocess
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import pytest
-from helpers import EXAMPLES, group, make, program, random_instance, reference
+from helpers import EXAMPLES, RULES, group, make, program, random_instance, reference
 from naive import Naive
+from naive_wider import random_wider
 from playwright.sync_api import sync_playwright
 
 import turnstile
 from exact_mdp.decision_table import decision_table
+from theory.language.latex import to_latex
+from theory.models.stations import station_word
+from turnstile.render.pages.mathml import to_mathml
 
 HOSTILE = '</script><img src=x onerror=alert(1)>\\input{x}$&%#_^~é囚"'
 
@@ -39,6 +45,15 @@ def opened(browser, tmp_path):
     yield open_page
     context.close()
     assert not faults
+
+
+def typeset(text, folder):
+    """What pdflatex says, once it has succeeded."""
+    (folder / "a.tex").write_text(text, "utf-8")
+    command = [program("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "a.tex"]
+    run = subprocess.run(command, cwd=folder, capture_output=True, env=os.environ | {"TEXMFVAR": str(folder)})
+    assert run.returncode == 0, run.stdout[-1500:]
+    return run.stdout.decode(errors="replace")
 
 
 def fits(page):
@@ -76,7 +91,7 @@ def test_the_audit_page(opened, audit):
         expected = turnstile.solve(cell.instance, exact=True).preference(fact.state, 0)
         assert f"→ {expected.station}" in page.inner_text("#decisions strong >> nth=0").lower()
     page.evaluate("document.querySelectorAll('details').forEach(x => x.open = true)")
-    assert fits(page) and page.locator("table.map td.jail").count()
+    assert fits(page) and page.locator("table.map td.station-0").count()
 
 
 @pytest.mark.xdist_group("audit")
@@ -96,9 +111,9 @@ def test_the_explorers_table_agrees_with_the_naive_solver(seed, rule):
     table = decision_table(turnstile.solve(model, tolerance=0), dict.fromkeys(layout.slots, 1))
     for state in naive.domain(1):
         index = sum(map(int.__mul__, layout.read(naive.written(state)), table.strides))
-        for m, row in enumerate(table.preferences):
+        for m, row in enumerate(table.decisions):
             exact = naive.preference(state, m)
-            assert row[index] == pytest.approx(float(exact), abs=1e-5) and (row[index] >= 0) == (exact >= 0)
+            assert row[index] == (int(exact >= 0), pytest.approx(abs(float(exact)), abs=1e-5))
 
 
 def test_pages_from_the_command_line(cli, tmp_path):
@@ -143,10 +158,7 @@ def test_latex_compiles_and_keeps_a_users_text_as_text(audit, tmp_path):
     texts = [*map(turnstile.to_latex, (audit, report, report["tie-breaking"].witness)), proof.to_latex()]
     assert "\\input{" not in texts[1] and "[U+56DA]" in texts[1]
     for text in texts:
-        (tmp_path / "a.tex").write_text(text, "utf-8")
-        command = [program("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "a.tex"]
-        run = subprocess.run(command, cwd=tmp_path, capture_output=True, env=os.environ | {"TEXMFVAR": str(tmp_path)})
-        assert run.returncode == 0, run.stdout[-1500:]
+        typeset(text, tmp_path)
 
 
 def test_a_weekly_model_takes_conjectures_and_gets_a_page_and_latex(cli, tmp_path):
@@ -157,9 +169,148 @@ def test_a_weekly_model_takes_conjectures_and_gets_a_page_and_latex(cli, tmp_pat
     run = cli("check", file, "--claim", "<b>few", "--cap", 0, "--html", page, "--latex", latex, "--json")
     assert (run.code, run.json["claims"][0]["witness"]["facts"][0]["station"]) == (1, "wr")
     assert "&lt;b&gt;few" in page.read_text() and "<b>few" not in page.read_text() and "LOS" not in page.read_text()
-    assert r"\text{proportion}(s, \text{wr}, m) \ge 2" in latex.read_text()
+    assert r"\text{proportion}(s, \text{WR}, m) \ge 2" in latex.read_text()
 
 
 def test_a_witness_with_very_many_residents_still_gets_its_page():
     report = turnstile.check(make(), conjectures="V(s + 1000000*e(jail,m,0) + 1000000*e(cc,m,0)) <= V(s)")
     assert "+ 1000000" in turnstile.to_html(report)
+
+
+# ---- Wider instances
+
+WIDER = ["capacity", "class-change", "county", "early-exit", "early-release"]
+WIDER += ["placement-cost", "revocation", "step-down", "three-stations", "time-served"]
+
+
+def four_stations(name="mild", **more):
+    """None of them is called jail."""
+    classes = [
+        {"name": "severe", "arrivals": ["2/3", "1/3"], "sentence": {"ward": 1, "wr": 2}, "placement": {"wr": 1}},
+        {"name": name, "arrivals": ["1/2", "1/2"], "sentence": {"ward": 0, "wr": 1, "hd": 1, "day_réport": 1}},
+    ]
+    holding = {"ward": "2*s**2", "wr": "s**2", "hd": "s**2/2", "day_réport": "s^2/3"}
+    return turnstile.instance(discount=0.9, holding=holding, capacity={"wr": 1, "hd": 2}, classes=classes, **more)
+
+
+def decided(solution, state, m):
+    """The station and what it saves, by the solution's own `policy` and `price`."""
+    layout = solution.instance.layout
+    written = layout.to_dict(state)
+    prices = sorted(solution.price(written, m, j).exact for j in solution.stations_with_room(written, m))
+    return layout.stations.index(solution.policy(written, m)), float(prices[1] - prices[0]) if prices[1:] else None
+
+
+def assert_the_table_is_the_policy(model, horizon=None):
+    layout, rng = model.layout, random.Random(0)
+    staying = [slot for slot in layout.slots if slot.los < layout.sentences[slot.group][slot.station]]
+    box = dict(zip(rng.sample(staying, len(staying)), (2, 1, 1, 1), strict=False))
+    table = decision_table(turnstile.solve(model, tolerance=0, horizon=horizon), box)
+    exact = turnstile.solve(model, exact=True, horizon=horizon)
+    for state in [layout.empty, *(tuple(rng.randint(0, box.get(x, 0)) for x in layout.slots) for _ in range(8))]:
+        index = sum(map(int.__mul__, state, table.strides))
+        for m, row in enumerate(table.decisions):
+            expected = None if layout.overfilled(state) else pytest.approx(decided(exact, state, m), abs=1e-6)
+            assert row[index] == expected
+
+
+@pytest.mark.parametrize("name", WIDER)
+def test_the_explorers_table_is_the_policy_of_a_wider_instance(name):
+    assert_the_table_is_the_policy(reference(f"wider/{name}"))
+
+
+@pytest.mark.parametrize(("seed", "horizon"), [(0, None), (1, None), (2, 2)])
+@pytest.mark.parametrize("rule", RULES)
+def test_the_explorers_table_is_the_policy_of_a_random_wider_instance(seed, horizon, rule):
+    assert_the_table_is_the_policy(random_wider(seed, rule), horizon)
+
+
+def test_a_tie_among_three_stations_goes_to_the_last():
+    stays = {"arrivals": ["1/2", "1/2"], "sentence": dict.fromkeys("abc", 1)}
+    model = turnstile.instance(discount=0.9, holding=dict.fromkeys("abc", "s**2"), classes=[stays])
+    table = decision_table(turnstile.solve(model), {model.layout.slots[4]: 1})
+    assert table.decisions == [[(2, 0), (1, 0)]]
+
+
+@pytest.mark.xdist_group("audit")
+@pytest.mark.parametrize("build", [four_stations, lambda: reference("wider/county")], ids=["four", "county"])
+def test_the_explorer_and_the_maps_show_the_prices_and_keep_to_the_capacities(opened, build):
+    model, rng = build(), random.Random(1)
+    layout, exact = model.layout, turnstile.solve(model, exact=True)
+    words = list(map(station_word, layout.stations))
+    page = opened(turnstile.to_html(turnstile.check(model, "increasing")), 360)
+    assert fits(page) and not page.locator("#proofs").count()
+
+    state = list(layout.empty)
+    at_wr = [k for k, slot in enumerate(layout.slots) if slot.station == 1]
+    # The second and third would overfill WR, which the first fills.
+    for k in [at_wr[0], at_wr[0], at_wr[-1], *rng.sample(range(len(state)), 5)]:
+        page.locator(f".slot[data-slot='{k}'] button").last.press("Enter")
+        state[k] += layout.has_room(tuple(state), layout.slots[k].station)
+        assert page.inner_text(f".slot[data-slot='{k}'] .count") == str(state[k])
+        *shown, full = page.locator("#decisions p").all_inner_texts()
+        assert "WR is full." in full and len(shown) == 2
+        for m, text in enumerate(shown):
+            j, saving = decided(exact, tuple(state), m)
+            margin = "as no other station can take them" if saving is None else f"cheaper by {saving:.4g}"
+            assert text.startswith(f"Arriving {layout.names[m]} → {words[j]}\n{margin}\n")
+
+    page.select_option("#pair", label="WR and HD")
+    first = page.locator("table.map", has_text="Arriving mild, by mild residents at LOS 0")
+    assert first.locator("th[scope=row]").all_text_contents() == ["0", "1full"]
+    for in_wr, row in enumerate(first.locator("tr").all()[1:]):
+        for in_hd, cell in enumerate(row.locator("td").all_inner_texts()):
+            counts = {(1, 1, 0): in_wr, (2, 1, 0): in_hd}
+            j, saving = decided(exact, tuple(counts.get(slot, 0) for slot in layout.slots), 1)
+            station, margin = cell.split("\n")
+            assert (station, float(margin)) == (words[j], float(f"{saving:.2g}"))
+
+
+def test_a_wider_instance_is_described_in_full():
+    model = reference("wider/county")
+    report = turnstile.check(model, "theorem-1")
+    page, latex = turnstile.to_html(report), turnstile.to_latex(report)
+    for text in (Tags(page).text, Tags(model._repr_html_()).text, latex):
+        assert "HD is closed to class severe." in text and "days of time served" in text and "3/4, 1/4" in text
+        assert "in HD is moved to jail to start the sentence there from LOS 0, with chance min(1/2, s/8)" in text
+        assert "of class severe in WR becomes class mild, with chance 1/5." in text
+        assert "may transfer any resident in jail to WR, at a cost of 1 each." in text
+    assert "WRs**21" in Tags(page).text and "mildHD21s/31" in Tags(page).text
+    assert 'class="bar station-2"' in page and "until release, if nobody is moved or transferred" in page
+
+
+def test_the_formula_shown_is_the_reading_and_a_claim_with_no_case_says_why():
+    report = turnstile.check(reference("wider/early-exit"), ["proposition-1", "fixed-ranking", "corollary-3"])
+    assert (report.verdicts["proposition-1"], report.verdicts["fixed-ranking"]) == ("holds", "not applicable")
+    (read,) = report["proposition-1"].claim.statements
+    papers = turnstile.check(make(), "proposition-1")["proposition-1"].claim.statements[0]
+    latex, reason = turnstile.to_latex(report), "it needs two classes that share two open stations"
+    assert to_latex(read) in latex and to_latex(papers) not in latex
+    assert "fixed-ranking: not applicable" in latex and reason in latex
+    for html in (turnstile.to_html(report), report._repr_html_()):
+        assert to_mathml(read) in html and to_mathml(papers) not in html
+        assert 'class="verdict not-applicable"' in html and reason in html and "Warning" not in html
+
+
+@pytest.mark.xdist_group("audit")
+def test_a_users_text_stays_text_for_a_wider_instance(opened, tmp_path):
+    move = {"from": "wr", "class": "severe", "becomes": HOSTILE, "chance": "min(1/2, s^2/8)"}
+    model = four_stations(HOSTILE, move=[move], transfer=[{"from": "hd", "to": "out", "class": HOSTILE, "cost": 9}])
+    report = turnstile.check(model, "increasing", conjectures="price(s,m,hd) <= price(s,m,day_réport)")
+    page = opened(turnstile.to_html(report), 360)
+    assert not page.locator("img").count() and page.locator("script").count() == 2 and fits(page)
+    assert f"becomes class {HOSTILE}" in page.inner_text("#verdicts") and HOSTILE in page.inner_text("#maps")
+    assert "jail" not in page.inner_text("main").lower() and "CC" not in page.inner_text("main")
+    assert not {"img", "script"} & Tags(report._repr_html_() + model._repr_html_()).tags
+    latex = turnstile.to_latex(report)
+    assert "\\input{" not in latex and "Overfull" not in typeset(latex, tmp_path)
+
+
+def test_a_wider_counterexample_gets_the_search_page():
+    model = reference("wider/revocation")
+    result = turnstile.check(model, "theorem-1")["theorem-1"]
+    found = replace(turnstile.search("V(s) <= 0", classes=1, workers=1), instance=model, result=result)
+    page = turnstile.to_html(found)
+    assert 'id="explorer"' in page and 'id="proofs"' not in page
+    for text in (page, found._repr_html_(), turnstile.to_latex(found)):
+        assert "in CC is moved to jail" in text and "it is read as" in text and "range over the stations" in text

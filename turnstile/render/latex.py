@@ -13,9 +13,10 @@ from theory.files.instances import dumps
 from theory.language.claim import Reading
 from theory.language.latex import latex_escaped
 from theory.language.latex import to_latex as mathematics
+from theory.models.formula import Formula
 from theory.models.instance import Instance
 from theory.models.model import Model
-from turnstile.render.wording import Table, glossary, rules, tables
+from turnstile.render.wording import Table, glossary, preface, rules, tables
 
 if TYPE_CHECKING:
     from counterexamples.audit.table import Audit
@@ -27,6 +28,8 @@ _OPENING = r"""% Turnstile report, format 1. The body needs only amsmath, so it 
 \usepackage[margin=2cm]{geometry}
 \setlength{\parindent}{0pt}\setlength{\parskip}{6pt}\raggedright
 \begin{document}"""
+_LONGEST_WORD = 12
+"""The letters that fit the narrowest column of a table."""
 
 
 def _lines(text: str, style: str = "") -> str:
@@ -34,33 +37,50 @@ def _lines(text: str, style: str = "") -> str:
     return "\\\\\n".join(f"{{{style}{latex_escaped(line)}}}" for line in text.split("\n") if line.strip())
 
 
+def _tabular(columns: str, heads: list[str], body: Iterable[str]) -> str:
+    return "\n".join([rf"\begin{{tabular}}{{{columns}}}\hline", *heads, r"\hline", *body, r"\hline\end{tabular}"])
+
+
 def _table(columns: str, heads: list[str], rows: Iterable[list[str]]) -> str:
     body = (" & ".join(f"{{{latex_escaped(cell)}}}" for cell in row) + r" \\" for row in rows)
-    return "\n".join([rf"\begin{{tabular}}{{{columns}}}\hline", *heads, r"\hline", *body, r"\hline\end{tabular}"])
+    return _tabular(columns, heads, body)
+
+
+def _breakable(word: str) -> str:
+    return latex_escaped(word) if len(word) <= _LONGEST_WORD else r"\allowbreak{}".join(map(latex_escaped, word))
+
+
+def _wrapped_row(cells: Iterable[str | Formula]) -> str:
+    texts = (cell if isinstance(cell, str) else cell.text for cell in cells)
+    return " & ".join(r"\raggedright " + " ".join(map(_breakable, x.split())) for x in texts) + r" \tabularnewline"
 
 
 def _wrapped(table: Table) -> str:
     """Its columns have equal widths and wrap, since names, laws and formulas can be long."""
     columns = rf"p{{\dimexpr\linewidth/{len(table.heads)}-2\tabcolsep\relax}}" * len(table.heads)
-    heads = " & ".join(map(latex_escaped, table.heads)) + r" \\"
-    return _table(columns, [heads], ([x if isinstance(x, str) else x.text for x in row] for row in table.rows))
+    return _tabular(columns, [_wrapped_row(table.heads)], map(_wrapped_row, table.rows))
 
 
 def _instance(instance: Model) -> list[str]:
     file = _lines(dumps(instance), r"\small\ttfamily ")
     if not isinstance(instance, Instance) or not instance.is_wider:
         return [file]
-    return [*map(_wrapped, tables(instance)), *map(latex_escaped, rules(instance)), file]
+    opening = latex_escaped(preface(instance))
+    return [opening, *map(_wrapped, tables(instance)), *map(latex_escaped, rules(instance)), file]
 
 
 def _notation(results: Iterable[Result]) -> list[str]:
-    return [f"${mathematics(term)}$ {latex_escaped(words)}" for term, words in glossary(x.claim for x in results)]
+    return [
+        " and ".join(f"${mathematics(term)}$" for term in terms) + f" {latex_escaped(words)}"
+        for terms, words in glossary([result.claim for result in results])
+    ]
 
 
 def _result(result: Result) -> list[str]:
     title = rf"\subsection*{{{latex_escaped(result.name)}: {result.verdict}}}"
     return [
         title,
+        *(["For a wider model it is read as:"] if isinstance(result.claim, Reading) else []),
         *(f"${mathematics(x)}$" for x in result.claim.statements),
         _lines(f"{result.grounds}\n{result.details}"),
     ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -14,23 +14,34 @@ from theory.models.movement import Move, Transfer
 from theory.models.stations import station_word
 from theory.words import capitalised, counted
 
-_j, _m = variables("j m")
-_TERMS = {
-    "price": (
-        call("price", s, _m, _j),
-        "is the optimal cost of sending an arrival of that class to that station, its placement cost included, "
-        "once everyone has aged a day and if nobody is moved or transferred.",
+
+class Gloss(NamedTuple):
+    """A sentence about some terms. `words` is what follows them."""
+
+    terms: list[Node]
+    words: str
+
+
+_j, _k, _m = variables("j k m")
+_OF_READINGS = [
+    Gloss(
+        [_j, _k],
+        "range over the stations. A comparison is undefined if it names a slot that does not exist, a state over a "
+        "capacity, or the price of a full or closed station.",
     ),
-    "placement": (call("placement", _j, _m), "is what it costs, once, to place an arrival of that class there."),
-    "sentence": (
-        call("sentence", _j, _m),
+    Gloss(
+        [call("sentence", _j, _m)],
         "is the class's sentence at that station, in days. It is at least 0 just where the station is open to it.",
     ),
+]
+_OF_TERMS = {
+    "price": Gloss(
+        [call("price", s, _m, _j)],
+        "is the optimal cost of sending an arrival of that class to that station, its placement cost included, "
+        "with no time served, once everyone has aged a day and if nobody is moved or transferred.",
+    ),
+    "placement": Gloss([call("placement", _j, _m)], "is what it costs, once, to place an arrival of that class there."),
 }
-_STATION_VARIABLES = (
-    "and k range over the stations. A case is left out if it names a state over a capacity, or a slot or a price "
-    "that does not exist."
-)
 
 
 class Table(NamedTuple):
@@ -49,12 +60,20 @@ def _ops(node: Node) -> Iterator[str]:
         yield from _ops(argument)
 
 
-def glossary(claims: Iterable[Claim]) -> list[tuple[Node, str]]:
-    """The terms that these claims use beyond the paper's notation, each with the rest of a sentence about it."""
-    own = [claim for claim in claims if isinstance(claim, Reading) or not claim.built_in]
-    used = {op for claim in own for statement in claim.statements for op in _ops(statement)}
-    found = [(_j, _STATION_VARIABLES)] if any(isinstance(claim, Reading) for claim in own) else []
-    return found + [gloss for op, gloss in _TERMS.items() if op in used]
+def glossary(claims: Sequence[Claim]) -> list[Gloss]:
+    """What these claims use beyond the paper's notation."""
+    used = {op for claim in claims for statement in claim.statements for op in _ops(statement)}
+    found = _OF_READINGS if any(isinstance(claim, Reading) for claim in claims) else []
+    return found + [gloss for op, gloss in _OF_TERMS.items() if op in used]
+
+
+def preface(instance: Instance) -> str:
+    """What comes before its tables."""
+    once = ", and placement once" if any(group.placement for group in instance.classes) else ""
+    return (
+        f"Discount {instance.discount}, {instance.decisions} decisions. In a cost, s is the station's occupancy. "
+        f"Recidivism and violation are paid per resident per day{once}."
+    )
 
 
 def tables(instance: Instance) -> list[Table]:
@@ -118,7 +137,9 @@ def _move(instance: Instance, move: Move) -> str:
     if move.target is None:
         fates.append("leaves early")
     elif move.target != move.origin:
-        fates.append(f"is moved to {station_word(instance.stations[move.target])} to start its sentence from LOS 0")
+        fates.append(
+            f"is moved to {station_word(instance.stations[move.target])} to start the sentence there from LOS 0"
+        )
     if move.becomes is not None and move.target is not None:
         fates.append(f"becomes class {instance.layout.names[move.becomes]}")
     chance = move.chance.text
@@ -135,4 +156,4 @@ def _transfer(instance: Instance, transfer: Transfer) -> str:
     if transfer.target is None:
         return f"The planner may release {who}, {cost}."
     target = station_word(instance.stations[transfer.target])
-    return f"The planner may transfer {who} to {target}, {cost}. They keep their LOS, so its sentence must cover that."
+    return f"The planner may transfer {who} to {target}, {cost}. They keep their LOS, within the sentence there."

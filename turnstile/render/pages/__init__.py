@@ -17,7 +17,7 @@ from turnstile.render.pages.graph import drawing
 from turnstile.render.pages.mathml import to_mathml
 from turnstile.render.pages.scenes import Scene, scene
 from turnstile.render.pages.timelines import timelines
-from turnstile.render.wording import figure, glossary, rules, tables
+from turnstile.render.wording import figure, glossary, preface, rules, tables
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -41,7 +41,8 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     found.filters |= {"mathml": to_mathml, "toml": dumps, "count": "{:,}".format, "timelines": timelines}
-    found.filters |= {"figure": figure, "glossary": glossary, "tables": tables, "rules": rules, "station": station_word}
+    found.filters |= {"figure": figure, "station": station_word, "glossary": glossary}
+    found.filters |= {"preface": preface, "tables": tables, "rules": rules}
     found.tests["reading"] = lambda claim: isinstance(claim, Reading)
     found.globals |= {"format": FORMAT}
     return found
