@@ -23,17 +23,15 @@ class Gloss(NamedTuple):
 
 
 _j, _k, _m = variables("j k m")
-_OF_READINGS = [
-    Gloss(
-        [_j, _k],
-        "range over the stations. A comparison is undefined if it names a slot that does not exist, a state over a "
-        "capacity, or the price of a full or closed station.",
-    ),
-    Gloss(
-        [call("sentence", _j, _m)],
-        "is the class's sentence at that station, in days. It is at least 0 just where the station is open to it.",
-    ),
-]
+_STATIONS = Gloss(
+    [_j, _k],
+    "range over the stations. A comparison is undefined if it names a slot that does not exist, a state over a "
+    "capacity, or the price of a full or closed station.",
+)
+_OPEN = Gloss(
+    [call("sentence", _j, _m)],
+    "is the class's sentence at that station, in days. It is at least 0 just where the station is open to it.",
+)
 _OF_TERMS = {
     "price": Gloss(
         [call("price", s, _m, _j)],
@@ -63,8 +61,10 @@ def _ops(node: Node) -> Iterator[str]:
 def glossary(claims: Sequence[Claim]) -> list[Gloss]:
     """What these claims use beyond the paper's notation."""
     used = {op for claim in claims for statement in claim.statements for op in _ops(statement)}
-    found = _OF_READINGS if any(isinstance(claim, Reading) for claim in claims) else []
-    return found + [gloss for op, gloss in _OF_TERMS.items() if op in used]
+    found = [gloss for op, gloss in _OF_TERMS.items() if op in used]
+    if not any(isinstance(claim, Reading) for claim in claims):
+        return found
+    return [_STATIONS, _OPEN, *found] if "sentence" in used else [_STATIONS, *found]
 
 
 def preface(instance: Instance) -> str:
