@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+from counterexamples.search.features import FOR_SEVERAL_CLASSES
+from theory.models.features import FEATURES
+
 from dataclasses import dataclass
 
 from checkers.prover.forms import Scope
@@ -11,6 +15,15 @@ from theory.paper import builtin
 STRUCTURAL = ("proposition-1", "corollary-1", "theorem-1", "corollary-3")
 ONE_CLASS_SENTENCES = ((1, 1), (2, 3), (4, 6))
 TWO_CLASS_SENTENCES = ((1, 2), (2, 3))
+WIDER_SENTENCES = ((1, 1), (2, 3))
+
+WIDENINGS: dict[str, dict[str, Any]] = {
+    "three-stations": {"stations": 3},
+    **{name: {"features": [name]} for name in FEATURES if name not in FOR_SEVERAL_CLASSES},
+}
+"""What one class can have beyond the paper's model, each with the keywords of its family."""
+PRESERVING = ("capacity", "placement-cost", "equal-exit")
+"""Those that keep V multimodular."""
 
 REPAIR = (
     "Under batch or sequential decisions these stay true for several classes if violation costs are a_m + g(s), "
@@ -53,3 +66,8 @@ def proofs(job: tuple[int, str]) -> list[Proved]:
     if classes == 1:
         return [x for pair in ONE_CLASS_SENTENCES for x in _try((*structural, "increasing"), rule, (pair,), False)]
     return _try(("increasing",), rule, TWO_CLASS_SENTENCES, False) + _try(structural, rule, TWO_CLASS_SENTENCES, True)
+
+
+def wider_proofs(claim: str, rule: str, feature: str) -> list[Proved]:
+    scopes = [Scope(rule, (pair,), features=(feature,)) for pair in WIDER_SENTENCES if feature in PRESERVING]
+    return [Proved(claim, scope.to_dict(), attempt(builtin(claim), scope).proof is not None) for scope in scopes]

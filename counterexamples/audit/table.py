@@ -18,7 +18,7 @@ from checkers.prover.forms import Scope
 from checkers.witness import Witness
 from counterexamples.audit.dependencies import RELIES_ON, lost_premises
 from counterexamples.audit.lemmas import LEMMAS, check_lemmas
-from counterexamples.audit.proved import NEEDED, REPAIR, Proved, proofs
+from counterexamples.audit.proved import NEEDED, REPAIR, STRUCTURAL, WIDENINGS, Proved, proofs, wider_proofs
 from counterexamples.audit.slips import SLIPS, Slip
 from counterexamples.gallery import Exhibit, exhibits, refutation
 from counterexamples.search.family import Family
@@ -48,12 +48,16 @@ class Setting:
     classes: int
     """1, or 2 for "several"."""
     decisions: str
+    feature: str | None = None
+    """One of `WIDENINGS`, or None for the paper's model."""
 
     def __str__(self) -> str:
-        return f"{'one class' if self.classes == 1 else 'several classes'}, {self.decisions}"
+        return f"{self.feature or ('one class' if self.classes == 1 else 'several classes')}, {self.decisions}"
 
 
 SETTINGS = tuple(Setting(classes, rule) for classes, rule in product((1, 2), RULES))
+WIDER_SETTINGS = tuple(Setting(1, rule, name) for name, rule in product(WIDENINGS, ("batch", "sequential")))
+"""Under per-class, two of the four claims fail in the paper's model already."""
 
 
 @dataclass(frozen=True)
@@ -87,16 +91,22 @@ class Finding:
 
 @dataclass(frozen=True)
 class Audit(Displayed):
+    """That of the wider model has no `totals` and no slips."""
+
     cells: tuple[Cell, ...]
     gallery: tuple[Finding, ...]
-    totals: Finding
+    totals: Finding | None
     slips: tuple[Slip, ...]
     proofs: tuple[Proved, ...]
 
     @property
+    def wider(self) -> bool:
+        return self.cells[0].setting.feature is not None
+
+    @property
     def ok(self) -> bool:
         """Whether every gallery case, slip and proof was borne out."""
-        found = [x.verified for x in (*self.gallery, self.totals)]
+        found = [x.verified for x in (*self.gallery, self.totals) if x]
         return all(found + [slip.shown for slip in self.slips] + [proof.proved for proof in self.proofs])
 
     @property
@@ -105,14 +115,18 @@ class Audit(Displayed):
         return tuple(proof for proof in self.proofs if proof.scope["shared_violation"])
 
     def to_dict(self) -> dict[str, object]:
-        return {
+        keys = {
             "format": FORMAT,
             "ok": self.ok,
             "cells": [cell.to_dict() for cell in self.cells],
-            "relies_on": RELIES_ON,
             "proofs": list(map(asdict, self.proofs)),
-            "repair": {"statement": REPAIR, "needed": NEEDED},
             "gallery": list(map(asdict, self.gallery)),
+        }
+        if self.totals is None:
+            return keys
+        return keys | {
+            "relies_on": RELIES_ON,
+            "repair": {"statement": REPAIR, "needed": NEEDED},
             "totals": asdict(self.totals),
             "slips": list(map(asdict, self.slips)),
         }
@@ -120,13 +134,17 @@ class Audit(Displayed):
 
 def _gallery_for(setting: Setting, claim: str = "") -> list[Exhibit]:
     """The gallery under a setting's rule, with the cases found for the claim first."""
-    fitting = [x for x in exhibits() if min(len(x.instance.classes), 2) == setting.classes]
+    if setting.feature is None:
+        fitting = [x for x in exhibits() if min(len(x.instance.classes), 2) == setting.classes]
+    else:
+        fitting = [x for x in exhibits(wider=True) if x.name.startswith(f"{x.claim}-{setting.feature}")]
     fitting.sort(key=lambda x: x.claim != claim)
     return [Exhibit(x.name, x.instance.with_decisions(setting.decisions)) for x in fitting]
 
 
 def _family(setting: Setting, most: int) -> Family:
-    return Family(classes=setting.classes, decisions=setting.decisions, jail=(1, 3), cc=(1, 3), max_states=most)
+    keys = WIDENINGS[setting.feature] if setting.feature else {}
+    return Family(classes=setting.classes, decisions=setting.decisions, jail=(1, 3), cc=(1, 3), max_states=most, **keys)
 
 
 def _claim_cell(claim: str, setting: Setting) -> Cell:
@@ -135,7 +153,7 @@ def _claim_cell(claim: str, setting: Setting) -> Cell:
         if result := refutation(exhibit.instance, claim):
             evidence = f"gallery case {exhibit.name}, certificate verified"
             return Cell(claim, setting, "violated", evidence, str(result.witness), exhibit.instance, result.witness)
-    family, rng, kinds = _family(setting, 110), np.random.default_rng(0), []
+    family, rng, kinds = _family(setting, 40 if setting.feature else 110), np.random.default_rng(0), []
     shapes = family.shapes()
     screens = [screen_of(builtin(claim), family.box(shapes[i])) for i in rng.permutation(len(shapes))[:_SHAPES]]
     if not any(screen.grounding.cases for screen in screens):
@@ -212,6 +230,7 @@ def _with_proofs(cell: Cell, attempts: list[Proved]) -> Cell:
     shapes = ", ".join(" with ".join(map(str, Scope.of(x.scope).sentences)) for x in own)
     costs = "increasing convex" if own[0].scope["increasing_costs"] else "convex"
     evidence = f"proved for (jail, CC) sentences {shapes}, at every state, for all {costs} costs, laws and discounts"
+    evidence += "".join(f", with {words}" for words in Scope.of(own[0].scope).wider_words)
     return replace(cell, verdict="proved", evidence=f"{evidence}. Besides, {cell.evidence}")
 
 
@@ -233,9 +252,32 @@ def _totals_finding() -> Finding:
     return Finding(exhibit.name, found.at_least == found.cost > found.optimal, text)
 
 
+def _wider_cell(job: tuple[str, Setting]) -> tuple[Cell, list[Proved]]:
+    claim, setting = job
+    assert setting.feature is not None
+    attempts = wider_proofs(claim, setting.decisions, setting.feature)
+    return _with_proofs(_claim_cell(claim, setting), attempts), attempts
+
+
+def _wider_audit(workers: int | None, progress: Progress) -> Audit:
+    jobs, cells, attempts = list(product(STRUCTURAL, WIDER_SETTINGS)), [], []
+    with Workers(workers) as pool:
+        for _, (cell, own) in pool.map(_wider_cell, jobs):
+            cells.append(cell)
+            attempts += own
+            progress("Auditing", len(cells) / len(jobs))
+        gallery = tuple(finding for _, finding in pool.map(_recheck, exhibits(wider=True)))
+    return Audit(tuple(cells), gallery, None, (), tuple(attempts))
+
+
 @takes_numpy_numbers
-def audit(*, workers: int | None = None, progress: Progress = silent) -> Audit:
-    """Recompute the table, the gallery and the slips. Nothing is read from an earlier run."""
+def audit(*, wider: bool = False, workers: int | None = None, progress: Progress = silent) -> Audit:
+    """Recompute the table, the gallery and the slips. Nothing is read from an earlier run.
+
+    With `wider`, the table is that of the four main results against each of the wider model's features.
+    """
+    if wider:
+        return _wider_audit(workers, progress)
     # One job settles all the lemmas of a setting, so the first stands for them.
     jobs = list(product(("lemma-ec1", *_CLAIM_ROWS), SETTINGS))
     found: dict[tuple[str, Setting], Cell] = {}

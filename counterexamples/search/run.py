@@ -113,6 +113,7 @@ def search(
     seconds: float = 60.0,
     workers: int | None = None,
     folder: Path | None = None,
+    keep_features: bool = False,
     progress: Progress = silent,
 ) -> SearchResult:
     """Search and shrink within about so many seconds. With a folder, carry on from its checkpoint."""
@@ -121,6 +122,8 @@ def search(
     check_seconds(seconds, may_be_zero=False)
     shapes = shapes_for(claim, family)
     gaps, can_fail = _survey(claim, family, shapes, started + seconds)
+    first = family.box(shapes[0])
+    reading = claim.on(first.instance((0,) * len(first.columns)))
     if not can_fail:
         return SearchResult(claim, family, seed, Coverage(len(shapes)), resumed=False, gaps=gaps)
     checkpoint = None if folder is None else SearchCheckpoint(folder, claim, family, seed)
@@ -136,15 +139,15 @@ def search(
         if not position.settled:
             tasks = schedule(claim, family, shapes, seed)
             position = _work_through(tasks, shapes, position, pool, checkpoint, share_of_time, progress)
-        outcome_so_far = SearchResult(claim, family, seed, position.coverage, saved is not None, gaps=gaps)
+        outcome_so_far = SearchResult(reading, family, seed, position.coverage, saved is not None, gaps=gaps)
         if position.found is None:
             return outcome_so_far
         shrinker = Shrinker(claim, family, shapes, seed, pool, started + seconds, progress)
-        found, minimality = shrinker.shrink(position.found)
+        found, minimality = shrinker.shrink(position.found, keep_features=keep_features)
     box = shrinker.family.box(found.shape)
     result = screen_of(claim, box).confirm(found.point)
     if result.verdict != "violated":
         assert checkpoint is not None, "a find was confirmed when it was made, unless it came from a file"
         raise InputError(f"{checkpoint.path}: its counterexample does not check", "Delete it to start afresh")
-    instance = box.instance(found.point)
-    return replace(outcome_so_far, instance=instance, result=result, minimality=minimality, dropped=shrinker.dropped)
+    shrunk = replace(outcome_so_far, claim=result.claim, minimality=minimality, dropped=shrinker.dropped)
+    return replace(shrunk, instance=box.instance(found.point), result=result)

@@ -72,11 +72,11 @@ class Shrinker:
     cut_short: bool = False
     dropped: tuple[str, ...] = ()
 
-    def shrink(self, found: Found) -> tuple[Found, Minimality]:
+    def shrink(self, found: Found, *, keep_features: bool) -> tuple[Found, Minimality]:
         """The result is a point of `family` as that is afterwards."""
         self.progress("Shrinking", 0.0)
         found = self._polish([found, *self._in_simpler_shapes(found)])
-        while plainer := self._without_a_widening(found):
+        while not keep_features and (plainer := self._without_a_widening(found)):
             found = self._polish([plainer, *self._in_simpler_shapes(plainer)])
         self.progress("Shrinking", 0.5)
         found, exhausted = self._exhaust(found)

@@ -94,4 +94,4 @@ class Reading(BuiltIn):
     def __init__(self, claim: Claim, needs: str, *statements: Node) -> None:
         caveat = "The paper states this for two stations and fixed stays. This is its reading for a wider model."
         super().__init__(claim.name, *statements, summary=claim.summary, hypotheses=claim.hypotheses, caveat=caveat)
-        vars(self).update(needs=needs)
+        vars(self).update(needs=needs, warnings=())

@@ -179,6 +179,9 @@ def sweep(
 
 def audit(
     witnesses: Annotated[bool, typer.Option("--witnesses", help="Print the witness behind each cell.")] = False,
+    wider: Annotated[
+        bool, typer.Option("--wider", help="The main results against each of the wider model's features.")
+    ] = False,
     workers: WorkerCount = None,
     html: Html = None,
     latex: Latex = None,
@@ -193,7 +196,7 @@ def audit(
 
     reserve([html, latex])
     with terminal.progress_bar() as progress:
-        found = turnstile.audit(workers=workers, progress=progress)
+        found = turnstile.audit(wider=wider, workers=workers, progress=progress)
     if as_json:
         terminal.print_json(found.to_dict())
     else:

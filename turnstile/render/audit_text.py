@@ -7,20 +7,38 @@ from textwrap import fill, indent
 
 from counterexamples.audit.dependencies import RELIES_ON
 from counterexamples.audit.proved import NEEDED, ONE_CLASS_SENTENCES, REPAIR, STRUCTURAL, TWO_CLASS_SENTENCES
-from counterexamples.audit.table import SETTINGS, Audit, Cell
+from counterexamples.audit.proved import WIDER_SENTENCES
+from counterexamples.audit.table import Audit, Cell
 from theory.grid_text import grid
 
 _NAME, _PAGE = 17, 108
 
-KEY = {
-    "VIOLATED": "false on an instance that meets Assumption 1, in exact arithmetic.",
-    "proved": "for all convex costs, laws, discounts and states, with (jail, CC) sentences "
-    f"{', '.join(map(str, ONE_CLASS_SENTENCES))} for one class, and "
-    f"{' with '.join(map(str, TWO_CLASS_SENTENCES))} for two.",
-    "unrefuted": "no counterexample among the instances tried. That is evidence, not proof.",
-    "vacuous": "never put to the test.",
-    "*": "the paper's own proof rests on something that is violated in this setting.",
-}
+def key(audit: Audit) -> dict[str, str]:
+    one, two = WIDER_SENTENCES if audit.wider else ONE_CLASS_SENTENCES, " with ".join(map(str, TWO_CLASS_SENTENCES))
+    sentences = f"{', '.join(map(str, one))} for one class{'' if audit.wider else f', and {two} for two'}"
+    words = {
+        "VIOLATED": "false on an instance that meets Assumption 1, in exact arithmetic.",
+        "proved": f"for all convex costs, laws, discounts and states, with (jail, CC) sentences {sentences}.",
+        "unrefuted": "no counterexample among the instances tried. That is evidence, not proof.",
+    }
+    if not audit.wider:
+        words["vacuous"] = "never put to the test."
+        words["*"] = "the paper's own proof rests on something that is violated in this setting."
+    return words
+
+
+Panels = dict[str, dict[str, list[Cell]]]
+
+
+def panels(audit: Audit) -> Panels:
+    """The table's parts, by heading and then by row. A row has a cell for each decision rule."""
+    found: Panels = {}
+    for cell in audit.cells:
+        heading, row = ("One class" if cell.setting.classes == 1 else "Several classes"), cell.claim
+        if cell.setting.feature:
+            heading, row = cell.claim, cell.setting.feature
+        found.setdefault(heading, {}).setdefault(row, []).append(cell)
+    return found
 
 
 def shown(cell: Cell) -> str:
@@ -29,9 +47,19 @@ def shown(cell: Cell) -> str:
     return f"{cell.verdict}*" if cell.lost_premises else cell.verdict
 
 
+def table_rows(audit: Audit) -> list[list[str]]:
+    """The panels side by side, under a row of headings and a row of rules."""
+    headings, rules, rows = [""], [""], dict[str, list[str]]()
+    for heading, panel in panels(audit).items():
+        own = [cell.setting.decisions for cell in next(iter(panel.values()))]
+        headings, rules = [*headings, heading, *[""] * (len(own) - 1)], rules + own
+        for name, cells in panel.items():
+            rows.setdefault(name, [name]).extend(map(shown, cells))
+    return [headings, rules, *rows.values()]
+
+
 def table(audit: Audit) -> str:
-    rows = [["", "One class", "", "", "Several classes", "", ""], ["", *(setting.decisions for setting in SETTINGS)]]
-    rows += [[claim, *map(shown, cells)] for claim, cells in groupby(audit.cells, key=lambda cell: cell.claim)]
+    rows = table_rows(audit)
     return grid(rows, left=[True] * len(rows[0]))
 
 
@@ -71,7 +99,7 @@ def _repair(audit: Audit) -> list[str]:
     verified = {finding.name for finding in audit.gallery if finding.verified}
     for why, case in NEEDED.items():
         lines.append(_wrapped(f"Needed: {why} ({case if case in verified else f'{case}, FAILED'}).", 2))
-    return lines + [_wrapped(f"NOT PROVED: {x.claim}; {x}.", 2) for x in audit.proofs if not x.proved]
+    return lines
 
 
 def text(audit: Audit, *, witnesses: bool = False) -> str:
@@ -86,7 +114,9 @@ def text(audit: Audit, *, witnesses: bool = False) -> str:
     for finding in audit.gallery:
         if witnesses or not finding.verified or finding.name.startswith(("total-occupancy-", "fixed-ranking-")):
             gallery += [f"  {finding.name}{'' if finding.verified else ': FAILED'}", indent(finding.text, " " * 6)]
-    gallery.append(_wrapped(audit.totals.text, 2))
-    key = [fill(f"{word:11}{meaning}", _PAGE, subsequent_indent=" " * 11) for word, meaning in KEY.items()]
-    parts = [_evidence(audit, witnesses), _proofs(audit), slips, gallery, _repair(audit), [table(audit)], key]
-    return "\n\n".join("\n".join(part) for part in parts)
+    parts = [_evidence(audit, witnesses), gallery]
+    if audit.totals is not None:
+        parts = [parts[0], _proofs(audit), slips, [*gallery, _wrapped(audit.totals.text, 2)], _repair(audit)]
+    parts[-1] += [_wrapped(f"NOT PROVED: {x.claim}; {x}.", 2) for x in audit.proofs if not x.proved]
+    words = [fill(f"{word:11}{meaning}", _PAGE, subsequent_indent=" " * 11) for word, meaning in key(audit).items()]
+    return "\n\n".join("\n".join(part) for part in [*parts, [table(audit)], words])

@@ -96,12 +96,15 @@ def _report(report: Report) -> list[str]:
 
 
 def _audit(audit: Audit) -> list[str]:
-    from turnstile.render.audit_text import KEY, shown
+    from turnstile.render.audit_text import key, table_rows
 
-    rules = " & ".join(cell.setting.decisions for cell in audit.cells[:6])
-    heads = [r"& \multicolumn{3}{l}{One class} & \multicolumn{3}{l}{Several classes} \\", rf"Claim & {rules} \\"]
-    rows = ([claim, *map(shown, cells)] for claim, cells in groupby(audit.cells, key=lambda cell: cell.claim))
-    parts = [r"{\small" + _table("l" * 7, heads, rows) + "}", _lines("\n".join(f"{k}: {v}" for k, v in KEY.items()))]
+    (_, *headings), rules, *rows = table_rows(audit)
+    titles = list(filter(None, headings))
+    spanning = (rf"\multicolumn{{{len(headings) // len(titles)}}}{{l}}{{{title}}}" for title in titles)
+    heads = [rf"& {' & '.join(spanning)} \\", rf"{'Feature' if audit.wider else 'Claim'}{' & '.join(rules)} \\"]
+    size = r"\scriptsize" if audit.wider else r"\small"
+    words = "\n".join(f"{word}: {meaning}" for word, meaning in key(audit).items())
+    parts = [f"{{{size}{_table('l' * len(rules), heads, rows)}}}", _lines(words)]
     for finding in audit.gallery:
         parts += [rf"\subsection*{{{latex_escaped(finding.name)}}}", _lines(finding.text)]
     return parts

@@ -49,10 +49,10 @@ def _templates() -> Environment:
 
 
 def _audit_table(audit: Audit) -> dict[str, Any]:
-    from turnstile.render.audit_text import KEY, shown
+    from turnstile.render.audit_text import key, panels, shown
 
     rows = [(claim, list(cells)) for claim, cells in groupby(audit.cells, key=lambda cell: cell.claim)]
-    return {"audit": audit, "rows": rows, "key": KEY, "shown": shown}
+    return {"audit": audit, "rows": rows, "panels": panels(audit), "key": key(audit), "shown": shown}
 
 
 def _audit(audit: Audit) -> dict[str, Any]:
@@ -67,9 +67,12 @@ def _audit(audit: Audit) -> dict[str, Any]:
             scene_of[cell.claim, cell.setting] = len(scenes)
             title = f"{cell.claim}: {cell.setting}"
             scenes.append(scene(title, Solution(cell.instance, tolerance=0.0), cell.detail, _ENTRIES_IN_THE_AUDIT))
-    graphs = [(str(x), drawing({c.claim: c.verdict for c in audit.cells if c.setting == x})) for x in SETTINGS]
-    extras = {"claims": CLAIMS, "lemmas": LEMMAS, "repair": REPAIR, "needed": NEEDED, "scene_of": scene_of}
-    return _audit_table(audit) | extras | {"title": "Audit of the paper's claims", "scenes": scenes, "graphs": graphs}
+    settings = () if audit.wider else SETTINGS
+    graphs = [(str(x), drawing({c.claim: c.verdict for c in audit.cells if c.setting == x})) for x in settings]
+    claims = {name: claim.wider if audit.wider else claim for name, claim in CLAIMS.items()}
+    title = f"Audit of the paper's claims{' in the wider model' * audit.wider}"
+    extras = {"claims": claims, "lemmas": LEMMAS, "repair": REPAIR, "needed": NEEDED, "scene_of": scene_of}
+    return _audit_table(audit) | extras | {"title": title, "scenes": scenes, "graphs": graphs}
 
 
 def _reports(reports: Sequence[Report]) -> dict[str, Any]:
