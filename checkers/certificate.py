@@ -12,7 +12,9 @@ from typing import Any
 
 from checkers import verify, verify_proof
 from checkers.result import Result
+from exact_mdp.runtime.limits import MAX_HORIZON
 from exact_mdp.solution import Solution
+from theory.arguments import check_whole
 from theory.errors import InputError, LimitError, within
 from theory.files.keys import model_keys
 from theory.files.text import read_json
@@ -59,8 +61,18 @@ def _instance_keys(instance: Instance) -> dict[str, Any]:
     return keys
 
 
-def certify(instance: Instance, result: Result) -> dict[str, Any]:
-    """A certificate for a violation over the infinite horizon. It is verified before it is returned.
+def _table(instance: Instance) -> list[dict[str, Any]]:
+    """The exact W at each stored state."""
+    solution = Solution(instance, method="exact")
+    states, table = solution.solver.states().tolist(), solution.rationals().stored()
+    return [
+        {"state": instance.layout.to_dict(tuple(y)), "value": fraction_text(Fraction(value, table.denominator))}
+        for y, value in zip(states, table.values, strict=True)
+    ]
+
+
+def certify(instance: Instance, result: Result, horizon: int | None = None) -> dict[str, Any]:
+    """A certificate for a violation, with the horizon that it was found at. It is verified before it is returned.
 
     It lists the hypotheses that the verifier can confirm, which needs piecewise polynomial costs.
     """
@@ -69,8 +81,8 @@ def certify(instance: Instance, result: Result) -> dict[str, Any]:
         raise InputError(f"{result.name} is not violated, so there is no counterexample to certify")
     if any(fact.window is not None for fact in witness.facts):
         raise LimitError(f"{result.name}: certificates do not cover claims that vary a recidivism window")
-    solution, layout, keys = Solution(instance, method="exact"), instance.layout, _instance_keys(instance)
-    states, table = solution.solver.states().tolist(), solution.rationals().stored()
+    check_whole("horizon", horizon, 1, MAX_HORIZON)
+    keys = _instance_keys(instance)
     index = [repr(statement) for statement in claim.statements].index(witness.statement)
     sorts = variable_sorts(claim.statements[index])
     with long_integers():
@@ -88,10 +100,7 @@ def certify(instance: Instance, result: Result) -> dict[str, Any]:
                 "binding": {k: {sorts[k]: v} if isinstance(v, str) else v for k, v in witness.binding.items()},
                 "states": {"s": witness.state} | ({"t": witness.other_state} if witness.other_state else {}),
             },
-            "W": [
-                {"state": layout.to_dict(tuple(y)), "value": fraction_text(Fraction(value, table.denominator))}
-                for y, value in zip(states, table.values, strict=True)
-            ],
+            **({"W": _table(instance)} if horizon is None else {"horizon": horizon}),
         }
         checked = verify.verify(certificate)
     if not checked.valid:

@@ -16,6 +16,9 @@ then the arrivals are placed:
     V(s) = C(s) + discount * E[ min over transfers of (their cost + W(z)) ]
     W(z) = E[ placement costs + V(z + the arrivals) ], under the best placements that the rule allows
 
+A certificate with a horizon has no table. Arrivals then come on only so many more days, and the same equations give
+each value from those with fewer days or fewer residents.
+
 The paper's model is the case of two stations, jail and cc, in which a night only ages everyone.
 """
 
@@ -815,9 +818,9 @@ class Day:
         for directions, (_, arrivals) in product(self.directions(), self.batches()):
             yield from (s for _, s in self.placements(z, arrivals, directions))
 
-    def successors(self, z: State) -> Iterator[State]:
+    def successors(self, z: State, anyone_arrives: bool = True) -> Iterator[State]:
         """Tomorrow's states z, under any decisions."""
-        for s in self.mornings(z):
+        for s in self.mornings(z) if anyone_arrives else [z]:
             for _, y in self.nights(s):
                 yield from (later for _, later in self.transfers(y))
 
@@ -837,71 +840,86 @@ class Day:
 # ---- The optimal cost
 
 
+Days = float
+"""On how many more days arrivals come: a whole number, or FOR_EVER, which a day less leaves as it is."""
+
+FOR_EVER = math.inf
+
+
 class Optimum:
     """The table W of the optimal cost from a state z, whose arrivals are still to come, and what follows from it."""
 
-    def __init__(self, model: Model, table: dict[State, Fraction]) -> None:
-        """Step 1. Asking for a state outside the table makes it invalid, so it is closed."""
-        self.model, self.day, self.table = model, Day(model), table
+    def __init__(self, model: Model, given: dict[State, Fraction], horizon: Days) -> None:
+        """Step 1. Asking for a state outside the given table makes it invalid, so it is closed."""
+        self.model, self.day, self.horizon = model, Day(model), horizon
+        self.table: dict[tuple[State, Days], Fraction] = {(z, FOR_EVER): value for z, value in given.items()}
+        self.table[EMPTY, 0] = model.cost(EMPTY) / (1 - model.discount)
         remember(self, "V", "after_the_night")
         self.table_is_checked = False
-        need(all(self.bellman(z) == value for z, value in table.items()), "W does not meet the Bellman equation")
+        for (z, days), value in self.table.items():
+            need(self.bellman(z, days) == value, "W does not meet the Bellman equation")
         self.table_is_checked = True
 
-    def V(self, s: State) -> Fraction:
+    def V(self, s: State, days: Days) -> Fraction:
         total = self.model.cost(s)
         for p, y in self.day.nights(s):
             self.model.step()
-            total += p * self.after_the_night(y)
+            total += p * self.after_the_night(y, days)
         return total
 
-    def after_the_night(self, y: State) -> Fraction:
+    def after_the_night(self, y: State, days: Days) -> Fraction:
         """Discounted to the morning before."""
-        return self.model.discount * min(cost + self.W(z) for cost, z in self.day.transfers(y))
+        return self.model.discount * min(cost + self.W(z, days) for cost, z in self.day.transfers(y))
 
-    def W(self, z: State) -> Fraction:
-        if z not in self.table:
+    def W(self, z: State, days: Days) -> Fraction:
+        if (z, days) not in self.table:
             need(self.table_is_checked, "the table of W leaves out a state that can occur")
-            self.extend_to(z)
-        return self.table[z]
+            self.extend_to((z, days))
+        return self.table[z, days]
 
-    def extend_to(self, start: State) -> None:
-        """Add a state to the table by the Bellman equation, after all of its successors: a depth-first search.
+    def extend_to(self, start: tuple[State, Days]) -> None:
+        """Add an entry to the table by the Bellman equation, after all that it needs: a depth-first search.
 
         The search could meet a cycle, as when a crowd keeps itself going through chances that depend on occupancy.
         Values on a cycle cannot be worked out in this way, so the certificate must give them.
         """
-        path = [(start, self.day.successors(start))]
+
+        def needs(z: State, days: Days) -> Iterator[tuple[State, Days]]:
+            return ((later, max(days - 1, 0)) for later in self.day.successors(z, anyone_arrives=days > 0))
+
+        path, still_needs = [start], {start: needs(*start)}
         while path:
-            z, successors = path[-1]
-            later = next((state for state in successors if state not in self.table), None)
+            later = next((entry for entry in still_needs[path[-1]] if entry not in self.table), None)
             if later is None:
-                self.table[z] = self.bellman(z)
-                path.pop()
+                self.table[path[-1]] = self.bellman(*path[-1])
+                del still_needs[path.pop()]
             else:
-                need(all(later != state for state, _ in path), "the table of W leaves out a state that can recur")
-                path.append((later, self.day.successors(later)))
+                need(later not in still_needs, "the table of W leaves out a state that can recur")
+                path.append(later)
+                still_needs[later] = needs(*later)
 
-    def bellman(self, z: State) -> Fraction:
+    def bellman(self, z: State, days: Days) -> Fraction:
         """The right side of the equation for W: the expected placement costs and V, with arrivals placed at best."""
+        if days == 0:
+            return self.V(z, 0)
         if self.model.rule == "sequential":
-            return self.in_turn(z, 0, 0)
-        return min(self.at_once(z, directions) for directions in self.day.directions())
+            return self.in_turn(z, 0, 0, days - 1)
+        return min(self.at_once(z, directions, days - 1) for directions in self.day.directions())
 
-    def at_once(self, z: State, directions: Directions) -> Fraction:
+    def at_once(self, z: State, directions: Directions, days_left: Days) -> Fraction:
         total = Fraction(0)
         for p, arrivals in self.day.batches():
-            total += p * min(cost + self.V(s) for cost, s in self.day.placements(z, arrivals, directions))
+            total += p * min(cost + self.V(s, days_left) for cost, s in self.day.placements(z, arrivals, directions))
         return total
 
-    def in_turn(self, start: State, first_class: int, already_seen: int) -> Fraction:
+    def in_turn(self, start: State, first_class: int, already_seen: int, days_left: Days) -> Fraction:
         """Under `sequential`: the rest of the day, when so many of this class have been placed."""
         model, day = self.model, self.day
 
         @cache
         def rest(state: State, group: int, seen: int) -> Fraction:
             if group == len(model.classes):
-                return self.V(state)
+                return self.V(state, days_left)
             law = model.laws[group]
             another = Fraction(sum(law[seen + 1 :])) / sum(law[seen:]) if seen < len(law) else Fraction(0)
             total = Fraction(0)
@@ -917,13 +935,14 @@ class Optimum:
 
     def price(self, s: State, group: int, station: int) -> Fraction | None:
         """Of sending an arrival there at shift(s), with the rest of the day at its best. None if closed or full."""
-        model, y = self.model, self.model.shift(s)
+        model, y, left = self.model, self.model.shift(s), self.horizon - 1
         placed = together(y, residents(Slot(station, group, 0)))
         if station not in model.open_to[group] or not model.fits(placed, [station]):
             return None
         if model.rule == "per-class":
-            return min(self.at_once(y, chosen) for chosen in self.day.directions() if chosen[group] == (station,))
-        rest_of_the_day = self.V(placed) if model.rule == "batch" else self.in_turn(placed, group, 1)
+            choices = (chosen for chosen in self.day.directions() if chosen[group] == (station,))
+            return min(self.at_once(y, chosen, left) for chosen in choices)
+        rest_of_the_day = self.V(placed, left) if model.rule == "batch" else self.in_turn(placed, group, 1, left)
         return model.placement[group][station] + rest_of_the_day
 
     def policy(self, s: State, group: int) -> int:
@@ -1066,7 +1085,8 @@ class Meaning:
             case "shift":
                 return model.shift(*self.arguments(tree, scope, frozenset))
             case "V":
-                return self.optimum.V(*self.about_a_state(tree, scope))
+                (state,) = self.about_a_state(tree, scope)
+                return self.optimum.V(state, self.optimum.horizon - self.days_ahead(tree.args[0]))
             case "price":
                 return self.price(*self.about_a_state(tree, scope, Group, Station))
             case "preference":
@@ -1095,6 +1115,15 @@ class Meaning:
                 return max(self.arguments(tree, scope, Fraction, Fraction))
         need(tree.op in ARITHMETIC, f"{tree.op} is the wrong kind of thing for a term")
         return arithmetic(tree.op, *(self.term(arg, scope) for arg in tree.args))
+
+    def days_ahead(self, state: Tree) -> int:
+        """`shift(s)` is tomorrow's state, so with a horizon it has one day fewer. Residents alone have no date."""
+        if not free_names(state) & {"s", "t"}:
+            return 0
+        inner = max(map(self.days_ahead, state.args), default=0)
+        days = inner + 1 if state.op == "shift" else inner
+        need(days <= self.optimum.horizon, "a state lies beyond the horizon")
+        return days
 
     def price(self, state: State, group: int, station: int) -> Fraction:
         price = self.optimum.price(state, group, station)
@@ -1222,7 +1251,8 @@ def check_witness(optimum: Optimum, statement: Tree, witness: dict[str, Any]) ->
 def refute(certificate: Any) -> Verdict:
     need(certificate["kind"] == "counterexample", "it is no counterexample of format 1")
     need(type(certificate["format"]) is int and certificate["format"] == 1, "it is no counterexample of format 1")
-    with_keys(certificate, "it", ["format", "kind", "claim", "instance", "hypotheses", "witness", "W"])
+    basis = "horizon" if "horizon" in certificate else "W"
+    with_keys(certificate, "it", ["format", "kind", "claim", "instance", "hypotheses", "witness", basis])
     claim = with_keys(certificate["claim"], "the claim", ["name", "text"])
     witness = with_keys(certificate["witness"], "the witness", ["statement", "binding", "states"])
     name, text, listed = claim["name"], claim["text"], certificate["hypotheses"]
@@ -1232,7 +1262,13 @@ def refute(certificate: Any) -> Verdict:
     digests = BUILT_IN if model.is_the_papers else WIDER_READINGS
     digest = hashlib.sha256(text.encode()).hexdigest()[:32]
     need(name == "conjecture" or digests.get(name) == digest, f"the text is not that of {name!r}")
-    optimum = Optimum(model, read_table(model, certificate["W"]))
+    if basis == "W":
+        optimum = Optimum(model, read_table(model, certificate["W"]), FOR_EVER)
+        grounds = f"The Bellman equation holds exactly at all {len(certificate['W'])} stored states."
+    else:
+        need(count(certificate["horizon"]) > 0, "a horizon of 0 has no arrivals")
+        optimum = Optimum(model, {}, certificate["horizon"])
+        grounds = "The values were worked out exactly, backwards from the last day."
     states = check_witness(optimum, parse(text)[count(witness["statement"])], witness)
 
     # Step 4. Every claim is stated under Assumption 1, and `increasing` under increasing costs too.
@@ -1245,6 +1281,8 @@ def refute(certificate: Any) -> Verdict:
     refutes: bool | None
     if unmet:
         refutes, lines = False, [f"This does not refute the claim: the instance does not meet {' or '.join(unmet)}."]
+    elif basis == "horizon":
+        refutes, lines = False, ["This does not refute the claim over the infinite horizon."]
     elif unsure:
         refutes, lines = None, [f"This may not refute the claim: {' and '.join(unsure)} could not be confirmed."]
     else:
@@ -1253,13 +1291,14 @@ def refute(certificate: Any) -> Verdict:
     lines += [
         f"{'The claim is false' if refutes else 'Its statement fails'}: {name}: {text}",
         f"on the instance {json.dumps(certificate['instance'])}",
+        *([f"with a horizon of {certificate['horizon']}"] if basis == "horizon" else []),
         f"at the witness {json.dumps(witness)}",
     ]
     reachable = optimum.day.are_reachable(states)
     if reachable is False:
         lines.append("The witness is not a reachable state: no policy leads to it from the empty system.")
     confirmed = [hypothesis for hypothesis in met if met[hypothesis]]
-    lines.append(f"The Bellman equation holds exactly at all {len(certificate['W'])} stored states.")
+    lines.append(grounds)
     lines.append(f"Hypotheses confirmed at every occupancy: {', '.join(confirmed) or 'none'}.")
     return Verdict(True, lines, refutes, reachable)
 

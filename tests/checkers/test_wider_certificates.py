@@ -1,18 +1,23 @@
-"""Certificates for the wider model, made by the naive solver, before and after tampering."""
+"""Certificates for the wider model, made by the naive solver and by ours, before and after tampering."""
 
 import copy
 import hashlib
+import json
 import random
+import subprocess
+import sys
 import warnings
 from fractions import Fraction
 from functools import cache
 from itertools import product
 
 import pytest
-from helpers import RULES, answers, random_instance, reference
+from helpers import REFERENCE, ROOT, RULES, answers, random_instance, reference
 from naive_wider import NaiveWider, plus, random_keys, random_wider
 
+import turnstile
 from checkers import verify
+from checkers.certificate import certify
 from theory.errors import InputError
 from theory.files.daily import from_dict
 from theory.paper import CLAIMS
@@ -375,3 +380,81 @@ def test_it_refuses_the_instances_that_the_loader_refuses(rule):
             with pytest.raises(verify.Invalid):
                 verify.Model(keys)
     assert verdicts == {True, False}
+
+
+# ---- From a verdict to a certificate
+
+CONJECTURES = [
+    "price(s,m,j) - placement(j,m) > price(s,m,k) where j != k",
+    "policy(s,m) == policy(s + e(j,n,l),m)",
+    "V(shift(s) + e(j,m,0)) + placement(j,m) != price(s,m,j)",
+]
+
+
+def certified(instance, claims, horizon=None):
+    """The names of the violated claims, once each has a certificate that is accepted."""
+    violated = [x for x in turnstile.check(instance, claims, conjectures=CONJECTURES, horizon=horizon) if x.witness]
+    for result in violated:
+        made = json.loads(json.dumps(certify(instance, result, horizon)))
+        assert made["claim"]["name"] == (result.name if result.claim.built_in else "conjecture")
+        checked = verify.verify(made)
+        assert checked.valid and checked.reachable
+        assert checked.refutes in (None, horizon is None and result.hypotheses_met)
+    return {result.name for result in violated}
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in (REFERENCE / "wider").glob("*.toml")))
+def test_each_violation_on_a_reference_instance_is_certified(name):
+    assert certified(reference(f"wider/{name}"), ["theorem-1", "proposition-1", "corollary-1", "multimodular"])
+
+
+@pytest.mark.parametrize(("seed", "rule", "horizon"), [(2, "per-class", None), (3, "sequential", 2), (4, "batch", 1)])
+def test_each_violation_on_a_random_instance_is_certified(seed, rule, horizon):
+    assert certified(random_wider(seed, rule), list(verify.BUILT_IN), horizon)
+
+
+def test_the_command_line_writes_what_both_verifiers_accept(cli, tmp_path):
+    assert (
+        cli("check", REFERENCE / "wider/revocation.toml", "--claim", "theorem-1", "--certificates", tmp_path).code == 1
+    )
+    (path,) = tmp_path.glob("*.json")
+
+    def codes():
+        alone = subprocess.run([sys.executable, "-I", ROOT / "checkers/verify.py", path], capture_output=True)
+        return cli("verify", path).code, alone.returncode
+
+    assert codes() == (0, 0)
+    path.write_text(path.read_text().replace('"theorem-1"', '"corollary-1"'))
+    assert codes() == (1, 1)
+
+
+# ---- A horizon
+
+
+def with_horizon(naive, text, s=()):
+    made = certificate(naive, text, s, starts=[])
+    del made["W"]
+    return made | {"horizon": naive.horizon}
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("horizon", [1, 3])
+def test_with_a_horizon_its_values_are_the_naive_solvers(rule, horizon):
+    for instance in (random_instance(1, rule, most=12), random_wider(2, rule), random_wider(3, rule)):
+        naive, tomorrow = NaiveWider(instance, horizon), NaiveWider(instance, horizon - 1)
+        s = random.Random(horizon).choice(naive.reachable())
+        true = [*facts(naive, s), f"V(shift(s)) == {tomorrow.value(naive.shift(s))}"]
+        checked = verify.verify(with_horizon(naive, f"not ({' and '.join(true)})", s))
+        assert checked.valid and checked.refutes is False
+        assert f"with a horizon of {horizon}" in checked.lines
+
+
+def test_a_tampered_horizon_is_rejected():
+    naive = NaiveWider(from_dict(EVERY_KEY), 1)
+    good = with_horizon(naive, f"V(s) != {naive.value(())}")
+    assert "not refute the claim over the infinite horizon" in verify.verify(good).lines[0]
+    assert "true at the witness" in reason(good | {"horizon": 2})
+    assert "no arrivals" in reason(good | {"horizon": 0})
+    assert "no count" in reason(good | {"horizon": None})
+    assert "unknown key 'W'" in reason(good | {"W": []})
+    assert "beyond the horizon" in reason(with_horizon(naive, "V(shift(shift(s))) < 0"))
