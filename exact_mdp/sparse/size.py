@@ -22,7 +22,7 @@ from theory.models.instance import Instance
 
 ENOUGH = 10**15
 """The estimate stops here."""
-_DRAWS = 100
+_FEWEST_DRAWS, _MORE, _HOPELESS = 100, 15_000, 10**10
 
 
 def roughly(states: int) -> str:
@@ -85,6 +85,11 @@ class _Draw(NamedTuple):
 
 def estimated_states(instance: Instance) -> int:
     """At most ENOUGH. It ignores the capacities of earlier days, and treats gaps in a law roughly."""
+    coarse = _estimate(instance, _FEWEST_DRAWS)
+    return coarse if coarse > _HOPELESS else _estimate(instance, _FEWEST_DRAWS + _MORE // len(instance.layout.slots))
+
+
+def _estimate(instance: Instance, kept: int) -> int:
     layout, everyone, rng = instance.layout, list(cohorts(instance)), random.Random(0)
     room = [instance.classes[cohort.group].largest_batch for cohort in everyone]
     able: list[list[int]] = [[] for _ in layout.slots]
@@ -126,7 +131,7 @@ def estimated_states(instance: Instance) -> int:
     for slot in range(len(layout.slots)):
         longer = [extension for draw in draws for extension in extensions(draw, slot)]
         count *= len(longer) / len(draws)
-        draws = longer if len(longer) <= _DRAWS else rng.sample(longer, _DRAWS)
+        draws = longer if len(longer) <= kept else rng.sample(longer, kept)
         if count * share >= ENOUGH or count > 1e300:
             return ENOUGH
     return max(1, round(count * share))
