@@ -97,6 +97,7 @@ def _change(taken: Iterable[tuple[_Way, int]]) -> _Change:
 class _Program:
     def __init__(self, instance: Instance) -> None:
         self.instance, self.layout = instance, instance.layout
+        self.doors = [slot for slot in self.layout.slots if slot.los == 0]
         self.moves: _Ways = {}
         self.transfers: _Ways = {}
         for slot in self.layout.slots:
@@ -314,7 +315,12 @@ class _Program:
             return self.next_in_turn(0, 0)
         if self.instance.decisions == "per-class":
             return [(_CERTAIN, self.step("directions"))]
-        return [(p, self.step("batch", k) if batch else _MORNING) for k, (p, batch) in enumerate(self.batches)]
+        steps = enumerate(self.batches)
+        return [(p, self.step("batch", k) if self.has_a_step(batch) else _MORNING) for k, (p, batch) in steps]
+
+    def has_a_step(self, batch: Mapping[_Arrival, int]) -> bool:
+        """A day on which nobody comes needs none, but format 1 gives it one in the paper's model."""
+        return bool(batch) or not self.instance.is_wider
 
     def admitted(self, sent: Iterable[tuple[_Arrival, int, int]]) -> tuple[_Change, Fraction]:
         """The change and its cost, given how many of each kind of arrival go to which station."""
@@ -327,7 +333,14 @@ class _Program:
         (change, cost), guards = self.admitted(sent), [f"step={step}"]
         for j in sorted({slot.station for slot in change} & self.layout.limits.keys()):
             guards += self.room(j, sum(n for slot, n in change.items() if slot.station == j))
-        return self.command(guards, [(p, self.updates(change) | {"step": later}) for p, later in then], cost)
+        return self.command(guards, [(p, self.entering(change) | {"step": later}) for p, later in then], cost)
+
+    def entering(self, change: _Change) -> dict[str, object]:
+        """Where nobody can be at LOS 0 yet, those slots are simply set."""
+        if self.moves or self.instance.decisions == "sequential":
+            return self.updates(change)
+        credited = {slot: n for slot, n in change.items() if slot.los}
+        return {self.name(slot): change.get(slot, 0) for slot in self.doors} | self.updates(credited)
 
     def batch(self) -> Iterator[str]:
         def splits(arrival: _Arrival, n: int) -> list[list[tuple[_Arrival, int, int]]]:
@@ -335,9 +348,12 @@ class _Program:
             return [[(arrival, j, k) for j, k in zip(stations, row, strict=True)] for row in shares(n, len(stations))]
 
         for k, (_, batch) in enumerate(self.batches):
-            if batch:
-                who = ", ".join(f"{n} of class {m + 1} with credit {credit}" for (m, credit), n in batch.items())
-                yield f"  // Arrivals: {who}. One choice for each split."
+            if self.has_a_step(batch):
+                counts = tuple(sum(n for x, n in batch.items() if x.group == m) for m in range(len(self.layout.names)))
+                credited = "".join(
+                    f", {n} of class {m + 1} with credit {days}" for (m, days), n in batch.items() if days
+                )
+                yield f"  // Arrivals by class: {counts}{credited}. One choice for each split."
                 for split in product(*map(splits, batch, batch.values())):
                     yield self.placing(self.step("batch", k), chain(*split), [(_CERTAIN, _MORNING)])
 
@@ -347,7 +363,7 @@ class _Program:
             outcomes, mean_cost = [], _FREE
             for p, batch in self.batches:
                 change, cost = self.admitted((arrival, stations[arrival.group], n) for arrival, n in batch.items())
-                outcomes.append((p, self.updates(change) | {"step": _MORNING}))
+                outcomes.append((p, self.entering(change) | {"step": _MORNING}))
                 mean_cost += p * cost
             yield self.command([f"step={self.step('directions')}"], outcomes, mean_cost)
 

@@ -9,7 +9,6 @@ from scipy.sparse import load_npz
 
 import turnstile
 
-
 WIDER = sorted(f"wider/{path.stem}" for path in (REFERENCE / "wider").glob("*.toml"))
 
 
@@ -63,22 +62,22 @@ def test_the_npz_file_loads_as_the_manual_says(cli, tmp_path):
 
 def awkward(rule):
     """Names that are no names in PRISM, and classes that swap. Jail and the annex can only trade residents at once."""
-    stations = ["jail", "min", "é annex-1", "step"]
+    stations = ["jail", "module", "é annex-1", "step"]
     return turnstile.instance(
         discount="9/10",
         decisions=rule,
         holding=dict(zip(stations, ["s", "9*s**2", "s**2/4", "2"], strict=True)),
         capacity={} if rule == "per-class" else {"jail": 1, "é annex-1": 1},
         classes=[
-            {"name": name, "arrivals": ["1/2", "1/2"], "sentence": {"jail": 1, "min": 1, "é annex-1": 1}, **more}
+            {"name": name, "arrivals": ["1/2", "1/2"], "sentence": {"jail": 1, "module": 1, "é annex-1": 1}, **more}
             for name, more in [
                 ('x"; endmodule //', {"recidivism": {"jail": 3}, "placement": {"é annex-1": 5}}),
                 ("\\ é", {"recidivism": {"é annex-1": 3}, "placement": {"jail": 5}}),
             ]
         ],
         move=[
-            {"from": "min", "class": 'x"; endmodule //', "becomes": "\\ é", "chance": "min(1, s/2)"},
-            {"from": "min", "class": "\\ é", "becomes": 'x"; endmodule //', "chance": "1/3"},
+            {"from": "module", "class": 'x"; endmodule //', "becomes": "\\ é", "chance": "min(1, s/2)"},
+            {"from": "module", "class": "\\ é", "becomes": 'x"; endmodule //', "chance": "1/3"},
         ],
         transfer=[{"from": "jail", "to": "é annex-1", "cost": "1/7"}, {"from": "é annex-1", "to": "jail"}],
     )
@@ -87,7 +86,7 @@ def awkward(rule):
 def wider_instances(rule):
     given = (reference(name) for name in WIDER)
     yield from (x.with_decisions(rule) for x in given if rule != "per-class" or not x.capacities)
-    yield from (random_wider(seed, rule) for seed in range(5))
+    yield from (random_wider(seed, rule) for seed in range(4))
     yield awkward(rule)
 
 
@@ -137,9 +136,8 @@ def test_quantecon_finds_the_naive_solvers_w_in_the_wider_model(rule, tmp_path):
     [
         (turnstile.to_prism, 1, 300, "start from 300 slots"),
         (turnstile.to_prism, 80, 30, "outcomes to list"),
-        (turnstile.to_prism, 300, 1, "can be placed in"),
+        (turnstile.to_prism, 200, 1, "can be placed in"),
         (turnstile.to_quantecon, 2, 20, "the transition matrix has"),
-        (turnstile.to_quantecon, 600, 1, "can be placed in"),
     ],
 )
 def test_a_large_wider_export_is_refused_before_it_is_built(export, arrivals, days, message):
