@@ -65,7 +65,7 @@ def _write_certificates(report: Report, folder: Path, others: list[str | None]) 
             output = Output(folder / f"{name}.json", json_of_kind("counterexample"))
             reserve([output, *others])
             with within(model.source):
-                output.write(certificate_text(turnstile.certify(model, result)))
+                output.write(certificate_text(turnstile.certify(model, result, horizon=report.horizon)))
             print(f"Wrote {output.path}", file=sys.stderr)
 
 
@@ -138,8 +138,8 @@ def check(
     from theory.files.writing import write_atomically
     from turnstile.api.door import as_instance, read_for
 
-    if certificates is not None and (horizon, values, policy) != (None, None, None):
-        raise InputError("--certificates: these are about the optimal values over the infinite horizon")
+    if certificates is not None and (values, policy) != (None, None):
+        raise InputError("--certificates: these are about the optimal values, not your own")
     paths, runs = _expanded(files), []
     named = [junit, html, latex, structure]
     in_the_folder = None if certificates is None else os.path.join(certificates, "any file")
