@@ -181,24 +181,32 @@ def record_check(
 
 def record_proof(path: str | os.PathLike[str], proof: Mapping[str, Any]) -> Structure:
     """Enter a proof about the daily model, once the proof checker has accepted it."""
+    from checkers.prover import forms
     from checkers.verify_proof import VACUOUS, verify
 
     valid, lines = verify(proof)
     if not valid:
         raise InputError(f"the proof is not valid, so it was not entered: {lines[0]}")
     family = json.loads(json.dumps(proof["scope"]))
-    sentences = " and ".join(f"(jail {jail}, cc {cc})" for jail, cc in family["sentences"])
-    domain = f"every state, with sentences {sentences}, {family['decisions']} decisions and convex costs"
-    if family["increasing_costs"]:
+    shape = forms.Scope.of(family)
+    stays = (
+        ", ".join(f"{name} {days}" for name, days in zip(shape.names, own, strict=True)) for own in shape.sentences
+    )
+    sentences = " and ".join(f"({own})" for own in stays)
+    domain = f"every state, with sentences {sentences}, {shape.rule} decisions and convex costs"
+    if shape.increasing:
         domain += " that never fall"
-    if family["shared_violation"] and len(family["sentences"]) > 1:
+    if shape.shared and len(shape.classes) > 1:
         domain += ", shared violation costs"
+    domain = ", ".join([domain, *shape.feature_words])
     record = Record(
         name=proof["claim"]["name"],
         statement=proof["claim"]["text"],
         verdict="proved",
         evidence=f"a checked proof by induction, from an invariant of {len(proof['invariant'])} inequalities",
-        scope=Scope(model="daily", stations=2, classes=len(family["sentences"]), domain=domain, family=family),
+        scope=Scope(
+            model="daily", stations=len(shape.stations), classes=len(shape.classes), domain=domain, family=family
+        ),
         vacuous=True if VACUOUS in lines else None,
     )
     return add_records(path, [record])

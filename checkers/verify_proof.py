@@ -6,14 +6,25 @@ it works out every obligation itself, and for each it only adds up the multiplie
 
 1. Cost. Every admissible daily cost meets each inequality.
 2. Shift. If f meets the invariant, so does f after a day's ageing.
-3. Placement. So does the lesser of f with an arrival in jail and f with that arrival in CC.
+3. Placement. So does the least, over the stations, of f with an arrival at that station.
 4. The claim. Each way for it to be false adds up, with the invariant, to 0 > 0.
 
-Residents are counted by *coordinate*: (station, kind, days left). A kind is a class whose CC violation cost is its
+Residents are counted by *coordinate*: (station, kind, days left). A kind is a class whose violation cost is its
 own; all other residents are of kind 0, and differ only by a price each. An *offset* is a sorted tuple of
 coordinates, one per resident, so no count can be negative. A *form* maps unknowns to coefficients, and stands for
 "this sum is at least 0". The unknown (f, offset) is the function f at its base state plus the offset. An inequality
 of the invariant is a form in offsets alone, which a function must meet at every base state.
+
+A *wider* scope has a third station or some features. Placement costs are unknowns in steps 3 and 4, time served
+adds a kind of arrival to step 3 for each credit, and early exit changes step 2.
+
+Capacities add no obligation. Take an instance with capacities, and a state at which the claim is false. Replace each
+capacity K by a holding cost P * max(0, s - K), which is convex and never falls, so that the proof covers the new
+instance. Only a placement can overfill a station, some station has no capacity, and finitely many states can follow
+those that the claim names. So once P is large no best decision overfills one: V is as it was within the capacities,
+so is the price of each station with room, and a full station is never the cheapest. Each comparison that was defined
+then keeps its truth value. In Kleene's logic, with no quantifier inside a statement, what is false stays false
+whatever the undefined comparisons become. So the claim would be false on the new instance, which it is not.
 """
 
 from __future__ import annotations
@@ -27,11 +38,13 @@ import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
-from itertools import product
+from itertools import combinations, product
 from typing import Any, NamedTuple
 
 Slot = tuple[int, int, int]
 """(station, class, LOS)."""
+Arrival = tuple[int, int]
+"""(class, days of credit)."""
 Coordinate = tuple[int, int, int]
 Offset = tuple[Coordinate, ...]
 Lattice = frozenset[Coordinate]
@@ -47,11 +60,29 @@ BUILT_IN = {
     "increasing": "969e7af2930adbaf850a9e938337351e",
     "multimodular": "f79eee6a8de335cb67973d7df9a32b94",
 }
+# The same for their readings in a wider scope, which are about every two stations j and k.
+WIDER_BUILT_IN = {
+    "proposition-1": "0ecf0b9204edd3715daabcc8ac7b1abd",
+    "corollary-1": "fb032c86df11bc13ad31cf9843649df9",
+    "corollary-2": "9e2fb0a858510dfb05c50e58a63f594b",
+    "theorem-1": "3c03a557b0cb6d33bcc8792fc3404bd2",
+    "corollary-3": "c1988ecdc9a3e091a6d54178c733fc55",
+    "increasing": "969e7af2930adbaf850a9e938337351e",
+    "multimodular": "64ebfa8ca421b963785c13a7dc8eb3b8",
+}
 # Corollary 3 is about batches of any size. It follows from this, since a convex sequence has no false minimum.
+# Placement costs are linear in the split, and the splits within the capacities are consecutive.
 CONVEX_IN_THE_SPLIT = "V(s + 2*e(jail,m,0)) + V(s + 2*e(cc,m,0)) >= 2*V(s + e(jail,m,0) + e(cc,m,0))"
+CONVEX_IN_EVERY_SPLIT = "V(s + 2*e(j,m,0)) + V(s + 2*e(k,m,0)) >= 2*V(s + e(j,m,0) + e(k,m,0)) where j != k"
+FEATURES = {
+    "capacity": "any capacities",
+    "placement-cost": "any placement costs",
+    "time-served": "any law of time served",
+    "equal-exit": "early exit at any one chance for all residents",
+}
 VACUOUS = "It is true vacuously: with these sentences and classes it has no case that could fail."
 JAIL, CC = 0, 1
-STATIONS = ("jail", "cc")
+STATIONS = ("jail", "cc", "hd")
 ONE = ("one",)
 """The unknown that stands for the number 1."""
 STRICT = ("strict",)
@@ -62,6 +93,7 @@ MAX_BINDINGS = 2_000_000
 MAX_WAYS = 4096
 MAX_RESIDENTS = 40
 MAX_TERMS = 12
+MAX_EXITS = 10
 
 
 class Invalid(Exception):
@@ -124,50 +156,90 @@ def aged(offset: Iterable[Coordinate]) -> Offset:
 
 
 class Scope:
-    """The instances that a proof is about: these sentences and this rule, with any convex costs, laws and discount."""
+    """The instances that a proof is about: these sentences and this rule, with any convex costs, laws and discount.
+
+    Every station is open to every class, jail has no violation cost, and there is no feature but those listed.
+    """
 
     def __init__(self, keys: Any) -> None:
-        keys = with_keys(keys, "the scope", ["decisions", "sentences", "shared_violation", "increasing_costs"])
-        self.rule, self.sentences = keys["decisions"], [(jail, cc) for jail, cc in keys["sentences"]]
+        the_papers = {"stations": 2, "features": [], "max_credit": None}
+        wanted = ["decisions", "sentences", "shared_violation", "increasing_costs"]
+        keys = the_papers | with_keys(keys, "the scope", [*wanted, *the_papers] if "features" in keys else wanted)
+        self.rule, self.sentences = keys["decisions"], [tuple(own) for own in keys["sentences"]]
         self.shared, self.increasing = keys["shared_violation"], keys["increasing_costs"]
+        self.features, self.max_credit = keys["features"], keys["max_credit"]
         need(self.rule in ("batch", "sequential", "per-class"), "the scope is malformed: unknown rule")
         need(type(self.shared) is bool and type(self.increasing) is bool, "the scope is malformed: expected a boolean")
         need(0 < len(self.sentences) <= MAX_CLASSES, f"a scope has 1 to {MAX_CLASSES} classes")
-        for days in (days for pair in self.sentences for days in pair):
-            need(type(days) is int and 0 <= days <= MAX_SENTENCE, f"bad sentence: {days!r}")
-        self.classes = range(len(self.sentences))
-        self.slots = [(j, m, los) for j in (JAIL, CC) for m in self.classes for los in range(self.sentences[m][j] + 1)]
+        need(type(keys["stations"]) is int and keys["stations"] in (2, 3), "a scope has 2 or 3 stations")
+        for own in self.sentences:
+            need(len(own) == keys["stations"], "the scope is malformed: a class has one sentence for each station")
+            for days in own:
+                need(type(days) is int and 0 <= days <= MAX_SENTENCE, f"bad sentence: {days!r}")
+        need(type(self.features) is list, "the scope is malformed: expected a list of features")
+        for feature in self.features:
+            need(feature in FEATURES, f"proofs do not cover the feature {feature!r}")
+        if self.max_credit is not None:
+            need("time-served" in self.features, "the scope is malformed: max_credit needs time-served")
+            need(type(self.max_credit) is int and self.max_credit >= 0, f"bad max_credit: {self.max_credit!r}")
+        self.is_wider = bool(self.features) or keys["stations"] > 2
+        need(not self.is_wider or self.rule != "per-class", "a wider scope has batch or sequential decisions")
+        self.built_in = WIDER_BUILT_IN if self.is_wider else BUILT_IN
+
+        self.stations, self.classes = range(keys["stations"]), range(len(self.sentences))
+        self.names = {STATIONS[station]: station for station in self.stations}
+        self.slots = [
+            (j, m, los) for j in self.stations for m in self.classes for los in range(self.sentences[m][j] + 1)
+        ]
         self.everyone: Lattice = frozenset(map(self.coordinate, self.slots))
 
-        # Classes are placed one after another. Under `batch` the order does not change the minimum, so the
-        # shortest sentences go first. `present[m]` is who can be there once class m is placed.
-        self.order = list(self.classes)
+        # Arrivals are placed one after another. Under `batch` the order does not change the minimum, so the
+        # shortest stays go first. `present[arrival]` is who can be there once such an arrival is placed. Under
+        # `sequential` a class's credits come in any order, and its arrivals with none are listed first for that.
+        self.order: list[Arrival] = [(m, credit) for m in self.classes for credit in self.credits(m)]
         if self.rule != "sequential":
-            self.order.sort(key=lambda m: self.sentences[m])
-        self.present: dict[int, Lattice] = {}
+            self.order.sort(key=lambda arrival: [self.coordinate(slot)[2] for slot in self.entries(arrival)])
+        self.present: dict[Arrival, Lattice] = {}
         so_far = frozenset(aged(self.everyone))
-        for m in self.order:
-            so_far |= {self.coordinate((JAIL, m, 0)), self.coordinate((CC, m, 0))}
-            self.present[m] = self.everyone if self.rule == "per-class" else so_far
+        for arrival in self.order:
+            so_far |= set(map(self.coordinate, self.entries(arrival)))
+            self.present[arrival] = self.everyone if self.rule == "per-class" else so_far
 
     def __str__(self) -> str:
         several = len(self.sentences) > 1
         classes = f"{len(self.sentences)} classes" if several else "one class"
+        sentences = f"({', '.join(self.names).replace('cc', 'CC')}) sentences {', '.join(map(str, self.sentences))}"
         costs = "increasing costs" if self.increasing else "costs"
         shared = " and have violation costs a_m + g(s)" if self.shared and several else ""
+        features = "".join(f"; {FEATURES[feature]}" for feature in self.features)
+        credit = "" if self.max_credit is None else f"; no credit above {self.max_credit}"
         return (
-            f"{classes} under {self.rule} decisions, with (jail, CC) sentences {', '.join(map(str, self.sentences))}; "
-            f"every state, discount and finite arrival law; all {costs} that meet Assumption 1{shared}"
+            f"{classes} under {self.rule} decisions, with {sentences}; every state, discount and finite arrival law; "
+            f"all {costs} that meet Assumption 1{shared}{features}{credit}"
         )
 
     def coordinate(self, slot: Slot) -> Coordinate:
         station, group, los = slot
-        kind = group if station == CC and not self.shared else 0
+        kind = group if station != JAIL and not self.shared else 0
         return station, kind, self.sentences[group][station] - los
+
+    def credits(self, group: int) -> range:
+        """A credit beyond the longest sentence is as good as that sentence."""
+        longest = max(self.sentences[group]) if "time-served" in self.features else 0
+        return range(1 + (longest if self.max_credit is None else min(longest, self.max_credit)))
+
+    def entries(self, arrival: Arrival) -> list[Slot]:
+        """The slot that an arrival would take at each station."""
+        group, credit = arrival
+        return [(station, group, min(credit, self.sentences[group][station])) for station in self.stations]
 
     def price(self, slots: Iterable[Slot]) -> Form:
         """What these residents cost through their classes' own linear rates. One class needs no prices."""
         return total((1, single(("price", slot))) for slot in slots if len(self.sentences) > 1)
+
+    def placement(self, station: int, group: int) -> Form:
+        """The placement cost, of which not even the sign is known."""
+        return single(("placement", (station, group))) if "placement-cost" in self.features else {}
 
 
 class Obligation(NamedTuple):
@@ -191,7 +263,7 @@ def cost_step(scope: Scope, inequality: Form) -> bool:
     So at each station only one kind's count may vary, which makes the cost a convex sequence in n. Such a sequence
     is a constant, plus a multiple of n, plus non-negative multiples of the ramps max(0, n - t).
     """
-    for station in (JAIL, CC):
+    for station in scope.stations:
 
         def by_kind(offset: Offset, station: int = station) -> tuple[int, ...]:
             return tuple(sum(resident[:2] == (station, kind) for resident in offset) for kind in scope.classes)
@@ -206,37 +278,54 @@ def cost_step(scope: Scope, inequality: Form) -> bool:
     return True
 
 
-def shift_step(scope: Scope, index: int, inequality: Form) -> Obligation:
-    goal = total((c, single(("f", aged(offset)))) for offset, c in inequality.items())
-    return Obligation(f"shift {index}", goal, [], {"f": scope.present[scope.order[0]]})
+def shift_step(scope: Scope, index: int, inequality: Form) -> Iterator[Obligation]:
+    """With early exit, each resident who has days left stays with chance p, and the base's do so in every term alike.
+
+    Fill each offset up to n with nobodies, who may stay or leave to no effect. The expected inequality is then the
+    sum over k of p**k * (1 - p)**(n - k) times the sum over the ways for k to stay. Each k is an obligation.
+    """
+    known = {"f": scope.present[scope.order[0]]}
+    older = total((c, single(aged(offset))) for offset, c in inequality.items())
+    if "equal-exit" not in scope.features:
+        yield Obligation(f"shift {index}", at("f", older), [], known)
+        return
+    n = max(map(len, older), default=0)
+    need(n <= MAX_EXITS, f"with early exit, an inequality adds at most {MAX_EXITS} residents")
+    for k in range(n + 1):
+        goal = total(
+            (c, single(tuple(resident for place, resident in enumerate(offset) if place in staying)))
+            for offset, c in older.items()
+            for staying in combinations(range(n), k)
+        )
+        yield Obligation(f"shift {index} staying {k}", at("f", goal), [], known)
 
 
 def placement_step(scope: Scope, index: int, inequality: Form) -> Iterator[Obligation]:
-    """The unknown ("least", offset) is the lesser of the two options there.
+    """The unknown ("least", offset) is the least of the options there.
 
     It is at most each of them. Where it has a positive coefficient it must equal one, which makes the cases.
     Under `per-class` the two options are unrelated functions, f and g, and one class stands for all.
     """
     per_class = scope.rule == "per-class"
-    functions = {JAIL: "f", CC: "g" if per_class else "f"}
+    functions = ["f", "g"] if per_class else ["f" for _ in scope.stations]
     positive = [offset for offset, c in inequality.items() if c > 0]
 
-    def excess(offset: Offset, station: int, group: int) -> Form:
+    def excess(offset: Offset, entry: Slot) -> Form:
         """An option, less the least."""
-        arrival = () if per_class else (scope.coordinate((station, group, 0)),)
-        option = at(functions[station], single(offset), arrival) | scope.price([(station, group, 0)])
-        return minus(option, single(("least", offset)))
+        station, group, _ = entry
+        option = at(functions[station], single(offset), () if per_class else (scope.coordinate(entry),))
+        return minus(option | scope.price([entry]) | scope.placement(station, group), single(("least", offset)))
 
-    for group in scope.order[:1] if per_class else scope.order:
-        lattice = scope.present[group]
+    for group, credit in scope.order[:1] if per_class else scope.order:
+        lattice, entries = scope.present[group, credit], scope.entries((group, credit))
         if not all(lattice.issuperset(offset) for offset in inequality):
             continue
-        at_most_each = [excess(offset, station, group) for offset in inequality for station in (JAIL, CC)]
-        for best in product((JAIL, CC), repeat=len(positive)):
-            attained = [minus({}, excess(x, station, group)) for x, station in zip(positive, best, strict=True)]
-            name = f"place {index} class {group + 1} case {','.join(STATIONS[station] for station in best)}"
-            known = dict.fromkeys(functions.values(), lattice)
-            yield Obligation(name, at("least", inequality), at_most_each + attained, known)
+        who = f"class {group + 1} credit {credit}" if credit else f"class {group + 1}"
+        at_most_each = [excess(offset, entry) for offset in inequality for entry in entries]
+        for best in product(scope.stations, repeat=len(positive)):
+            attained = [minus({}, excess(x, entries[station])) for x, station in zip(positive, best, strict=True)]
+            name = f"place {index} {who} case {','.join(STATIONS[station] for station in best)}"
+            yield Obligation(name, at("least", inequality), at_most_each + attained, dict.fromkeys(functions, lattice))
 
 
 # ---- Parsing a claim
@@ -247,6 +336,8 @@ ARGUMENTS = {
     "shift": ["state"],
     "preference": ["state", "class"],
     "policy": ["state", "class"],
+    "price": ["state", "class", "station"],
+    "placement": ["station", "class"],
     "occupancy": ["state", "station", "class"],
     "e": ["station", "class", "number"],
     "sentence": ["station", "class"],
@@ -394,9 +485,9 @@ class Place(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """A station: CC if the form is at least 0, and jail if not."""
+    """The station of least price, and the last of them in a tie."""
 
-    saving: Form
+    prices: list[Form]
 
 
 def at_least_zero(form: Form, wanted: bool) -> list[Way]:
@@ -440,7 +531,7 @@ class Reading:
     """
 
     def __init__(self, scope: Scope, binding: Binding) -> None:
-        self.scope, self.binding = scope, binding | {"jail": JAIL, "cc": CC}
+        self.scope, self.binding = scope, binding | scope.names
         self.functions: dict[str, Lattice] = {}
 
     def ways(self, tree: Tree, wanted: bool) -> list[Way]:
@@ -464,12 +555,7 @@ class Reading:
         equal = wanted if tree.op == "==" else not wanted
         if Decision in (type(left), type(right)):
             need(tree.op in ("==", "!="), "a station cannot be ordered")
-            one, other = saving_of(left), saving_of(right)
-            first_is_cc = partial(all_of, partial(at_least_zero, one, True), partial(at_least_zero, other, equal))
-            first_is_jail = partial(
-                all_of, partial(at_least_zero, one, False), partial(at_least_zero, other, not equal)
-            )
-            return any_of(first_is_cc, first_is_jail)
+            return any_of(*(partial(self.first_is, j, left, right, equal) for j in reversed(self.scope.stations)))
         above, below = minus(left, right), minus(right, left)
         match tree.op:
             case ">=":
@@ -483,6 +569,20 @@ class Reading:
         sides = partial(at_least_zero, above, equal), partial(at_least_zero, below, equal)
         return all_of(*sides) if equal else any_of(*sides)
 
+    def first_is(self, station: int, first: Decision | Form, second: Decision | Form, equal: bool) -> list[Way]:
+        """The ways for the first side to be this station, while the second is too or, if not `equal`, is another."""
+        seconds = [partial(self.is_at, second, j) for j in reversed(self.scope.stations) if (j == station) == equal]
+        return all_of(partial(self.is_at, first, station), partial(any_of, *seconds))
+
+    def is_at(self, side: Decision | Form, station: int) -> list[Way]:
+        if not isinstance(side, Decision):
+            need(number_of(side) in self.scope.stations, "there is no such station")
+            return ALWAYS if number_of(side) == station else NEVER
+        own = side.prices[station]
+        at_most_the_earlier = [partial(at_least_zero, minus(price, own), True) for price in side.prices[:station]]
+        below_the_later = [partial(at_least_zero, minus(own, price), False) for price in side.prices[station + 1 :]]
+        return all_of(*at_most_the_earlier, *below_the_later)
+
     def number(self, tree: Tree) -> Fraction:
         return number_of(self.term(tree))
 
@@ -491,7 +591,7 @@ class Reading:
         return int(self.number(tree))
 
     def station_and_class(self, tree: Tree) -> tuple[int, int]:
-        return self.index(tree.args[0], (JAIL, CC)), self.index(tree.args[1], self.scope.classes)
+        return self.index(tree.args[0], self.scope.stations), self.index(tree.args[1], self.scope.classes)
 
     def slot(self, tree: Tree) -> Slot | None:
         """The slot that an `e(...)` names, or None if there is none."""
@@ -528,10 +628,14 @@ class Reading:
                 return self.value(f"V at {base}", slots, self.scope.everyone)
             case "occupancy":
                 return self.occupancy(tree)
+            case "placement":
+                return self.scope.placement(*self.station_and_class(tree))
+            case "price":
+                return self.price(tree, self.index(tree.args[2], self.scope.stations))
             case "preference":
-                return self.preference(tree)
+                return minus(self.price(tree, JAIL), self.price(tree, CC))
             case "policy":
-                return Decision(self.preference(tree))
+                return Decision([self.price(tree, station) for station in self.scope.stations])
         need(tree.op in ("+", "-", "*", "/"), "expected a term")
         return arithmetic(tree.op, *map(self.term, tree.args))
 
@@ -551,39 +655,28 @@ class Reading:
 
     def occupancy(self, tree: Tree) -> Form:
         base, slots = self.state(tree)
-        stations = [self.index(tree.args[1], (JAIL, CC))] if len(tree.args) > 1 else [JAIL, CC]
+        stations = [self.index(tree.args[1], self.scope.stations)] if len(tree.args) > 1 else self.scope.stations
         groups = [self.index(tree.args[2], self.scope.classes)] if len(tree.args) > 2 else self.scope.classes
         added = sum(station in stations and group in groups for station, group, _ in slots)
         return constant(added) | {("count", (base, j, m)): Fraction(1) for j, m in product(stations, groups)}
 
-    def preference(self, tree: Tree) -> Form:
-        """Under `batch` it is a difference of V. Under `sequential` it is one of U, the cost to go once the
-        class's first arrival is placed. Under `per-class` it is the difference of two unrelated functions.
+    def price(self, tree: Tree, station: int) -> Form:
+        """Under `batch` it is the placement cost plus V. Under `sequential` V gives way to U, the cost to go once
+        the class's first arrival is placed. Under `per-class` each station's is a function of its own.
         """
         scope, (base, slots) = self.scope, self.shifted(self.state(tree))
         group = self.index(tree.args[1], scope.classes)
-
-        def price(station: int) -> Form:
-            if scope.rule == "per-class":
-                return self.value(f"{STATIONS[station]} for class {group + 1} at {base}", slots, scope.everyone)
-            with_the_arrival = (*slots, (station, group, 0))
-            if scope.rule == "sequential":
-                return self.value(f"U{group + 1} at {base}", with_the_arrival, scope.present[group])
-            return self.value(f"V at {base}", with_the_arrival, scope.everyone)
-
-        return minus(price(JAIL), price(CC))
+        if scope.rule == "per-class":
+            return self.value(f"{STATIONS[station]} for class {group + 1} at {base}", slots, scope.everyone)
+        with_the_arrival, fee = (*slots, (station, group, 0)), scope.placement(station, group)
+        if scope.rule == "sequential":
+            return self.value(f"U{group + 1} at {base}", with_the_arrival, scope.present[group, 0]) | fee
+        return self.value(f"V at {base}", with_the_arrival, scope.everyone) | fee
 
 
 def number_of(term: Any) -> Fraction:
     need(type(term) is dict and set(term) <= {ONE}, "expected a plain number")
     return Fraction(term.get(ONE, 0))
-
-
-def saving_of(station: Decision | Form) -> Form:
-    if isinstance(station, Decision):
-        return station.saving
-    need(number_of(station) in (JAIL, CC), "there is no such station")
-    return constant(1 if number_of(station) == CC else -1)
 
 
 def arithmetic(op: str, left: Any, right: Any) -> Any:
@@ -617,8 +710,9 @@ def bindings(scope: Scope, statement: Statement) -> Iterator[Binding]:
     trees = [statement.body, *(end for loop in statement.loops for end in (loop.low, loop.high))]
     parts = [part for tree in trees for part in tree.parts()]
     bound = [loop.variable for loop in statement.loops]
-    need(len({*bound, "s", "t", *STATIONS}) == len(bound) + 4, "forall needs a new variable")
-    free = sorted({part.text for part in parts if part.op == "name"} - {*bound, "s", "t", *STATIONS})
+    taken = {"s", "t", *scope.names}
+    need(len({*bound, *taken}) == len(bound) + len(taken), "forall needs a new variable")
+    free = sorted({part.text for part in parts if part.op == "name"} - {*bound, *taken})
 
     choices: dict[str, Sequence[int]] = {}
     for part in parts:
@@ -627,7 +721,7 @@ def bindings(scope: Scope, statement: Statement) -> Iterator[Binding]:
             sorts = ["station", "station"]
         for arg, sort in zip(part.args, sorts, strict=False):
             if arg.op == "name" and arg.text in free and sort in ("station", "class"):
-                values = range(2) if sort == "station" else scope.classes
+                values = scope.stations if sort == "station" else scope.classes
                 need(choices.setdefault(arg.text, values) == values, f"{arg.text} is both a station and a class")
 
     stays = [name for name in free if name not in choices]
@@ -713,8 +807,9 @@ def digest(text: str) -> str:
 def claim_step(scope: Scope, text: str) -> Iterator[Obligation]:
     """Besides a way's own inequalities, 1 > 0, no count is negative, and nor is a price if costs increase."""
     never_negative = ("count", "price") if scope.increasing else ("count",)
-    statements = Parser(CONVEX_IN_THE_SPLIT if digest(text) == BUILT_IN["corollary-3"] else text).statements()
-    for position, statement in enumerate(statements):
+    if digest(text) == scope.built_in["corollary-3"]:
+        text = CONVEX_IN_EVERY_SPLIT if scope.is_wider else CONVEX_IN_THE_SPLIT
+    for position, statement in enumerate(Parser(text).statements()):
         for seen, binding in enumerate(bindings(scope, statement)):
             need(seen < MAX_BINDINGS, "the claim's variables have too many values")
             reading = Reading(scope, binding)
@@ -758,7 +853,7 @@ def fact(obligation: Obligation, invariant: list[Form], source: list[Any]) -> Fo
 def obligations(scope: Scope, invariant: list[Form], text: str) -> Iterator[Obligation]:
     for index, inequality in enumerate(invariant):
         need(len(inequality) <= MAX_TERMS and cost_step(scope, inequality), f"not every cost meets inequality {index}")
-        yield shift_step(scope, index, inequality)
+        yield from shift_step(scope, index, inequality)
         yield from placement_step(scope, index, inequality)
     yield from claim_step(scope, text)
 
@@ -781,7 +876,10 @@ def establish(proof: Any) -> list[str]:
         proof["steps"],
     )
     name, text = claim["name"], claim["text"]
-    need(name == "conjecture" or BUILT_IN.get(name) == digest(text), f"the text is not that of {name!r}")
+    need(
+        name == "conjecture" or scope.built_in.get(name) == digest(text),
+        f"the text is not that of {name!r} in this scope",
+    )
     invariant, done = read_invariant(scope, proof["invariant"]), set()
     for obligation in obligations(scope, invariant, text):
         need(obligation.name in steps, f"the case '{obligation.name}' is missing; prove the claim again")

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from textwrap import indent
 from typing import Any
 
 from checkers.certificate import certify
 from checkers.prover import export
-from checkers.prover.forms import MAX_CLASSES, MAX_SENTENCE, Scope
+from checkers.prover.forms import MAX_CLASSES, MAX_SENTENCE, MAX_STATIONS, Scope
 from checkers.prover.prove import Failure, attempt
 from checkers.prover.wording import describe
 from checkers.result import echo_keys, echo_lines
@@ -25,6 +25,7 @@ from theory.files.instances import dumps
 from theory.files.keys import to_dict
 from theory.files.writing import FilePath
 from theory.language.claim import Claim
+from theory.models.features import STATION_NAMES, read_features
 from theory.models.instance import check_rule
 from theory.progress import Progress
 from theory.rationals import count_text
@@ -121,14 +122,23 @@ def _days(name: str, given: Days) -> list[int]:
     return list(map(int, texts))
 
 
-def _sentences(jail: Days, cc: Days, classes: int | None) -> list[list[int]]:
-    days = {"jail": _days("jail", jail), "cc": _days("cc", cc)}
+def by_station(jail: Days, cc: Days, hd: Days | None, stations: int | None) -> dict[str, Days]:
+    """The sentences at each of a proof's stations. A third has CC's, unless it is given its own."""
+    check_whole("stations", stations, 2, MAX_STATIONS)
+    if hd is not None and stations == 2:
+        raise InputError(f"hd = {clip(str(hd))}: this is the third station's sentence, and stations = 2")
+    sentences = [jail, cc] if hd is None and stations != 3 else [jail, cc, cc if hd is None else hd]
+    return dict(zip(STATION_NAMES, sentences, strict=False))
+
+
+def _sentences(given: Mapping[str, Days], classes: int | None) -> tuple[tuple[int, ...], ...]:
+    days = {name: _days(name, own) for name, own in given.items()}
     count = max(map(len, days.values())) if classes is None else classes
     check_whole("classes", count, 1, MAX_CLASSES)
     for name, own in days.items():
         if len(own) not in (1, count):
             raise InputError(f"{name} = {clip(str(own))}: give one sentence for all {count} classes, or one for each")
-    return [[own[m % len(own)] for own in days.values()] for m in range(count)]
+    return tuple(tuple(own[m % len(own)] for own in days.values()) for m in range(count))
 
 
 def _search(claim: Claim, scope: Scope, seconds: float, workers: int | None, progress: Progress) -> SearchResult:
@@ -136,52 +146,67 @@ def _search(claim: Claim, scope: Scope, seconds: float, workers: int | None, pro
     smallest = math.prod(class_states(scope.rule, range(2), sentence) for sentence in scope.sentences)
     if smallest > _SEARCH_STATES:
         raise LimitError(f"this shape has {count_text(smallest)} stored states, and it takes {_SEARCH_STATES:,}")
+    wider: dict[str, Any] = {"features": scope.features, "stations": len(scope.stations), "keep_features": True}
     family = Family(
         sentences=scope.sentences,
         decisions=scope.rule,
         shared_violation=scope.shared,
         hypotheses="stated" if scope.increasing else "assumption-1",
         max_states=max(smallest, 1500 if len(scope.sentences) == 1 else 300),
+        **(wider if scope.is_wider else {}),
     )
     return search(claim, family, seconds=seconds, workers=workers, progress=progress)
 
 
 def scope_for(
-    claim: Claim, jail: Days, cc: Days, classes: int | None, decisions: str, *, shared: bool, increasing: bool
-) -> dict[str, Any]:
-    """The scope as a proof states it."""
+    claim: Claim,
+    sentences: Mapping[str, Days],
+    classes: int | None,
+    decisions: str,
+    *,
+    shared: bool,
+    increasing: bool,
+    features: str | Iterable[str],
+    max_credit: int | None,
+) -> Scope:
     with within(f"decisions = {clip(str(decisions))}"):
         check_rule(decisions)
-    keys = {
-        "decisions": decisions,
-        "sentences": _sentences(jail, cc, classes),
-        "shared_violation": shared,
-        "increasing_costs": increasing or "increasing-costs" in claim.hypotheses,
-    }
-    if (size := len(Scope.of(keys).everyone)) > MAX_COORDINATES:
-        raise LimitError(f"jail = {jail}, cc = {cc}: this shape has {size} slots; the prover takes {MAX_COORDINATES}")
-    return keys
+    named = read_features(features)
+    if "capacity" in named and decisions == "per-class":
+        raise InputError("with = capacity: per-class decisions could overfill a station. Use batch or sequential")
+    check_whole("max_credit", max_credit, 1, MAX_SENTENCE)
+    if max_credit is not None and "time-served" not in named:
+        raise InputError(f"max_credit = {max_credit}: this limits time served, so it needs the feature time-served")
+    increasing = increasing or "increasing-costs" in claim.hypotheses
+    scope = Scope(decisions, _sentences(sentences, classes), shared, increasing, named, max_credit)
+    if (size := len(scope.everyone)) > MAX_COORDINATES:
+        shape = ", ".join(f"{name} = {days}" for name, days in sentences.items())
+        raise LimitError(f"{shape}: this shape has {size} slots; the prover takes {MAX_COORDINATES}")
+    return scope
 
 
 def prove_or_refute(
     claim: Claim,
-    scope_keys: dict[str, Any],
+    scope: Scope,
     invariant: Sequence[Claim],
     seconds: float,
     workers: int | None,
     progress: Progress,
 ) -> ProofResult:
-    scope = Scope.of(scope_keys)
     tried = attempt(claim, scope, list(invariant), progress)
     verdict = "proved" if tried.proof else "undecided"
     lines = tuple(describe(scope, tried.invariant))
-    result = ProofResult(claim, verdict, scope_keys, lines, tried.proof, tried.failure, note=tried.vacuity)
+    reading = claim.on(scope.instance)
+    result = ProofResult(reading, verdict, scope.to_dict(), lines, tried.proof, tried.failure, note=tried.vacuity)
     if tried.proof or not seconds:
         return result
     try:
         found = _search(claim, scope, seconds, workers, progress)
         if found.instance is None or found.result is None:
             return replace(result, search=found)
+        credit = max(len(group.time_served) - 1 for group in found.instance.classes)
+        if scope.max_credit is not None and credit > scope.max_credit:
+            return replace(result, note=f"The search found a counterexample, but it has a credit of {credit} days.")
         return replace(result, search=found, verdict="violated", certificate=certify(found.instance, found.result))
     except TurnstileError as error:
         return replace(result, note=f"The search could not help: {error}.")

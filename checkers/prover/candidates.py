@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from itertools import combinations_with_replacement, product
+from itertools import combinations, combinations_with_replacement, product
 from typing import Any
 
 import numpy as np
 
-from checkers.prover.forms import Form, Offset, Scope, aged, total
+from checkers.prover.forms import Arrival, Form, Offset, Scope, aged, total
 from checkers.prover.multipliers import common_part
 from checkers.prover.obligations import cost_meets
 from theory.arrays import Array
@@ -55,8 +55,11 @@ def moves_of(scope: Scope) -> list[Move]:
     residents = [(x,) for x in sorted(scope.everyone)]
     moves: list[Move] = [((), x) for x in residents] + [(x, aged(x)) for x in residents if aged(x)]
     for j, m, los in scope.slots:
-        if j == 0 and (1, m, los) in scope.slots:
-            moves.append(((scope.coordinate((0, m, los)),), (scope.coordinate((1, m, los)),)))
+        others = [(k, m, los) for k in scope.stations[j + 1 :] if (k, m, los) in scope.slots]
+        moves += [((scope.coordinate((j, m, los)),), (scope.coordinate(other),)) for other in others]
+    # A credit that outlasts one sentence gives an arrival a choice between different lengths of stay.
+    for arrival in scope.arrivals:
+        moves += combinations([(scope.coordinate(slot),) for slot in scope.entries(arrival)], 2)
     return list(dict.fromkeys(moves))
 
 
@@ -66,9 +69,9 @@ def pool(scope: Scope, order: int) -> list[Form]:
     return distinct(total([(sign, difference(*moves))]) for moves in sets for sign in (1, -1))
 
 
-def _sample(scope: Scope, offsets: list[Offset], today: Sequence[int], rng: np.random.Generator) -> Array:
+def _sample(scope: Scope, offsets: list[Offset], today: Sequence[Arrival], rng: np.random.Generator) -> Array:
     """Functions that the operators can build, at the offsets: a few days of random convex costs, with a few
-    arrivals placed optimally. Any invariant is true of them, on the lattices of the classes that may
+    arrivals placed optimally. Any invariant is true of them, on the lattices of those who may
     arrive `today`. The numbers are small, so floats are exact.
     """
     days = max(map(max, scope.sentences)) + 5
@@ -80,27 +83,30 @@ def _sample(scope: Scope, offsets: list[Offset], today: Sequence[int], rng: np.r
             counts[kinds.index((j, kind)), start : start + left + 1] += 1
         return counts.ravel()
 
+    def draw(arrivals: Sequence[Arrival]) -> Arrival:
+        return arrivals[rng.choice(len(arrivals))]
+
     # The cost of a profile p is p'Qp + b'p. Only days that are drawn have a curvature, which isolates effects.
     size, stations = len(kinds) * days, np.array([j for j, _ in kinds])
     together = np.kron(
         (stations[:, None] == stations) * np.where(np.eye(len(kinds)), 1, rng.integers(0, 3)), np.eye(days)
     )
     present = np.array([profile(offset) for offset in offsets])
-    values = np.empty((len(offsets), _SAMPLES))
+    values, grid = np.empty((len(offsets), _SAMPLES)), (len(scope.stations), days)
     for sample in range(_SAMPLES):
-        weight = (rng.integers(1, 4, (2, days)) * (rng.random((2, days)) < rng.choice([0.2, 0.5, 1])))[stations].ravel()
+        weight = (rng.integers(1, 4, grid) * (rng.random(grid) < rng.choice([0.2, 0.5, 1])))[stations].ravel()
         curvature = together * weight
-        arrivals = [(day, rng.choice(scope.classes if day else today)) for day in rng.integers(0, 4, rng.integers(5))]
+        arrivals = [(day, draw(scope.arrivals if day else today)) for day in rng.integers(0, 4, rng.integers(5))]
         options, prices = np.zeros((1, size)), np.zeros(1)
-        for day, m in arrivals if scope.rule != "per-class" else ():
-            jail, cc = (profile((scope.coordinate((j, int(m), 0)),), day) for j in (0, 1))
-            # A price that leaves the two stations nearly level makes the decision matter. It is a linear cost
+        for day, arrival in arrivals if scope.rule != "per-class" else ():
+            stays = [profile((scope.coordinate(slot),), day) for slot in scope.entries(arrival)]
+            # Prices that leave the stations nearly level make the decision matter. Each is a linear cost
             # on the arrival's own day for one class, and the class's own rate for several.
             middle = options.mean(axis=0)
-            level = (2 * middle + cc) @ curvature @ cc - (2 * middle + jail) @ curvature @ jail
-            options = np.vstack([options + jail, options + cc])
-            prices = np.concatenate([prices + np.round(level + rng.normal() * weight.sum() / 2), prices])
-        linear = rng.integers(0 if scope.increasing else -9, 10, (2, days))[stations].ravel()
+            *others, last = ((2 * middle + stay) @ curvature @ stay for stay in stays)
+            levelled = [prices + np.round(last - other + rng.normal() * weight.sum() / 2) for other in others]
+            options, prices = np.vstack([options + stay for stay in stays]), np.concatenate([*levelled, prices])
+        linear = rng.integers(0 if scope.increasing else -9, 10, grid)[stations].ravel()
         own = ((present @ curvature) * present).sum(axis=1) + present @ linear
         theirs = ((options @ curvature) * options).sum(axis=1) + prices
         values[:, sample] = own + (2 * present @ curvature @ options.T + theirs).min(axis=1)
@@ -112,7 +118,7 @@ def _sample(scope: Scope, offsets: list[Offset], today: Sequence[int], rng: np.r
 
 def level(scope: Scope, form: Form) -> int:
     """The first of the day's placements, in `scope.order`, whose lattice holds an inequality."""
-    return next(k for k, m in enumerate(scope.order) if all(map(scope.present[m].issuperset, form)))
+    return next(k for k, arrival in enumerate(scope.order) if all(map(scope.present[arrival].issuperset, form)))
 
 
 def as_matrix(forms: Sequence[Form]) -> tuple[Any, list[Offset]]:

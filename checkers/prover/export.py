@@ -9,12 +9,12 @@ from typing import Any
 
 from checkers.prover.forms import ONE, STRICT, Form, Offset, Scope, at, total, unit
 from checkers.prover.obligations import Obligation, obligations
-from checkers.prover.wording import describe, signed_sum, slot_of
+from checkers.prover.wording import case_of, describe, signed_sum, slot_of
 from checkers.result import echo_lines
 from theory.language.claim import Claim
 from theory.language.latex import latex_escaped, latex_text
 from theory.language.latex import to_latex as statement_latex
-from theory.models.stations import STATIONS
+from theory.models.stations import station_word
 
 _Term = tuple[Fraction, list[Any], Form]
 
@@ -70,9 +70,9 @@ def _cost_query(scope: Scope, index: int, inequality: Form) -> str:
     def cell(j: int, offset: Offset) -> tuple[int, ...]:
         return j, *(sum(x[:2] == (j, kind) for x in offset) for kind in scope.classes)
 
-    goal = total((c, {("cost", cell(j, offset)): Fraction(1)}) for offset, c in inequality.items() for j in (0, 1))
+    goal = total((c, unit(("cost", cell(j, offset)))) for offset, c in inequality.items() for j in scope.stations)
     facts = []
-    for j in (0, 1):
+    for j in scope.stations:
         cells = sorted({cell(j, offset) for offset in inequality})
         step = [int(a != b) for a, b in zip(cells[0], cells[-1], strict=True)]
         length = sum(cells[-1]) - sum(cells[0]) + 1
@@ -96,15 +96,14 @@ def to_smt(proof: dict[str, Any], claim: Claim) -> str:
         f"; Turnstile proof obligations, format 1. All {len(queries)} queries must be unsat.",
         f"; Claim: {proof['claim']['text']!a}",
         f"; Scope: {scope}",
+        *(["; A capacity is a steep convex cost, and adds no query."] if "capacity" in scope.features else []),
         "(set-logic QF_LRA)",
     ]
     return "\n".join(heading + queries) + "\n"
 
 
 def _resident(scope: Scope, station: str, group: str, los: int) -> str:
-    return (
-        ("J" if station == "jail" else "C") + (f"^{{{group[1:]}}}" if len(scope.sentences) > 1 else "") + f"_{{{los}}}"
-    )
+    return station[0].upper() + (f"^{{{group[1:]}}}" if len(scope.sentences) > 1 else "") + f"_{{{los}}}"
 
 
 def _state(scope: Scope, base: str, offset: Offset) -> str:
@@ -115,9 +114,11 @@ def _state(scope: Scope, base: str, offset: Offset) -> str:
 def _unknown(scope: Scope, unknown: Any) -> str:
     kind, where = unknown
     if kind == "price":
-        return f"p({_resident(scope, STATIONS[where[0]], f'm{where[1] + 1}', where[2])})"
+        return f"p({_resident(scope, scope.names[where[0]], f'm{where[1] + 1}', where[2])})"
+    if kind == "placement":
+        return f"c_{{{scope.names[where[0]][0].upper()},{where[1] + 1}}}"
     if kind == "count":
-        return f"n_{{{'JC'[where[1]]},{where[2] + 1}}}({where[0]})"
+        return f"n_{{{scope.names[where[1]][0].upper()},{where[2] + 1}}}({where[0]})"
     function, _, base = kind.partition(" at ")
     name = {"least": "h"}.get(function, function if len(function) <= 2 else latex_text(function))
     start = base.replace("shift", r"\sigma") or "x"
@@ -135,10 +136,11 @@ def _title(scope: Scope, obligation: Obligation, invariant: list[Form]) -> str:
         binding = f" with {', '.join(rest[:-2])}" if rest[:-2] else ""
         return f"${latex_text(f'Statement {int(number) + 1}{binding}.')}$"
     if kind == "shift":
-        return f"(I{int(number) + 1}) after the shift."
+        return f"(I{int(number) + 1}) after the shift{f', when {rest[-1]} stay' if rest else ''}."
+    who, stations = case_of(obligation.name)
     states = [offset for offset, c in invariant[int(number)].items() if c > 0]
-    chosen = (f"{j} at ${_state(scope, 'x', x)}$" for j, x in zip(rest[-1].split(","), states, strict=True))
-    return f"(I{int(number) + 1}), placing class {rest[1]}, with {' and '.join(chosen).replace('cc', 'CC')} best."
+    chosen = (f"{station_word(j)} at ${_state(scope, 'x', x)}$" for j, x in zip(stations, states, strict=True))
+    return f"(I{int(number) + 1}), placing {who}, with {' and '.join(chosen)} best."
 
 
 _OPENING = r"""\documentclass{article}
@@ -156,6 +158,19 @@ options (which are $f$ and $g$ under per-class decisions). With several classes,
 cost, and $U_m$ is the cost to go once the day's first class-$m$ arrival is placed.
 Each step lists inequalities with their multipliers, and their sum is its conclusion."""
 
+_THIRD_STATION = "$H_l$ is one resident at the third station, hd, and $h$ is the least of three options."
+_FEATURES = {
+    "capacity": r"""A capacity $K$ is replaced by a holding cost $P \max(0, s - K)$, which is admissible. Once $P$ is
+large no best decision overfills a station, so each comparison that is defined under the capacities keeps its truth
+value. The steps below are about the instance with that cost.""",
+    "placement-cost": "$c_{j,m}$ is the cost of placing class $m$ at station $j$. It may have either sign.",
+    "time-served": """An arrival with a credit enters at that length of stay, or at the last that the station has. Each
+credit has its own placement steps. Under batch decisions the shortest stays are placed first.""",
+    "equal-exit": """Each resident stays overnight with chance $q$. If an inequality adds $n$ residents, counting absent
+ones, its expectation is a sum of multiples of $q^k (1-q)^{n-k}$. The step in which $k$ stay shows that such a multiple
+is not negative.""",
+}
+
 _SECTIONS = {False: "The operators keep the invariant", True: "The claim follows: each way to fail adds up to $0 > 0$"}
 
 
@@ -168,7 +183,10 @@ def to_latex(proof: dict[str, Any], claim: Claim) -> str:
     lines.append(f"Scope: {scope}.".replace("a_m + g(s)", "$a_m + g(s)$"))
     if proof["claim"]["name"] == "corollary-3":
         lines.append("It is enough that $V$ is convex in the split of a batch, so that is what is derived below.")
-    lines += [_METHOD, r"\section*{The invariant}", *(x for x in describe(scope, invariant) if x.startswith("V is"))]
+    lines += [_METHOD, *(_FEATURES[feature] for feature in scope.features)]
+    if len(scope.stations) > 2:
+        lines.append(_THIRD_STATION)
+    lines += [r"\section*{The invariant}", *(x for x in describe(scope, invariant) if x.startswith("V is"))]
     lines += [f"(I{k}) ${_form(scope, at('f', form))}$" for k, form in enumerate(invariant, 1)] or ["None is needed."]
     section = None
     for obligation, terms in _steps(proof, claim):

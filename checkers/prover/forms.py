@@ -1,6 +1,6 @@
 """The prover's terms: the shape that a proof is about, and linear forms in residents counted by days left.
 
-A *coordinate* is (station, kind, days left). A kind is a class whose CC violation cost is its own; all other
+A *coordinate* is (station, kind, days left). A kind is a class whose violation cost is its own; all other
 residents are of kind 0, and differ only by a price each. An *offset* is a sorted tuple of coordinates, one per
 resident. A *form* maps unknowns to coefficients, and says that their sum is at least 0.
 """
@@ -11,12 +11,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from theory.files.daily import from_dict
+from theory.models.features import STATION_NAMES
 from theory.models.instance import Instance
 from theory.models.state import Slot
-from theory.models.stations import CC, JAIL
+from theory.models.stations import JAIL, station_word
 
 Coordinate = tuple[int, int, int]
 Offset = tuple[Coordinate, ...]
@@ -27,7 +28,14 @@ ONE = ("one",)
 """The unknown that stands for the number 1."""
 STRICT = ("strict",)
 """A form with this unknown says "above 0"."""
-MAX_SENTENCE, MAX_CLASSES = 30, 4
+MAX_SENTENCE, MAX_CLASSES, MAX_STATIONS = 30, 4, 3
+COVERED = {
+    "capacity": "any capacities",
+    "placement-cost": "any placement costs",
+    "time-served": "any law of time served",
+    "equal-exit": "early exit at any one chance for all residents",
+}
+"""The wider model's features that a proof can be about."""
 
 
 def total(terms: Iterable[tuple[Fraction | int, Form]]) -> Form:
@@ -56,47 +64,84 @@ def aged(offset: Iterable[Coordinate]) -> Offset:
     return tuple((station, kind, left - 1) for station, kind, left in offset if left)
 
 
+class Arrival(NamedTuple):
+    group: int
+    credit: int = 0
+
+
 @dataclass(frozen=True)
 class Scope:
     """These sentences and this rule, with any convex costs, arrival laws and discount."""
 
     rule: str
-    sentences: tuple[tuple[int, int], ...]
+    sentences: tuple[tuple[int, ...], ...]
+    """For each class, one for each station."""
     shared: bool = False
     """Whether violation costs are a_m + g(s)."""
     increasing: bool = False
+    features: tuple[str, ...] = ()
+    """Names from `theory.models.features`."""
+    max_credit: int | None = None
+    """The most time served, if there is a most."""
 
     @staticmethod
     def of(keys: Mapping[str, Any]) -> Scope:
-        sentences = tuple((jail, cc) for jail, cc in keys["sentences"])
-        return Scope(keys["decisions"], sentences, keys["shared_violation"], keys["increasing_costs"])
+        costs = keys["shared_violation"], keys["increasing_costs"]
+        wider = tuple(keys.get("features", ())), keys.get("max_credit")
+        return Scope(keys["decisions"], tuple(map(tuple, keys["sentences"])), *costs, *wider)
 
     def to_dict(self) -> dict[str, Any]:
         sentences = list(map(list, self.sentences))
         costs = {"shared_violation": self.shared, "increasing_costs": self.increasing}
-        return {"decisions": self.rule, "sentences": sentences, **costs}
+        wider = {"stations": len(self.stations), "features": list(self.features), "max_credit": self.max_credit}
+        return {"decisions": self.rule, "sentences": sentences, **costs, **(wider if self.is_wider else {})}
 
     def __str__(self) -> str:
         several = len(self.sentences) > 1
         text = f"{len(self.sentences)} classes" if several else "one class"
-        text += f" under {self.rule} decisions, with (jail, CC) sentences {', '.join(map(str, self.sentences))}; "
-        text += "every state, discount and finite arrival law; "
+        text += f" under {self.rule} decisions, with ({', '.join(map(station_word, self.names))}) sentences "
+        text += f"{', '.join(map(str, self.sentences))}; every state, discount and finite arrival law; "
         text += f"all {'increasing costs' if self.increasing else 'costs'} that meet Assumption 1"
-        return text + " and have violation costs a_m + g(s)" if self.shared and several else text
+        if self.shared and several:
+            text += " and have violation costs a_m + g(s)"
+        return "; ".join([text, *self.feature_words])
+
+    @property
+    def feature_words(self) -> list[str]:
+        words = [COVERED.get(feature, f"with {feature}") for feature in self.features]
+        return words if self.max_credit is None else [*words, f"no credit above {self.max_credit}"]
+
+    @property
+    def is_wider(self) -> bool:
+        return bool(self.features) or len(self.stations) > 2
 
     @cached_property
     def instance(self) -> Instance:
-        """One of this shape, on which a claim's variables take the same values as on any other."""
+        """One of this shape, on which a claim reads, and its variables range, as on any other.
+
+        A placement cost is enough to make it wider. It has no capacity, since a claim that is proved without one is
+        true with one: `checkers/verify_proof.py` opens with the reason.
+        """
         classes = [
             {"name": f"class {m}" if len(self.sentences) > 1 else "all", "arrivals": [0, 1]}
-            | {"sentence": {"jail": jail, "cc": cc}}
-            for m, (jail, cc) in enumerate(self.sentences, 1)
+            | {"sentence": dict(zip(self.names, own, strict=True))}
+            | ({"placement": {"jail": 1}} if self.is_wider else {})
+            for m, own in enumerate(self.sentences, 1)
         ]
-        return from_dict({"discount": "1/2", "decisions": self.rule, "holding": {"jail": 0, "cc": 0}, "class": classes})
+        holding = dict.fromkeys(self.names, 0)
+        return from_dict({"discount": "1/2", "decisions": self.rule, "holding": holding, "class": classes})
 
     @property
     def classes(self) -> range:
         return range(len(self.sentences))
+
+    @property
+    def stations(self) -> range:
+        return range(len(self.sentences[0]))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return STATION_NAMES[: len(self.stations)]
 
     @property
     def slots(self) -> tuple[Slot, ...]:
@@ -104,26 +149,51 @@ class Scope:
 
     def coordinate(self, slot: tuple[int, int, int]) -> Coordinate:
         station, group, los = slot
-        has_its_own_cost = station == CC and not self.shared
+        has_its_own_cost = station != JAIL and not self.shared
         return station, group if has_its_own_cost else 0, self.sentences[group][station] - los
 
     @cached_property
     def everyone(self) -> Lattice:
         return frozenset(map(self.coordinate, self.slots))
 
-    @cached_property
-    def order(self) -> list[int]:
-        """In which the classes are placed. Where that is free, the shortest sentences go first."""
-        return list(self.classes) if self.rule == "sequential" else sorted(self.classes, key=self.sentences.__getitem__)
+    def entries(self, arrival: Arrival) -> list[Slot]:
+        """The slot that an arrival would take at each station."""
+        own = self.sentences[arrival.group]
+        return [Slot(station, arrival.group, min(arrival.credit, days)) for station, days in enumerate(own)]
 
     @cached_property
-    def present(self) -> dict[int, Lattice]:
-        """Who can be there once each class is placed: yesterday's residents, and today's arrivals so far."""
+    def arrivals(self) -> list[Arrival]:
+        """Every class, with each credit that makes a difference to it."""
+        most = MAX_SENTENCE if self.max_credit is None else self.max_credit
+        if "time-served" not in self.features:
+            most = 0
+        return [Arrival(m, credit) for m in self.classes for credit in range(min(most, max(self.sentences[m])) + 1)]
+
+    @cached_property
+    def order(self) -> list[Arrival]:
+        """In which the arrivals are placed. Where that is free, the shortest stays go first.
+
+        Under `sequential` a class's credits come in any order. Those with none are listed first, so that the rest
+        have the same lattice.
+        """
+
+        def days_left(arrival: Arrival) -> list[int]:
+            return [max(0, days - arrival.credit) for days in self.sentences[arrival.group]]
+
+        return self.arrivals if self.rule == "sequential" else sorted(self.arrivals, key=days_left)
+
+    @cached_property
+    def present(self) -> dict[Arrival, Lattice]:
+        """Who can be there once each arrival is placed: yesterday's residents, and today's arrivals so far."""
         if self.rule == "per-class":
-            return dict.fromkeys(self.classes, self.everyone)
-        arrivals = [{self.coordinate((station, m, 0)) for station in (JAIL, CC)} for m in self.order]
-        return {m: frozenset(aged(self.everyone)).union(*arrivals[: k + 1]) for k, m in enumerate(self.order)}
+            return dict.fromkeys(self.arrivals, self.everyone)
+        placed = [set(map(self.coordinate, self.entries(arrival))) for arrival in self.order]
+        return {arrival: frozenset(aged(self.everyone)).union(*placed[: k + 1]) for k, arrival in enumerate(self.order)}
 
     def price(self, slots: Iterable[tuple[int, int, int]]) -> Form:
         """What these residents cost through their classes' own linear rates. One class needs no prices."""
         return total((1, unit(("price", tuple(slot)))) for slot in slots) if len(self.sentences) > 1 else {}
+
+    def placement(self, station: int, group: int) -> Form:
+        """The placement cost, of which not even the sign is known."""
+        return unit(("placement", (station, group))) if "placement-cost" in self.features else {}

@@ -9,22 +9,27 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import product
+from itertools import combinations, product
 from typing import NamedTuple
 
-from checkers.prover.forms import ONE, STRICT, Form, Lattice, Offset, Scope, aged, at, negative, total, unit
-from checkers.prover.ways import Failing, ways_to_fail
+from checkers.prover.forms import ONE, STRICT, Arrival, Form, Lattice, Offset, Scope, aged, at, negative, total, unit
+from checkers.prover.ways import Failing, Unreadable, ways_to_fail
 from theory.language.claim import Claim
 from theory.language.tree import V, cc, e, jail, s, variables
-from theory.models.stations import CC, JAIL, STATIONS
+from theory.models.stations import JAIL
 from theory.paper import CLAIMS
 
-(_m,) = variables("m")
+_m, _j, _k = variables("m j k")
 # Corollary 3 is about batches of any size. It follows from this, since a convex sequence has no false minimum.
 _CONVEX_IN_THE_SPLIT = Claim(
     "convex in the split",
     V(s + 2 * e(jail, _m, 0)) + V(s + 2 * e(cc, _m, 0)) >= 2 * V(s + e(jail, _m, 0) + e(cc, _m, 0)),
 )
+_CONVEX_IN_EVERY_SPLIT = Claim(
+    "convex in every split",
+    (V(s + 2 * e(_j, _m, 0)) + V(s + 2 * e(_k, _m, 0)) >= 2 * V(s + e(_j, _m, 0) + e(_k, _m, 0))).where(_j != _k),
+)
+_MAX_EXITS = 10
 POSITIVE = unit(ONE) | unit(STRICT)
 """1 > 0."""
 
@@ -43,7 +48,7 @@ class Obligation(NamedTuple):
 
 def cost_meets(scope: Scope, inequality: Form) -> bool:
     """Whether every admissible daily cost meets an inequality."""
-    return all(_station_cost_meets(scope, station, inequality) for station in (JAIL, CC))
+    return all(_station_cost_meets(scope, station, inequality) for station in scope.stations)
 
 
 def _station_cost_meets(scope: Scope, station: int, inequality: Form) -> bool:
@@ -68,36 +73,57 @@ def _station_cost_meets(scope: Scope, station: int, inequality: Form) -> bool:
 
 def preservation(scope: Scope, index: int, inequality: Form) -> Iterator[Obligation]:
     """That the shift, and each placement, keep one inequality of the invariant true."""
-    after_a_day = total((c, unit(("f", aged(offset)))) for offset, c in inequality.items())
-    yield Obligation(f"shift {index}", after_a_day, [], {"f": scope.present[scope.order[0]]})
+    yield from _shift(scope, index, inequality)
     # Under per-class the two options are unrelated averages, whichever class they are for.
-    for m in scope.order[:1] if scope.rule == "per-class" else scope.order:
-        if all(map(scope.present[m].issuperset, inequality)):
-            yield from _placement(scope, index, inequality, m)
+    for arrival in scope.order[:1] if scope.rule == "per-class" else scope.order:
+        if all(map(scope.present[arrival].issuperset, inequality)):
+            yield from _placement(scope, index, inequality, arrival)
 
 
-def _placement(scope: Scope, index: int, inequality: Form, m: int) -> Iterator[Obligation]:
+def _shift(scope: Scope, index: int, inequality: Form) -> Iterator[Obligation]:
+    """If each of n residents stays with chance p, the expected inequality is a sum of multiples of
+    p**k * (1 - p)**(n - k), and no multiple may be negative. Nobodies make the offsets equally long.
+    """
+    functions = {"f": scope.present[scope.order[0]]}
+    after_a_day = total((c, unit(aged(offset))) for offset, c in inequality.items())
+    if "equal-exit" not in scope.features:
+        yield Obligation(f"shift {index}", at("f", after_a_day), [], functions)
+        return
+    n = max(map(len, after_a_day), default=0)
+    if n > _MAX_EXITS:
+        raise Unreadable(f"with early exit, an invariant adds at most {_MAX_EXITS} residents to a state")
+    padded = {(*offset, *[None] * (n - len(offset))): c for offset, c in after_a_day.items()}
+    for k in range(n + 1):
+        terms = ((c, unit(tuple(filter(None, staying)))) for x, c in padded.items() for staying in combinations(x, k))
+        yield Obligation(f"shift {index} staying {k}", at("f", total(terms)), [], functions)
+
+
+def _placement(scope: Scope, index: int, inequality: Form, arrival: Arrival) -> Iterator[Obligation]:
     def slack(offset: Offset, station: int) -> Form:
         """An option less the minimum: never negative, and zero for the option that is taken."""
+        entry = scope.entries(arrival)[station]
         if scope.rule == "per-class":
             option = unit(("f" if station == JAIL else "g", offset))
         else:
-            option = at("f", unit(offset), (scope.coordinate((station, m, 0)),))
-        return option | scope.price([(station, m, 0)]) | negative(unit(("least", offset)))
+            option = at("f", unit(offset), (scope.coordinate(entry),))
+        costs = scope.price([entry]) | scope.placement(station, arrival.group)
+        return option | costs | negative(unit(("least", offset)))
 
-    slacks = {(offset, station): slack(offset, station) for offset in inequality for station in (JAIL, CC)}
-    functions = dict.fromkeys(("f", "g") if scope.rule == "per-class" else ("f",), scope.present[m])
+    slacks = {(offset, station): slack(offset, station) for offset in inequality for station in scope.stations}
+    functions = dict.fromkeys(("f", "g") if scope.rule == "per-class" else ("f",), scope.present[arrival])
     gaining = [offset for offset, c in inequality.items() if c > 0]
-    for case in product((JAIL, CC), repeat=len(gaining)):
+    who = f"class {arrival.group + 1}" + (f" credit {arrival.credit}" if arrival.credit else "")
+    for case in product(scope.stations, repeat=len(gaining)):
         taken = [negative(slacks[choice]) for choice in zip(gaining, case, strict=True)]
-        name = f"place {index} class {m + 1} case {','.join(STATIONS[station] for station in case)}"
+        name = f"place {index} {who} case {','.join(scope.names[station] for station in case)}"
         yield Obligation(name, at("least", inequality), [*slacks.values(), *taken], functions)
 
 
 def derivation(scope: Scope, claim: Claim) -> Iterator[Obligation]:
     """That each way for the claim to be false contradicts the invariant: the facts add up to 0 > 0."""
-    derived = _CONVEX_IN_THE_SPLIT if claim.text == CLAIMS["corollary-3"].text else claim
-    return (_contradiction(scope, failing) for failing in ways_to_fail(scope, derived))
+    if claim.text == CLAIMS["corollary-3"].on(scope.instance).text:
+        claim = _CONVEX_IN_EVERY_SPLIT if scope.is_wider else _CONVEX_IN_THE_SPLIT
+    return (_contradiction(scope, failing) for failing in ways_to_fail(scope, claim))
 
 
 def _contradiction(scope: Scope, failing: Failing) -> Obligation:

@@ -12,12 +12,12 @@ from typing import Any
 
 from checkers import verify_proof
 from checkers.prover.candidates import distinct, plausible, pool
-from checkers.prover.forms import ONE, STRICT, Form, Scope, total
+from checkers.prover.forms import COVERED, ONE, STRICT, Form, Scope, total
 from checkers.prover.invariant import Dropped, Invariant, basis, largest_invariant
 from checkers.prover.multipliers import Facts, Step, discharge
 from checkers.prover.obligations import POSITIVE, Obligation, cost_meets, derivation
 from checkers.prover.ways import Unreadable, ways_to_fail, why_unreadable
-from checkers.prover.wording import form_text, inequality_text
+from checkers.prover.wording import case_of, form_text, inequality_text
 from theory.errors import InputError, clip, within
 from theory.language.claim import Claim
 from theory.language.grounding import ground
@@ -30,7 +30,7 @@ _CHUNK, _MOST_FROM_THE_CLAIM = 64, 400
 @dataclass(frozen=True)
 class Failure:
     """`operator` is "cost", "shift", "placement", "derivation" (of the claim from the invariant), "language",
-    or "cases" (a statement has none, or endlessly many).
+    "cases" (a statement has none, or endlessly many), or "scope" (proofs do not cover such instances).
     """
 
     operator: str
@@ -38,7 +38,7 @@ class Failure:
     case: str
 
     def __str__(self) -> str:
-        if self.operator == "cases":
+        if self.operator in ("cases", "scope"):
             return self.case
         if self.operator == "language":
             return f"The claim is outside the prover's language: {self.case}."
@@ -64,7 +64,7 @@ def inequalities_of(scope: Scope, claim: Claim) -> list[Form]:
     """A claim made of plain inequalities in V, as candidates for an invariant."""
     forms = []
     try:
-        for _, way, _ in ways_to_fail(scope, claim):
+        for _, way, _ in ways_to_fail(scope, claim.on(scope.instance)):
             form = _opposite(way) if len(way) == 1 and STRICT in way[0] else None
             if form is None or any(unknown[0] not in ("V at s", "price", "strict") for unknown in way[0]):
                 raise Unreadable("each statement must be a linear inequality, >= or <=, in V(s + ...) alone")
@@ -77,7 +77,7 @@ def inequalities_of(scope: Scope, claim: Claim) -> list[Form]:
 def _opposite(way: Sequence[Form]) -> Form | None:
     """An inequality that would rule out a way of failing, if the way is about a single function."""
     summed = total((-1, form) for form in way)
-    terms = {unknown: c for unknown, c in summed.items() if unknown != STRICT and unknown[0] not in ("price", "count")}
+    terms = {x: c for x, c in summed.items() if x != STRICT and x[0] not in ("price", "placement", "count")}
     if ONE in terms or len({function for function, _ in terms}) > 1 or len(terms) > 12:
         return None
     return {offset: c for (_, offset), c in terms.items()}
@@ -121,14 +121,25 @@ def _found_before(scope: Scope) -> dict[int, Invariant]:
 
 def _gaps(claim: Claim, scope: Scope) -> list[str]:
     """Why a user's claim cannot be said to hold on the shape, whatever the costs. One with no meaning is refused."""
-    if claim.built_in or why_unreadable(claim):
+    if claim.built_in or why_unreadable(scope, claim):
         return []
     with within(clip(claim.name)):
         return list(ground(claim, scope.instance).gaps.values())
 
 
+def _why_not_covered(scope: Scope) -> str | None:
+    if others := [feature for feature in scope.features if feature not in COVERED]:
+        return f"Proofs do not cover {', '.join(others)}. The features that they cover are {', '.join(COVERED)}."
+    if scope.is_wider and scope.rule == "per-class":
+        return "Proofs for the wider model cover batch and sequential decisions, and not per-class."
+    return None
+
+
 def attempt(claim: Claim, scope: Scope, given: Sequence[Claim] = (), progress: Progress = silent) -> Attempt:
-    """With `given`, the invariant is sought among those inequalities alone."""
+    """With `given`, the invariant is sought among those inequalities alone. A built-in is read as the scope asks."""
+    claim = claim.on(scope.instance)
+    if reason := _why_not_covered(scope):
+        return Attempt([], failure=Failure("scope", claim.text, reason))
     if gaps := _gaps(claim, scope):
         return Attempt([], failure=Failure("cases", claim.text, " ".join(gaps)))
     known = _found_before(scope)
@@ -166,12 +177,18 @@ def attempt(claim: Claim, scope: Scope, given: Sequence[Claim] = (), progress: P
 
 def _not_preserved(scope: Scope, dropped: Dropped) -> Failure:
     text, words = inequality_text(scope, dropped.inequality), dropped.obligation.split()
-    if words[0] != "place":
-        return Failure(words[0], text, "one day's cost" if words[0] == "cost" else "everyone ages a day")
+    if words[0] == "cost":
+        return Failure("cost", text, "one day's cost")
+    if words[0] == "shift":
+        staying = f", and {words[-1]} of those added stay" if "staying" in words else ""
+        return Failure("shift", text, f"everyone ages a day{staying}")
+    who, stations = case_of(dropped.obligation)
     gaining = [form_text(scope, {("", offset): Fraction(1)}) for offset, c in dropped.inequality.items() if c > 0]
-    choices = (f"{station} at {state}" for station, state in zip(words[-1].split(","), gaining, strict=True))
-    who = f"class {words[3]}'s" if len(scope.sentences) > 1 and scope.rule != "per-class" else "the"
-    return Failure("placement", text, f"{who} best station is {', and '.join(choices)}")
+    choices = ", and ".join(f"{station} at {state}" for station, state in zip(stations, gaining, strict=True))
+    if "credit" in words:
+        return Failure("placement", text, f"the best station for {who} is {choices}")
+    whose = f"{who}'s" if len(scope.sentences) > 1 and scope.rule != "per-class" else "the"
+    return Failure("placement", text, f"{whose} best station is {choices}")
 
 
 def _not_derived(scope: Scope, claim: Claim, obligation: Obligation) -> Failure:

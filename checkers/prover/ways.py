@@ -8,9 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import reduce
 from typing import NamedTuple
 
-from checkers.prover.forms import ONE, STRICT, Form, Lattice, Scope, at, negative, total, unit
+from checkers.prover.forms import ONE, STRICT, Arrival, Form, Lattice, Scope, at, negative, total, unit
 from theory.errors import InputError
 from theory.language.claim import Claim
 from theory.language.logic import Linear, Quantity, atoms
@@ -19,8 +20,8 @@ from theory.language.ranges import Ranges
 from theory.language.sorts import names_in, slots_in, split_front, variable_sorts, varies_a_window
 from theory.language.text import COMPARISONS, QUANTIFIERS
 from theory.language.tree import Node
-from theory.models.state import State
-from theory.models.stations import CC, JAIL, STATIONS
+from theory.models.state import State, add
+from theory.models.stations import CC, JAIL
 
 _MAX_WAYS, _MAX_RESIDENTS, _MAX_NUMBER = 4096, 40, 10**100
 
@@ -41,11 +42,13 @@ class Failing(NamedTuple):
     functions: dict[str, Lattice]
 
 
-def why_unreadable(claim: Claim) -> str | None:
+def why_unreadable(scope: Scope, claim: Claim) -> str | None:
     for statement in claim.statements:
         _, body, conditions = split_front(statement)
         if names_in(statement, "class"):
             return "proofs do not cover class names"
+        if taken := names_in(statement) & set(scope.names):
+            return f"{min(taken)} is a station here, so it cannot be a variable"
         if varies_a_window(statement) or any(node.op == "largest_batch" for node in statement.walk()):
             return "proofs do not cover recidivism windows or the largest batch"
         if any(node.op in QUANTIFIERS for part in (body, *conditions) for node in part.walk()):
@@ -54,7 +57,7 @@ def why_unreadable(claim: Claim) -> str | None:
 
 
 def ways_to_fail(scope: Scope, claim: Claim) -> Iterator[Failing]:
-    if reason := why_unreadable(claim):
+    if reason := why_unreadable(scope, claim):
         raise Unreadable(reason)
     for position, statement in enumerate(claim.statements):
         reader, free = Reader(scope.instance), sorted(variable_sorts(statement))
@@ -121,21 +124,26 @@ class _Expansion:
         left, right = (self.reader.value(side, self.binding) for side in node.args)
         equal = wanted == (node.op == "==")
         if isinstance(left, Decision) or isinstance(right, Decision):
-            one, other = self._saving(left), self._saving(right)
-            first_is_cc = _all_of(_sign(one, True), _sign(other, equal))
-            first_is_jail = _all_of(_sign(one, False), _sign(other, not equal))
-            return _any_of(first_is_cc, first_is_jail)
+            stations, found = self.scope.stations[::-1], list[Way]()
+            for j in stations:
+                second = reduce(_any_of, (self._is_at(right, k) for k in stations if (k == j) == equal))
+                found = _any_of(found, _all_of(self._is_at(left, j), second))
+            return found
         gap = total([(1, self._form(left)), (-1, self._form(right))])
         if node.op in ("==", "!="):
             return (_all_of if equal else _any_of)(_sign(gap, equal), _sign(negative(gap), equal))
         is_weak = node.op in (">=", "<=")
         return _sign(gap if node.op in (">=", "<") else negative(gap), wanted == is_weak)
 
-    def _saving(self, station: Decision | int) -> Form:
-        """At least 0 if the station is CC."""
-        if isinstance(station, Decision):
-            return self._form(next(atoms(station.chosen[CC])).form)
-        return self._form(1 if station == CC else -1)
+    def _is_at(self, side: Decision | int, station: int) -> list[Way]:
+        """With no capacity, a station is chosen if its price passes a comparison with each other's."""
+        if not isinstance(side, Decision):
+            return _ALWAYS if side == station else []
+        beats = (
+            _sign(negative(self._form(atom.form)), False) if atom.strict else _sign(self._form(atom.form), True)
+            for atom in atoms(side.chosen[station])
+        )
+        return reduce(_all_of, beats)
 
     def _form(self, term: Linear | Fraction | int) -> Form:
         if not isinstance(term, Linear):
@@ -143,24 +151,28 @@ class _Expansion:
         return total([(term.constant, unit(ONE)), *((weight, self._quantity(q)) for q, weight in term.terms)])
 
     def _quantity(self, quantity: Quantity) -> Form:
-        scope, (kind, base, extra, m) = self.scope, quantity
-        if kind == "occupancy":
-            return unit(("count", (base, *divmod(m, len(scope.sentences)))))
-        if kind != "preference":
-            return self._value(f"V at {base}" if kind == "value" else f"V at shift({base})", extra, scope.everyone)
-        layout, prices = scope.instance.layout, []
+        scope, (kind, base, extra, index) = self.scope, quantity
+        station, m = divmod(index, len(scope.sentences))
+        match kind:
+            case "occupancy":
+                return unit(("count", (base, station, m)))
+            case "placement":
+                return scope.placement(station, m)
+            case "price":
+                return self._price(base, extra, m, station)
+            case "preference":
+                return total([(1, self._price(base, extra, m, JAIL)), (-1, self._price(base, extra, m, CC))])
+        return self._value({"value": f"V at {base}", "next": f"V at shift({base})"}[kind], extra, scope.everyone)
+
+    def _price(self, base: str, extra: State, m: int, station: int) -> Form:
+        scope, layout = self.scope, self.scope.instance.layout
         staying = layout.shift(extra)
-        for station in (JAIL, CC):
-            placed = tuple(map(sum, zip(staying, layout.unit(station, m, 0), strict=True)))
-            if scope.rule == "per-class":
-                prices.append(
-                    self._value(f"{STATIONS[station]} for class {m + 1} at shift({base})", staying, scope.everyone)
-                )
-            elif scope.rule == "sequential":
-                prices.append(self._value(f"U{m + 1} at shift({base})", placed, scope.present[m]))
-            else:
-                prices.append(self._value(f"V at shift({base})", placed, scope.everyone))
-        return total(zip((1, -1), prices, strict=True))
+        if scope.rule == "per-class":
+            return self._value(f"{scope.names[station]} for class {m + 1} at shift({base})", staying, scope.everyone)
+        placed, fee = add(staying, layout.unit(station, m, 0)), scope.placement(station, m)
+        if scope.rule == "sequential":
+            return self._value(f"U{m + 1} at shift({base})", placed, scope.present[Arrival(m)]) | fee
+        return self._value(f"V at shift({base})", placed, scope.everyone) | fee
 
     def _value(self, function: str, extra: State, lattice: Lattice) -> Form:
         if sum(extra) > _MAX_RESIDENTS:

@@ -10,13 +10,12 @@ from typing import Any
 
 from checkers.prover.candidates import difference, distinct
 from checkers.prover.forms import ONE, STRICT, Coordinate, Form, Offset, Scope, total
-from theory.models.stations import STATIONS
 
 
 def slot_of(scope: Scope, resident: Coordinate) -> tuple[str, str, int]:
     """A coordinate as (station, class, LOS), through the first class that has it."""
     j, m, los = next(slot for slot in scope.slots if scope.coordinate(slot) == resident)
-    return STATIONS[j], f"m{m + 1}" if len(scope.sentences) > 1 else "m", los
+    return scope.names[j], f"m{m + 1}" if len(scope.sentences) > 1 else "m", los
 
 
 def state_text(scope: Scope, offset: Offset, base: str = "s") -> str:
@@ -27,9 +26,11 @@ def state_text(scope: Scope, offset: Offset, base: str = "s") -> str:
 
 def _unknown_text(scope: Scope, unknown: Any) -> str:
     if unknown[0] == "price":
-        return f"price({STATIONS[unknown[1][0]]},m{unknown[1][1] + 1},{unknown[1][2]})"
+        return f"own_cost({scope.names[unknown[1][0]]},m{unknown[1][1] + 1},{unknown[1][2]})"
+    if unknown[0] == "placement":
+        return f"placement({scope.names[unknown[1][0]]},m{unknown[1][1] + 1})"
     if unknown[0] == "count":
-        return f"occupancy({unknown[1][0]},{STATIONS[unknown[1][1]]},m{unknown[1][2] + 1})"
+        return f"occupancy({unknown[1][0]},{scope.names[unknown[1][1]]},m{unknown[1][2] + 1})"
     function, _, base = unknown[0].partition(" at ")
     state = state_text(scope, unknown[1], base or "s")
     return f"{function.replace(' for class ', '_cost_m')}({state})" if function else state
@@ -58,6 +59,12 @@ def inequality_text(scope: Scope, inequality: Form) -> str:
     return " >= ".join(form_text(scope, side) for side in sides)
 
 
+def case_of(obligation: str) -> tuple[str, list[str]]:
+    """From the name of a placement's obligation: who is placed, and the best station at each state that has one."""
+    who, _, stations = obligation.split(maxsplit=2)[2].partition(" case ")
+    return who.replace(" credit ", " with credit "), stations.split(",")
+
+
 def multimodularity(lattice: Iterable[Coordinate]) -> list[Form]:
     """Hajek's inequalities along the line: jail by days left rising, then CC by days left falling."""
     line: list[Offset] = [(x,) for x in sorted(lattice, key=lambda x: (x[0], -x[2] if x[0] else x[2]))]
@@ -67,14 +74,17 @@ def multimodularity(lattice: Iterable[Coordinate]) -> list[Form]:
 def describe(scope: Scope, invariant: list[Form]) -> list[str]:
     """Multimodularity by name if all of it is there, and every other inequality in full."""
     rest, lines = list(invariant), []
-    for lattice in dict.fromkeys([scope.everyone, *(scope.present[m] for m in reversed(scope.order))]):
+    lattices = [scope.everyone, *reversed(scope.present.values())] if len(scope.stations) == 2 else []
+    for lattice in dict.fromkeys(lattices):
         family = multimodularity(lattice)
         if all(form in invariant for form in family):
             jail, cc = (max(left for j, _, left in lattice if j == station) for station in (0, 1))
             rest = [form for form in rest if form not in family]
-            order = f"jail {jail}, ..., jail 0, cc 0, ..., cc {cc} by LOS"
+            order = f"jail 0, ..., jail {jail}, cc {cc}, ..., cc 0 by days left"
             if len(scope.sentences) > 1:
-                order = f"jail 0, ..., jail {jail}, cc {cc}, ..., cc 0 by days left, with the classes pooled"
+                order += ", with the classes pooled"
+            elif lattice == scope.everyone:
+                order = f"jail {jail}, ..., jail 0, cc 0, ..., cc {cc} by LOS"
             lines.append(f"V is multimodular in the order {order} ({len(family)} inequalities).")
     if lines:
         lines.append("That is, V(x + a) + V(x + b) >= V(x) + V(x + a + b) for any two different moves a and b, where a")

@@ -174,7 +174,7 @@ def test_the_prover_and_the_proof_checker_derive_the_same_obligations(seed):
     for form in pool(scope, 2):
         assert obligations.cost_meets(scope, form) == verify_proof.cost_step(theirs, form)
     for form in islice(pool(scope, 2), 0, None, 7):
-        expected = [verify_proof.shift_step(theirs, 3, form), *verify_proof.placement_step(theirs, 3, form)]
+        expected = [*verify_proof.shift_step(theirs, 3, form), *verify_proof.placement_step(theirs, 3, form)]
         assert list(obligations.preservation(scope, 3, form)) == expected
     typed = [*conjectures(500 + seed, 25, provable=True), *conjectures(seed, 5, provable=True, pairs=True)]
     built_in = [turnstile.CLAIMS[name] for name in (*verify_proof.BUILT_IN, "tie-breaking", "total-occupancy")]

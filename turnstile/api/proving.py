@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from checkers.certificate import certificate_text
 from checkers.structure import existing_structure
-from counterexamples.prove_or_refute import Days, ProofResult, prove_or_refute, record, scope_for
+from counterexamples.prove_or_refute import Days, ProofResult, by_station, prove_or_refute, record, scope_for
 from counterexamples.search.family import CLASS_NAMES
 from theory.arguments import check_seconds, check_whole, takes_numpy_numbers
 from theory.errors import within
@@ -24,6 +26,10 @@ def prove(
     decisions: str = "batch",
     shared_violation: bool = False,
     increasing_costs: bool = False,
+    features: str | Iterable[str] = (),
+    max_credit: int | None = None,
+    stations: int | None = None,
+    hd: Days | None = None,
     invariant: Claims = None,
     seconds: float = 20.0,
     out: FilePath | None = None,
@@ -34,17 +40,27 @@ def prove(
     """Prove a claim for these sentences at every state, for all convex costs, arrival laws and discounts.
 
     `shared_violation` keeps to violation costs a_m + g(s), and `increasing_costs` to costs that never fall.
+    `features` adds any of the wider model's, such as "capacity", and `max_credit` limits time served. With
+    `stations=3` there is a third station, whose sentence is `hd`, or else that of CC.
     `invariant` gives inequalities in V to use in place of the automatic pool. If no proof is found, the search
     gets `seconds` to find a counterexample of the same shape. The proof or counterexample is written to `out`,
     and its verdict is added to the file `structure`.
     """
-    chosen = as_claim(claim, ("all", *CLASS_NAMES))
+    sentences = by_station(jail, cc, hd, stations)
+    chosen = as_claim(claim, ("all", *CLASS_NAMES), tuple(sentences))
     with within("invariant"):
-        given = [as_claim(part, ()) for part in listed(invariant)]
+        given = [as_claim(part, (), tuple(sentences)) for part in listed(invariant)]
     check_whole("workers", workers, 1, 1024)
     check_seconds(seconds, may_be_zero=True)
     scope = scope_for(
-        chosen, jail, cc, classes, decisions, shared=bool(shared_violation), increasing=bool(increasing_costs)
+        chosen,
+        sentences,
+        classes,
+        decisions,
+        shared=bool(shared_violation),
+        increasing=bool(increasing_costs),
+        features=features,
+        max_credit=max_credit,
     )
     reserve([out, structure])
     if structure is not None:

@@ -25,6 +25,18 @@ def prove(
         bool, typer.Option("--shared-violation", help="Only violation costs a_m + g(s).")
     ] = False,
     increasing_costs: Annotated[bool, typer.Option("--increasing-costs", help="Only costs that never fall.")] = False,
+    features: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--with",
+            metavar="FEATURE",
+            help="capacity, placement-cost, equal-exit or time-served; repeatable. Others are only searched.",
+            show_default=False,
+        ),
+    ] = None,
+    max_credit: Annotated[int | None, option("D", "Only time served of at most so many days.")] = None,
+    stations: Annotated[int | None, option("N", "2, or 3 for jail, cc and hd.")] = None,
+    hd: Annotated[str | None, option("D", "The sentence at a third station. Default: that of CC.")] = None,
     invariant: Annotated[
         list[str] | None, option("CLAIM", "Your own invariant: a name or inequalities in V; repeatable.")
     ] = None,
@@ -53,6 +65,10 @@ def prove(
             decisions=decisions or "batch",
             shared_violation=shared_violation,
             increasing_costs=increasing_costs,
+            features=features or (),
+            max_credit=max_credit,
+            stations=stations,
+            hd=hd,
             invariant=invariant,
             seconds=seconds,
             out=out,
