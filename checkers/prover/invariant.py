@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from checkers.prover.candidates import as_matrix
 from checkers.prover.forms import Form, Scope
-from checkers.prover.multipliers import Facts, Step, discharge
+from checkers.prover.multipliers import LOCAL, WIDE, Facts, Step, discharge
 from checkers.prover.obligations import cost_meets, preservation
 from theory.progress import Progress
 
@@ -68,10 +68,13 @@ def largest_invariant(
             owed = [
                 (k, x) for k in range(first, min(first + _CHUNK, len(forms))) for x in preservation(scope, k, forms[k])
             ]
-            found = discharge([obligation for _, obligation in owed], facts)
-            for (index, obligation), step in zip(owed, found, strict=True):
+            found = discharge([obligation for _, obligation in owed], facts, [LOCAL])
+            for (index, obligation), nearby in zip(owed, found, strict=True):
+                if index in failed:
+                    continue  # One failure drops an inequality, and a wide search is slow.
+                step = discharge([obligation], facts, [WIDE])[0] if nearby is None else nearby
                 if step is None:
-                    failed.setdefault(index, obligation.name)
+                    failed[index] = obligation.name
                 else:
                     steps[obligation.name] = step
         if not failed:

@@ -25,6 +25,8 @@ Source = tuple[Any, ...]
 Step = list[tuple[Fraction, Source]]
 _Problem = tuple[Form, list[tuple[Source, Form]]]
 
+LOCAL, WIDE = True, False
+"""The two searches of `Facts.near`."""
 _MAX_COLUMNS, _COLUMNS_PER_SOLVE = 30_000, 6000
 
 
@@ -73,10 +75,12 @@ def _offsets(coordinates: Sequence[Coordinate], most: int) -> Iterator[Offset]:
         yield from combinations_with_replacement(coordinates, size)
 
 
-def discharge(obligations: Sequence[Obligation], facts: Facts) -> list[Step | None]:
-    """For each obligation its multipliers, or None where none were found."""
+def discharge(
+    obligations: Sequence[Obligation], facts: Facts, searches: Sequence[bool] = (LOCAL, WIDE)
+) -> list[Step | None]:
+    """For each obligation its multipliers, or None where none of the searches found any."""
     steps: list[Step | None] = [None if obligation.goal else [] for obligation in obligations]
-    for local in (True, False):
+    for local in searches:
         waiting: dict[int, _Problem] = {}
         pending = [k for k, step in enumerate(steps) if step is None]
         for k in pending:
