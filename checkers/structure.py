@@ -198,7 +198,7 @@ def record_proof(path: str | os.PathLike[str], proof: Mapping[str, Any]) -> Stru
         domain += " that never fall"
     if shape.shared and len(shape.classes) > 1:
         domain += ", shared violation costs"
-    domain = ", ".join([domain, *shape.feature_words])
+    domain = ", ".join([domain, *shape.wider_words])
     record = Record(
         name=proof["claim"]["name"],
         statement=proof["claim"]["text"],

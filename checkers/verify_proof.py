@@ -78,7 +78,7 @@ FEATURES = {
     "capacity": "any capacities",
     "placement-cost": "any placement costs",
     "time-served": "any law of time served",
-    "equal-exit": "early exit at any one chance for all residents",
+    "equal-exit": "early exit at any constant chance that all residents share",
 }
 VACUOUS = "It is true vacuously: with these sentences and classes it has no case that could fail."
 JAIL, CC = 0, 1
@@ -208,14 +208,16 @@ class Scope:
     def __str__(self) -> str:
         several = len(self.sentences) > 1
         classes = f"{len(self.sentences)} classes" if several else "one class"
-        sentences = f"({', '.join(self.names).replace('cc', 'CC')}) sentences {', '.join(map(str, self.sentences))}"
+        stations = ", ".join(name if name == "jail" else name.upper() for name in self.names)
+        sentences = f"({stations}) sentences {', '.join(map(str, self.sentences))}"
         costs = "increasing costs" if self.increasing else "costs"
         shared = " and have violation costs a_m + g(s)" if self.shared and several else ""
+        jail = "; no violation cost in jail" if self.is_wider and several else ""
         features = "".join(f"; {FEATURES[feature]}" for feature in self.features)
         credit = "" if self.max_credit is None else f"; no credit above {self.max_credit}"
         return (
             f"{classes} under {self.rule} decisions, with {sentences}; every state, discount and finite arrival law; "
-            f"all {costs} that meet Assumption 1{shared}{features}{credit}"
+            f"all {costs} that meet Assumption 1{shared}{jail}{features}{credit}"
         )
 
     def coordinate(self, slot: Slot) -> Coordinate:

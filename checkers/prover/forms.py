@@ -33,7 +33,7 @@ COVERED = {
     "capacity": "any capacities",
     "placement-cost": "any placement costs",
     "time-served": "any law of time served",
-    "equal-exit": "early exit at any one chance for all residents",
+    "equal-exit": "early exit at any constant chance that all residents share",
 }
 """The wider model's features that a proof can be about."""
 
@@ -104,11 +104,13 @@ class Scope:
         text += f"all {'increasing costs' if self.increasing else 'costs'} that meet Assumption 1"
         if self.shared and several:
             text += " and have violation costs a_m + g(s)"
-        return "; ".join([text, *self.feature_words])
+        return "; ".join([text, *self.wider_words])
 
     @property
-    def feature_words(self) -> list[str]:
-        words = [COVERED.get(feature, f"with {feature}") for feature in self.features]
+    def wider_words(self) -> list[str]:
+        """A wider file may give jail a violation cost, which is part of its holding cost only if there is one class."""
+        words = ["no violation cost in jail"] if self.is_wider and len(self.sentences) > 1 else []
+        words += [COVERED.get(feature, f"with {feature}") for feature in self.features]
         return words if self.max_credit is None else [*words, f"no credit above {self.max_credit}"]
 
     @property
