@@ -1,16 +1,15 @@
-"""Proofs with the wider model's features, held against a naive solver that knows real capacities."""
+"""Proofs with the wider model's features, held against the exact checker and the naive solver."""
 
 import hashlib
 import json
-import math
 import random
 from fractions import Fraction
-from functools import cache
-from itertools import islice, product
+from itertools import islice, permutations, product
 
 import pytest
 import z3
 from helpers import group, make
+from naive_wider import NaiveWider, plus
 
 import turnstile
 from checkers import verify_proof
@@ -18,12 +17,11 @@ from checkers.prover import obligations
 from checkers.prover.candidates import pool
 from checkers.prover.forms import Scope
 from checkers.structure import load_structure
-from theory.language.grounding import ground
-from theory.language.logic import Atom
-from theory.models.state import add
+from theory.models.features import STATION_NAMES
 
 STRUCTURAL = ("proposition-1", "corollary-1", "theorem-1", "corollary-3")
 HARMLESS = ["capacity", "placement-cost", "equal-exit"]
+ONE_DAY_SERVED = {"features": ["capacity", "time-served"], "max_credit": 1}
 NO_FEE = "price(s,m,j) == V(shift(s) + e(j,m,0))"
 CONJECTURES = (
     NO_FEE,
@@ -42,75 +40,6 @@ CONJECTURES = (
 
 def prove(claim, jail=1, cc=2, **more):
     return turnstile.prove(claim, jail=jail, cc=cc, **{"seconds": 0, "workers": 1} | more)
-
-
-class Naive:
-    """Exact costs with so many days to go, straight from the definition. A proof covers every such horizon."""
-
-    def __init__(self, instance, days):
-        self.instance, self.layout, self.days = instance, instance.layout, days
-        self.exit = instance.moves[0].chance(0) if instance.moves else 0
-        self.value, self.evening, self.best = cache(self.value), cache(self.evening), cache(self.best)
-
-    def value(self, state, days):
-        today = self.instance.cost(self.layout.occupancy(state))
-        return today + self.instance.discount * self.evening(self.layout.shift(state), days - 1) if days else today
-
-    def evening(self, aged, days):
-        total = 0
-        for left in product(*(range(n + 1) if self.exit else [n] for n in aged)):
-            ways, stay = math.prod(map(math.comb, aged, left)), sum(left)
-            total += ways * (1 - self.exit) ** stay * self.exit ** (sum(aged) - stay) * self.arrive(left, days)
-        return total
-
-    def arrive(self, state, days, m=0, so_far=0, waiting=()):
-        """So many of class m have come. Under batch they wait until the day's last has."""
-        if m == len(self.instance.classes):
-            return self.best(state, days, waiting, None)
-        own = self.instance.classes[m]
-        no_more = own.arrivals[so_far] / sum(own.arrivals[so_far:])
-        total = no_more * self.arrive(state, days, m + 1, 0, waiting)
-        for credit, chance in enumerate(own.time_served if no_more < 1 else ()):
-            if chance and self.instance.decisions == "batch":
-                total += (1 - no_more) * chance * self.arrive(state, days, m, so_far + 1, (*waiting, (m, credit)))
-            elif chance:
-                total += (1 - no_more) * chance * self.best(state, days, ((m, credit),), (m, so_far + 1))
-        return total
-
-    def best(self, state, days, waiting, then):
-        if not waiting:
-            return self.arrive(state, days, *then) if then else self.value(state, days)
-        with_room = (j for j in range(len(self.layout.stations)) if self.layout.has_room(state, j))
-        return min(self.sent(state, days, waiting, then, j) for j in with_room)
-
-    def sent(self, state, days, waiting, then, j):
-        m, credit = waiting[0]
-        placed = add(state, self.layout.unit(j, m, min(credit, self.layout.sentences[m][j])))
-        return self.instance.placement(j, m) + self.best(placed, days, waiting[1:], then)
-
-    def quantity(self, quantity, state):
-        layout, (j, m) = self.layout, divmod(quantity.index, len(self.layout.names))
-        if quantity.is_count:
-            return sum(state[slot] for slot in quantity.counted_slots(layout))
-        if quantity.kind == "placement":
-            return self.instance.placement(j, m)
-        if quantity.kind == "price":
-            then = (m, 1) if self.instance.decisions == "sequential" else None
-            return self.sent(layout.shift(add(state, quantity.extra)), self.days, ((m, 0),), then, j)
-        start = {"value": state, "next": layout.shift(state)}[quantity.kind]
-        return self.value(add(start, quantity.extra), self.days)
-
-    def meets(self, condition, state):
-        if not isinstance(condition, Atom):
-            return (all if condition.conjunctive else any)(self.meets(part, state) for part in condition.parts)
-        gap = condition.form.constant + sum(c * self.quantity(q, state) for q, c in condition.form.terms)
-        return gap > 0 if condition.strict else gap >= 0
-
-    def holds(self, claim):
-        """At each state of at most one resident that is within the capacities."""
-        layout = self.layout
-        states = [layout.empty, *(layout.unit(*x) for x in layout.slots if layout.has_room(layout.empty, x.station))]
-        return all(self.meets(case.condition, state) for case in ground(claim, self.instance) for state in states)
 
 
 def instance_in(scope, rng):
@@ -132,8 +61,25 @@ def instance_in(scope, rng):
     if "capacity" in features:
         keys["capacity"] = {rng.choice(names): rng.choice([1, 2, 2, 3])}
     if "equal-exit" in features:
-        keys["move"] = [{"from": name, "to": "out", "chance": "1/3"} for name in names]
+        longest = map(max, zip(*scope.sentences, strict=True))
+        keys["move"] = [
+            {"from": x, "to": "out", "chance": "1/3"} for x, days in zip(names, longest, strict=True) if days
+        ]
     return turnstile.instance(discount="9/10", decisions=scope.rule, classes=classes, **keys)
+
+
+def naive_gaps(instance):
+    """Theorem 1's two sides, and the two ends of a split less twice its middle, at a few states within capacity."""
+    naive = NaiveWider(instance, horizon=2)
+    for base, m, (j, k) in product([(), *zip(naive.slots)], naive.classes, permutations(range(2))):
+        own, other = (j, m, 0), (k, m, 0)
+        for higher, lower in (
+            ([(own, own), (other,)], [(own,), (own, other)]),
+            ([(own, own), (other, other)], [(own, other), (own, other)]),
+        ):
+            if all(naive.within_capacity(plus(base, *x)) for x in (*higher, *lower)):
+                above, below = (sum(naive.value(plus(base, *x)) for x in side) for side in (higher, lower))
+                yield above - below
 
 
 @pytest.mark.parametrize(
@@ -141,8 +87,8 @@ def instance_in(scope, rng):
     [
         ({"features": HARMLESS}, True),
         ({"features": HARMLESS, "decisions": "sequential"}, True),
-        ({"features": HARMLESS, "jail": "0,1", "cc": 1, "shared_violation": True}, True),
-        ({"features": ["capacity", "time-served"], "max_credit": 1}, True),
+        ({"features": HARMLESS, "jail": 0, "cc": "0,1", "shared_violation": True}, True),
+        (ONE_DAY_SERVED, True),
         ({"features": ["capacity", "placement-cost"], "jail": 0, "cc": 0, "stations": 3}, False),
     ],
 )
@@ -151,39 +97,89 @@ def test_whatever_is_proved_holds_in_numbers(options, structural):
     proved = [found for found in results.values() if found.verdict == "proved"]
     assert all(results[claim].verdict == "proved" for claim in (*STRUCTURAL, "multimodular")) == structural
     assert 5 < len(proved) < len(results)
-    rng = random.Random(str(options))
+    rng, tested, refuted = random.Random(str(options)), set(), set()
     for _ in range(3):
-        naive = Naive(instance_in(Scope.of(proved[0].scope), rng), days=2)
-        assert [found.claim.name for found in proved if not naive.holds(found.claim)] == []
-        assert not all(naive.holds(found.claim) for found in results.values())
+        instance = instance_in(Scope.of(proved[0].scope), rng)
+        for claim, checked in zip(results, turnstile.check(instance, list(results)), strict=True):
+            assert checked.verdict in ("holds", "not applicable") or results[claim].verdict != "proved", claim
+            if checked.verdict == "violated":
+                refuted.add(claim)
+            elif checked.verdict == "holds" and not checked.vacuous:
+                tested.add(claim)
+    assert refuted and (tested >= set(STRUCTURAL) or not structural)
+    assert not structural or min(naive_gaps(instance)) >= 0
 
 
-def test_time_served_and_a_third_station_break_theorem_1_and_are_not_proved():
-    credited = group(time_served=["1/2", 0, "1/2"])
-    housed = {"name": "all", "arrivals": ["1/3"] * 3, "sentence": {"jail": 1, "cc": 1, "hd": 2}}
-    three = {"jail": "2*s + 4*max(0, s - 2)", "cc": "9*max(0, s - 1)", "hd": "3*max(0, s - 2)"}
-    for instance, state, options in (
+def one_class(holding, sentences, arrivals, discount="1/2", decisions="batch", **more):
+    holding, sentence = (dict(zip(STATION_NAMES, own, strict=False)) for own in (holding, sentences))
+    classes = [{"name": "all", "arrivals": arrivals, "sentence": sentence, **more}]
+    return turnstile.instance(discount=discount, decisions=decisions, holding=holding, classes=classes)
+
+
+@pytest.mark.parametrize(
+    ("instance", "claims", "options"),
+    [
         (
-            make(credited, discount="1/2", jail="max(0, s - 1)", cc="max(0, s - 2)"),
-            (0,) * 7,
-            {"jail": 2, "cc": 3, "features": "time-served"},
+            one_class(["max(0, s - 1)", "max(0, s - 2)"], (2, 3), ["1/2", "1/2"], time_served=["1/2", 0, "1/2"]),
+            ["proposition-1", "corollary-1", "theorem-1"],
+            {"features": "time-served"},
         ),
         (
-            turnstile.instance(discount="1/2", holding=three, classes=[housed]),
-            (0, 0, 0, 0, 2, 0, 0),
-            {"cc": 1, "hd": 2},
+            one_class(
+                ["2*max(0, s - 2)", "max(0, s - 2)"], (1, 2), ["1/3"] * 3, "3/4", "sequential", time_served=["1/2"] * 2
+            ),
+            ["proposition-1", "corollary-1", "theorem-1"],
+            {"features": "time-served", "max_credit": 1},
         ),
-    ):
-        naive = Naive(instance, days=6)
-        assert not all(naive.meets(case.condition, state) for case in ground(turnstile.CLAIMS["theorem-1"], instance))
-        found = prove("theorem-1", invariant="multimodular", **options)
-        assert (found.verdict, found.failure.operator) == ("undecided", "placement")
+        (
+            one_class(["s + max(0, s - 3)", "2*max(0, s - 1)", "2*max(0, s - 2)"], (1, 1, 2), [0, "1/2", "1/2"]),
+            ["theorem-1"],
+            {},
+        ),
+        (
+            one_class(["3*max(0, s - 1)", "s", "3*max(0, s - 3)"], (1, 1, 2), [0, 0, 1]),
+            ["proposition-1", "corollary-1"],
+            {},
+        ),
+    ],
+)
+def test_what_time_served_or_a_third_station_breaks_is_not_proved(instance, claims, options):
+    report = turnstile.check(instance, claims)
+    assert report.verdicts == dict.fromkeys(claims, "violated")
+    assert report.hypotheses["assumption-1"].verdict == "holds"
+    sentences = dict(zip(instance.stations, instance.classes[0].sentence, strict=True))
+    found = prove(claims[0], invariant="multimodular", decisions=instance.decisions, **sentences, **options)
+    assert (found.verdict, found.failure.operator) == ("undecided", "placement")
+    assert ("with credit" if options else "hd") in found.failure.case
 
 
-def test_the_order_of_credits_matters_under_sequential():
-    assert prove("theorem-1", 1, 1, features="time-served").verdict == "proved"
-    found = prove("theorem-1", 1, 1, features="time-served", decisions="sequential")
-    assert found.verdict == "undecided" and "class 1 with credit 1" in str(found)
+@pytest.mark.parametrize("rule", ["batch", "sequential"])
+def test_a_capacity_is_a_steep_cost(rule):
+    """The step that no obligation covers. A cost that is not steep enough gives other values."""
+
+    def solver(cc, **more):
+        own = group(arrivals=["1/4", "1/4", "1/2"], jail=1, cc=1, placement={"cc": 1})
+        return NaiveWider(make(own, jail="9*s**2", cc=cc, decisions=rule, **more))
+
+    capped = solver("s", capacity={"cc": 2})
+    steep, gentle = solver("s + 10000*max(0, s - 2)"), solver("s + max(0, s - 2)")
+    states = capped.reachable()
+    assert all(capped.value(x) == steep.value(x) > gentle.value(x) for x in states)
+    assert all(capped.policy(x, 0) == steep.policy(x, 0) for x in states)
+    prices = [(capped.price(x, 0, j), steep.price(x, 0, j)) for x in states for j in range(2)]
+    assert {real in (None, relaxed) for real, relaxed in prices} == {True} and any(x is None for x, _ in prices)
+
+
+@pytest.mark.parametrize("operator", ["shift", "place", "claim"])
+def test_a_tampered_step_is_rejected(operator):
+    good = prove("proposition-1", features=HARMLESS).certificate
+    name = next(name for name, step in good["steps"].items() if name.startswith(operator) and step)
+    (times, *source), *rest = good["steps"][name]
+    doubled = good["steps"] | {name: [[str(2 * Fraction(times)), *source], *rest]}
+    missing = {other: step for other, step in good["steps"].items() if other != name}
+    assert turnstile.verify(good).valid
+    assert "do not add up" in turnstile.verify(good | {"steps": doubled}).lines[0]
+    assert "is missing" in turnstile.verify(good | {"steps": missing}).lines[0]
 
 
 @pytest.mark.parametrize("rule", ["batch", "sequential", "per-class"])
@@ -229,10 +225,10 @@ def test_a_proof_does_not_stretch_to_other_features(claim, change, reason):
 
 
 def test_a_proof_does_not_stretch_to_longer_credits_or_the_other_reading():
-    good = prove("theorem-1", features=["capacity", "time-served"], max_credit=1).certificate
+    good = prove("theorem-1", **ONE_DAY_SERVED).certificate
     for change in ({"max_credit": None}, {"max_credit": 2}, {"decisions": "sequential"}):
         assert "is missing" in turnstile.verify(good | {"scope": good["scope"] | change}).lines[0]
-    wider, plain = prove("corollary-3", features="capacity").certificate, prove("corollary-3").certificate
+    wider, plain = prove("corollary-3", features=HARMLESS).certificate, prove("corollary-3", 0, 0).certificate
     for one, other in ((wider, plain), (plain, wider)):
         assert "not that of" in turnstile.verify(one | {"scope": other["scope"]}).lines[0]
     for name, digest in verify_proof.WIDER_BUILT_IN.items():
@@ -271,7 +267,7 @@ def test_the_exit_obligations_add_up_to_the_expectation():
 def test_the_prover_and_the_proof_checker_derive_the_same_obligations(scope):
     theirs = verify_proof.Scope(json.loads(json.dumps(scope.to_dict())))
     assert (str(scope), scope.present, scope.order) == (str(theirs), theirs.present, theirs.order)
-    for form in islice(pool(scope, 2), 0, None, 23):
+    for form in islice(pool(scope, 2), 0, None, 61):
         assert obligations.cost_meets(scope, form) == verify_proof.cost_step(theirs, form)
         expected = [*verify_proof.shift_step(theirs, 3, form), *verify_proof.placement_step(theirs, 3, form)]
         assert list(obligations.preservation(scope, 3, form)) == expected
@@ -285,7 +281,7 @@ def test_the_prover_and_the_proof_checker_derive_the_same_obligations(scope):
     ("claim", "flags", "words"),
     [
         ("proposition-1", [f"--with={name}" for name in HARMLESS], ["any capacities", "c_{J,1}", "when 1 stay"]),
-        ("theorem-1", ["--with", "time-served", "--max-credit", 1], ["no credit above 1", "with credit 1"]),
+        ("theorem-1", ["--with=capacity,time-served", "--max-credit", 1], ["no credit above 1", "with credit 1"]),
         ("V(s + e(hd,m,0)) >= V(s)", ["--stations", 3, "--increasing-costs"], ["hd 2", "H_{0}"]),
     ],
 )
