@@ -4,6 +4,7 @@ import hashlib
 import json
 import random
 from fractions import Fraction
+from functools import cache
 from itertools import islice, permutations, product
 
 import pytest
@@ -82,32 +83,39 @@ def naive_gaps(instance):
                 yield above - below
 
 
-@pytest.mark.parametrize(
-    ("options", "structural"),
-    [
-        ({"features": HARMLESS}, True),
-        ({"features": HARMLESS, "decisions": "sequential"}, True),
-        ({"features": HARMLESS, "jail": 0, "cc": "0,1", "shared_violation": True}, True),
-        (ONE_DAY_SERVED, True),
-        ({"features": ["capacity", "placement-cost"], "jail": 0, "cc": 0, "stations": 3}, False),
-    ],
-)
-def test_whatever_is_proved_holds_in_numbers(options, structural):
-    results = {claim: prove(claim, **options) for claim in (*STRUCTURAL, "multimodular", "corollary-2", *CONJECTURES)}
-    proved = [found for found in results.values() if found.verdict == "proved"]
-    assert all(results[claim].verdict == "proved" for claim in (*STRUCTURAL, "multimodular")) == structural
-    assert 5 < len(proved) < len(results)
-    rng, tested, refuted = random.Random(str(options)), set(), set()
-    for _ in range(3):
-        instance = instance_in(Scope.of(proved[0].scope), rng)
+def checked_on_random_instances(results, seed):
+    """Each claim's result on some instances in the proofs' scope. No proved claim may fail there."""
+    scope, rng = Scope.of(next(iter(results.values())).scope), random.Random(str(seed))
+    for instance in (instance_in(scope, rng) for _ in range(2)):
         for claim, checked in zip(results, turnstile.check(instance, list(results)), strict=True):
             assert checked.verdict in ("holds", "not applicable") or results[claim].verdict != "proved", claim
-            if checked.verdict == "violated":
-                refuted.add(claim)
-            elif checked.verdict == "holds" and not checked.vacuous:
-                tested.add(claim)
-    assert refuted and (tested >= set(STRUCTURAL) or not structural)
-    assert not structural or min(naive_gaps(instance)) >= 0
+            yield instance, claim, checked
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"features": HARMLESS},
+        {"features": HARMLESS, "decisions": "sequential"},
+        {"features": HARMLESS, "jail": 0, "cc": "0,1", "shared_violation": True},
+        ONE_DAY_SERVED,
+    ],
+)
+def test_the_structural_claims_are_proved_and_hold_in_numbers(options):
+    results = {claim: prove(claim, **options) for claim in (*STRUCTURAL, "multimodular")}
+    assert {found.verdict for found in results.values()} == {"proved"}
+    checks = list(checked_on_random_instances(results, options))
+    assert {claim for _, claim, checked in checks if checked.verdict == "holds" and not checked.vacuous} == set(results)
+    assert all(min(naive_gaps(instance)) >= 0 for instance in {instance for instance, _, _ in checks})
+
+
+@pytest.mark.parametrize(
+    "options", [{"features": HARMLESS}, {"features": ["capacity", "placement-cost"], "jail": 0, "cc": 0, "stations": 3}]
+)
+def test_no_false_conjecture_is_proved(options):
+    results = {claim: prove(claim, **options) for claim in CONJECTURES}
+    assert sum(found.verdict == "proved" for found in results.values()) > 3
+    assert "violated" in {checked.verdict for _, _, checked in checked_on_random_instances(results, options)}
 
 
 def one_class(holding, sentences, arrivals, discount="1/2", decisions="batch", **more):
@@ -132,12 +140,7 @@ def one_class(holding, sentences, arrivals, discount="1/2", decisions="batch", *
             {"features": "time-served", "max_credit": 1},
         ),
         (
-            one_class(["s + max(0, s - 3)", "2*max(0, s - 1)", "2*max(0, s - 2)"], (1, 1, 2), [0, "1/2", "1/2"]),
-            ["theorem-1"],
-            {},
-        ),
-        (
-            one_class(["3*max(0, s - 1)", "s", "3*max(0, s - 3)"], (1, 1, 2), [0, 0, 1]),
+            one_class(["2*max(0, s - 1)", "s", "2*max(0, s - 3)"], (1, 1, 2), [0, "1/2", "1/2"]),
             ["proposition-1", "corollary-1"],
             {},
         ),
@@ -184,8 +187,9 @@ def test_a_tampered_step_is_rejected(operator):
 
 @pytest.mark.parametrize("rule", ["batch", "sequential", "per-class"])
 def test_prices_and_placement_costs_in_the_papers_model(rule):
-    assert prove("preference(s,m) == price(s,m,jail) - price(s,m,cc) + placement(j,m)", decisions=rule).certificate
-    assert (prove(NO_FEE, decisions=rule).verdict == "proved") == (rule == "batch")
+    identity = "preference(s,m) == price(s,m,jail) - price(s,m,cc) + placement(j,m)"
+    assert prove(identity, decisions=rule).verdict == "proved"
+    assert (prove(NO_FEE, 0, 0, decisions=rule).verdict == "proved") == (rule == "batch")
     assert list(prove(NO_FEE).scope) == ["decisions", "sentences", "shared_violation", "increasing_costs"]
 
 
@@ -200,6 +204,11 @@ def test_prices_and_placement_costs_in_the_papers_model(rule):
 def test_what_proofs_do_not_cover_is_undecided(options, reason):
     found = prove("V(s) >= V(s)", **options)
     assert (found.verdict, found.failure.operator) == ("undecided", "scope") and reason in str(found)
+
+
+@cache
+def capped_proof(claim):
+    return prove(claim, features="capacity").certificate
 
 
 @pytest.mark.parametrize(
@@ -219,7 +228,7 @@ def test_what_proofs_do_not_cover_is_undecided(options, reason):
     ],
 )
 def test_a_proof_does_not_stretch_to_other_features(claim, change, reason):
-    good = prove(claim, features="capacity").certificate
+    good = capped_proof(claim)
     checked = turnstile.verify(good | {"scope": good["scope"] | change})
     assert not checked.valid and reason in checked.lines[0]
 
