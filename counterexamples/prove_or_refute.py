@@ -146,16 +146,16 @@ def _search(claim: Claim, scope: Scope, seconds: float, workers: int | None, pro
     smallest = math.prod(class_states(scope.rule, range(2), sentence) for sentence in scope.sentences)
     if smallest > _SEARCH_STATES:
         raise LimitError(f"this shape has {count_text(smallest)} stored states, and it takes {_SEARCH_STATES:,}")
-    wider: dict[str, Any] = {"features": scope.features, "stations": len(scope.stations), "keep_features": True}
     family = Family(
         sentences=scope.sentences,
         decisions=scope.rule,
         shared_violation=scope.shared,
         hypotheses="stated" if scope.increasing else "assumption-1",
         max_states=max(smallest, 1500 if len(scope.sentences) == 1 else 300),
-        **(wider if scope.is_wider else {}),
+        features=scope.features,
+        stations=len(scope.stations),
     )
-    return search(claim, family, seconds=seconds, workers=workers, progress=progress)
+    return search(claim, family, seconds=seconds, workers=workers, keep_features=True, progress=progress)
 
 
 def scope_for(

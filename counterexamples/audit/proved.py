@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-from counterexamples.search.features import FOR_SEVERAL_CLASSES
-from theory.models.features import FEATURES
-
 from dataclasses import dataclass
+from typing import Any
 
 from checkers.prover.forms import Scope
 from checkers.prover.prove import attempt
+from counterexamples.search.features import FOR_SEVERAL_CLASSES
+from theory.models.features import FEATURES
 from theory.paper import builtin
 
 STRUCTURAL = ("proposition-1", "corollary-1", "theorem-1", "corollary-3")

@@ -6,12 +6,19 @@ from itertools import groupby
 from textwrap import fill, indent
 
 from counterexamples.audit.dependencies import RELIES_ON
-from counterexamples.audit.proved import NEEDED, ONE_CLASS_SENTENCES, REPAIR, STRUCTURAL, TWO_CLASS_SENTENCES
-from counterexamples.audit.proved import WIDER_SENTENCES
+from counterexamples.audit.proved import (
+    NEEDED,
+    ONE_CLASS_SENTENCES,
+    REPAIR,
+    STRUCTURAL,
+    TWO_CLASS_SENTENCES,
+    WIDER_SENTENCES,
+)
 from counterexamples.audit.table import Audit, Cell
 from theory.grid_text import grid
 
 _NAME, _PAGE = 17, 108
+
 
 def key(audit: Audit) -> dict[str, str]:
     one, two = WIDER_SENTENCES if audit.wider else ONE_CLASS_SENTENCES, " with ".join(map(str, TWO_CLASS_SENTENCES))
