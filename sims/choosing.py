@@ -9,6 +9,7 @@ from typing import Any
 
 from sims.county.asking import Function
 from sims.county.policies import DEFAULT_POLICIES, POLICIES, policy_name
+from sims.daily.fixed import MYOPIC, PREFER
 from sims.learning.policy import Policy, load_policy
 from theory.errors import InputError, clip
 
@@ -54,11 +55,16 @@ def _instance_policy(name: str, given: object) -> Policy | str:
         raise InputError(f"policy = {clip(name)}: the optimal policy, and no other, goes by the name 'optimal'")
     if isinstance(given, Policy):
         return given
-    if word in ("optimal", "learned"):
+    if word in ("optimal", "learned", MYOPIC):
         return str(word)
     if isinstance(given, str | os.PathLike) and (os.path.exists(given) or Path(given).suffix):
         return load_policy(given)
-    raise InputError(f"policy = {clip(name)}: an instance runs under optimal, learned, or a saved policy's file")
+    if word is not None and word.startswith(PREFER):
+        return word
+    raise InputError(
+        f"policy = {clip(name)}: an instance runs under optimal, learned, {MYOPIC}, {PREFER}STATION, "
+        "or a saved policy's file"
+    )
 
 
 def _county_policy(name: str, given: Any) -> str | Function:

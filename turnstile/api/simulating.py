@@ -18,7 +18,8 @@ from sims.county.comparison import Comparison
 from sims.county.laboratory import Laboratory
 from sims.county.scenario import Scenario
 from sims.county.schema import SHIPPED
-from sims.daily.simulation import InstanceSimulation, simulate_instance
+from sims.daily.results import InstanceSimulation
+from sims.daily.simulation import simulate_instance
 from sims.inputs import as_instance, as_scenario, is_instance
 from sims.intervals import Interval
 from sims.learning.policy import Policy
@@ -85,11 +86,12 @@ def simulate(
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Comparison | InstanceSimulation:
-    """Compare policies on common random numbers, in a county or a plain instance.
+    """Compare policies on common random numbers, in a county or a daily instance.
 
     A county runs under built-in policies, by name, and under functions `(Arrival, Census) -> "jail", "wr" or "hd"`.
-    An instance runs under "optimal", "learned", or a saved policy or its file. A mapping names the policies, and
-    reductions are against the first. `structure` replaces the shipped one for learning the dynamic policy.
+    An instance runs under "optimal", "learned", the fixed rules "myopic" and "prefer-STATION", or a saved policy or
+    its file. A mapping names the policies, and reductions are against the first. `structure` replaces the shipped one
+    for learning the dynamic policy.
     """
     check_settings(REPLICATIONS if replications is None else replications, seed, workers)
     given, file = _read(source)

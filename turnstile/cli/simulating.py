@@ -55,8 +55,8 @@ def simulate(
         option(
             "NAME",
             "Repeatable. For a county: static, thresholds, retuned-static, constant-prices, dynamic (these five by "
-            "default), dynamic-untuned or individual. For an instance: optimal (the default), learned, or a "
-            "saved policy's file.",
+            "default), dynamic-untuned or individual. For an instance: optimal (the default), learned, myopic, "
+            "prefer-STATION, or a saved policy's file.",
         ),
     ] = None,
     changes: Changes = None,

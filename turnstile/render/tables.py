@@ -11,7 +11,7 @@ from sims.county.case_study import CaseStudy
 from sims.county.comparison import Comparison
 from sims.county.scenario import Scenario
 from sims.county.study import table_names
-from sims.daily.simulation import InstanceSimulation
+from sims.daily.results import InstanceSimulation
 from sims.learning.policy import policy_text
 from sims.tables import Table
 from theory.files.csv_text import csv_text

@@ -1,0 +1,258 @@
+"""An instance's day, compiled. It decides nothing: a policy calls its steps in order, and is held to the rules.
+
+    for day in range(len(run.paid)):
+        night(dynamics, run, day)
+        transfer(dynamics, run, day, orders)    # if it makes any
+        arrive(dynamics, run, day)
+        admit(dynamics, run, day, stations)
+
+The residents and their costs are kept here afresh, not through the solver's indices and tables, so that agreement
+with the solver means something. Arrays over residents are indexed by station and then class.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from exact_mdp.runtime.compiling import compiled
+from theory.arrays import Array
+from theory.models.instance import RULES
+from theory.models.stations import CLOSED
+
+BATCH, SEQUENTIAL, PER_CLASS = map(RULES.index, ("batch", "sequential", "per-class"))
+OUT, EVERY_CLASS, SAME_CLASS = -1, -1, -1
+
+
+class Costs(NamedTuple):
+    """The last axis of `holding` and `violation` is the station's occupancy."""
+
+    holding: Array
+    recidivism: Array
+    violation: Array
+    placement: Array
+    transfer: Array
+
+
+class Dynamics(NamedTuple):
+    decisions: int
+    sentences: Array
+    capacities: Array
+    """A station without one has the most that could ever be there."""
+    costs: Costs
+    credit_steps: Array
+    """By class: the chance of a credit of at most 0, 1, ... days."""
+    moves: Array
+    """Rows of (origin, class, target, class afterwards)."""
+    chances: Array
+    """By move and occupancy."""
+    transfers: Array
+    """Rows of (origin, class, target, least LOS)."""
+
+
+class Run(NamedTuple):
+    """One replication. Its luck is `arrivals`, by day and class, and `key`, from which all other draws follow."""
+
+    arrivals: Array
+    key: np.uint64
+    residents: Array
+    """The last axis is a ring of days, so that nobody need be touched to age: see `slot`."""
+    present: Array
+    totals: Array
+    """By station, as of the last morning."""
+    credits: Array
+    """By class, for today's arrivals in the order in which they come."""
+    paid: Array
+    """By day: the transfers, the placements and the morning that follows."""
+    person_days: Array
+    placed: Array
+    events: Array
+    """The moves and the transfers so far."""
+    movers: Array
+    """Room for the night's work."""
+
+
+def start(dynamics: Dynamics, arrivals: Array, key: np.uint64) -> Run:
+    """The empty system."""
+    stations, classes = dynamics.sentences.shape
+    ring, most = 1 << int(dynamics.sentences.max() + 1).bit_length(), dynamics.costs.holding.shape[1]
+    return Run(
+        arrivals,
+        key,
+        residents=np.zeros((stations, classes, ring), dtype=np.int64),
+        present=np.zeros((stations, classes), dtype=np.int64),
+        totals=np.zeros(stations, dtype=np.int64),
+        credits=np.zeros((classes, arrivals.max()), dtype=np.int64),
+        paid=np.zeros(len(arrivals)),
+        person_days=np.zeros(stations, dtype=np.int64),
+        placed=np.zeros(stations, dtype=np.int64),
+        events=np.zeros(2, dtype=np.int64),
+        movers=np.empty((stations * most if len(dynamics.moves) else 0, 3), dtype=np.int64),
+    )
+
+
+@compiled
+def slot(residents: Array, day: int, los: int) -> int:
+    """Where on the ring are those who have this LOS on this day. Its length is a power of two."""
+    return int((day - los) & (residents.shape[2] - 1))
+
+
+@compiled
+def occupancy(present: Array, j: int) -> int:
+    total = 0
+    for m in range(present.shape[1]):
+        total += present[j, m]
+    return total
+
+
+@compiled
+def morning_cost(holding: Array, recidivism: Array, violation: Array, present: Array, totals: Array) -> float:
+    """C. `totals` has each station's occupancy."""
+    cost = 0.0
+    for j in range(len(present)):
+        cost += holding[j, totals[j]]
+    for m in range(present.shape[1]):
+        for j in range(len(present)):
+            cost += present[j, m] * (recidivism[j, m] + violation[j, m, totals[j]])
+    return cost
+
+
+@compiled
+def _branch(key: np.uint64, number: int) -> np.uint64:
+    """SplitMix64's output of that number. A draw depends on what it is for, so policies share their luck."""
+    bits = key + np.uint64(number + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return bits ^ bits >> np.uint64(31)
+
+
+@compiled
+def _uniform(key: np.uint64, number: int) -> float:
+    return float(np.int64(_branch(key, number) >> np.uint64(11))) / 2.0**53
+
+
+@compiled
+def _may_take(ways: Array, way: int, j: int, m: int) -> bool:
+    return bool(ways[way, 0] == j and (ways[way, 1] == m or ways[way, 1] == EVERY_CLASS))
+
+
+@compiled
+def _draw_moves(dynamics: Dynamics, run: Run, day: int) -> int:
+    """Each resident who has days left draws once. Those who move are listed as (move, class, LOS), and counted."""
+    sentences, moves, chances = dynamics.sentences, dynamics.moves, dynamics.chances
+    residents, present, movers = run.residents, run.present, run.movers
+    tonight, count = _branch(run.key, 2 * day), 0
+    for j in range(len(present)):
+        crowd = occupancy(present, j)
+        for m in range(present.shape[1]):
+            any_move = 0.0
+            for move in range(len(moves)):
+                if _may_take(moves, move, j, m):
+                    any_move += chances[move, crowd]
+            if any_move == 0 or present[j, m] == 0:
+                continue
+            for los in range(sentences[j, m]):
+                key = _branch(tonight, (los * len(present) + j) * present.shape[1] + m)
+                for resident in range(residents[j, m, slot(residents, day - 1, los)]):
+                    luck = _uniform(key, resident)
+                    if luck >= any_move:
+                        continue
+                    move, so_far = -1, 0.0
+                    while so_far <= luck:
+                        move += 1
+                        if _may_take(moves, move, j, m):
+                            so_far += chances[move, crowd]
+                    movers[count, 0], movers[count, 1], movers[count, 2] = move, m, los
+                    count += 1
+    return count
+
+
+@compiled
+def night(dynamics: Dynamics, run: Run, day: int) -> None:
+    """From yesterday's morning to this day, before its transfers. All draw before anyone leaves or moves."""
+    sentences, moves = dynamics.sentences, dynamics.moves
+    residents, present, movers = run.residents, run.present, run.movers
+    count = _draw_moves(dynamics, run, day) if len(moves) else 0
+    for j in range(len(present)):
+        for m in range(present.shape[1]):
+            if sentences[j, m] != CLOSED:
+                last = slot(residents, day - 1, sentences[j, m])
+                present[j, m] -= residents[j, m, last]
+                residents[j, m, last] = 0
+    for mover in range(count):
+        move, m, los = movers[mover, 0], movers[mover, 1], movers[mover, 2]
+        origin, target, becomes = moves[move, 0], moves[move, 2], moves[move, 3]
+        residents[origin, m, slot(residents, day - 1, los)] -= 1
+        present[origin, m] -= 1
+        m = m if becomes == SAME_CLASS else becomes
+        los = los + 1 if target == origin else 0
+        if target != OUT and los <= sentences[target, m]:
+            residents[target, m, slot(residents, day, los)] += 1
+            present[target, m] += 1
+    run.events[0] += count
+
+
+@compiled
+def transfer(dynamics: Dynamics, run: Run, day: int, orders: Array) -> None:
+    """At most once a day. `orders` has rows of (transfer, class, LOS, people).
+
+    All leave before any is received, so that nobody takes two. `admit` checks the capacities.
+    """
+    sentences, transfers, residents, present = dynamics.sentences, dynamics.transfers, run.residents, run.present
+    for order in range(len(orders)):
+        way, m, los, people = orders[order, 0], orders[order, 1], orders[order, 2], orders[order, 3]
+        origin, target, after = transfers[way, 0], transfers[way, 2], transfers[way, 3]
+        is_allowed = _may_take(transfers, way, origin, m) and after <= los <= sentences[origin, m]
+        if not is_allowed or (target != OUT and los > sentences[target, m]):
+            raise ValueError("a policy ordered a transfer that the instance does not allow")
+        if not 0 <= people <= residents[origin, m, slot(residents, day, los)]:
+            raise ValueError("a policy transferred people who are not there")
+        residents[origin, m, slot(residents, day, los)] -= people
+        present[origin, m] -= people
+        run.paid[day] += people * dynamics.costs.transfer[way]
+        run.events[1] += people
+    for order in range(len(orders)):
+        target, m, los, people = transfers[orders[order, 0], 2], orders[order, 1], orders[order, 2], orders[order, 3]
+        if target != OUT:
+            residents[target, m, slot(residents, day, los)] += people
+            present[target, m] += people
+
+
+@compiled
+def arrive(dynamics: Dynamics, run: Run, day: int) -> None:
+    """Draw the credits of the day's arrivals."""
+    steps, arrivals, credits = dynamics.credit_steps, run.arrivals, run.credits
+    if steps.shape[1] == 0:
+        return
+    today = _branch(run.key, 2 * day + 1)
+    for m in range(len(credits)):
+        for i in range(arrivals[day, m]):
+            luck, credit = _uniform(today, i * len(credits) + m), 0
+            while credit < steps.shape[1] and steps[m, credit] <= luck:
+                credit += 1
+            credits[m, i] = credit
+
+
+@compiled
+def admit(dynamics: Dynamics, run: Run, day: int, stations: Array) -> None:
+    """Send each arrival to a station, which is indexed like `credits`, and pay for the morning."""
+    sentences, capacities = dynamics.sentences, dynamics.capacities
+    holding, recidivism, violation, placement, _ = dynamics.costs
+    arrivals, credits, residents, present = run.arrivals, run.credits, run.residents, run.present
+    placed, totals, fees = run.placed, run.totals, 0.0
+    for m in range(len(credits)):
+        for i in range(arrivals[day, m]):
+            j = stations[m, i]
+            if not 0 <= j < len(present) or sentences[j, m] == CLOSED:
+                raise ValueError("a policy sent an arrival to a station that is closed to them")
+            residents[j, m, slot(residents, day, min(credits[m, i], sentences[j, m]))] += 1
+            present[j, m] += 1
+            placed[j] += 1
+            fees += placement[j, m]
+    for j in range(len(present)):
+        totals[j] = occupancy(present, j)
+        if totals[j] > capacities[j]:
+            raise ValueError("a policy filled a station past its capacity")
+        run.person_days[j] += totals[j]
+    run.paid[day] += fees + morning_cost(holding, recidivism, violation, present, totals)
