@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact_mdp.runtime.compiling import compiled
+from sims.daily.compiling import step
 from theory.arrays import Array
 from theory.models.instance import RULES
 from theory.models.stations import CLOSED
@@ -92,13 +92,13 @@ def start(dynamics: Dynamics, arrivals: Array, key: np.uint64) -> Run:
     )
 
 
-@compiled
+@step
 def slot(residents: Array, day: int, los: int) -> int:
     """Where on the ring are those who have this LOS on this day. Its length is a power of two."""
     return int((day - los) & (residents.shape[2] - 1))
 
 
-@compiled
+@step
 def occupancy(present: Array, j: int) -> int:
     total = 0
     for m in range(present.shape[1]):
@@ -106,7 +106,7 @@ def occupancy(present: Array, j: int) -> int:
     return total
 
 
-@compiled
+@step
 def morning_cost(holding: Array, recidivism: Array, violation: Array, present: Array, totals: Array) -> float:
     """C. `totals` has each station's occupancy."""
     cost = 0.0
@@ -118,7 +118,7 @@ def morning_cost(holding: Array, recidivism: Array, violation: Array, present: A
     return cost
 
 
-@compiled
+@step
 def _branch(key: np.uint64, number: int) -> np.uint64:
     """SplitMix64's output of that number. A draw depends on what it is for, so policies share their luck."""
     bits = key + np.uint64(number + 1) * np.uint64(0x9E3779B97F4A7C15)
@@ -127,17 +127,17 @@ def _branch(key: np.uint64, number: int) -> np.uint64:
     return bits ^ bits >> np.uint64(31)
 
 
-@compiled
+@step
 def _uniform(key: np.uint64, number: int) -> float:
     return float(np.int64(_branch(key, number) >> np.uint64(11))) / 2.0**53
 
 
-@compiled
+@step
 def _may_take(ways: Array, way: int, j: int, m: int) -> bool:
     return bool(ways[way, 0] == j and (ways[way, 1] == m or ways[way, 1] == EVERY_CLASS))
 
 
-@compiled
+@step
 def _draw_moves(dynamics: Dynamics, run: Run, day: int) -> int:
     """Each resident who has days left draws once. Those who move are listed as (move, class, LOS), and counted."""
     sentences, moves, chances = dynamics.sentences, dynamics.moves, dynamics.chances
@@ -168,7 +168,7 @@ def _draw_moves(dynamics: Dynamics, run: Run, day: int) -> int:
     return count
 
 
-@compiled
+@step
 def night(dynamics: Dynamics, run: Run, day: int) -> None:
     """From yesterday's morning to this day, before its transfers. All draw before anyone leaves or moves."""
     sentences, moves = dynamics.sentences, dynamics.moves
@@ -193,7 +193,7 @@ def night(dynamics: Dynamics, run: Run, day: int) -> None:
     run.events[0] += count
 
 
-@compiled
+@step
 def transfer(dynamics: Dynamics, run: Run, day: int, orders: Array) -> None:
     """At most once a day. `orders` has rows of (transfer, class, LOS, people).
 
@@ -219,7 +219,7 @@ def transfer(dynamics: Dynamics, run: Run, day: int, orders: Array) -> None:
             present[target, m] += people
 
 
-@compiled
+@step
 def arrive(dynamics: Dynamics, run: Run, day: int) -> None:
     """Draw the credits of the day's arrivals."""
     steps, arrivals, credits = dynamics.credit_steps, run.arrivals, run.credits
@@ -234,7 +234,7 @@ def arrive(dynamics: Dynamics, run: Run, day: int) -> None:
             credits[m, i] = credit
 
 
-@compiled
+@step
 def admit(dynamics: Dynamics, run: Run, day: int, stations: Array) -> None:
     """Send each arrival to a station, which is indexed like `credits`, and pay for the morning."""
     sentences, capacities = dynamics.sentences, dynamics.capacities

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exact_mdp.runtime.compiling import compiled
+from sims.daily.compiling import step
 from sims.daily.dynamics import PER_CLASS, Dynamics, Run, admit, arrive, night, occupancy
 from theory.arrays import Array
 from theory.models.instance import Instance
@@ -32,7 +33,7 @@ def fixed_rule(instance: Instance, name: str) -> Fixed:
     return Fixed(_NO_FAVOURITE if name == MYOPIC else instance.layout.station_index(name.removeprefix(PREFER)))
 
 
-@compiled
+@step
 def _choose(dynamics: Dynamics, favourite: int, present: Array, m: int) -> int:
     """A tie goes to the later station."""
     sentences, capacities = dynamics.sentences, dynamics.capacities

@@ -18,6 +18,7 @@ from exact_mdp.runtime.compiling import compiled
 from exact_mdp.solution import Solution
 from exact_mdp.solvers import SparseSolver
 from exact_mdp.sparse.stored import Stored
+from sims.daily.compiling import step
 from sims.daily.dynamics import OUT, Dynamics, Run, occupancy, slot
 from sims.learning.rule import index_of, slot_of
 from theory.arrays import Array
@@ -94,14 +95,14 @@ def _in_the_list(solution: Solution, stored: Stored) -> tuple[Array, Lookup]:
     )
 
 
-@compiled
+@step
 def _read_key(slots: Array, residents: Array, day: int, key: Array) -> None:
     key.fill(0)
     for k in range(len(slots)):
         key[slots[k, 3]] += slots[k, 4] * residents[slots[k, 0], slots[k, 1], slot(residents, day, slots[k, 2])]
 
 
-@compiled
+@step
 def _number(hashed: Array, keys: Array, key: Array) -> int:
     number = hashed[slot_of(hashed, keys, key)]
     if number < 0:
@@ -109,7 +110,7 @@ def _number(hashed: Array, keys: Array, key: Array) -> int:
     return int(number)
 
 
-@compiled
+@step
 def later_by_placement(lookup: Lookup, later: Array, residents: Array, day: int, key: Array, found: Array) -> None:
     """Start `found` with what follows each placement's morning. It is arbitrary for one that overfills a station."""
     slots, keys, successors, digits, starts, hashed, _, _ = lookup
@@ -126,7 +127,7 @@ def later_by_placement(lookup: Lookup, later: Array, residents: Array, day: int,
         found[a] = later[share + max(0, successors[row, a])]
 
 
-@compiled
+@step
 def _send(slots: Array, source: int, target: int, people: int, key: Array, totals: Array) -> None:
     key[slots[source, 3]] -= people * slots[source, 4]
     totals[slots[source, 0]] -= people
@@ -141,9 +142,17 @@ def best_transfers(dynamics: Dynamics, lookup: Lookup, run: Run, day: int, key: 
     slots, keys, _, _, _, hashed, values, all_ways = lookup
     capacities, prices, residents = dynamics.capacities, dynamics.costs.transfer, run.residents
     _read_key(slots, residents, day, key)
-    totals = np.array([occupancy(run.present, j) for j in range(len(capacities))])
-    left = np.array([residents[slots[k, 0], slots[k, 1], slot(residents, day, slots[k, 2])] for k in range(len(slots))])
-    ways = [way for way in range(len(all_ways)) if left[all_ways[way, 1]]]
+    totals, left, ways = np.empty_like(run.totals), np.empty(len(slots), np.int64), np.empty(len(all_ways), np.int64)
+    for j in range(len(totals)):
+        totals[j] = occupancy(run.present, j)
+    count = 0
+    for way in range(len(all_ways)):
+        k = all_ways[way, 1]
+        left[k] = residents[slots[k, 0], slots[k, 1], slot(residents, day, slots[k, 2])]
+        if left[k]:
+            ways[count] = way
+            count += 1
+    ways = ways[:count]
     orders, taken, least = np.zeros((len(ways), 4), np.int64), np.zeros(len(ways), np.int64), np.inf
     turning = 0
     while turning >= 0:

@@ -10,6 +10,7 @@ import numpy as np
 from exact_mdp.choices import choices_of
 from exact_mdp.runtime.compiling import compiled
 from exact_mdp.solution import Solution
+from sims.daily.compiling import step
 from sims.daily.dynamics import BATCH, SEQUENTIAL, Dynamics, Run, admit, arrive, morning_cost, night, transfer
 from sims.daily.looking_up import Lookup, best_transfers, later_by_placement, lookup_of
 from sims.daily.splits import deal, first_split, keep, next_split
@@ -79,7 +80,7 @@ def optimal_of(solution: Solution) -> Optimal:
     return Optimal(float(instance.discount), later, lookup, gates, Options(choices, rows, index_of(choices), doors))
 
 
-@compiled
+@step
 def _evaluate(
     dynamics: Dynamics, circuit: Circuit, discount: float, present: Array, trial: Array, totals: Array, values: Array
 ) -> None:
@@ -108,13 +109,13 @@ def _evaluate(
         values[len(added) + gate] = found
 
 
-@compiled
+@step
 def _worth(options: Options, values: Array, entered: Array) -> float:
     choices, rows, hashed, _ = options
     return float(values[rows[hashed[slot_of(hashed, choices, entered)]]])
 
 
-@compiled
+@step
 def _best_split(
     sentences: Array,
     options: Options,
@@ -141,7 +142,7 @@ def _best_split(
         more = next_split(sentences, kinds, count, sent)
 
 
-@compiled
+@step
 def _one_by_one(
     sentences: Array, options: Options, values: Array, entered: Array, arrivals: Array, credits: Array, stations: Array
 ) -> None:
@@ -163,7 +164,7 @@ def _one_by_one(
             entered[taken] += 1
 
 
-@compiled
+@step
 def _by_class(options: Options, values: Array, arrivals: Array, stations: Array) -> None:
     choices, rows, best = options.choices, options.rows, 0
     for choice in range(len(rows)):

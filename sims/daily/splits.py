@@ -6,12 +6,12 @@ kind go to each station. Later stations are tried first, so that keeping the fir
 
 from __future__ import annotations
 
-from exact_mdp.runtime.compiling import compiled
+from sims.daily.compiling import step
 from theory.arrays import Array
 from theory.models.stations import CLOSED
 
 
-@compiled
+@step
 def _last_open(sentences: Array, m: int) -> int:
     j = len(sentences) - 1
     while sentences[j, m] == CLOSED:
@@ -19,7 +19,7 @@ def _last_open(sentences: Array, m: int) -> int:
     return j
 
 
-@compiled
+@step
 def _kind_of(kinds: Array, count: int, m: int, credit: int) -> int:
     """Or `count`, if it is not among the first so many."""
     kind = 0
@@ -28,7 +28,7 @@ def _kind_of(kinds: Array, count: int, m: int, credit: int) -> int:
     return kind
 
 
-@compiled
+@step
 def first_split(sentences: Array, arrivals: Array, credits: Array, kinds: Array, sent: Array) -> int:
     """Fill `kinds` and `sent`, and count the kinds."""
     count = 0
@@ -45,7 +45,7 @@ def first_split(sentences: Array, arrivals: Array, credits: Array, kinds: Array,
     return count
 
 
-@compiled
+@step
 def next_split(sentences: Array, kinds: Array, count: int, sent: Array) -> bool:
     """Step on like an odometer, in which a kind's last station has whoever is left. False once it has gone round."""
     for kind in range(count - 1, -1, -1):
@@ -61,14 +61,14 @@ def next_split(sentences: Array, kinds: Array, count: int, sent: Array) -> bool:
     return False
 
 
-@compiled
+@step
 def keep(sent: Array, count: int, best: Array) -> None:
     for kind in range(count):
         for j in range(sent.shape[1]):
             best[kind, j] = sent[kind, j]
 
 
-@compiled
+@step
 def deal(arrivals: Array, credits: Array, kinds: Array, count: int, sent: Array, stations: Array) -> None:
     """Give each arrival a station, which uses up `sent`."""
     for m in range(len(arrivals)):
