@@ -11,8 +11,8 @@ from exact_mdp.runtime.compiling import compiled
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
     """Like `compiled`, for a function that neither makes nor returns an array.
 
-    It then need not count references to the arrays that it is given, which would take longer than its own work.
+    It is inlined, and counts no references to its arrays. Passing and counting them would take longer than its work.
     """
     kernel: Any = compiled(function)
-    kernel.targetoptions["_nrt"] = False
+    kernel.targetoptions.update(_nrt=False, forceinline=True, no_cfunc_wrapper=True)
     return kernel  # type: ignore[no-any-return]

@@ -1,0 +1,292 @@
+"""Wider instances, simulated, against exact values that share nothing with the simulator or its solver."""
+
+import json
+import pickle
+import tomllib
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from county_helpers import agrees
+from helpers import EXAMPLES, REFERENCE, RULES, group, make
+from naive_wider import NaiveWider, occupancy, random_wider
+
+import turnstile
+from sims.daily import dynamics as day
+from sims.daily.optimal import optimal_of
+from sims.daily.simulation import Block, run_block
+from sims.daily.tabulating import dynamics_of
+from sims.learning.settings import Settings
+from sims.learning.training import train
+from theory.errors import InputError, LimitError
+from theory.files.daily import from_dict
+from theory.files.weekly import weekly_from_dict
+from turnstile.api.simulating import simulate
+
+WIDER = REFERENCE / "wider"
+NAMES = sorted(path.stem for path in WIDER.glob("*.toml"))
+
+
+def keys_of(name):
+    return tomllib.loads((WIDER / f"{name}.toml").read_text())
+
+
+def exact_value(name):
+    empty = json.loads((WIDER / f"{name}.json").read_text())["states"][0]
+    assert not any(sum(row) for rows in empty["state"].values() for row in rows.values())
+    return float(Fraction(empty["value"]))
+
+
+def cost(model, policy="optimal", replications=1000, **more):
+    (found,) = (run := simulate(model, policy, replications=replications, **more))
+    return run[found]["discounted_cost"]
+
+
+def impatient(model):
+    return replace(model, discount=min(model.discount, Fraction(4, 5)))
+
+
+class NaiveRule(NaiveWider):
+    """The exact cost of placing arrivals one at a time, each at the least `score`, and of transferring nobody."""
+
+    def __init__(self, instance, score):
+        super().__init__(instance)
+        self.score = score
+
+    def transfers(self, resident):
+        return []
+
+    def choose(self, state, m):
+        trials = {j: self.admit(state, [(m, 0)], [j]) for j in reversed(self.open_to(m))}
+        allowed = [j for j, (_, placed) in trials.items() if self.within_capacity(placed)]
+        return min(allowed, key=lambda j: self.score(self, j, *trials[j]))
+
+    def before_arrivals(self, state, days):
+        if self.rule == "per-class":
+            yield 0, {("directed", state, days, tuple(self.choose(state, m) for m in self.classes)): 1}
+        else:
+            yield 0, {("waiting", state, days, 0, 0): 1}
+
+    def at_the_door(self, state, days, m, seen, credit):
+        fee, placed = self.admit(state, [(m, credit)], [self.choose(state, m)])
+        yield fee, {("waiting", placed, days, m, seen + 1): 1}
+
+
+def myopic(naive, j, fee, placed):
+    return fee + naive.cost(placed)
+
+
+# ---- The optimal policy
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_interval_covers_the_reference_value(name):
+    run = simulate(WIDER / f"{name}.toml", replications=1000, seed=1)
+    found = run["optimal"]["discounted_cost"]
+    assert agrees(found, exact_value(name)) and found.half_width < 0.02 * found.mean
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("seed", range(8))
+def test_awkward_instances_cost_what_the_naive_solver_says(seed, rule):
+    model = impatient(random_wider(seed, rule, 300))
+    run = simulate(model, replications=500, seed=seed)
+    found = run["optimal"]["discounted_cost"]
+    assert abs(found.mean - NaiveWider(model).value(())) <= 3.5 * found.half_width / 1.96 + run.tail
+
+
+def test_each_decision_rule_sees_just_its_share_of_the_credits():
+    own = group(arrivals=[0, "1/2", "1/2"], jail=2, cc=1, time_served=["1/2", 0, "1/2"], recidivism={"cc": 3})
+    models = [make(own, jail="3*max(0, s - 1)**2 + s", cc="9*max(0, s - 1)", discount=0.7, decisions=x) for x in RULES]
+    exact = [float(NaiveWider(model).value(())) for model in models]
+    found = [cost(model, replications=4000) for model in models]
+    assert [[agrees(one, value) for value in exact] for one in found] == np.eye(3, dtype=bool).tolist()
+
+
+def without(keys, feature):
+    keys = {key: value for key, value in keys.items() if key != feature}
+    return keys | {"class": [{key: x for key, x in own.items() if key != feature} for own in keys["class"]]}
+
+
+@pytest.mark.parametrize(
+    ("name", "feature"),
+    [
+        ("capacity", "capacity"),
+        ("time-served", "time_served"),
+        ("placement-cost", "placement"),
+        ("early-exit", "move"),
+        ("revocation", "move"),
+        ("class-change", "move"),
+        ("step-down", "transfer"),
+        ("early-release", "transfer"),
+    ],
+)
+def test_ignoring_a_feature_would_be_seen(name, feature):
+    ignored = float(turnstile.solve(from_dict(without(keys_of(name), feature))).value())
+    found = cost(keys_of(name), replications=2000)
+    assert agrees(found, exact_value(name)) and not agrees(found, ignored)
+
+
+def test_a_chance_follows_the_mornings_crowd_with_those_who_are_leaving():
+    """Two are there each morning, one on their last day. Only at that crowd is the other certain to stay."""
+    move = {"from": "cc", "to": "out", "chance": "min(1, max(0, 3 - s))"}
+    model = from_dict(
+        {
+            "discount": 0.5,
+            "holding": {"jail": "0", "cc": "s"},
+            "class": [
+                {"name": "stays", "arrivals": [0, 1], "sentence": {"cc": 1}},
+                {"name": "passes", "arrivals": [0, 0, 1], "sentence": {"cc": 0}},
+            ],
+            "move": [move],
+        }
+    )
+    found = simulate(model, "myopic", replications=2, days=10)["myopic"]
+    assert found["moved"].mean == 0 and found["cc"].mean == pytest.approx(3.9)
+
+
+def test_a_station_that_moves_lead_to_has_room_for_everyone():
+    """All are revoked on the last day that allows it, so jail holds more than its own sentence could bring."""
+    moves = [{"from": "cc", "to": "jail", "chance": "min(1, max(0, s - 1))"}]
+    model = make(group("a", [0, 0, 1], 1, 1), group("b", [0, 1], 1, 1), jail="s", cc="0", move=moves)
+    found = simulate(model, "prefer-cc", replications=2, days=100)["prefer-cc"]
+    assert found["jail"].mean == pytest.approx((3 + 98 * 6) / 100) and found["moved"].mean == 3 * 99
+
+
+def test_workers_and_pickling_change_nothing(monkeypatch):
+    monkeypatch.setattr("sims.blocks.cores", lambda: 3)
+    model = turnstile.load(WIDER / "county.toml")
+    one, three = (simulate(model, ["myopic", "optimal"], replications=120, workers=n) for n in (1, 3))
+    assert one.to_dict() == three.to_dict()
+    block = Block(model, dynamics_of(model), (optimal_of(turnstile.solve(model)),), one.days, 0, range(5, 9))
+    assert np.array_equal(run_block(pickle.loads(pickle.dumps(block)))[:, 0], one.samples["optimal"][5:9])
+
+
+def test_the_tail_allows_for_placements_and_transfers():
+    release = [{"from": "jail", "to": "out", "cost": 1000}]
+    own = group(arrivals=[0, 1], jail=1, cc=0, placement={"jail": 500, "cc": 10**6})
+    model = make(own, jail="2000*max(0, s - 1)", cc="0", transfer=release)
+    run = simulate(model, replications=2, days=3)
+    assert run["optimal"]["transferred"].mean == 2
+    assert 0 < float(run.exact) - run["optimal"]["discounted_cost"].mean <= run.tail
+    free = simulate(make(own, jail="0", cc="0"), replications=2, days=3)
+    assert 0 < float(free.exact) - free["optimal"]["discounted_cost"].mean <= free.tail
+
+
+# ---- Fixed rules and saved policies
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("seed", range(5))
+def test_a_fixed_rules_cost_is_its_exact_one(seed, rule):
+    model = impatient(random_wider(seed, rule, 300))
+    favourite = seed % len(model.stations)
+    scores = {"myopic": myopic, f"prefer-{model.stations[favourite]}": lambda *x: (x[1] != favourite, myopic(*x))}
+    run = simulate(model, list(scores), replications=500, seed=seed)
+    for name, score in scores.items():
+        found = run[name]["discounted_cost"]
+        assert abs(found.mean - NaiveRule(model, score).value(())) <= 3.5 * found.half_width / 1.96 + run.tail
+
+
+def test_a_fixed_rule_makes_no_transfers_and_its_gap_is_the_exact_one():
+    model = turnstile.load(WIDER / "county.toml")
+    run = simulate(model, ["optimal", "myopic"], replications=500)
+    assert run["myopic"]["transferred"].mean == 0 < run["optimal"]["transferred"].lower
+    assert agrees(run.gap("myopic"), float(NaiveRule(model, myopic).value(())) / exact_value("county") - 1)
+
+
+@pytest.mark.parametrize("rule", ["batch", "sequential"])
+def test_a_saved_policy_keeps_to_open_stations_with_room_and_counts_placement_costs(rule):
+    """Each class has a choice on at most one arrival a day, and one class alone comes, so the two rules agree."""
+    holding = {"jail": "3*s**2", "wr": "s**2/4", "hd": "s**2"}
+    weekly = {"name": "all", "arrivals": 1, "stay": {"jail": 2, "wr": 2, "hd": 2}}
+    learned = weekly_from_dict({"model": "weekly", "discount": 0.8, "holding": holding, "class": [weekly]})
+    policy = train(learned, Settings(iterations=300, critic="table")).policy
+
+    def score(naive, j, fee, placed):
+        return fee + policy.value({name: {"all": occupancy(placed, k)} for k, name in enumerate(holding)})
+
+    for own in ({"sentence": {"jail": 2, "wr": 2}}, {"sentence": dict.fromkeys(holding, 2), "placement": {"wr": 99}}):
+        keys = {"discount": 0.8, "decisions": rule, "holding": holding, "capacity": {"wr": 1}}
+        model = from_dict(keys | {"class": [{"name": "all", "arrivals": ["1/4", "3/4"], **own}]})
+        assert agrees(cost(model, policy), float(NaiveRule(model, score).value(())))
+
+
+def large():
+    classes = [
+        {"name": "severe", "arrivals": [0, 0, 0, 0, 1], "sentence": {"jail": 90, "wr": 41}},
+        {"name": "mild", "arrivals": ["1/17"] * 17, "sentence": {"wr": 27, "hd": 499}, "time_served": [0, 0, 1]},
+    ]
+    holding, moves = {"jail": "54*s", "wr": "15*s", "hd": "15*s"}, [{"from": "hd", "to": "out", "chance": "1/100"}]
+    return from_dict({"discount": 0.99, "holding": holding, "capacity": {"wr": 150}, "class": classes, "move": moves})
+
+
+def test_a_fixed_rule_runs_an_instance_far_too_large_to_solve():
+    days = 2000
+    run = simulate(large(), ["prefer-hd", "prefer-wr"], replications=10, days=days)
+    # Little's law, day by day: those who came k days ago are still in HD with chance 0.99**k, up to LOS 499.
+    in_hd = sum(8 * 0.99**k * (days - k) for k in range(498)) / days
+    assert agrees(run["prefer-hd"]["hd"], in_hd, 4) and run.exact is None
+    assert 145 < run["prefer-wr"]["wr"].mean <= 150
+    with pytest.raises(LimitError, match="a fixed rule, such as myopic, does not"):
+        simulate(large())
+
+
+# ---- The dynamics hold a policy to the rules
+
+
+def county_on_its_first_day():
+    dynamics = dynamics_of(turnstile.load(WIDER / "county.toml"))
+    return dynamics, day.start(dynamics, np.ones((2, 2), dtype=np.int64), np.uint64(0))
+
+
+@pytest.mark.parametrize(("stations", "fault"), [([1, 1], "past its capacity"), ([2, 0], "closed"), ([0, 3], "closed")])
+def test_nobody_can_be_placed_against_the_rules(stations, fault):
+    with pytest.raises(ValueError, match=fault):
+        day.admit(*county_on_its_first_day(), 0, np.array(stations).reshape(2, 1))
+
+
+@pytest.mark.parametrize(("order", "fault"), [([0, 0, 1, 2], "not there"), ([0, 1, 1, 0], "does not allow")])
+def test_nobody_can_be_transferred_against_the_rules(order, fault):
+    dynamics, run = county_on_its_first_day()
+    day.admit(dynamics, run, 0, np.array([[0], [1]]))
+    day.night(dynamics, run, 1)
+    with pytest.raises(ValueError, match=fault):
+        day.transfer(dynamics, run, 1, np.array([order]))
+
+
+def test_what_cannot_run_is_refused():
+    county = WIDER / "county.toml"
+    with pytest.raises(InputError, match="policy = learned: the learner takes the paper's model alone"):
+        simulate(county, ["optimal", "learned"])
+    with pytest.raises(InputError, match="policy = prefer-cc: unknown station 'cc'"):
+        simulate(county, "prefer-cc")
+    own = {"name": "all", "arrivals": [0, 1], "sentence": {"jail": 1}}
+    with pytest.raises(InputError, match=r"holding\.daily_cost: the results have another column"):
+        simulate({"discount": 0.5, "holding": {"jail": "s", "daily_cost": "s"}, "class": [own]})
+
+
+def test_the_command_line_reports_each_station(cli, tmp_path):
+    run = cli("simulate", WIDER / "county.toml", "--policy", "optimal,prefer-HD", "--replications", 20, "--json")
+    assert list(run.json["policies"][1]["measures"])[2:] == [
+        *("jail", "wr", "hd", "jail_placed", "wr_placed", "hd_placed", "moved", "transferred")
+    ]
+    assert cli("simulate", WIDER / "county.toml", "--replications", 20, "--out", tmp_path).code == 0
+    assert "wr_placed_ci" in (tmp_path / "outcomes.csv").read_text()
+
+
+# ---- The county's miniature
+
+
+def test_the_daily_miniature_has_its_pinned_verdicts(cli):
+    model = turnstile.load(EXAMPLES / "county-daily.toml")
+    run = cli("check", EXAMPLES / "county-daily.toml", "--json")
+    assert run.code == 0 and {claim["name"]: claim["verdict"] for claim in run.json["claims"]} == dict(model.expect)
+    assert "undecided" not in dict(model.expect).values()
+    assert model.features == ("stations jail, wr, hd", "closed stations", "capacities", "time served", "moves")
+
+
+def test_the_daily_miniature_costs_what_its_solver_says():
+    run = simulate(EXAMPLES / "county-daily.toml", replications=60)
+    assert agrees(run["optimal"]["discounted_cost"], float(run.exact))
