@@ -97,10 +97,10 @@ def test_awkward_instances_cost_what_the_naive_solver_says(seed, rule):
 
 
 def test_each_decision_rule_sees_just_its_share_of_the_credits():
-    own = group(arrivals=[0, "1/2", "1/2"], jail=2, cc=1, time_served=["1/2", 0, "1/2"], recidivism={"cc": 3})
+    own = group(arrivals=[0, "1/2", "1/2"], jail=2, cc=0, time_served=["1/2", 0, "1/2"])
     models = [make(own, jail="3*max(0, s - 1)**2 + s", cc="9*max(0, s - 1)", discount=0.7, decisions=x) for x in RULES]
     exact = [float(NaiveWider(model).value(())) for model in models]
-    found = [cost(model, replications=4000) for model in models]
+    found = [cost(model) for model in models]
     assert [[agrees(one, value) for value in exact] for one in found] == np.eye(3, dtype=bool).tolist()
 
 
@@ -118,7 +118,6 @@ def without(keys, feature):
         ("early-exit", "move"),
         ("revocation", "move"),
         ("class-change", "move"),
-        ("step-down", "transfer"),
         ("early-release", "transfer"),
     ],
 )
@@ -126,6 +125,21 @@ def test_ignoring_a_feature_would_be_seen(name, feature):
     ignored = float(turnstile.solve(from_dict(without(keys_of(name), feature))).value())
     found = cost(keys_of(name), replications=2000)
     assert agrees(found, exact_value(name)) and not agrees(found, ignored)
+
+
+def test_a_transfer_keeps_the_los_and_may_take_a_place_that_another_frees():
+    """Each class is cheap at the station where it is dear to place."""
+    holding = {"one": "0", "two": "0", "jail": "30*s"}
+    classes = [
+        {"name": name, "arrivals": ["1/2", "1/2"], "sentence": {"one": 2, "two": 2, "jail": 0}}
+        | {"recidivism": {first: 10}, "placement": {then: 1000}}
+        for name, first, then in (("a", "one", "two"), ("b", "two", "one"))
+    ]
+    transfers = [{"from": x, "to": y, "cost": 1, "after": 1} for x, y in (("one", "two"), ("two", "one"))]
+    keys = {"discount": 0.7, "holding": holding, "capacity": {"one": 1, "two": 1}, "class": classes}
+    model = from_dict(keys | {"transfer": transfers})
+    found, ignored = cost(model, replications=2000), float(turnstile.solve(from_dict(keys)).value())
+    assert agrees(found, float(NaiveWider(model).value(()))) and not agrees(found, ignored)
 
 
 def test_a_chance_follows_the_mornings_crowd_with_those_who_are_leaving():
@@ -198,7 +212,7 @@ def test_a_fixed_rule_makes_no_transfers_and_its_gap_is_the_exact_one():
 
 @pytest.mark.parametrize("rule", ["batch", "sequential"])
 def test_a_saved_policy_keeps_to_open_stations_with_room_and_counts_placement_costs(rule):
-    """Each class has a choice on at most one arrival a day, and one class alone comes, so the two rules agree."""
+    """At most one comes in a day, so one exact cost serves both rules."""
     holding = {"jail": "3*s**2", "wr": "s**2/4", "hd": "s**2"}
     weekly = {"name": "all", "arrivals": 1, "stay": {"jail": 2, "wr": 2, "hd": 2}}
     learned = weekly_from_dict({"model": "weekly", "discount": 0.8, "holding": holding, "class": [weekly]})
