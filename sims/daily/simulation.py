@@ -103,7 +103,7 @@ def _daily_work(instance: Instance, solved: bool, learned: int, fixed: int) -> i
     )
     deciding = 4 * learned * (splits if instance.decisions == "batch" else singly) + fixed * singly
     if solved:
-        deciding += day_circuit(instance).rows + len(transfer_ways(instance)) ** 2
+        deciding += day_circuit(instance).rows + min(len(transfer_ways(instance)), 30) ** 2
     residents = residents_by_station(instance, means)
     slots = np.array([group.sentence for group in instance.classes]).sum(axis=0) + len(means)
     drawing = sum(residents[j] + slots[j] for j in {move.origin for move in instance.moves})
