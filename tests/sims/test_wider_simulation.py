@@ -143,7 +143,7 @@ def test_a_transfer_keeps_the_los_and_may_take_a_place_that_another_frees():
 
 
 def test_a_chance_follows_the_mornings_crowd_with_those_who_are_leaving():
-    """Two are there each morning, one on their last day. Only at that crowd is the other certain to stay."""
+    """All but one of those there each morning are on their last day. Without them that one would surely move."""
     move = {"from": "cc", "to": "out", "chance": "min(1, max(0, 3 - s))"}
     model = from_dict(
         {
@@ -161,7 +161,7 @@ def test_a_chance_follows_the_mornings_crowd_with_those_who_are_leaving():
 
 
 def test_a_station_that_moves_lead_to_has_room_for_everyone():
-    """All are revoked on the last day that allows it, so jail holds more than its own sentence could bring."""
+    """All are revoked from CC after a day, so jail holds more than its own sentence could bring."""
     moves = [{"from": "cc", "to": "jail", "chance": "min(1, max(0, s - 1))"}]
     model = make(group("a", [0, 0, 1], 1, 1), group("b", [0, 1], 1, 1), jail="s", cc="0", move=moves)
     found = simulate(model, "prefer-cc", replications=2, days=100)["prefer-cc"]
