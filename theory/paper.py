@@ -27,8 +27,6 @@ from theory.language.tree import (
     t,
     variables,
 )
-from theory.models.instance import Instance
-from theory.models.model import Model
 
 MAX_TIE_SIZE = 6
 _ANY_TIE = re.compile(r"tie-breaking(-strict)?(?:-k([0-9]{1,3}))?")
@@ -45,9 +43,6 @@ class _OfThePaper(BuiltIn):
         if sized := _ANY_TIE.fullmatch(self.name):
             return wider_claims.tie_breaking(self, int(sized[2] or 2), strict=bool(sized[1]))
         return wider_claims.reading(self)
-
-    def on(self, model: Model) -> Claim:
-        return self.wider if isinstance(model, Instance) and model.is_wider else self
 
 
 def _corollary_2(name: str, start: Node, summary: str) -> Claim:

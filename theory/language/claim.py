@@ -14,6 +14,7 @@ from theory.language.latex import to_latex
 from theory.language.sorts import variable_sorts
 from theory.language.text import to_text
 from theory.language.tree import Node
+from theory.models.instance import Instance
 from theory.models.model import Model
 
 
@@ -71,9 +72,13 @@ class Claim(Displayed):
         """The statements as LaTeX for math mode (needs amsmath)."""
         return "\\begin{gathered}" + " \\\\ ".join(map(to_latex, self.statements)) + "\\end{gathered}"
 
-    def on(self, model: Model) -> Claim:
-        """How it reads for a model. Only the paper's claims have more than one reading."""
+    @property
+    def wider(self) -> Claim:
+        """How it reads for a wider instance. Only the paper's claims have more than one reading."""
         return self
+
+    def on(self, model: Model) -> Claim:
+        return self.wider if isinstance(model, Instance) and model.is_wider else self
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Claim) and (self.name, self.text) == (other.name, other.text)

@@ -119,7 +119,7 @@ def claims(
     as_json: Json = False,
 ) -> None:
     """List the built-in claims, as text and as LaTeX."""
-    listed: list[turnstile.Claim] = [claim.wider if wider else claim for claim in turnstile.CLAIMS.values()]
+    listed = [claim.wider if wider else claim for claim in turnstile.CLAIMS.values()]
     if as_json:
         rows = [{"name": c.name, "summary": c.summary, "text": c.text, "latex": c.latex} for c in listed]
         terminal.print_json({"format": 1, "claims": rows})
