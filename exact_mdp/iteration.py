@@ -21,7 +21,7 @@ import numpy as np
 
 from exact_mdp.costs import cost_roundings
 from exact_mdp.day import Circuit
-from exact_mdp.runtime.limits import memory_budget
+from exact_mdp.extrapolation import Extrapolation, Leap
 from exact_mdp.runtime.threads import Extremes
 from theory.arrays import Array
 from theory.models.instance import Instance
@@ -63,40 +63,6 @@ def sweep_rounding(circuit: Circuit, size: float) -> float:
     """
     gain, roundings = circuit.sensitivity
     return EPSILON * size * (gain * (cost_roundings(len(circuit.front), circuit.stations) + 5) + roundings) + UNDERFLOW
-
-
-class _Leap:
-    """Skips ahead when the residual has stopped shrinking.
-
-    With nearly certain arrivals the greedy policy can have several cycles of almost equal cost. Their
-    values then drift apart by the same small step for tens of thousands of sweeps. The drift is geometric,
-    so its sum can be added at once. A leap that does not pay doubles the wait for the next.
-    """
-
-    def __init__(self, instance: Instance, window: int) -> None:
-        self.leak, self.window, self.waited = float(1 - instance.discount), window, 0
-        self.earlier: Array | None = None
-        self.earlier_radius = self.radius_at_leap = math.inf
-
-    def watch(self, values: Array, radius: float, damping: float) -> None:
-        self.waited += 1
-        if self.waited < self.window:
-            return
-        ratio = radius / self.earlier_radius
-        self.waited, self.earlier_radius = 0, radius
-        if ratio < 0.25 or 3.5 * values.nbytes > memory_budget():
-            self.earlier = None
-        elif self.earlier is None:
-            self.earlier = values.copy()
-        else:
-            fading = max(1 - ratio, -math.expm1(self.window * math.log1p(-damping * self.leak)), 1e-6)
-            self.earlier -= values
-            self.earlier *= (1 - fading) / fading
-            values -= self.earlier
-            values -= values[0]
-            if radius > self.radius_at_leap / 2:
-                self.window *= 2
-            self.earlier, self.radius_at_leap = None, radius
 
 
 class Operator(Protocol):
@@ -237,6 +203,8 @@ def converge(
     max_sweeps: int,
     progress: Progress,
     keep: Callable[[Array], None] | None = None,
+    *,
+    extrapolate: bool = False,
 ) -> Bounds:
     """Sweep until the bounds on W are within the relative tolerance, rounding stops progress, or the sweeps
     run out. The bounds are valid in all three cases; the caller judges whether they are narrow enough.
@@ -250,7 +218,8 @@ def converge(
     patience = 2 * max(map(max, instance.layout.sentences)) + 4
     damping = _Damping(patience)
     stopping = _StoppingRule(tolerance, horizon, patience, single_precision)
-    leap = _Leap(instance, window=10 * patience)
+    leap = Leap(instance, window=10 * patience)
+    mixing = Extrapolation(values.size) if extrapolate else None
     residual, next_watched = _UNSEEN, 1
     for count in range(1, max_sweeps + 1):
         recentre = damping.share * residual.gain + float(values[0])
@@ -265,9 +234,13 @@ def converge(
         if stopping.is_met or count == max_sweeps or (single_precision and damping.holds_back):
             break
         damping.watch(residual)
-        leap.watch(spare, residual.radius, damping.share)
+        is_mixing = mixing is not None and mixing.is_active and residual.radius > 10 * residual.rounding
+        if mixing is not None and is_mixing:
+            mixing.watch(values, spare, residual.radius)
+        else:
+            leap.watch(spare, residual.radius, damping.share)
         # Watching the residual takes time, so it is skipped while the end is some sweeps off. The last is watched.
-        if not damping.holds_back and values.size > _WATCHED_UP_TO and count < 3000:
+        if not is_mixing and not damping.holds_back and values.size > _WATCHED_UP_TO and count < 3000:
             next_watched = min(max_sweeps, count + 1 + min(3, stopping.sweeps_left()))
         stopping.report(progress)
         values, spare = spare, values

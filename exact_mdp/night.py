@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from itertools import chain, product
 from typing import NamedTuple
 
@@ -74,6 +75,13 @@ def _require_few(ways: Ways, counts: Sequence[int]) -> None:
         )
 
 
+@lru_cache(maxsize=1024)
+def _from_one_slot(count: int, chances: tuple[Fraction, ...], can_stay: bool) -> list[tuple[list[int], int, int]]:
+    """Each outcome with its chance's numerator and denominator, which multiply quicker than fractions."""
+    law = draws(count, [*chances, 1 - sum(chances, Fraction(0))])
+    return [(moved, *chance.as_integer_ratio()) for (*moved, stayed), chance in law if can_stay or not stayed]
+
+
 def nights(
     instance: Instance, ways: Ways, counts: Sequence[int], crowds: Mapping[int, int]
 ) -> list[tuple[Taken, Fraction]]:
@@ -89,11 +97,9 @@ def nights(
         chances = [instance.moves[way.rule].chance_at(crowd) if count else Fraction(0) for way in own]
         if sum(chances) > 1:
             raise InputError(f"move: the chances add up past 1 at s = {crowd}, which is over the capacity")
-        law = draws(count, [*chances, 1 - sum(chances, Fraction(0))])
-        can_stay = may_stay(instance, own)
-        laws.append([(moved, chance) for (*moved, stayed), chance in law if can_stay or not stayed])
+        laws.append(_from_one_slot(count, tuple(chances), may_stay(instance, own)))
     together = (zip(*night, strict=True) for night in product(*laws))
-    return [(tuple(chain(*moved)), math.prod(chances, start=Fraction(1))) for moved, chances in together]
+    return [(tuple(chain(*moved)), Fraction(math.prod(above), math.prod(below))) for moved, above, below in together]
 
 
 def transfer_choices(ways: Ways, counts: Sequence[int]) -> list[Taken]:

@@ -112,8 +112,10 @@ class Solution(Source):
             self.resumed = saved.restore(values)
         values -= values[0]
         limits, keep = (tolerance, self._max_sweeps), saved.offer if saved else None
-        operator = self.solver.operator()
-        self._bounds = converge(self.instance, operator, values, np.empty_like(values), *limits, self._progress, keep)
+        operator, tables = self.solver.operator(), (values, np.empty_like(values))
+        self._bounds = converge(
+            self.instance, operator, *tables, *limits, self._progress, keep, extrapolate=self.solver.extrapolates
+        )
         self.sweeps += self._bounds.sweeps
         if saved is not None:
             saved.save(self._bounds.values)

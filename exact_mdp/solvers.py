@@ -15,12 +15,16 @@ from theory.arrays import Array
 from theory.models.instance import Instance
 from theory.progress import Progress, silent
 
+_DEAR_FROM = 5000
+
 
 class Solver(ABC):
     """`size` is the number of stored states. `bounds` are those of the iteration, or None under a finite horizon."""
 
     instance: Instance
     size: int
+    extrapolates = False
+    """Whether a sweep is dear enough for `Extrapolation` to pay."""
 
     @abstractmethod
     def states(self) -> Array:
@@ -73,7 +77,7 @@ class SparseSolver(Solver):
         if exact and (expected := expected_states(instance) or 0) > 10 * MAX_EXACT_STATES:
             require_exactly_solvable(instance, expected)
         self.instance, self.stored = instance, stored_of(instance, progress)
-        self.size = self.stored.size
+        self.size, self.extrapolates = self.stored.size, self.stored.size > _DEAR_FROM
 
     def states(self) -> Array:
         return self.stored.states()

@@ -22,7 +22,7 @@ from theory.models.instance import Instance
 
 ENOUGH = 10**15
 """The estimate stops here."""
-_FEWEST_DRAWS, _MORE, _HOPELESS = 100, 15_000, 10**10
+_FEWEST_DRAWS, _MORE, _HOPELESS = 50, 15_000, 10**10
 
 
 def roughly(states: int) -> str:
@@ -83,10 +83,15 @@ class _Draw(NamedTuple):
     totals: tuple[int, ...]
 
 
-def estimated_states(instance: Instance) -> int:
-    """At most ENOUGH. It ignores the capacities of earlier days, and treats gaps in a law roughly."""
+def estimated_states(instance: Instance, matters_from: int = 0) -> int:
+    """At most ENOUGH. It ignores the capacities of earlier days, and treats gaps in a law roughly.
+
+    A first estimate is made again from more draws, unless it is hopelessly large or too small to matter.
+    """
     coarse = _estimate(instance, _FEWEST_DRAWS)
-    return coarse if coarse > _HOPELESS else _estimate(instance, _FEWEST_DRAWS + _MORE // len(instance.layout.slots))
+    if matters_from <= coarse <= _HOPELESS:
+        return _estimate(instance, _FEWEST_DRAWS + _MORE // len(instance.layout.slots))
+    return coarse
 
 
 def _estimate(instance: Instance, kept: int) -> int:

@@ -8,7 +8,13 @@ import numpy as np
 
 from exact_mdp.day import day_circuit
 from exact_mdp.night import move_ways, transfer_ways
-from exact_mdp.runtime.limits import placement_count, require_few_placements, require_memory, require_patience
+from exact_mdp.runtime.limits import (
+    memory_budget,
+    placement_count,
+    require_few_placements,
+    require_memory,
+    require_patience,
+)
 from exact_mdp.sparse.graph import Graph, Guard, reached_by
 from exact_mdp.sparse.keys import Index, Packing
 from exact_mdp.sparse.size import estimated_states, roughly, surely_fewer_than
@@ -46,7 +52,7 @@ def bytes_per_state(instance: Instance) -> int:
     return round(70 + 8 * edges_per_state(instance) + 70 * bool(instance.moves) + 70 * bool(instance.transfers))
 
 
-def expected_states(instance: Instance) -> int | None:
+def expected_states(instance: Instance, matters_from: int = 0) -> int | None:
     """An estimate, or None if they are so few that listing them is quicker."""
     if (slots := len(instance.layout.slots)) > MAX_SLOTS:
         raise LimitError(
@@ -54,7 +60,7 @@ def expected_states(instance: Instance) -> int | None:
             f"{MAX_SLOTS}",
             "Use shorter sentences or fewer classes, or simulate it",
         )
-    return None if surely_fewer_than(instance, _SMALL) else estimated_states(instance)
+    return None if surely_fewer_than(instance, _SMALL) else estimated_states(instance, matters_from)
 
 
 def require_room_for(instance: Instance, states: int | None) -> None:
@@ -71,7 +77,7 @@ class Stored:
     """State 0 is the empty one. The graph's ends are its own first layer."""
 
     def __init__(self, instance: Instance, progress: Progress = silent) -> None:
-        expected = expected_states(instance)
+        expected = expected_states(instance, memory_budget() // (10 * bytes_per_state(instance)))
         require_room_for(instance, expected)
         self.instance, self.fields = instance, Fields(instance)
         self.packing = Packing(self.fields.bounds())

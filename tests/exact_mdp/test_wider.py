@@ -206,6 +206,6 @@ def test_the_memory_limit_holds_even_if_the_estimate_is_wrong(monkeypatch):
     monkeypatch.setenv("TURNSTILE_MEMORY_GB", "0.01")
     with pytest.raises(turnstile.LimitError, match=r"about .* stored states, which need"):
         turnstile.solve(county(5, 6, 7))
-    monkeypatch.setattr("exact_mdp.sparse.stored.estimated_states", lambda _: 10)
+    monkeypatch.setattr("exact_mdp.sparse.stored.estimated_states", lambda *_: 10)
     with pytest.raises(turnstile.LimitError, match="than were foreseen"):
         turnstile.solve(county(5, 6, 7))
