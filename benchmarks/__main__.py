@@ -5,7 +5,7 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("solver", "storm", "sweeps", "checking", "searching", "proving", "learning", "simulation")
+NAMES = ("solver", "storm", "wider", "sweeps", "checking", "searching", "proving", "learning", "simulation")
 GROUPS = {"scale": ("solver", "storm", "sweeps", "largest"), "largest": ("largest",)}
 
 if __name__ == "__main__":

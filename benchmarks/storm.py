@@ -17,12 +17,12 @@ FLOAT_METHODS = ("VALUE_ITERATION", "OPTIMISTIC_VALUE_ITERATION", "SOUND_VALUE_I
 EXACT_METHODS = ("RATIONAL_SEARCH", "LINEAR_PROGRAMMING", "POLICY_ITERATION", "TOPOLOGICAL")
 
 
-def _storm(sentences, methods, exact):
+def storm(instance, methods, exact):
     """Seconds to build, and for each method its seconds and V at the empty system."""
     import stormpy
 
     with tempfile.TemporaryDirectory() as folder:
-        turnstile.export(small_model(*sentences), path := Path(folder) / "model.prism")
+        turnstile.export(instance, path := Path(folder) / "model.prism")
         program = stormpy.parse_prism_program(str(path))
     wanted = stormpy.parse_properties('Rmin=? [F "sink"]', program)
     building, model = timed(stormpy.build_model[stormpy.Rational if exact else float], program, wanted)
@@ -51,14 +51,19 @@ def _ours(sentences, exact):
     return statistics.median(seconds for seconds, _ in runs[1:]), runs[0][1]
 
 
+def best_method(found, value):
+    """The quickest of Storm's methods that is accurate enough, and its seconds."""
+    accurate = {name: took for name, (took, v) in found.items() if abs(v / Fraction(float(value)) - 1) <= TOLERANCE}
+    return min(accurate.items(), key=lambda item: item[1])
+
+
 def _in_floats():
     (seconds, value), _ = isolated(_ours, FLOATS, False)
-    (building, found), memory = isolated(_storm, FLOATS, FLOAT_METHODS, False)
-    accurate = {name: took for name, (took, v) in found.items() if abs(v / Fraction(float(value)) - 1) <= TOLERANCE}
-    best = min(accurate, key=accurate.get)
-    print(f"  Turnstile: {seconds:.3f} s. Storm: {building:.1f} s + {accurate[best]:.1f} s ({best}), {memory:.0f} MB")
-    ratio = (building + accurate[best]) / seconds
-    measured = f"{ratio:,.0f} times Storm ({accurate[best] / seconds:,.0f} times its solve alone)"
+    (building, found), memory = isolated(storm, small_model(*FLOATS), FLOAT_METHODS, False)
+    best, solving = best_method(found, value)
+    print(f"  Turnstile: {seconds:.3f} s. Storm: {building:.1f} s + {solving:.1f} s ({best}), {memory:.0f} MB")
+    ratio = (building + solving) / seconds
+    measured = f"{ratio:,.0f} times Storm ({solving / seconds:,.0f} times its solve alone)"
     return target("speed", measured, "1,000", ratio >= 1000)
 
 
@@ -66,7 +71,7 @@ def _in_rationals():
     results, methods = [], EXACT_METHODS
     for sentences in EXACT:
         (seconds, value), _ = isolated(_ours, sentences, True)
-        runs = {name: within_time(PATIENCE, _storm, sentences, [name], True) for name in methods}
+        runs = {name: within_time(PATIENCE, storm, small_model(*sentences), [name], True) for name in methods}
         times = {name: run[0] + run[1][name][0] for name, run in runs.items() if run}
         label = f"{turnstile.dry_run(small_model(*sentences)).stored_states:,} states in {seconds:.2f} s"
         if not times:

@@ -168,7 +168,7 @@ def _claim_cell(claim: str, setting: Setting) -> Cell:
             if result := refutation(instance, claim):
                 evidence = "a random instance, certificate verified"
                 return Cell(claim, setting, "violated", evidence, str(result.witness), instance, result.witness)
-    evidence = f"no violation on {len(gallery)} gallery cases or {len(kinds):,} random instances"
+    evidence = f"no violation on {f'{len(gallery)} gallery cases or ' * bool(gallery)}{len(kinds):,} random instances"
     if close := sum(kind != CLEAR for kind in kinds):
         evidence += f" ({close:,} with ties to within rounding)"
     return Cell(claim, setting, "unrefuted", evidence)

@@ -3,12 +3,13 @@ from fractions import Fraction
 
 import pytest
 from helpers import ROOT, group, make, reference
+from naive_wider import NaiveWider
 
 import turnstile
 from counterexamples.audit import slips
 from counterexamples.audit.dependencies import lost_premises
 from counterexamples.audit.lemmas import check_lemmas
-from counterexamples.audit.proved import NEEDED
+from counterexamples.audit.proved import NEEDED, WIDENINGS
 from counterexamples.gallery import exhibits, refutation
 from turnstile.render import audit_text
 
@@ -85,3 +86,34 @@ def test_each_slip_is_computed_and_goes_when_its_cause_does(slip, mended):
 def test_only_proofs_downstream_lose_a_premise():
     assert set(lost_premises(["tie-breaking"])) == {"lemma-ec3", "lemma-ec1", "theorem-1", "corollary-3"}
     assert lost_premises(["corollary-3"]) == {}
+
+
+def test_the_wider_audit_is_the_manuals_table_and_each_violation_is_the_naive_solvers_too():
+    audit = turnstile.audit(wider=True)
+    assert audit.ok and audit_text.table(audit) in (ROOT / "docs" / "findings.md").read_text()
+    assert all("gallery case" in cell.evidence for cell in audit.cells if cell.verdict == "violated")
+    assert audit.to_dict()["cells"][0]["feature"] == "three-stations"
+    assert turnstile.to_html(audit).count('<table class="audit">') == 4 and "equal-exit" in turnstile.to_latex(audit)
+    spoilt = replace(audit, proofs=(replace(audit.proofs[0], proved=False),))
+    assert not spoilt.ok and "NOT PROVED" in audit_text.text(spoilt)
+    for cell in audit.cells:
+        if cell.verdict == "violated" and cell.setting.decisions == "batch":
+            naive = NaiveWider(cell.instance)
+            for fact in cell.detail.to_dict()["facts"]:
+                state = naive.read(fact["state"])
+                if fact["quantity"] == "V":
+                    assert naive.value(state) == Fraction(fact["exact"])
+                else:
+                    assert naive.stations[naive.policy(state, 0)] == fact["policy"]
+
+
+def test_each_wider_case_has_the_one_feature_that_it_is_named_for():
+    for exhibit in exhibits(wider=True):
+        (name,) = (name for name in WIDENINGS if name in exhibit.name)
+        family = turnstile.Family(classes=1, **WIDENINGS[name])
+        box = family.box(family.shapes()[-1])
+        typical, own = box.instance((0,) * len(box.columns)), exhibit.instance
+        assert own.features == typical.features and len(own.classes) == 1
+        assert [(x.origin, x.target) for x in own.moves + own.transfers] == [
+            (x.origin, x.target) for x in typical.moves + typical.transfers
+        ]

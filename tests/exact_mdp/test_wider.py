@@ -2,6 +2,7 @@
 
 import json
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -209,3 +210,22 @@ def test_the_memory_limit_holds_even_if_the_estimate_is_wrong(monkeypatch):
     monkeypatch.setattr("exact_mdp.sparse.stored.estimated_states", lambda *_: 10)
     with pytest.raises(turnstile.LimitError, match="than were foreseen"):
         turnstile.solve(county(5, 6, 7))
+
+
+def test_extrapolation_saves_sweeps_and_keeps_the_bounds(monkeypatch):
+    instance, sweeps = county(2, 3, 4), []
+    exact = turnstile.solve(instance, exact=True).V().exact
+    for threshold in (10**9, 0):
+        monkeypatch.setattr(solvers, "_DEAR_FROM", threshold)
+        solution = turnstile.solve(instance, tolerance=1e-11)
+        assert contains(solution.V(), exact) and solution.V().converged
+        sweeps.append(solution.sweeps)
+    assert sweeps[1] < 0.75 * sweeps[0]
+
+
+@pytest.mark.parametrize(("seed", "rule"), SEEDS[::3])
+def test_extrapolation_converges_whatever_the_chain(seed, rule, monkeypatch):
+    monkeypatch.setattr(solvers, "_DEAR_FROM", 0)
+    instance = replace(random_wider(seed, rule), discount=Fraction(9999, 10000))
+    found = turnstile.solve(instance).V()
+    assert found.converged and contains(found, turnstile.solve(instance, exact=True).V().exact)
