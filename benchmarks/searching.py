@@ -22,6 +22,8 @@ SEARCHES = [
     ("tie-breaking", 1, "twin-stations"),
     ("total-occupancy", 1, "one-class"),
 ]
+WIDER = [("theorem-1", name) for name in ("early-exit", "revocation", "step-down")]
+WIDER += [("proposition-1", "early-release")]
 REFERENCE = Path(__file__).parent.parent / "tests" / "reference"
 
 
@@ -52,5 +54,12 @@ def run():
                 slots.append(len(turnstile.load(Path(out) / "instance.toml").layout.slots))
         measured = f"{min(times):.0f} to {max(times):.0f} s, slots {slots}"
         results.append(target(claim, measured, f"45 s, {most} slots", max(times) <= 45 and max(slots) <= most))
+    for claim, feature in WIDER:
+        with tempfile.TemporaryDirectory() as out:
+            took = seconds("search", claim, "--with", feature, "--out", out, codes=(1,))
+            found = turnstile.load(Path(out) / "instance.toml")
+        met = took <= 60 and found.is_wider and len(found.classes) == 1
+        results.append(target(f"{claim} with {feature}", f"{took:.0f} s", "60 s, one class, the feature kept", met))
+    print(f"  audit --wider: {seconds('audit', '--wider'):.0f} s")
     took = seconds("audit")
     return [*results, target("audit", f"{took:.0f} s", "60", took <= 60)]
