@@ -50,8 +50,9 @@ def test_counts_on_capped_domains_and_finite_horizons(cap, slots, horizon, rule,
 
 @pytest.mark.parametrize("name", ["twin-stations", "clockwork", "refutes-theorem-1-two-classes"])
 def test_counts_survive_small_blocks_and_threads(name, monkeypatch):
-    monkeypatch.setattr("checkers.scans.domain.BLOCK", 8)
-    monkeypatch.setattr("checkers.scans.domain._WIDTH", 4)
+    monkeypatch.setattr("checkers.domains.base.BLOCK", 8)
+    monkeypatch.setattr("checkers.domains.grid.BLOCK", 8)
+    monkeypatch.setattr("checkers.domains.grid._WIDTH", 4)
     monkeypatch.setattr("checkers.scans.grid.PARALLEL_FROM", 0)
     agree(reference(name), names=["proposition-1", "theorem-1", "total-occupancy", "corollary-3-unique"])
 

@@ -134,9 +134,9 @@ def test_an_unknown_key_anywhere_makes_a_certificate_invalid():
         tables = list(tables_in(certificate))
         assert turnstile.verify(certificate).valid and len(tables) >= 4
         for table in tables:
-            table["capacity"] = 3
-            assert "unknown key 'capacity'" in turnstile.verify(certificate).lines[0]
-            del table["capacity"]
+            table["limit"] = 3
+            assert "unknown key 'limit'" in turnstile.verify(certificate).lines[0]
+            del table["limit"]
 
 
 @pytest.mark.parametrize(
