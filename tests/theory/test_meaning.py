@@ -135,7 +135,10 @@ def test_an_unknown_key_anywhere_makes_a_certificate_invalid():
         assert turnstile.verify(certificate).valid and len(tables) >= 4
         for table in tables:
             table["limit"] = 3
-            assert "unknown key 'limit'" in turnstile.verify(certificate).lines[0]
+            checked = turnstile.verify(certificate)
+            # Any key of `holding` names a station, which this instance does not have.
+            is_holding = table is certificate.get("instance", {}).get("holding")
+            assert not checked.valid and (is_holding or "unknown key 'limit'" in checked.lines[0])
             del table["limit"]
 
 
