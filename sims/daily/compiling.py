@@ -16,3 +16,10 @@ def step(function: Callable[..., Any]) -> Callable[..., Any]:
     kernel: Any = compiled(function)
     kernel.targetoptions.update(_nrt=False, forceinline=True, no_cfunc_wrapper=True)
     return kernel  # type: ignore[no-any-return]
+
+
+def inner(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Like `step`, for one that is too long to be inlined, and is called from compiled code alone."""
+    kernel: Any = compiled(function)
+    kernel.targetoptions.update(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+    return kernel  # type: ignore[no-any-return]

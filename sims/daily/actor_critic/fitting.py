@@ -1,0 +1,130 @@
+"""The critic's and the actor's weights, from twins.
+
+The critic U stands for all that follows a morning, so that V = C + discount * U. Between twins it should differ by what
+they go on to pay, and least-squares temporal differences make it so on average.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from sims.daily.actor_critic.basis import Basis
+from sims.daily.actor_critic.potential import NOWHERE
+from sims.daily.actor_critic.twins import Twins
+from theory.arrays import Array
+
+_ROWS_AT_ONCE = 4096
+TRACE, SMOOTH, RIDGE = 0.9, 3e-3, 1e-5
+
+
+class Equations(NamedTuple):
+    """`matrix @ weights = target`, as sums over samples."""
+
+    matrix: Array
+    target: Array
+
+    @staticmethod
+    def none(basis: Basis) -> Equations:
+        return Equations(np.zeros((basis.size, basis.size)), np.zeros(basis.size))
+
+    def after(self, earlier: Equations, kept: float) -> Equations:
+        return Equations(self.matrix + kept * earlier.matrix, self.target + kept * earlier.target)
+
+    def steadied(self, basis: Basis) -> Array:
+        """The matrix, with a slight pull on each weight: towards its neighbour's, and to 0."""
+        sizes = np.abs(self.matrix.diagonal())
+        sizes = sizes + 1e-3 * np.median(sizes) + 1e-9
+        bins = len(basis.curvatures)
+        typical = np.median(sizes[:bins]) if bins else 0.0
+        return np.asarray(self.matrix + SMOOTH * typical * basis.roughness + RIDGE * np.diag(sizes))
+
+
+def _features(basis: Basis, mornings: Array) -> Array:
+    """By pair and look: the second twin's less the first's."""
+    rows = mornings.reshape(-1, 2, mornings.shape[-1])
+    return basis.differences(rows[:, 0], rows[:, 1]).reshape(*mornings.shape[:2], -1)
+
+
+def critic_equations(basis: Basis, twins: Twins, decay: float) -> Equations:
+    """`decay` is the discount from one look to the next."""
+    matrix, target = Equations.none(basis)
+    step = max(1, _ROWS_AT_ONCE // twins.paid.shape[1])
+    for first in range(0, len(twins.paid), step):
+        features = _features(basis, twins.mornings[first : first + step])
+        change, traces = features[:, :-1] - np.float32(decay) * features[:, 1:], features[:, :-1].copy()
+        for look in range(1, traces.shape[1]):
+            traces[:, look] += np.float32(decay * TRACE) * traces[:, look - 1]
+        paid = twins.paid[first : first + step, 1:]
+        apart = change.any(axis=2) | (paid != 0)
+        traces = traces[apart]
+        matrix += traces.T @ change[apart]
+        target += paid[apart] @ traces
+    return Equations(matrix, target)
+
+
+def critic_weights(basis: Basis, equations: Equations) -> Array:
+    return np.linalg.solve(equations.steadied(basis), equations.target)
+
+
+def worth(critic: Basis, weights: Array, twins: Twins, discount: float, stride: int) -> Array:
+    """By pair: what the second's decision costs more, by what they paid until the last look and then by the critic."""
+    looks = twins.paid.shape[1]
+    last = (twins.mornings[first : first + _ROWS_AT_ONCE, -1:] for first in range(0, len(twins.paid), _ROWS_AT_ONCE))
+    later = np.concatenate([np.zeros(0), *(_features(critic, mornings)[:, 0] @ weights for mornings in last)])
+    discounts = np.array([1.0, *(discount ** (1 + look * stride) for look in range(looks))])
+    return np.asarray(np.column_stack([twins.paid, later]) @ discounts)
+
+
+def choices(basis: Basis, twins: Twins) -> Array:
+    """By pair: the actor's features with the second's decision, less those with the first's."""
+    states = np.repeat(twins.others[None], 2, axis=0)
+    for state, slots in zip(states, twins.slots.T, strict=True):
+        (inside,) = np.nonzero(slots != NOWHERE)
+        state[inside, slots[inside]] += 1
+    return basis.differences(*states)
+
+
+def actor_equations(features: Array, wanted: Array, closeness: Array) -> Equations:
+    """Close decisions weigh most, since a potential matters only where its sign is in doubt."""
+    scale = np.quantile(np.abs(closeness), CLOSE) if len(closeness) else 0.0
+    weighted = features * (1 / (1 + (closeness / scale) ** 2) if scale else np.ones(len(wanted)))[:, None].astype("f")
+    return Equations((weighted.T @ features).astype(float), wanted @ weighted)
+
+
+CLOSE = 0.2
+
+
+def _directions(basis: Basis, obeyed: Collection[str]) -> tuple[Array, Array]:
+    """The weights are a sum of these columns, of which the marked ones may not be taken negatively.
+
+    One more resident with l days left raises their station's price by the curvatures of its runs up to l. So Proposition 1
+    holds if no such sum is negative, and Corollary 1, which compares two values of l, if no curvature after the first is.
+    """
+    columns, curvatures = np.eye(basis.size), basis.curvatures
+    is_held = np.zeros(basis.size, dtype=np.bool_)
+    if "proposition-1" not in obeyed:
+        is_held[: len(curvatures)] = ["corollary-1" in obeyed and x.cut > 0 for x in curvatures]
+        return columns, is_held
+    is_held[: len(curvatures)] = True
+    return columns, is_held
+
+
+def actor_weights(basis: Basis, equations: Equations, obeyed: Collection[str]) -> Array:
+    """They are rounded to 24 bits on one scale, so that sums of steps are exact, and obey what the weights do."""
+    from scipy.linalg import cholesky, solve_triangular
+    from scipy.optimize import lsq_linear
+
+    columns, is_held = _directions(basis, obeyed)
+    size, matrix = np.abs(equations.target).max(), equations.steadied(basis)
+    if not size:
+        return np.zeros(basis.size)
+    root = cholesky((matrix + matrix.T) / 2)
+    design, wanted = root @ columns, solve_triangular(root, equations.target / size, trans="T")
+    norms, length = np.linalg.norm(design, axis=0), np.linalg.norm(wanted)
+    bounds = np.where(is_held, 0, -np.inf), np.inf
+    amounts = lsq_linear(design / norms, wanted / length, bounds, method="bvls").x * size * length / norms
+    unit = 2.0 ** (np.frexp(np.abs(amounts).max())[1] - 24)
+    return np.asarray(columns @ np.maximum(np.round(amounts / unit) * unit, bounds[0]))

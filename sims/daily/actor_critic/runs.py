@@ -1,0 +1,123 @@
+"""What the actor and the critic look at: *runs*, which are sets of slots with neighbouring days left.
+
+Those at a station with at least t days left are the ones who will be there in t days. A convex function of their number
+is multimodular, and so is one of any other run along the invariant's line: one station by days left rising, and then
+the other by days left falling. A long sentence is cut at a few points, so the runs are never many.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from theory.arrays import Array
+from theory.models.state import Layout
+
+FEATURES = ("invariant", "days-left", "totals")
+_CUTS, _FEWER_CUTS, _CLASSES_TOLD_APART = 10, 5, 4
+LIN = 64
+_BENDS, _FEWER_BENDS = 8, 4
+
+
+class Run(NamedTuple):
+    """`members` marks its slots. Its function's curvature may take `bends` values, so 1 makes it a square.
+
+    One that has all of a `population` with at least so many days left says so. It has no weights of its own, but
+    `shares` of those at the cuts on either side of that number of days.
+    """
+
+    members: Array
+    bends: int
+    population: tuple[int, int | None] | None = None
+    """A station, and a class or None for all."""
+    shares: tuple[tuple[int, float], ...] = ((0, 1.0),)
+
+
+class Slots:
+    """Each slot's station, class and days left."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.station, self.group, los = np.array(layout.slots).T
+        self.left = np.array(layout.sentences)[self.group, self.station] - los
+        self.stations = sorted(set(self.station.tolist()))
+
+    def of(self, station: int, group: int | None = None) -> Array:
+        return np.asarray((self.station == station) & ((self.group == group) | (group is None)))
+
+    def cuts(self, among: Array, first: int, most: int) -> list[int]:
+        """Days left at which runs begin: every one from `first`, or so many, closer together at the start."""
+        days = int(self.left[among].max(initial=-1)) + 1 - first
+        if days <= most:
+            return list(range(first, first + days))
+        return sorted({first + max(k, int(days * (k / most) ** 1.3)) for k in range(most)})
+
+    def between_cuts(self, among: Array, first: int, most: int) -> dict[int, tuple[tuple[int, float], ...]]:
+        """For each number of days left, its share of each cut beside it. Shares are in 64ths, which floats add exactly."""
+        days = range(first, int(self.left[among].max(initial=-1)) + 1)
+        cuts = sorted({*self.cuts(among, first, most), *days[-1:]})
+        places = np.round(64 * np.interp(days, cuts, range(len(cuts)))) / 64 if cuts else []
+        return {
+            day: tuple((cut, share) for k, cut in enumerate(cuts) if (share := 1 - abs(place - k)) > 0)
+            for day, place in zip(days, places, strict=True)
+        }
+
+    def populations(self) -> Iterator[tuple[int, int | None]]:
+        """Everyone at a station, and each class there if there are a few."""
+        for j in self.stations:
+            groups = sorted(set(self.group[self.of(j)].tolist()))
+            yield j, None
+            if 1 < len(groups) <= _CLASSES_TOLD_APART:
+                yield from ((j, m) for m in groups)
+
+    def straight(self, first: int) -> Array:
+        """By slot and feature: what is linear in the state. A resident's worth is interpolated between the cuts."""
+        columns = []
+        for j, m in product(self.stations, range(len(self.layout.names))):
+            among = self.of(j, m) & (self.left >= first)
+            if among.any():
+                points = sorted({*self.cuts(among, first, LIN), int(self.left[among].max())})
+                columns += [np.interp(self.left, points, unit) * among for unit in np.eye(len(points))]
+        return np.array(columns).reshape(-1, len(self.left)).T
+
+
+CB = 8
+
+
+def _staying(slots: Slots, first: int) -> list[Run]:
+    found = []
+    for j, m in slots.populations():
+        among = slots.of(j, m)
+        for days, shares in slots.between_cuts(among, first, _CUTS if m is None else _FEWER_CUTS).items():
+            found.append(Run(among & (slots.left >= days), (CB if first else _BENDS) if m is None else 1, (j, m), shares))
+    return found
+
+
+def _totals(slots: Slots) -> list[Run]:
+    return [Run(slots.of(j, m), _BENDS if m is None else 1, (j, m)) for j, m in slots.populations()]
+
+
+def actor_runs(slots: Slots, features: str) -> list[Run]:
+    """Any other run has both of an arrival's slots or neither, and so could not sway a decision."""
+    return _totals(slots) if features == "totals" else _staying(slots, 0)
+
+
+def critic_runs(slots: Slots, features: str) -> list[Run]:
+    """The critic is about the days after today, so those who leave tonight are in none but the totals."""
+    everyone = np.ones(len(slots.left), dtype=np.bool_)
+    if features == "totals":
+        return [*_totals(slots), Run(everyone, _BENDS)]
+    found, left = _staying(slots, 1), slots.left
+    most = 8 if len(slots.stations) == 2 else _FEWER_CUTS
+    cuts = {j: slots.cuts(slots.of(j), 1, most) for j in slots.stations}
+    for j in slots.stations:
+        found += [Run(slots.of(j) & (a <= left) & (left < b), _FEWER_BENDS) for a, b in combinations(cuts[j], 2)]
+    if features == "days-left":
+        return found + [Run(left >= days, CB) for days in slots.cuts(everyone, 1, _CUTS)]
+    for j, k in combinations(slots.stations, 2):
+        across = (slots.of(j) & (left >= a) | slots.of(k) & (left >= b) for a, b in product(cuts[j], cuts[k]))
+        found += [Run(members, _FEWER_BENDS) for members in across]
+    return found

@@ -1,0 +1,47 @@
+"""Where a resident is expected to be on later days. With constant chances and no transfers, nobody else sways that."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from exact_mdp.night import move_ways
+from theory.arrays import Array
+from theory.models.instance import Instance
+
+
+class Flow:
+    """A *cell* is a station and a class, as in `Layout.occupancy`."""
+
+    def __init__(self, instance: Instance) -> None:
+        layout, moves, self.discount = instance.layout, move_ways(instance), float(instance.discount)
+        slots = len(layout.slots)
+        night = sparse.lil_array((slots, slots))
+        for index, (j, m, los) in enumerate(layout.slots):
+            if los < layout.sentences[m][j]:
+                chances = [(way.target, instance.moves[way.rule].chance_at(1)) for way in moves.get(index + 1, ())]
+                for target, chance in [*chances, (index + 1, 1 - sum(chance for _, chance in chances))]:
+                    if target is not None:
+                        night[index, target] += float(chance)
+        self._night, self._back = night.tocsr(), night.T.tocsr()
+        self.cell = np.array([j * len(layout.names) + m for j, m, _ in layout.slots])
+        self.in_cell = np.eye(len(layout.runs))[self.cell]
+        """By slot and cell."""
+
+    def overnight(self, state: Array) -> Array:
+        return np.asarray(self._back @ state)
+
+    def presence(self, slot: int) -> Array:
+        """By day from then, and cell: the chance of being there."""
+        where, found = np.eye(1, len(self.cell), slot)[0], []
+        while where.any():
+            found.append(where @ self.in_cell)
+            where = self.overnight(where)
+        return np.array(found)
+
+    def afterwards(self, charges: Array) -> Array:
+        """By day and slot: the discounted `charges` of all later days, which are by day and slot too."""
+        found = np.zeros_like(charges)
+        for day in range(len(charges) - 2, -1, -1):
+            found[day] = self.discount * (self._night @ (charges[day + 1] + found[day + 1]))
+        return found
