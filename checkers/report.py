@@ -16,7 +16,6 @@ from theory.models.instance import Instance
 from theory.models.model import Model
 from theory.models.weekly import WeeklyModel
 from theory.paper import EXPECTED_TO_FAIL
-from theory.words import counted
 
 if TYPE_CHECKING:
     from checkers.sources.own_work import Gap
@@ -78,7 +77,7 @@ class Report(Displayed):
     @property
     def heading(self) -> str:
         assert isinstance(self.instance, Instance)
-        facts = [counted(len(self.instance.classes), "class"), f"{self.instance.decisions} decisions"]
+        facts = [self.instance.summary]
         if self.horizon is not None:
             facts.append(f"horizon {self.horizon}")
         facts.append(f"{self.stored_states:,} stored states")
@@ -125,6 +124,23 @@ class Report(Displayed):
             "hypotheses": [vars(hypothesis) for hypothesis in self.hypotheses.values()],
             "gap": None if self.gap is None else self.gap.to_dict(),
         }
+
+
+@dataclass(frozen=True)
+class PolicyReport(Report):
+    """Of a policy that was learned on the daily model. `no_gap` says why, if there is none."""
+
+    instance: Instance
+    no_gap: str = ""
+
+    @property
+    def heading(self) -> str:
+        about = "These verdicts are about the learned policy: its actor gives the prices, and its critic stands for V."
+        first = f"{self.instance.source or 'Instance'}: {self.instance.summary}"
+        return "\n".join([first, f"Domain: {self.domain}", str(self.gap or self.no_gap), about])
+
+    def _particulars(self) -> dict[str, object]:
+        return super()._particulars() | {"subject": "policy"}
 
 
 @dataclass(frozen=True)

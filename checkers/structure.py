@@ -1,4 +1,4 @@
-"""The structure file: what `check` and `prove` found, and what a learner may take from it.
+"""The structure file: what `check` and `prove` found, for a learner.
 
 Each record gives a property, its verdict, its evidence and its scope. Records accumulate, so one file can hold a
 proof about the daily model beside a check of the weekly one. The file is a ledger, not a certificate: a proof is
@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from textwrap import indent
+from fractions import Fraction
 from typing import Any, Literal
 
 from pydantic import ConfigDict
@@ -19,7 +19,7 @@ from pydantic import ConfigDict
 from checkers.result import Result
 from exact_mdp.register.reach import MERGED_FROM
 from exact_mdp.runtime.limits import stored_states
-from theory.errors import InputError, TurnstileError, clip, suggest, within
+from theory.errors import InputError, TurnstileError, clip, within
 from theory.files.daily import from_dict
 from theory.files.keys import model_keys
 from theory.files.schema import Table, validated
@@ -30,17 +30,9 @@ from theory.models.weekly import WeeklyModel
 from theory.paper import is_builtin
 from theory.words import counted
 
-FORMAT = 2
+FORMAT = 3
 KIND = "structure"
 MAX_STRUCTURE_BYTES = 20_000_000
-
-USES = {
-    "proposition-1": "a monotone actor",
-    "theorem-1": "a superconvex critic",
-    "corollary-3": "bisection for the batch split",
-    "increasing": "an increasing critic",
-}
-"""The properties that a learner can build in."""
 
 
 class _Entry(Table):
@@ -75,6 +67,8 @@ class Record(_Entry):
     vacuous: bool | None = None
     """Whether it was never put to the test. None if that is not known."""
     witness: dict[str, Any] | None = None
+    invariant: Literal["multimodular"] | None = None
+    """Of a proof, if it is one that has a name. Formats 1 and 2 do not say."""
 
     @property
     def where(self) -> str:
@@ -91,27 +85,13 @@ class Structure:
     source: str | None = None
 
 
-@dataclass(frozen=True)
-class Use:
-    """A property that a learner builds in. It is an `extrapolation` unless it was checked on the very model learned."""
-
-    name: str
-    use: str
-    extrapolation: bool
-    grounds: str
-    most: list[int] | None = None
-    """The far corner of the states on which it was checked."""
-    outside: float | None = None
-    """The share of the second half of training that was spent beyond that corner."""
-
-
 def load_structure(path: str | os.PathLike[str]) -> Structure:
     with within(os.fspath(path)):
         keys = read_json(path, MAX_STRUCTURE_BYTES)
         if not isinstance(keys, dict) or keys.get("kind") != KIND or not isinstance(keys.get("properties"), list):
             raise InputError("this is not a structure file; 'turnstile check FILE --structure NEW.json' writes one")
-        if (version := keys.get("format")) not in (1, FORMAT):
-            raise InputError(f"format = {clip(str(version))}: this release reads structure formats 1 and {FORMAT}")
+        if (version := keys.get("format")) not in (1, 2, FORMAT):
+            raise InputError(f"format = {clip(str(version))}: this release reads structure formats 1 to {FORMAT}")
         records = validated(_Properties, {"properties": keys["properties"]}).properties
         return Structure(tuple(map(_from_format_1, records) if version == 1 else records), os.fspath(path))
 
@@ -181,7 +161,7 @@ def record_check(
 
 def record_proof(path: str | os.PathLike[str], proof: Mapping[str, Any]) -> Structure:
     """Enter a proof about the daily model, once the proof checker has accepted it."""
-    from checkers.prover import forms
+    from checkers.prover import forms, wording
     from checkers.verify_proof import VACUOUS, verify
 
     valid, lines = verify(proof)
@@ -199,6 +179,10 @@ def record_proof(path: str | os.PathLike[str], proof: Mapping[str, Any]) -> Stru
     if shape.shared and len(shape.classes) > 1:
         domain += ", shared violation costs"
     domain = ", ".join([domain, *shape.wider_words])
+    invariant = [
+        forms.total((Fraction(weight), forms.unit(tuple(map(tuple, offset)))) for weight, offset in form)
+        for form in proof["invariant"]
+    ]
     record = Record(
         name=proof["claim"]["name"],
         statement=proof["claim"]["text"],
@@ -208,54 +192,6 @@ def record_proof(path: str | os.PathLike[str], proof: Mapping[str, Any]) -> Stru
             model="daily", stations=len(shape.stations), classes=len(shape.classes), domain=domain, family=family
         ),
         vacuous=True if VACUOUS in lines else None,
+        invariant="multimodular" if wording.lines_of(shape, invariant) else None,
     )
     return add_records(path, [record])
-
-
-def hand_over(structure: Structure, model: WeeklyModel, without: Collection[str] = ()) -> tuple[Use, ...]:
-    """The properties to build in when learning `model`, leaving out those named in `without`.
-
-    A verdict on this very model outranks any on another. A refuted property is an error, with its witness.
-    """
-    for name in without:
-        if name not in USES:
-            raise InputError(f"without = {clip(str(name))}: the learner uses no such property. {suggest(name, USES)}")
-    uses, refusals = [], []
-    for name in (name for name in USES if name not in without):
-        decided = [r for r in structure.records if r.name == name and r.verdict != "undecided" and not r.vacuous]
-        own = [record for record in decided if _is_about(record, model)]
-        if refuted := [record for record in own or decided if record.verdict == "violated"]:
-            witness = "\n".join(clip(line, 300) for line in str((refuted[0].witness or {}).get("text")).splitlines())
-            refusals.append((name, f"{name} is refuted on {refuted[0].where}. The witness:\n{indent(witness, '  ')}"))
-        elif decided:
-            uses.append(_use(name, own, decided, model))
-    with within(structure.source):
-        if refusals:
-            flags = " ".join(f"--without {name}" for name, _ in refusals)
-            raise InputError("\n".join([*(text for _, text in refusals), f"To learn with what is left, add {flags}"]))
-        if not uses:
-            raise InputError(f"nothing here can be handed over: the learner needs one of {', '.join(USES)} to hold")
-    return tuple(uses)
-
-
-def _is_about(record: Record, model: WeeklyModel) -> bool:
-    scope = record.scope
-    return scope.instance == model.to_dict() and len(scope.most or ()) == len(model.cells)
-
-
-def _use(name: str, own: Sequence[Record], decided: Sequence[Record], model: WeeklyModel) -> Use:
-    def nearness(record: Record) -> tuple[bool, ...]:
-        scope = record.scope
-        alike = scope.model == "weekly", scope.stations == len(model.stations), scope.classes == len(model.classes)
-        return *alike, record.verdict == "proved", record.vacuous is False
-
-    if own:
-        best = max(own, key=lambda record: sum(record.scope.most or ()))
-        grounds = f"holds on this model, for {best.scope.domain}"
-        grounds += "".join(f"; refuted on {r.where}" for r in decided if r.verdict == "violated")
-    else:
-        best = max(decided, key=nearness)
-        grounds = f"{best.verdict} on {best.where}, for {best.scope.domain}; not established for this model"
-    if best.vacuous is None:
-        grounds += "; whether it was vacuous there is unknown"
-    return Use(name, USES[name], not own, grounds, best.scope.most if own else None)

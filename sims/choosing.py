@@ -10,7 +10,8 @@ from typing import Any
 from sims.county.asking import Function
 from sims.county.policies import DEFAULT_POLICIES, POLICIES, policy_name
 from sims.daily.fixed import MYOPIC, PREFER
-from sims.learning.policy import Policy, load_policy
+from sims.daily.simulation import LEARNED_DAILY
+from sims.saved import SavedPolicy, load_policy
 from theory.errors import InputError, clip
 
 
@@ -20,7 +21,7 @@ def county_policies(asked: object) -> dict[str, str | Function]:
     return {name: _county_policy(name, given) for name, given in named.items()}
 
 
-def instance_policies(asked: object) -> dict[str, Policy | str]:
+def instance_policies(asked: object) -> dict[str, SavedPolicy | str]:
     """From one policy, several, a mapping that names them, or None for the optimal one. Saved policies are loaded."""
     named = _named("optimal" if asked is None else asked)
     return {name: _instance_policy(name, given) for name, given in named.items()}
@@ -46,24 +47,24 @@ def _named(asked: object) -> dict[str, object]:
 def _label(policy: object) -> str:
     if isinstance(policy, str | os.PathLike):
         return str(policy) if os.path.exists(policy) else str(policy).strip().lower()
-    return "learned" if isinstance(policy, Policy) else str(getattr(policy, "__name__", type(policy).__name__))
+    return "learned" if isinstance(policy, SavedPolicy) else str(getattr(policy, "__name__", type(policy).__name__))
 
 
-def _instance_policy(name: str, given: object) -> Policy | str:
+def _instance_policy(name: str, given: object) -> SavedPolicy | str:
     word = given.strip().lower() if isinstance(given, str) else None
     if (word == "optimal") != (name == "optimal"):
         raise InputError(f"policy = {clip(name)}: the optimal policy, and no other, goes by the name 'optimal'")
-    if isinstance(given, Policy):
+    if isinstance(given, SavedPolicy):
         return given
-    if word in ("optimal", "learned", MYOPIC):
+    if word in ("optimal", "learned", LEARNED_DAILY, MYOPIC):
         return str(word)
     if isinstance(given, str | os.PathLike) and (os.path.exists(given) or Path(given).suffix):
         return load_policy(given)
     if word is not None and word.startswith(PREFER):
         return word
     raise InputError(
-        f"policy = {clip(name)}: an instance runs under optimal, learned, {MYOPIC}, {PREFER}STATION, "
-        "or a saved policy's file"
+        f"policy = {clip(name)}: an instance runs under optimal, learned, {LEARNED_DAILY}, {MYOPIC}, "
+        f"{PREFER}STATION, or a saved policy's file"
     )
 
 

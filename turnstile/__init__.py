@@ -30,9 +30,12 @@ if TYPE_CHECKING:
     from exact_mdp.runtime.cluster import cluster as cluster
     from exact_mdp.solution import Solution as Solution
     from exact_mdp.source import Estimate as Estimate
+    from sims.daily.actor_critic.policy import DailyPolicy as DailyPolicy
+    from sims.daily.course import DailyLearning as DailyLearning
     from sims.learning.outcome import Learning as Learning
     from sims.learning.policy import Policy as Policy
-    from sims.learning.policy import load_policy as load_policy
+    from sims.lower_bound import Bound as Bound
+    from sims.saved import load_policy as load_policy
     from theory.errors import InputError as InputError
     from theory.errors import LimitError as LimitError
     from theory.errors import TurnstileError as TurnstileError
@@ -99,8 +102,12 @@ _EXPORTS = {
     "exact_mdp.runtime.cluster": "cluster",
     "exact_mdp.solution": "Solution",
     "exact_mdp.source": "Estimate",
+    "sims.daily.actor_critic.policy": "DailyPolicy",
+    "sims.daily.course": "DailyLearning",
     "sims.learning.outcome": "Learning",
-    "sims.learning.policy": "Policy load_policy",
+    "sims.learning.policy": "Policy",
+    "sims.lower_bound": "Bound",
+    "sims.saved": "load_policy",
     "theory.errors": "InputError LimitError TurnstileError",
     "theory.files.instances": "dumps load loads save",
     "theory.language.claim": "Claim",

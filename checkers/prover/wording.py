@@ -9,7 +9,7 @@ from itertools import combinations, pairwise
 from typing import Any
 
 from checkers.prover.candidates import difference, distinct
-from checkers.prover.forms import ONE, STRICT, Coordinate, Form, Offset, Scope, total
+from checkers.prover.forms import ONE, STRICT, Coordinate, Form, Lattice, Offset, Scope, total
 
 
 def slot_of(scope: Scope, resident: Coordinate) -> tuple[str, str, int]:
@@ -71,21 +71,25 @@ def multimodularity(lattice: Iterable[Coordinate]) -> list[Form]:
     return distinct(total([(-1, difference(*pair))]) for pair in combinations(pairwise([(), *line, ()]), 2))
 
 
+def lines_of(scope: Scope, invariant: list[Form]) -> dict[Lattice, list[Form]]:
+    """Each lattice on which the invariant has all of multimodularity, with those inequalities."""
+    lattices = [scope.everyone, *reversed(scope.present.values())] if len(scope.stations) == 2 else []
+    families = {lattice: multimodularity(lattice) for lattice in lattices}
+    return {lattice: family for lattice, family in families.items() if all(form in invariant for form in family)}
+
+
 def describe(scope: Scope, invariant: list[Form]) -> list[str]:
     """Multimodularity by name if all of it is there, and every other inequality in full."""
     rest, lines = list(invariant), []
-    lattices = [scope.everyone, *reversed(scope.present.values())] if len(scope.stations) == 2 else []
-    for lattice in dict.fromkeys(lattices):
-        family = multimodularity(lattice)
-        if all(form in invariant for form in family):
-            jail, cc = (max(left for j, _, left in lattice if j == station) for station in (0, 1))
-            rest = [form for form in rest if form not in family]
-            order = f"jail 0, ..., jail {jail}, cc {cc}, ..., cc 0 by days left"
-            if len(scope.sentences) > 1:
-                order += ", with the classes pooled"
-            elif lattice == scope.everyone:
-                order = f"jail {jail}, ..., jail 0, cc 0, ..., cc {cc} by LOS"
-            lines.append(f"V is multimodular in the order {order} ({len(family)} inequalities).")
+    for lattice, family in lines_of(scope, invariant).items():
+        jail, cc = (max(left for j, _, left in lattice if j == station) for station in (0, 1))
+        rest = [form for form in rest if form not in family]
+        order = f"jail 0, ..., jail {jail}, cc {cc}, ..., cc 0 by days left"
+        if len(scope.sentences) > 1:
+            order += ", with the classes pooled"
+        elif lattice == scope.everyone:
+            order = f"jail {jail}, ..., jail 0, cc 0, ..., cc {cc} by LOS"
+        lines.append(f"V is multimodular in the order {order} ({len(family)} inequalities).")
     if lines:
         lines.append("That is, V(x + a) + V(x + b) >= V(x) + V(x + a + b) for any two different moves a and b, where a")
         lines.append(

@@ -1,4 +1,4 @@
-"""A learned policy as a source: its critic stands for V, and its actor for the proportions."""
+"""A learned policy as a source: its critic stands for V, and its actor for the proportions or the prices."""
 
 from __future__ import annotations
 
@@ -10,22 +10,37 @@ from exact_mdp.source import ArraySource, Terms
 from theory.arrays import Array
 from theory.errors import InputError
 from theory.language.logic import Quantity
-from theory.models.weekly import WeeklyModel
+from theory.models.model import Model
+from theory.models.state import Layout
 
 
 class Learned(ArraySource):
-    """`values` and `shares` take rows of states. The policy is the floats that it computes, so those are exact."""
+    """`values` and `decisions` take rows of states. The latter gives proportions or prices, by station and then class.
+
+    The policy is the floats that it computes, so those are exact.
+    """
 
     evidence = "exact arithmetic on the policy's own numbers"
 
-    def __init__(self, model: WeeklyModel, values: Callable[[Array], Array], shares: Callable[[Array], Array]) -> None:
-        self.instance, self._values, self._shares = model, values, shares
+    def __init__(self, model: Model, values: Callable[[Array], Array], decisions: Callable[[Array], Array]) -> None:
+        self.instance, self._values, self._decisions = model, values, decisions
 
     def terms(self, quantity: Quantity, bases: Array) -> Terms:
-        states = bases + quantity.extra
-        if quantity.kind == "proportion":
-            return Terms(self._shares(states)[:, quantity.index])
+        layout = self.instance.layout
+        states = (shifted(layout, bases) if quantity.kind == "next" else bases) + quantity.extra
+        if quantity.kind in ("proportion", "price"):
+            return Terms(self._decisions(states)[:, quantity.index])
+        if quantity.kind == "preference":
+            jail, cc = self._decisions(states)[:, quantity.index :: len(layout.names)].T
+            return Terms(jail - cc)
         values = self._values(states)
         if not (np.abs(values) < 1e300).all():
             raise InputError("critic: its values overflow")
         return Terms(values)
+
+
+def shifted(layout: Layout, states: Array) -> Array:
+    """`Layout.shift`, of each row."""
+    later = np.roll(states, 1, axis=1)
+    later[:, [slot.los == 0 for slot in layout.slots]] = 0
+    return later

@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import cache
 
 from exact_mdp.day import circuit_for
-from exact_mdp.source import Source, Term
+from exact_mdp.source import Estimate, Source, Term
 from theory.display import Displayed
 from theory.language.logic import Quantity
 from theory.models.instance import Instance
@@ -19,10 +19,23 @@ from theory.rationals import figures_text, fraction_text, percent_text
 
 @dataclass(frozen=True)
 class Gap(Displayed):
-    """A policy's exact cost from the empty system, beside the optimum."""
+    """A policy's exact cost from the empty system, beside the optimum.
+
+    For a saved policy both come from certified bounds, and neither they nor their difference is off by over `error`.
+    """
 
     cost: Fraction
     optimal: Fraction
+    error: Fraction = Fraction(0)
+
+    @staticmethod
+    def between(cost: Estimate, optimal: Estimate) -> Gap:
+        """No policy beats the optimum, so a cost that seems to is raised to it."""
+        centres = [Fraction(float(found)) for found in (cost, optimal)]
+        error = sum(Fraction(found.upper) - Fraction(found.lower) for found in (cost, optimal))
+        if cost.upper < optimal.lower:
+            raise RuntimeError(f"a policy costs {cost} and the optimum {optimal}, which is a fault in Turnstile")
+        return Gap(max(centres), centres[1], Fraction(error))
 
     @property
     def absolute(self) -> Fraction:
@@ -30,15 +43,19 @@ class Gap(Displayed):
 
     @property
     def relative(self) -> Fraction | None:
-        return self.absolute / abs(self.optimal) if self.optimal else None
+        return self.absolute / abs(self.optimal) if abs(self.optimal) > self.error else None
 
     def to_dict(self) -> dict[str, str | None]:
         figures = {"cost": self.cost, "optimal": self.optimal, "absolute": self.absolute, "relative": self.relative}
+        figures["error"] = self.error
         return {name: None if x is None else fraction_text(x, always_ratio=True) for name, x in figures.items()}
 
     def __str__(self) -> str:
         share = "" if self.relative is None else f" ({percent_text(self.relative, 4)})"
         verdict = f"a gap of {figures_text(self.absolute, 6)}{share}" if self.absolute else "a gap of exactly 0"
+        if self.error:
+            verdict = f"a gap of {figures_text(self.absolute, 6)}{share}" if self.absolute > self.error else "no gap"
+            verdict += f", certified to within {float(self.error):.1g}"
         costs = f"{figures_text(self.cost)} from the empty system, and the optimum {figures_text(self.optimal)}"
         return f"The policy costs {costs}: {verdict}."
 

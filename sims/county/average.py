@@ -19,7 +19,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from sims.county.fields import STATIONS
-from sims.county.kernel import mean_own_cost
+from sims.county.kernel import own_costs
 from sims.county.population import people_of
 from sims.county.records import model_of
 from sims.county.replication import Samples
@@ -105,7 +105,7 @@ def require_learnable(scenario: Scenario, daily_arrivals: float, stay: float) ->
         )
 
 
-def _typical_people(scenario: Scenario) -> Array:
+def typical_people(scenario: Scenario) -> Array:
     """Risk, need and time served spread evenly, by a lattice in place of random draws."""
     n = np.arange(LATTICE) + 0.5
     people = people_of(scenario, ndtri(n / LATTICE), n * (math.sqrt(5) - 1) / 2 % 1)
@@ -118,15 +118,15 @@ def _typical_people(scenario: Scenario) -> Array:
 
 def average_of(scenario: Scenario, pilot: Samples) -> Average:
     """A pilot run tells how many people pass through, how crowded the stations get and how many offenders return."""
-    people, model = _typical_people(scenario), model_of(scenario)
+    people, model = typical_people(scenario), model_of(scenario)
     occupancy = pilot.mean(*STATIONS)
     returns, recidivism = pilot.mean("returns", "recidivism")
     # The chance of reoffending is concave in congestion, so the slope is a chord that reaches as far as is needed.
     reach = np.maximum(0.5, occupancy / scenario.capacities - 1)
 
     def with_return_cost(cost: float) -> Average:
-        base, stay = np.array([mean_own_cost(*model, people, j, 0.0, cost) for j in range(3)]).T
-        crowded, _ = np.array([mean_own_cost(*model, people, j, reach[j], cost) for j in range(3)]).T
+        base, stay = np.mean(own_costs(*model, people, np.zeros(3), cost), axis=1)
+        crowded, _ = np.mean(own_costs(*model, people, reach, cost), axis=1)
         # By Little's law, which counts those who return and allows for stays that are cut short.
         arrivals = max(_LEAST_RATE, float((occupancy / stay).sum()))
         return Average(scenario, arrivals, stay, base, np.maximum(0, crowded - base) / reach, cost)

@@ -8,12 +8,13 @@ from functools import cached_property
 from typing import Any
 
 from sims.county.fields import STATIONS
-from sims.county.headings import COLUMNS, DYNAMIC_NOTE, GAIN_COLUMNS, HEADLINE, TUNING_NOTE
+from sims.county.headings import COLUMNS, DAILY_NOTE, DYNAMIC_NOTE, GAIN_COLUMNS, HEADLINE, TUNING_NOTE
 from sims.county.policies import BASELINES
 from sims.county.replication import MEASURES, Samples
 from sims.county.scenario import Scenario
 from sims.intervals import Interval, mean_of, ratio_of, written
-from sims.learning.policy import Policy
+from sims.lower_bound import Bound, bound_keys
+from sims.saved import SavedPolicy
 from sims.table_text import text
 from sims.tables import Column, Row, Table
 from theory.errors import InputError, clip, suggest
@@ -26,7 +27,7 @@ class Outcome:
     name: str
     settings: dict[str, Any]
     samples: Samples = field(repr=False)
-    learned: Policy | None = field(default=None, repr=False)
+    learned: SavedPolicy | None = field(default=None, repr=False)
 
     def __getitem__(self, measure: str) -> Interval:
         return mean_of(self.samples[measure])
@@ -45,6 +46,8 @@ class Comparison:
     seed: int
     replications: int
     outcomes: tuple[Outcome, ...]
+    bound: Bound | None = None
+    """If one was asked for, it says why there is none."""
 
     def __iter__(self) -> Iterator[Outcome]:
         return iter(self.outcomes)
@@ -100,22 +103,24 @@ class Comparison:
             "policies": policies,
             "reductions_against": self.outcomes[0].name,
             "reacting_share": written(self.reacting_share),
+            **bound_keys(self.bound),
             "scenario": self.scenario.to_dict(),
         }
 
 
 def structure_notes(run: Comparison) -> list[str]:
-    """What the learner built in, if a policy was learned."""
+    """What each learner built in."""
+    notes = {}
     for outcome in run:
         if outcome.learned:
+            learner = "The daily learner" if "types" in outcome.settings else "The learner"
             uses = [
                 f"{use.name} (an extrapolation)" if use.extrapolation else use.name for use in outcome.learned.structure
             ]
-            note = f"The learner built in {', '.join(uses)}."
+            notes[learner] = f"{learner} built in {', '.join(uses) or 'nothing'}."
             if refuted := outcome.settings["refuted"]:
-                note += f" It left out {', '.join(refuted)}, as refuted."
-            return [note]
-    return []
+                notes[learner] += f" It left out {', '.join(refuted)}, as refuted."
+    return list(notes.values())
 
 
 def reacting_table(comparisons: Iterable[Comparison]) -> Table:
@@ -154,9 +159,11 @@ def _tables(run: Comparison) -> list[Table]:
     columns = [COLUMNS[key] for key in ("policy", "recidivism", "violations", *STATIONS, "caseload", "total_cost")]
     title = f"Outcomes over {days:,} days, with {run.scenario['staffing.managers']} case managers"
     notes = [DYNAMIC_NOTE] if "dynamic" in run else []
+    notes += [DAILY_NOTE] if "daily" in run else []
     notes += structure_notes(run)
-    if any(name in run for name in (*BASELINES, "dynamic", "dynamic-untuned")):
+    if any(name in run for name in (*BASELINES, "dynamic", "dynamic-untuned", "daily")):
         notes.append(TUNING_NOTE)
+    notes += run.bound.sentences() if run.bound else []
     tables = [
         Table("outcomes", title, columns, rows, notes),
         Table("gains", f"Reductions against {first.name}", [COLUMNS["policy"], *GAIN_COLUMNS], gain_rows(run)),

@@ -57,3 +57,7 @@ DYNAMIC_NOTE = (
     "'dynamic' is the learned critic applied through Equation (13), plus two constant price offsets that were tuned by "
     "simulation; 'dynamic-untuned' leaves them out. Nothing is tuned on the replications that are reported."
 )
+DAILY_NOTE = (
+    "'daily' is the actor that was learned on the daily model, which sees each resident's days left. No constant of it "
+    "was tuned by simulating the county."
+)

@@ -32,10 +32,14 @@ from sims.county.records import (
     RECIDIVISM_CLOCK,
     STATION,
     THRESHOLDS,
+    TYPED,
     VIOLATION_CLOCK,
     VIOLATION_RATE,
     VIOLATIONS,
+    Typed,
 )
+from sims.daily.actor_critic.potential import add, count_runs
+from sims.daily.actor_critic.potential import price as slot_price
 from sims.learning.rule import Surface, surface_price
 from theory.arrays import Array
 
@@ -106,15 +110,43 @@ def _own_cost(
 
 
 @compiled
-def mean_own_cost(
-    models: Array, exposure: Array, outlook: Array, people: Array, station: int, excess: float, return_cost: float
-) -> tuple[float, float]:
-    """The mean over some people of their own cost at a station, and of their days there."""
-    cost = days = 0.0
+def own_costs(
+    models: Array, exposure: Array, outlook: Array, people: Array, excess: Array, return_cost: float
+) -> tuple[Array, Array]:
+    """By person and station: their own cost at that station's excess, and their days there."""
+    costs, days = np.empty((len(people), 3)), np.empty((len(people), 3))
     for who in range(len(people)):
-        cost += _own_cost(models[0], exposure, outlook, people[who], station, excess, return_cost)
-        days += _length(models[0], people[who], station)
-    return cost / len(people), days / len(people)
+        for j in range(3):
+            costs[who, j] = _own_cost(models[0], exposure, outlook, people[who], j, excess[j], return_cost)
+            days[who, j] = _length(models[0], people[who], j)
+    return costs, days
+
+
+@_inner
+def _take_census(county: Record, stays: Array, typed: Typed, state: Array, so_far: Array, sums: Array) -> None:
+    """Count the residents in each of the actor's runs."""
+    for slot in range(len(state)):
+        state[slot] = 0
+    for row in range(county.residents):
+        state[typed.slots[stays[row].station, stays[row].last_day - county.day]] += 1
+    count_runs(typed.actor, state, so_far, sums)
+
+
+@_inner
+def _price_as_typed(model: Record, county: Record, person: Record, typed: Typed, sums: Array) -> None:
+    """The actor's prices for the type whose own costs are most like this person's, less those costs."""
+    own, nearest, least = county.own_cost, 0, math.inf
+    for kind in range(len(typed.group)):
+        total = squares = 0.0
+        for j in range(3):
+            apart = own[j] - typed.base[kind, j] - typed.slope[kind, j] * county.excess[j]
+            total, squares = total + apart, squares + apart**2
+        if typed.group[kind] == person.group and squares - total**2 / 3 < least:
+            nearest, least = kind, squares - total**2 / 3
+    for j in range(3):
+        others = slot_price(typed.actor, sums, typed.doors[nearest, j], 0)
+        others -= typed.base[nearest, j] + typed.slope[nearest, j] * county.excess[j]
+        county.price[j] = others * _length(model, person, j) / typed.stay[nearest, j]
 
 
 @_inner
@@ -377,6 +409,7 @@ def advance(
     outlook: Array,
     rules: Array,
     critic: Surface,
+    typed: Typed,
     newcomers: Array,
     counties: Array,
     people: Array,
@@ -389,9 +422,13 @@ def advance(
     """Run to the last day and return FINISHED. Under ASK, return instead with the next person to be placed,
     and carry on when called again with their station in `answer`."""
     model, rule, county = models[0], rules[0], counties[0]
+    slots, runs = len(typed.actor.linear), len(typed.actor.steps)
+    state, so_far, sums = np.empty(slots, np.int64), np.empty(slots + 1, np.int64), np.empty(runs, np.int64)
     while county.day < model.days:
         if county.queued < 0:
             _open_day(model, county, newcomers, people, calendar, queue)
+            if rule.kind == TYPED:
+                _take_census(county, stays, typed, state, so_far, sums)
         while county.placed_today < county.queued:
             who = queue[county.placed_today]
             person = people[who]
@@ -402,6 +439,7 @@ def advance(
             else:
                 for j in range(3):
                     excess = _excess(model, j, county.occupancy[j] + 1.0 if rule.live else rule.assumed[j])
+                    county.excess[j] = excess
                     county.own_cost[j] = _own_cost(model, exposure, outlook, person, j, excess, rule.return_cost)
                     price = rule.price[j] + rule.congestion_price[j] * excess
                     if rule.kind == CRITIC:
@@ -409,7 +447,11 @@ def advance(
                     county.price[j] = price * _length(model, person, j)
                 if rule.kind == ASK:
                     return int(who)
+                if rule.kind == TYPED:
+                    _price_as_typed(model, county, person, typed, sums)
                 station = _cheapest(model, rule, county)
+                if rule.kind == TYPED:
+                    add(typed.actor, sums, typed.slots[station, _length(model, person, station) - 1], 1)
             stay = stays[county.residents]
             stay.person = who
             _begin(model, county, stay, person, station, county.day, _length(model, person, station))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import resources
@@ -11,21 +11,24 @@ from itertools import product
 
 import numpy as np
 
-from checkers.structure import USES, Structure, load_structure
+from checkers.hand_over import USES, Use
+from checkers.structure import Structure, load_structure
 from sims.county import rules
 from sims.county.average import Average, average_of, require_learnable
 from sims.county.fields import STATIONS, WR
-from sims.county.records import CRITIC, by_group
+from sims.county.records import CRITIC, TYPED, by_group
 from sims.county.replication import Samples, require_room
 from sims.county.rules import Rule, Triple
 from sims.county.tuning import Tuner
-from sims.learning.policy import Policy
+from sims.county.types import Types
+from sims.daily.actor_critic.training import DailySettings, DailyTraining
 from sims.learning.settings import Settings
 from sims.learning.training import train
+from sims.saved import SavedPolicy
 from theory.arrays import Array
 from theory.errors import InputError, LimitError, clip, suggest
 
-ITERATIONS = 30_000
+ITERATIONS, DAILY_ITERATIONS = 30_000, 200_000
 BASELINES = ("thresholds", "retuned-static", "constant-prices")
 """The tuned rules that a learned policy has to be measured against."""
 DEFAULT_POLICIES = ("static", *BASELINES, "dynamic")
@@ -37,16 +40,20 @@ class Plan:
 
     rule: Rule
     settings: dict[str, object] = field(default_factory=dict)
-    learned: Policy | None = None
+    learned: SavedPolicy | None = None
 
 
-def shipped_structure() -> Structure:
-    with resources.as_file(resources.files("sims.county") / "structure.json") as path:
+def shipped_structure(name: str = "structure.json") -> Structure:
+    with resources.as_file(resources.files("sims.county") / name) as path:
         return replace(load_structure(path), source="the shipped structure")
 
 
 def _by_station(values: Triple) -> dict[str, float]:
     return dict(zip(STATIONS, map(float, values), strict=True))
+
+
+def _built_in(uses: Iterable[Use]) -> list[dict[str, object]]:
+    return [{key: getattr(use, key) for key in ("name", "use", "extrapolation", "grounds")} for use in uses]
 
 
 class Planner:
@@ -145,9 +152,7 @@ class Planner:
             usual_stay=average.stay,
             return_cost=average.return_cost,
         )
-        uses = [
-            {key: getattr(use, key) for key in ("name", "use", "extrapolation", "grounds")} for use in run.structure
-        ]
+        uses = _built_in(run.structure)
         told = {"iterations": ITERATIONS, "return_cost": average.return_cost, "structure": uses, "refuted": refuted}
         return Plan(rule, told, run.policy)
 
@@ -164,6 +169,19 @@ class Planner:
         best = self.tuner.best("Tuning the dynamic policy", rule, starts, self.price_steps[:2] * [0.5, 0.75], 30)
         return Plan(rule(best), learned.settings | {"daily_offsets": _by_station([*best, 0])}, learned.learned)
 
+    def daily(self) -> Plan:
+        """The daily learner's actor for a person's type, with the type's own cost exchanged for theirs. Nothing is tuned."""
+        types = Types.of(self.average)
+        given = self.structure is not None and any(record.scope.model == "daily" for record in self.structure.records)
+        structure = self.structure if given else shipped_structure("daily-structure.json")
+        training = DailyTraining(types.instance(), DailySettings(self.tuner.seed, DAILY_ITERATIONS), structure)
+        run = training.run(progress=self.tuner.progress)
+        if run.policy is None:
+            raise LimitError(f"learning the daily policy diverged: {run.diverged}. Try another seed")
+        rule = Rule(TYPED, assumed=None, typed=types.typed(run.policy), return_cost=self.average.return_cost)
+        told = {"iterations": DAILY_ITERATIONS, "types": len(types.group), "return_cost": rule.return_cost}
+        return Plan(rule, told | {"structure": _built_in(run.structure), "refuted": training.refuted}, run.policy)
+
 
 POLICIES: dict[str, Callable[[Planner], Plan]] = {
     "static": Planner.static,
@@ -173,6 +191,7 @@ POLICIES: dict[str, Callable[[Planner], Plan]] = {
     "constant-prices": Planner.constant_prices,
     "dynamic-untuned": Planner.dynamic_untuned,
     "dynamic": Planner.dynamic,
+    "daily": Planner.daily,
 }
 
 

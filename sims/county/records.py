@@ -14,12 +14,13 @@ import numpy as np
 
 from sims.county.fields import GROUPS, MAX_PLACES, MILD, SEVERE
 from sims.county.scenario import Scenario
+from sims.daily.actor_critic.potential import Potential
 from theory.arrays import Array
 
 RISK_DAYS = 1095
 """A person's risk is the chance of reoffending in so many days at large, untreated and without congestion."""
 
-CUTOFF, THRESHOLDS, PRICES, CRITIC, ASK = range(5)
+CUTOFF, THRESHOLDS, PRICES, CRITIC, TYPED, ASK = range(6)
 """The kinds of rule."""
 
 VIOLATIONS, ENDS_SEVERE = range(2)
@@ -118,6 +119,7 @@ COUNTY = _record(
     rows_used=_I,
     free=_I,
     occupancy=(_I, 3),
+    excess=(_F, 3),
     own_cost=(_F, 3),
     price=(_F, 3),
     violation_factor=(_F, 3),
@@ -148,6 +150,22 @@ class World(NamedTuple):
     clocks: Array
     rung: Array
     queue: Array
+
+
+class Typed(NamedTuple):
+    """An actor that was learned on a few types of people. Arrays are by type, and then by station.
+
+    A type's own cost is `base + slope * max(0, x / capacity - 1)`.
+    """
+
+    actor: Potential
+    group: Array
+    base: Array
+    slope: Array
+    stay: Array
+    doors: Array
+    slots: Array
+    """By station and days left: a slot that the actor counts alike."""
 
 
 class Model(NamedTuple):

@@ -44,7 +44,9 @@ def run_one(scenario: Scenario, rule: Rule, population: Population) -> World:
         rung=np.zeros(size // 8 * 8 + 8, np.uint8),  # read eight at a time
         queue=np.empty(size, np.int64),
     )
-    advance = partial(kernel.advance, *model_of(scenario), rule.record(), rule.critic, population.people, *world)
+    advance = partial(
+        kernel.advance, *model_of(scenario), rule.record(), rule.critic, rule.typed, population.people, *world
+    )
     if rule.function is None:
         advance()
     else:

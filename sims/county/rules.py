@@ -9,7 +9,8 @@ import numpy as np
 
 from sims.county.asking import Function
 from sims.county.population import score_above
-from sims.county.records import ASK, CUTOFF, PRICES, RULE, THRESHOLDS
+from sims.county.records import ASK, CUTOFF, PRICES, RULE, THRESHOLDS, Typed
+from sims.daily.actor_critic.potential import Bends
 from sims.learning.rule import Surface
 from theory.arrays import Array
 
@@ -17,6 +18,8 @@ Triple = Sequence[float] | Array
 
 ZEROS = (0.0, 0.0, 0.0)
 NO_CRITIC = Surface(0.0, np.zeros(3), np.zeros(3), np.zeros((3, 3)), np.zeros((4, 0)), np.zeros((4, 0)))
+_REAL, _WHOLE = np.zeros((0, 3)), np.zeros((0, 3), dtype=np.int64)
+NO_TYPES = Typed(Bends.none(1).potential(), np.zeros(0, dtype=np.int64), _REAL, _REAL, _REAL, _WHOLE, _WHOLE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +28,7 @@ class Rule:
 
     Own cost is taken at the `assumed` occupancy x, or at the true one if that is None, and adds `return_cost` to the
     cost of reoffending. A day's price is `price + congestion_price * max(0, x / capacity - 1)`, plus what one more
-    resident adds to the `critic`, spread over the `usual_stay`.
+    resident adds to the `critic`, spread over the `usual_stay`. A `typed` actor gives prices of its own.
     """
 
     kind: int
@@ -35,6 +38,7 @@ class Rule:
     price: Triple = ZEROS
     congestion_price: Triple = ZEROS
     critic: Surface = NO_CRITIC
+    typed: Typed = NO_TYPES
     usual_stay: Triple = ZEROS
     return_cost: float = 0.0
     function: Function | None = None

@@ -9,6 +9,7 @@ import numpy as np
 
 from exact_mdp.source import Estimate
 from sims.intervals import Interval, mean_of, ratio_of, written
+from sims.lower_bound import Bound, bound_keys
 from sims.table_text import text
 from sims.tables import Column, Table
 from theory.arrays import Array
@@ -49,6 +50,8 @@ class InstanceSimulation:
     tail: float
     exact: Estimate | None
     samples: dict[str, Array] = field(repr=False)
+    bound: Bound | None = None
+    """If one was asked for."""
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.samples)
@@ -94,6 +97,8 @@ class InstanceSimulation:
                 None: "This run is too short to be compared with it.",
             }
             notes.append(f"The exact optimal cost is {float(self.exact):.10g}. {verdict[self.agrees]}")
+        if self.bound is not None:
+            notes += self.bound.sentences()
         title = f"{self.days:,} days from the empty system, with {self.instance.decisions} decisions"
         return [Table("outcomes", title, columns, rows, notes)]
 
@@ -106,6 +111,7 @@ class InstanceSimulation:
                 "policy": name,
                 "measures": {key: written(found) for key, found in self[name].items()},
                 "gap": written(self.gap(name)),
+                "within": None if self.bound is None else self.bound.within.get(name),
             }
             for name in self
         ]
@@ -119,4 +125,5 @@ class InstanceSimulation:
             "policies": policies,
             "exact": None if self.exact is None else self.exact.to_dict(),
             "agrees": self.agrees,
+            **bound_keys(self.bound),
         }

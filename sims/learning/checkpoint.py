@@ -8,7 +8,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, NonNegativeInt
@@ -17,7 +17,11 @@ from exact_mdp.runtime.checkpoint import FORMAT, CheckpointFile, Header, read_he
 from theory.arrays import Array
 from theory.errors import InputError, clip
 from theory.files.writing import FilePath
+from theory.progress import Progress
 
+CHECKPOINT_SECONDS = 1.0
+SAVING_SHARE = 0.1
+"""A large table is saved less often, so that saving never takes more of the time than this."""
 _ARCHIVE_ERRORS = NotImplementedError, zipfile.BadZipFile, zlib.error
 
 
@@ -76,3 +80,41 @@ class LearningCheckpoint(CheckpointFile[Snapshot]):
             if stored[key] != wanted:
                 return "another model" if key == "model" else f"{key} = {clip(str(stored[key]))}, not {wanted}"
         return None
+
+
+class Training(Protocol):
+    """A run in steps. Its `identity` says which run it is, and it is over when it has `done` the `total`."""
+
+    identity: dict[str, Any]
+    done: int
+    total: int
+
+    def advance(self) -> None: ...
+
+    def snapshot(self) -> Snapshot: ...
+
+    def resume(self, saved: Snapshot) -> None: ...
+
+
+class Keeper:
+    """Takes a run to its end. The file at `path` is resumed if it exists, and is rewritten about every second.
+
+    It is left for the caller to delete once the result is safe.
+    """
+
+    def __init__(self, run: Training, path: FilePath | None) -> None:
+        self.run, self.file = run, None
+        if path is not None:
+            self.file = LearningCheckpoint(path, run.identity, CHECKPOINT_SECONDS, SAVING_SHARE)
+            if self.file.exists:
+                run.resume(self.file.restore(run.snapshot().arrays))
+            else:
+                self.file.save(run.snapshot())
+        self.resumed_from = run.done
+
+    def finish(self, progress: Progress) -> None:
+        while self.run.done < self.run.total:
+            self.run.advance()
+            if self.file is not None:
+                self.file.offer(self.run.snapshot())
+            progress("Learning", self.run.done / self.run.total)

@@ -9,9 +9,10 @@ from exact_mdp.evaluation import Gap
 from sims.learning.gaps import Simulated
 from sims.learning.policy import Policy
 from sims.learning.training import Run
+from sims.lower_bound import ALONE, Bound, bound_keys
 from theory.display import Displayed
 from theory.models.weekly import WeeklyModel
-from theory.words import capitalised, counted
+from theory.words import counted
 
 
 def _percent(gap: float) -> str:
@@ -39,6 +40,8 @@ class Learning(Displayed):
     simulated: dict[str, Simulated] | None = None
     daily_gap: Gap | None = None
     notes: tuple[str, ...] = ()
+    bound: Bound | None = None
+    """In the daily model, for the one-step rule."""
 
     @property
     def policy(self) -> Policy | None:
@@ -95,12 +98,12 @@ class Learning(Displayed):
         if run.resumed_from:
             lines.append(f"Resumed from a checkpoint at iteration {run.resumed_from:,}.")
         for use in run.structure:
-            mark = "EXTRAPOLATION" if use.extrapolation else "checked"
-            beyond = f" {use.outside:.2%} of late training was beyond those states." if use.outside else ""
-            lines += ["", f"{use.name} gives {use.use}: {mark}", f"  {capitalised(use.grounds)}.{beyond}"]
+            lines += ["", str(use)]
         if self.diverged:
             return "\n".join([*lines, "", f"DIVERGED: {run.diverged}. There is no policy. Try smaller steps."])
         lines += ["", *(f"{label:28}{figure}" for label, figure in self._figures())]
+        if self.bound is not None:
+            lines += ["", *self.bound.sentences()]
         remarks = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
         if remarks:
             lines += ["", *remarks]
@@ -123,6 +126,8 @@ class Learning(Displayed):
             "diverged": self.diverged,
             **{name: getattr(self, name) for name in figures},
             "daily_gap": daily,
+            **bound_keys(self.bound),
+            "within": self.bound and self.bound.within.get(ALONE),
             "simulated": simulated,
             "settings": vars(run.settings),
             "resumed_from": run.resumed_from,

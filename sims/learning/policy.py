@@ -1,16 +1,14 @@
-"""A learned policy, and its file. `policy.rule` is the form that compiled code takes (see `rule`)."""
+"""A policy that was learned on a weekly model. `policy.rule` is the form that compiled code takes (see `rule`)."""
 
 from __future__ import annotations
 
-import json
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from checkers.structure import Use
+from checkers.hand_over import Use
 from sims.learning import policy_schema
 from sims.learning import rule as rules
 from sims.learning.rule import Rule
@@ -19,14 +17,11 @@ from theory.arguments import check_whole, takes_numpy_numbers
 from theory.arrays import Array
 from theory.errors import InputError, clip, suggest, within
 from theory.files.schema import validated
-from theory.files.text import read_json
 from theory.files.weekly import read_state, weekly_from_dict
-from theory.files.writing import write_atomically
 from theory.models.weekly import WeeklyModel
 from theory.rationals import rational
 
 KIND = "policy"
-MAX_POLICY_BYTES = 100_000_000
 MAX_SPLIT = 10_000
 
 
@@ -118,35 +113,11 @@ class Policy:
         }
 
 
-def is_policy(keys: object) -> bool:
-    return isinstance(keys, Mapping) and keys.get("kind") == KIND
-
-
-def policy_from_dict(keys: Any, source: str | None = None) -> Policy:
-    """Validate the keys of a saved policy."""
-    with within(source):
-        if not is_policy(keys):
-            raise InputError("this is not a saved policy; 'turnstile learn --out DIR' writes one")
-        validated(policy_schema.Version, keys)
-        spec = validated(policy_schema.File, keys)
-        with within("model"):
-            model = replace(weekly_from_dict(spec.model), source=source)
-        rule = policy_schema.rule_of(spec, len(model.stations), len(model.classes))
-        usual = policy_schema.shaped("usual", spec.usual, len(model.cells), 2)
-        return Policy(model, rule, spec.structure, spec.training, np.sort(usual, axis=1))
-
-
-def load_policy(path: str | os.PathLike[str]) -> Policy:
-    """A policy from the file that `save_policy` or `turnstile learn --out` wrote."""
-    with within(os.fspath(path)):
-        return policy_from_dict(read_json(path, MAX_POLICY_BYTES), os.fspath(path))
-
-
-def policy_text(policy: Policy) -> str:
-    """JSON, whose floats are read back exactly."""
-    lines = [f" {json.dumps(key)}: {json.dumps(part, allow_nan=False)}" for key, part in policy.to_dict().items()]
-    return "{\n" + ",\n".join(lines) + "\n}\n"
-
-
-def save_policy(policy: Policy, path: str | os.PathLike[str]) -> None:
-    write_atomically(path, policy_text(policy))
+def weekly_policy(keys: Any, source: str | None) -> Policy:
+    """From the keys of its file."""
+    spec = validated(policy_schema.File, keys)
+    with within("model"):
+        model = replace(weekly_from_dict(spec.model), source=source)
+    rule = policy_schema.rule_of(spec, len(model.stations), len(model.classes))
+    usual = policy_schema.shaped("usual", spec.usual, len(model.cells), 2)
+    return Policy(model, rule, spec.structure, spec.training, np.sort(usual, axis=1))

@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainValidator, model_validator
+from pydantic import PlainValidator, TypeAdapter, ValidationError, model_validator
 
-from checkers.structure import Use
+from checkers.hand_over import Use
 from sims.learning.rule import Rule, Surface, table_of
 from theory.arrays import Array
 from theory.errors import InputError, clip
@@ -20,12 +20,6 @@ from theory.files.weekly import MAX_COUNT
 
 FORMAT = 1
 _LARGEST = 1e200
-
-
-def _format(value: object) -> int:
-    if value != FORMAT:
-        raise InputError(f"this release reads policies of format {FORMAT}")
-    return FORMAT
 
 
 def _numbers(value: object) -> Array:
@@ -47,8 +41,8 @@ def _counts(value: object) -> Array:
 
 def _uses(value: Any) -> tuple[Use, ...]:
     try:
-        return tuple(Use(**use) for use in value)
-    except TypeError:
+        return TypeAdapter(tuple[Use, ...]).validate_python(value)
+    except ValidationError:
         raise InputError("expected a list of tables with the keys name, use, extrapolation and grounds") from None
 
 
@@ -63,7 +57,7 @@ Numbers = Annotated[Any, PlainValidator(_numbers)]
 Counts = Annotated[Any, PlainValidator(_counts)]
 
 
-class _Written(Table):
+class Written(Table):
     """A program writes these keys, so each has one spelling, and any others are passed over."""
 
     @model_validator(mode="before")
@@ -74,18 +68,12 @@ class _Written(Table):
         return {key: given[key] for key in cls.model_fields if key in given}
 
 
-class Version(_Written):
-    """Validated first and alone, since a later format may have other keys."""
-
-    format: Annotated[int, PlainValidator(_format)]
-
-
-class _Actor(_Written):
+class _Actor(Written):
     bias: Numbers
     slopes: Numbers
 
 
-class _Critic(_Written):
+class _Critic(Written):
     level: Numbers
     centre: Numbers
     linear: Numbers
@@ -94,18 +82,23 @@ class _Critic(_Written):
     bends: Numbers
 
 
-class _Rows(_Written):
+class _Rows(Written):
     states: Counts
     values: Numbers
     shares: Numbers
 
 
-class File(_Written):
+class AnyFile(Written):
+    """What a daily policy has too."""
+
     model: Any
     training: Annotated[Any, PlainValidator(_settings)]
     structure: Annotated[Any, PlainValidator(_uses)]
-    usual: Counts
     bisect: Annotated[bool, PlainValidator(lambda value: value is True)] = False
+
+
+class File(AnyFile):
+    usual: Counts
     actor: _Actor
     critic: _Critic
     table: _Rows

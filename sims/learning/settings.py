@@ -15,12 +15,12 @@ MAX_ITERATIONS = 10**9
 MAX_BATCH = 1024
 
 
-def _check_choice(name: str, word: object, choices: tuple[str, ...]) -> None:
+def check_choice(name: str, word: object, choices: tuple[str, ...]) -> None:
     if word not in choices:
         raise InputError(f"{name} = {clip(str(word))}: unknown choice. {suggest(str(word), choices)}")
 
 
-def _require_whole(name: str, value: int | None, least: int, most: int) -> None:
+def require_whole(name: str, value: int | None, least: int, most: int) -> None:
     if value is None:
         raise InputError(f"{name} = None: expected a whole number")
     check_whole(name, value, least, most)
@@ -42,13 +42,13 @@ class Settings:
     critic_step: float = 1.0
 
     def __post_init__(self) -> None:
-        _check_choice("algorithm", self.algorithm, ALGORITHMS)
+        check_choice("algorithm", self.algorithm, ALGORITHMS)
         if self.critic is not None:
-            _check_choice("critic", self.critic, CRITICS)
+            check_choice("critic", self.critic, CRITICS)
         check_whole("iterations", self.iterations, 1, MAX_ITERATIONS)
-        _require_whole("seed", self.seed, 0, 2**63 - 1)
+        require_whole("seed", self.seed, 0, 2**63 - 1)
         # The corrected actor compares each sample with the others, so it needs two.
-        _require_whole("batch", self.batch, 2 if self.algorithm == "corrected" else 1, MAX_BATCH)
+        require_whole("batch", self.batch, 2 if self.algorithm == "corrected" else 1, MAX_BATCH)
         for name in ("actor_step", "critic_step"):
             step = getattr(self, name)
             if isinstance(step, bool) or not isinstance(step, numbers.Real) or not 1e-12 <= float(step) < math.inf:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from checkers.structure import Structure, Use, hand_over
-from sims.learning.checkpoint import LearningCheckpoint, Snapshot
+from checkers.hand_over import Use, hand_over
+from checkers.structure import Structure
+from sims.learning.checkpoint import Keeper, Snapshot
 from sims.learning.fitted import FittedLearner
 from sims.learning.policy import Policy
 from sims.learning.rule import Rule
@@ -23,9 +24,6 @@ from theory.progress import Progress, silent
 
 DEFAULT_ITERATIONS = {"table": 1_000_000, "fitted": 200_000}
 LARGEST_DEFAULT_TABLE = 2000
-CHECKPOINT_SECONDS = 1.0
-SAVING_SHARE = 0.1
-"""A large table is saved less often, so that saving never takes more of the time than this."""
 STRAYING = 0.01
 """A property is an extrapolation if more of the run's second half than this was beyond where it was checked."""
 
@@ -85,8 +83,8 @@ def _marks(iterations: int) -> list[int]:
 
 
 class _Training:
-    def __init__(self, model: WeeklyModel, settings: Settings, uses: tuple[Use, ...]) -> None:
-        self.uses, self.total, self.batch = uses, settings.iterations or 0, settings.batch
+    def __init__(self, model: WeeklyModel, settings: Settings, uses: tuple[Use, ...], judge: Judge | None) -> None:
+        self.uses, self.judge, self.total, self.batch = uses, judge, settings.iterations or 0, settings.batch
         names = [use.name for use in uses]
         self.learner: FittedLearner | TabularLearner
         if settings.critic == "fitted":
@@ -111,7 +109,7 @@ class _Training:
         self.done, self.curve = saved.done, [Point(*point) for point in saved.curve]
         self.rng.bit_generator.state = saved.rng
 
-    def advance(self, judge: Judge | None) -> None:
+    def advance(self) -> None:
         mark = next(mark for mark in _marks(self.total) if mark > self.done)
         states, costs = self.learner.advance(self.done, mark, self.rng)
         late = states[max(0, self.total // 2 - self.done) :].astype(float)
@@ -121,7 +119,7 @@ class _Training:
         self.tallies["outside"] += [(late > use.most).any(axis=1).sum() if use.most else 0 for use in self.uses]
         if self.done == mark:
             mean = float(self.tallies["cost_since"][0]) / (mark - (self.curve[-1].iteration if self.curve else 0))
-            figures = judge(self.learner.rule()[0]) if judge else {}
+            figures = self.judge(self.learner.rule()[0]) if self.judge else {}
             self.curve.append(Point(mark, mark * self.batch, mean, **figures))
             self.tallies["cost_since"][0] = 0
 
@@ -145,33 +143,21 @@ def train(
 ) -> Run:
     """Learn a policy. The same model, settings and structure give the same policy, however often it is interrupted.
 
-    The `checkpoint` file is resumed if it exists, and is rewritten about every second. It is left for the caller to
-    delete once the result is safe. `judge` adds figures to the curve.
+    `checkpoint` is the `Keeper`'s file, and `judge` adds figures to the curve.
     """
     settings, uses = prepare(model, settings or Settings(), structure, without)
     with within(model.source):
-        run = _Training(model, settings, uses)
-    file = None
-    if checkpoint is not None:
-        file = LearningCheckpoint(checkpoint, run.identity, CHECKPOINT_SECONDS, SAVING_SHARE)
-        if file.exists:
-            run.resume(file.restore(run.snapshot().arrays))
-        else:
-            file.save(run.snapshot())
-    resumed_from = run.done
+        run = _Training(model, settings, uses, judge)
+    keeper = Keeper(run, checkpoint)
     try:
-        while run.done < run.total:
-            run.advance(judge)
-            if file is not None:
-                file.offer(run.snapshot())
-            progress("Learning", run.done / run.total)
+        keeper.finish(progress)
         rule, notes = run.learner.rule()
     except Diverged as reason:
-        return Run(None, settings, uses, tuple(run.curve), (), str(reason), resumed_from)
+        return Run(None, settings, uses, tuple(run.curve), (), str(reason), keeper.resumed_from)
     shares = (run.tallies["outside"] / run.tallies["late_moments"][0, 0]).tolist()
     uses = tuple(
         replace(use, outside=share, extrapolation=share > STRAYING) if use.most else use
         for use, share in zip(uses, shares, strict=True)
     )
     policy = Policy(model, rule, uses, vars(settings), run.usual())
-    return Run(policy, settings, uses, tuple(run.curve), tuple(notes), None, resumed_from)
+    return Run(policy, settings, uses, tuple(run.curve), tuple(notes), None, keeper.resumed_from)

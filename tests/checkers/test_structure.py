@@ -6,7 +6,8 @@ import pytest
 from helpers import EXAMPLES, REFERENCE, ROOT, make
 
 import turnstile
-from checkers.structure import USES, hand_over, load_structure, record_check, record_proof
+from checkers.hand_over import USES, hand_over
+from checkers.structure import load_structure, record_check, record_proof
 from theory.files.keys import to_dict
 from theory.files.weekly import load_weekly
 from turnstile.api.checking import check_weekly

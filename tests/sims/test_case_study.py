@@ -9,7 +9,7 @@ from helpers import EXAMPLES
 
 from sims.county import files, policies, study, tuning
 from sims.county.scenario import Observed, Scenario
-from sims.learning.policy import load_policy
+from sims.saved import load_policy
 from turnstile.api.simulating import calibrate, case_study, scenario, simulate
 from turnstile.render.tables import study_outputs
 

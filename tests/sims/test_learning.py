@@ -15,7 +15,8 @@ from helpers import EXAMPLES, ROOT, group, make
 from scipy import stats
 
 import turnstile
-from checkers.structure import USES, load_structure
+from checkers.hand_over import USES
+from checkers.structure import load_structure
 from exact_mdp.evaluation import evaluate_policy, least_score
 from exact_mdp.weekly.box import Box
 from sims.learning import rule as rules
@@ -23,10 +24,10 @@ from sims.learning.approximation import daily_arrays, daily_path
 from sims.learning.critic import Basis, fit, inequalities, moments
 from sims.learning.fill_in import fill_in, lasso
 from sims.learning.gaps import simulated_cost
-from sims.learning.policy import load_policy, save_policy
 from sims.learning.settings import Settings
 from sims.learning.tabular import corrected_step, printed_step
 from sims.learning.training import train
+from sims.saved import load_policy, save_policy
 from sims.weekly.dynamics import dynamics_of
 from sims.weekly.from_daily import weekly_from_daily
 from theory.files.weekly import load_weekly, weekly_from_dict
@@ -192,7 +193,7 @@ def interrupted(share):
 
 @pytest.mark.parametrize("critic", ["table", "fitted"])
 def test_an_interrupted_run_gives_the_same_policy(critic, tmp_path, monkeypatch):
-    monkeypatch.setattr("sims.learning.training.CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr("sims.learning.checkpoint.CHECKPOINT_SECONDS", 0)
     monkeypatch.setattr("sims.learning.training.SAVING_SHARE", np.inf)
     model, settings, path = load_weekly(A), Settings(3, 6000, critic=critic), tmp_path / "checkpoint.npz"
     for share in (0.15, 0.8):

@@ -12,10 +12,10 @@ from helpers import EXAMPLES, RULES, group, make, random_instance, reference
 import turnstile
 from exact_mdp.evaluation import evaluate_policy, least_score, one_at_a_time
 from sims.daily import simulation as plain
-from sims.learning.policy import save_policy
 from sims.learning.rule import tabulate
 from sims.learning.settings import Settings
 from sims.learning.training import DEFAULT_ITERATIONS, train
+from sims.saved import save_policy
 from sims.weekly.from_daily import weekly_from_daily
 from theory.errors import InputError, LimitError
 from turnstile.api.simulating import simulate

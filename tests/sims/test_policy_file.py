@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import ROOT
 
-from sims.learning.policy import policy_from_dict
+from sims.saved import policy_from_dict
 from theory.errors import InputError
 
 ARRAYS = {

@@ -16,6 +16,7 @@ from theory.models.movement import Move, Transfer
 from theory.models.state import Layout, State
 from theory.models.stations import CLOSED, STATIONS
 from theory.rationals import fraction_text
+from theory.words import counted
 
 RULES = ("batch", "sequential", "per-class")
 MAX_LAW_BITS = 40_000
@@ -129,6 +130,10 @@ class Instance(Displayed):
             "transfers": bool(self.transfers),
         }
         return tuple(name for name, is_present in present.items() if is_present)
+
+    @property
+    def summary(self) -> str:
+        return f"{counted(len(self.classes), 'class')}, {self.decisions} decisions"
 
     @property
     def is_wider(self) -> bool:

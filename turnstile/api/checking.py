@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import warnings
+from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from checkers import check as checks
 from checkers.report import Report, WeeklyReport
@@ -21,11 +22,12 @@ from theory.models.instance import Instance
 from theory.models.weekly import WeeklyModel
 from theory.progress import Progress, silent
 from theory.selection import Claims, listed, select
-from turnstile.api.door import AnySource, Source, as_instance, read, read_for
+from turnstile.api.door import AnySource, Source, as_instance, model_of, read, read_for, saved_policy
 
 if TYPE_CHECKING:
     from checkers.forecast import Forecast
     from checkers.sources.given import Given
+    from sims.daily.actor_critic.policy import DailyPolicy
 
 
 def instance(**keys: object) -> Instance:
@@ -100,7 +102,7 @@ def check(
     decisions: str | None = None,
     horizon: int | None = None,
     values: Given | None = None,
-    policy: Given | None = None,
+    policy: Given | DailyPolicy | None = None,
     error: float | Fraction | str = 0,
     checkpoint: FilePath | None = None,
     structure: FilePath | None = None,
@@ -120,12 +122,25 @@ def check(
 
     The verdicts are added to the file `structure`, for a learner. `source` may also be a weekly model or a saved
     policy, which take `claims`, `conjectures`, `cap` and `structure` alone.
+
+    `policy` may be one that was learned on the daily model, or its file. Its actor then gives the prices and its
+    critic stands for V, and by default Proposition 1 and Corollary 1 are checked.
     """
     own = {"values": values, "policy": policy, "error": error or None, "tolerance": tolerance or None}
     given = read_for(source, only=only, decisions=decisions, horizon=horizon, checkpoint=checkpoint, **own)
-    if not isinstance(given, Instance):
+    if isinstance(model_of(given), WeeklyModel):
         return check_weekly(given, claims, conjectures=conjectures, cap=cap, structure=structure, progress=progress)
-    model = as_instance(given, decisions)
+    model = as_instance(model_of(given), decisions)
+    if (saved := saved_policy(policy if isinstance(given, Instance) else given)) is not None:
+        from sims.daily.actor_critic.examination import PROMISED, check_daily_policy
+
+        model = replace(model, expect=(), source=given.source)
+        with within(model.source):
+            others = own | {"policy": None, "horizon": horizon, "checkpoint": checkpoint, "structure": structure}
+            for name in (name for name, option in others.items() if option is not None):
+                raise InputError(f"--{name}: this option does not go with a saved policy")
+            chosen = select(model, claims if listed(claims) or listed(conjectures) else PROMISED, conjectures)
+            return check_daily_policy(saved.on(model), chosen, cap, only, progress)
     check_whole("horizon", horizon, 1, MAX_HORIZON)
     with within(model.source):
         chosen = select(model, claims, conjectures, own_policy=policy is not None)
@@ -140,7 +155,9 @@ def check(
     with within(model.source):
         if horizon is not None:
             raise InputError(f"horizon = {horizon}: given values and policies are for the infinite horizon")
-        return checks.check_own(model, chosen, checks.Own(values, policy, error, tolerance), cap, only, progress)
+        return checks.check_own(
+            model, chosen, checks.Own(values, cast("Given | None", policy), error, tolerance), cap, only, progress
+        )
 
 
 @takes_numpy_numbers
@@ -170,7 +187,10 @@ def check_weekly(
     if structure is not None:
         raise InputError(f"structure = {os.fspath(structure)}: a learned policy is no evidence about its model")
     from sims.learning.examination import check_policy
+    from sims.learning.policy import Policy
 
+    if not isinstance(given, Policy):
+        raise InputError(f"{given.source or 'source'}: this policy was learned on the daily model")
     with within(given.source):
         return check_policy(given, select(given.model, claims, conjectures), cap, progress)
 

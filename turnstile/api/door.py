@@ -17,11 +17,12 @@ from theory.models.weekly import WeeklyModel
 from turnstile import _imports
 
 if TYPE_CHECKING:
-    from sims.learning.policy import Policy
+    from sims.daily.actor_critic.policy import DailyPolicy
+    from sims.saved import SavedPolicy
 
 Source: TypeAlias = Instance | FilePath | Mapping[str, object]
 """A daily instance, the path of its file, or the file's keys."""
-AnySource: TypeAlias = "Source | WeeklyModel | Policy"
+AnySource: TypeAlias = "Source | WeeklyModel | SavedPolicy"
 """The same for a weekly model or a saved policy too."""
 
 
@@ -29,7 +30,7 @@ def file_of(source: object) -> str | None:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else None
 
 
-def read(source: AnySource) -> Instance | WeeklyModel | Policy:
+def read(source: AnySource) -> Instance | WeeklyModel | SavedPolicy:
     if isinstance(source, Instance | WeeklyModel):
         return source
     file = file_of(source)
@@ -40,14 +41,14 @@ def read(source: AnySource) -> Instance | WeeklyModel | Policy:
         return from_dict(keys, file)
     # Only now is `sims` needed, so a user's own module of that name does not stand in the way of a check.
     _imports.require_own(["sims"])
-    from sims.learning.policy import Policy, policy_from_dict
+    from sims.saved import SavedPolicy, policy_from_dict
 
-    if isinstance(keys, Policy):
+    if isinstance(keys, SavedPolicy):
         return keys
     return policy_from_dict(keys, file) if is_policy(keys) else from_dict(keys, file)
 
 
-def model_of(given: Model | Policy) -> Model:
+def model_of(given: Model | SavedPolicy) -> Model:
     return given if isinstance(given, Instance | WeeklyModel) else given.model
 
 
@@ -60,7 +61,7 @@ def as_instance(source: AnySource, decisions: str | None = None) -> Instance:
         return given.with_decisions(decisions)
 
 
-def read_for(source: AnySource, **daily_options: object) -> Instance | WeeklyModel | Policy:
+def read_for(source: AnySource, **daily_options: object) -> Instance | WeeklyModel | SavedPolicy:
     """As `read`, but anything other than a daily instance is refused if one of these options is set."""
     given = read(source)
     if isinstance(given, Instance):
@@ -70,3 +71,21 @@ def read_for(source: AnySource, **daily_options: object) -> Instance | WeeklyMod
             flag = f"--{name.replace('_', '-')}" + ("" if value is True else f" {clip(str(value))}")
             raise InputError(f"{given.source or 'source'}: {flag}: this option is for daily instances only")
     return given
+
+
+def saved_policy(given: object) -> DailyPolicy | None:
+    """What was given as `policy`, if it is a saved one and not a user's own table or function."""
+    file = file_of(given)
+    if not (file.lower().endswith(".json") if file else hasattr(given, "training")):
+        return None
+    _imports.require_own(["sims"])
+    from sims.daily.actor_critic.policy import DailyPolicy
+    from sims.saved import load_policy
+
+    policy = load_policy(file) if file else given
+    if not isinstance(policy, DailyPolicy):
+        reason = f"policy = {file or 'Policy(...)'}: this was learned on a weekly model, and has no daily states"
+        raise InputError(
+            reason, "Check the file by itself, give it to 'turnstile simulate', or learn with --model daily"
+        )
+    return policy

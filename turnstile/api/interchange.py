@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -17,9 +17,12 @@ from theory.arguments import takes_numpy_numbers
 from theory.errors import InputError, clip, suggest, within
 from theory.files.outputs import reserve
 from theory.files.writing import is_stream, write_atomically
-from turnstile.api.door import Source, as_instance
+from turnstile.api.door import Source, as_instance, saved_policy
 
 SUFFIXES = {"prism": (".prism", ".nm", ".pm"), "quantecon": (".npz",), "csv": (".csv",)}
+
+if TYPE_CHECKING:
+    from sims.daily.actor_critic.policy import DailyPolicy
 
 
 @takes_numpy_numbers
@@ -31,9 +34,15 @@ def states(source: Source, *, cap: int | None = None, decisions: str | None = No
     return np.array(domain_of(as_instance(source, decisions), cap).listed(), dtype=np.int64)
 
 
-def policy_gap(source: Source, policy: own_work.Given, *, decisions: str | None = None) -> Gap:
+def policy_gap(source: Source, policy: own_work.Given | DailyPolicy, *, decisions: str | None = None) -> Gap:
     """A policy's exact cost from the empty system, beside the optimum. `policy` is as for `check`."""
-    return own_work.policy_gap(as_instance(source, decisions), policy)
+    instance = as_instance(source, decisions)
+    if (saved := saved_policy(policy)) is None:
+        return own_work.policy_gap(instance, cast("own_work.Given", policy))
+    from sims.daily.actor_critic.exact import exact_gap
+
+    with within(instance.source):
+        return exact_gap(instance, saved.on(instance).acting)
 
 
 def to_prism(source: Source, *, decisions: str | None = None) -> str:

@@ -1,28 +1,40 @@
-"""The weekly model and its learners, as `import turnstile` offers them."""
+"""The learners and the weekly model, as `import turnstile` offers them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from checkers.structure import load_structure
 from exact_mdp.weekly import solution as weekly
+from sims.daily import course as daily_course
+from sims.daily.actor_critic.training import DailySettings, DailyTraining
+from sims.daily.bound.estimate import bound_for
+from sims.daily.course import DailyLearning
+from sims.daily.learned import learned_rule
 from sims.learning import course
 from sims.learning.approximation import Approximation, approximation
 from sims.learning.outcome import Learning
-from sims.learning.policy import Policy, policy_text
-from sims.learning.settings import Settings
+from sims.learning.settings import Settings, check_choice
 from sims.learning.training import Point
+from sims.lower_bound import ALONE
+from sims.saved import SavedPolicy, policy_text
 from sims.weekly.from_daily import weekly_from_daily
 from theory.arguments import takes_numpy_numbers
-from theory.errors import InputError
+from theory.errors import InputError, clip
 from theory.files.outputs import Output, csv_with, is_our_plot, json_of_kind, reserve, sealed, sealed_or
 from theory.files.weekly import dumps_weekly
 from theory.files.writing import FilePath
+from theory.models.instance import Instance
 from theory.models.weekly import WeeklyModel
 from theory.progress import Progress, silent
 from turnstile.api.door import AnySource, as_instance, read
+
+Result = TypeVar("Result", Learning, DailyLearning)
 
 
 def _names(given: str | Iterable[str] | None) -> list[str]:
@@ -44,22 +56,53 @@ def learn(
     critic_step: float = 1.0,
     epoch: int | None = None,
     out: FilePath | None = None,
+    model: str = "weekly",
+    features: str | None = None,
+    bound: bool = False,
     progress: Progress = silent,
-) -> Learning:
+) -> Learning | DailyLearning:
     """Learn a policy on a weekly model, or on the one that stands for a daily instance with epochs of `epoch` days.
 
     `structure` is a structure file, whose properties are built in, except those named in `without`. `algorithm` is
     "corrected" or "printed", and `critic` is "table" or "fitted". The folder `out` gets the policy and the learning
     curve, and holds a checkpoint from which the same call carries on if the run is killed.
+
+    With `model="daily"` an instance is learned as it is. Its `features` are "invariant", "days-left" or "totals".
+    With `bound`, the result on an instance has a statistical lower bound on the optimal cost.
     """
-    settings = Settings(seed, iterations, batch, algorithm, critic, actor_step, critic_step)
+    check_choice("model", model, ("weekly", "daily"))
+    weekly_settings = Settings(seed, iterations, batch, algorithm, critic, actor_step, critic_step)
     given = read(source)
-    if isinstance(given, Policy):
+    if not isinstance(given, Instance | WeeklyModel):
         raise InputError(f"{given.source or 'source'}: this is a saved policy; learning starts from a model")
     handed = None if structure is None else load_structure(structure)
-    planned = course.plan(given, epoch, settings, handed, _names(without))
+    if model == "daily":
+        _refuse_weekly_settings(replace(weekly_settings, seed=0, iterations=None), epoch)
+        training = DailyTraining(as_instance(given), DailySettings(seed, iterations, features), handed, _names(without))
+        return _kept_in(out, partial(daily_course.follow, training, progress=progress, bound=bound))
+    if features is not None:
+        raise InputError(f"features = {clip(str(features))}: this is for the daily learner", "Add --model daily")
+    if bound and isinstance(given, WeeklyModel):
+        raise InputError(f"{given.source or 'source'}: --bound: this option is for daily instances only")
+    planned = course.plan(given, epoch, weekly_settings, handed, _names(without))
+    result = _kept_in(out, partial(course.follow, planned, progress=progress))
+    if not bound or planned.daily is None or result.policy is None:
+        return result
+    players = {ALONE: learned_rule(planned.daily, result.policy)}
+    return replace(result, bound=bound_for(planned.daily, None, players, seed, None, progress))
+
+
+def _refuse_weekly_settings(settings: Settings, epoch: int | None) -> None:
+    usual = vars(Settings()) | {"epoch": None}
+    for name, value in (vars(settings) | {"epoch": epoch}).items():
+        if value != usual[name]:
+            raise InputError(f"{name} = {clip(str(value))}: this is for the weekly learner, not for --model daily")
+
+
+def _kept_in(out: FilePath | None, follow: Callable[[Path | None, Callable[[SavedPolicy], None]], Result]) -> Result:
+    """`follow` takes the path of its checkpoint, and what to do with the policy once there is one."""
     if out is None:
-        return course.follow(planned, None, lambda policy: None, progress)
+        return follow(None, lambda policy: None)
 
     from turnstile.render.learning import curve_csv, curve_png
 
@@ -68,7 +111,7 @@ def learn(
     plot = Output(Path(out, "curve.png"), is_our_plot)
     reserve([saved, table, plot])
     checkpoint = Path(out, "checkpoint.npz")
-    result = course.follow(planned, checkpoint, lambda policy: saved.write(policy_text(policy)), progress)
+    result = follow(checkpoint, lambda policy: saved.write(policy_text(policy)))
     if not result.diverged:
         table.write(curve_csv(result))
         plot.write(curve_png(result))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
@@ -22,7 +23,8 @@ from sims.daily.results import InstanceSimulation
 from sims.daily.simulation import simulate_instance
 from sims.inputs import as_instance, as_scenario, is_instance
 from sims.intervals import Interval
-from sims.learning.policy import Policy
+from sims.lower_bound import Bound
+from sims.saved import SavedPolicy
 from theory.arguments import takes_numpy_numbers
 from theory.files.kinds import read_keys
 from theory.files.outputs import reserve
@@ -47,10 +49,11 @@ __all__ = [
 ]
 
 REPLICATIONS = 100
+NO_COUNTY_BOUND = "a county's arrivals depend on its placements, since people return, and it would not be valid"
 
 ScenarioSource: TypeAlias = Scenario | FilePath | Mapping[str, object]
 """A scenario, the path of its file, the file's keys, or "case-study" for the paper's county."""
-PolicyLike: TypeAlias = FilePath | Function | Policy
+PolicyLike: TypeAlias = FilePath | Function | SavedPolicy
 
 
 def _read(source: object) -> tuple[object, str | None]:
@@ -84,14 +87,15 @@ def simulate(
     structure: Structure | FilePath | None = None,
     out: FilePath | None = None,
     workers: int | None = None,
+    bound: bool = False,
     progress: Progress = silent,
 ) -> Comparison | InstanceSimulation:
     """Compare policies on common random numbers, in a county or a daily instance.
 
     A county runs under built-in policies, by name, and under functions `(Arrival, Census) -> "jail", "wr" or "hd"`.
-    An instance runs under "optimal", "learned", the fixed rules "myopic" and "prefer-STATION", or a saved policy or
-    its file. A mapping names the policies, and reductions are against the first. `structure` replaces the shipped one
-    for learning the dynamic policy.
+    An instance runs under "optimal", "learned", "learned-daily", the fixed rules "myopic" and "prefer-STATION", or a
+    saved policy or its file. A mapping names the policies, and reductions are against the first. `structure` replaces
+    the shipped one for a county's learned policies. `bound` adds a statistical lower bound on an instance's optimum.
     """
     check_settings(REPLICATIONS if replications is None else replications, seed, workers)
     given, file = _read(source)
@@ -100,7 +104,7 @@ def simulate(
         rules = instance_policies(policies)
         if out is not None:
             reserve(tables.instance_outputs(out))
-        run = simulate_instance(instance, rules, replications, seed, days, workers, progress)
+        run = simulate_instance(instance, rules, replications, seed, days, workers, progress, bound=bound)
         if out is not None:
             tables.write_instance_simulation(out, run)
         return run
@@ -113,6 +117,8 @@ def simulate(
     if out is not None:
         reserve(tables.comparison_outputs(out, county))
     comparison = laboratory.compare(county, chosen)
+    if bound:
+        comparison = replace(comparison, bound=Bound(refusal=NO_COUNTY_BOUND))
     if out is not None:
         tables.write_comparison(out, comparison)
     return comparison

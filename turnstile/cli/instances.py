@@ -53,7 +53,7 @@ def solve(
         _solve_weekly(given, states, tolerance, as_json)
         return
     if not isinstance(given, Instance):
-        terminal.show(solutions.PolicyAnswers(given, states), as_json)
+        terminal.show(solutions.policy_answers(given, states), as_json)
         return
     tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
     if dry_run:

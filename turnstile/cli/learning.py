@@ -1,4 +1,4 @@
-"""The commands about the weekly model and its learners."""
+"""The commands about the learners and the weekly model."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import typer
 
 import turnstile
 from theory.exit_codes import UNDECIDED
-from turnstile.cli.options import Json
+from turnstile.cli.options import Bound, Json
 from turnstile.render import terminal
 
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
@@ -24,6 +24,14 @@ def learn(
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="A weekly model or a daily instance.", show_default=False)
     ],
+    model: Annotated[
+        str, typer.Option(metavar="NAME", help="weekly, or daily to learn on the instance itself.")
+    ] = "weekly",
+    bound: Bound = False,
+    features: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Daily: invariant, days-left or totals. Default: by the structure."),
+    ] = None,
     structure: Annotated[
         str | None, typer.Option(metavar="FILE", help="Build in what 'check' or 'prove' wrote to this file.")
     ] = None,
@@ -32,7 +40,8 @@ def learn(
     ] = None,
     seed: Seed = 0,
     iterations: Annotated[
-        int | None, typer.Option(metavar="N", help="Default: 1,000,000 for a table, 200,000 for a fitted critic.")
+        int | None,
+        typer.Option(metavar="N", help="Default: 1,000,000 for a table, 200,000 for a fitted critic, 500,000 daily."),
     ] = None,
     batch: Annotated[int, typer.Option(metavar="N", help="Next states sampled in each iteration.")] = 8,
     algorithm: Annotated[str, typer.Option(metavar="NAME", help="corrected, or printed as a control.")] = "corrected",
@@ -67,6 +76,9 @@ def learn(
             critic_step=critic_step,
             epoch=epoch,
             out=out,
+            model=model,
+            features=features,
+            bound=bound,
             progress=progress,
         )
     terminal.show(result, as_json)

@@ -16,6 +16,9 @@ def option(metavar: str, text: str) -> Any:
 
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="An instance file.", show_default=False)]
+Bound = Annotated[
+    bool, typer.Option("--bound", help="Also give a statistical lower bound on an instance's optimal cost.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
 Decisions = Annotated[str | None, typer.Option(metavar="RULE", help="batch, sequential or per-class.")]
 Horizon = Annotated[

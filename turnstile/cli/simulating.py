@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import turnstile
-from turnstile.cli.options import Json, Scheduler, named_values, option
+from turnstile.cli.options import Bound, Json, Scheduler, named_values, option
 from turnstile.render import terminal
 
 _COUNTY = "A scenario file, or case-study for the paper's county."
@@ -55,13 +55,14 @@ def simulate(
         option(
             "NAME",
             "Repeatable. For a county: static, thresholds, retuned-static, constant-prices, dynamic (these five by "
-            "default), dynamic-untuned or individual. For an instance: optimal (the default), learned, myopic, "
-            "prefer-STATION, or a saved policy's file.",
+            "default), dynamic-untuned or individual. For an instance: optimal (the default), learned, "
+            "learned-daily, myopic, prefer-STATION, or a saved policy's file.",
         ),
     ] = None,
     changes: Changes = None,
     replications: Annotated[int | None, option("N", "Default: 100 for a county, up to 2,000 for an instance.")] = None,
     days: Annotated[int | None, option("N", "The length of a run, after any warm-up.")] = None,
+    bound: Bound = False,
     structure: StructureFile = None,
     seed: Seed = 0,
     workers: Threads = None,
@@ -83,6 +84,7 @@ def simulate(
             replications=replications,
             seed=seed,
             days=days,
+            bound=bound,
             structure=structure,
             out=out,
             workers=workers,

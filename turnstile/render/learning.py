@@ -6,10 +6,11 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from sims.daily.course import DailyLearning
 from sims.learning.approximation import Approximation
 from sims.learning.outcome import Learning
 from sims.learning.training import Point
@@ -45,33 +46,57 @@ def _logarithmic(axis: Any) -> None:
     axis.set_minor_formatter(lambda value, _: "")
 
 
-def curve_csv(result: Learning) -> str:
+def curve_csv(result: Learning | DailyLearning) -> str:
     return csv_text(Point._fields, result.run.curve)
 
 
-def curve_png(result: Learning) -> bytes:
-    curve, settings, image = result.run.curve, result.run.settings, io.BytesIO()
+class _Legend(NamedTuple):
+    """What a curve's plot says. `lines` has the label of each field of a `Point` that it draws."""
+
+    learner: str
+    lines: dict[str, str]
+    baseline: tuple[str, float] | None
+    cost: str
+
+
+def _weekly_legend(result: Learning, exact: bool) -> _Legend:
+    settings, baseline = result.run.settings, None
+    if exact:
+        lines = {"actor_gap": "actor", "greedy_gap": "greedy on the critic"}
+        baseline = "best constant split", max(100 * (result.constant_gap or 0), SMALLEST_SHOWN)
+    else:
+        lines = {"actor_cost": "actor", "one_step_cost": "one-step rule"}
+        baseline = ("an even split", result.simulated["even_split"].mean) if result.simulated else None
+    return _Legend(
+        f"{settings.algorithm}, {settings.critic} critic", lines, baseline, "simulated long-run cost per epoch"
+    )
+
+
+def _daily_legend(result: DailyLearning, exact: bool) -> _Legend:
+    baseline = None if exact or not result.simulated else ("the myopic rule", result.simulated["myopic"].mean)
+    lines = {"actor_gap" if exact else "actor_cost": "actor"}
+    return _Legend(f"daily, {result.run.settings.features} features", lines, baseline, "simulated discounted cost")
+
+
+def curve_png(result: Learning | DailyLearning) -> bytes:
+    curve, image = result.run.curve, io.BytesIO()
     exact = curve[-1].actor_gap is not None
-    title = f"{clip(Path(result.model.source or 'model').name, 40)}: {settings.algorithm}, {settings.critic} critic"
+    legend = _weekly_legend(result, exact) if isinstance(result, Learning) else _daily_legend(result, exact)
+    title = f"{clip(Path(result.model.source or 'model').name, 40)}: {legend.learner}"
     if result.run.structure:
         title += ", with structure"
     with _panels(1, title, image) as (axes,):
-        lines = {"actor_gap": "actor", "greedy_gap": "greedy on the critic"}
-        if not exact:
-            lines = {"actor_cost": "actor", "one_step_cost": "one-step rule"}
-        for (field, label), colour, marker in zip(lines.items(), (BLUE, ORANGE), "os", strict=True):
+        for (field, label), colour, marker in zip(legend.lines.items(), (BLUE, ORANGE), "os", strict=False):
             figures = np.array([getattr(point, field) for point in curve], dtype=float)
             shown = np.maximum(100 * figures, SMALLEST_SHOWN) if exact else figures
             axes.plot([point.samples for point in curve], shown, color=colour, marker=marker, label=label)
+        if legend.baseline is not None:
+            axes.axhline(legend.baseline[1], color=GREY, linestyle="--", label=legend.baseline[0])
         if exact:
-            level = max(100 * (result.constant_gap or 0), SMALLEST_SHOWN)
-            axes.axhline(level, color=GREY, linestyle="--", label="best constant split")
             heights = np.concatenate([line.get_ydata() for line in axes.lines])
             axes.set_ylim(np.nanmin(heights) / 2, np.nanmax(heights) * 2)
             _logarithmic(axes.yaxis)
-        elif result.simulated:
-            axes.axhline(result.simulated["even_split"].mean, color=GREY, linestyle="--", label="an even split")
-        axes.set_ylabel("gap to the optimum, %" if exact else "simulated long-run cost per epoch")
+        axes.set_ylabel("gap to the optimum, %" if exact else legend.cost)
         axes.set_xlabel("samples")
         _logarithmic(axes.xaxis)
         axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)

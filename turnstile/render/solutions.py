@@ -15,7 +15,9 @@ from theory.words import shares_text
 
 if TYPE_CHECKING:
     from counterexamples.totals import TotalsLoss
+    from sims.daily.actor_critic.policy import DailyPolicy
     from sims.learning.policy import Policy
+    from sims.saved import SavedPolicy
 
 
 def _figure(value: Estimate) -> str:
@@ -157,6 +159,51 @@ class PolicyAnswers:
                 }
             )
         return {"format": 1, "file": policy.source, "model": "weekly", "subject": "policy", "states": rows}
+
+
+@dataclass(frozen=True)
+class DailyPolicyAnswers:
+    """The same of a policy that was learned on the daily model."""
+
+    policy: DailyPolicy
+    states: Sequence[State]
+
+    def __str__(self) -> str:
+        policy, layout = self.policy, self.policy.model.layout
+        lines = [f"{policy.source}: a learned policy, with no bounds; {policy.model.summary}"]
+        for state in self.states:
+            written = layout.to_dict(state)
+            lines += ["", layout.describe(state)]
+            lines.append(f"  The critic's V is {policy.value(written):.6g} above the empty system's")
+            for name in layout.names:
+                prices = policy.prices(written, name)
+                dearer = ", ".join(f"{j} {price - min(prices.values()):.6g}" for j, price in prices.items())
+                lines.append(f"  {name}: {policy.place(written, name)}; the actor's prices above the least: {dearer}")
+            for x in policy.transfers(written):
+                lines.append(
+                    f"  It transfers {x['people']} {x['class']} at LOS {x['los']} from {x['from']} to {x['to']}"
+                )
+        return "\n".join(lines)
+
+    def to_dict(self) -> dict[str, object]:
+        policy, layout = self.policy, self.policy.model.layout
+        rows = [
+            {
+                "state": written,
+                "above_empty": policy.value(written),
+                "prices": {name: policy.prices(written, name) for name in layout.names},
+                "policy": {name: policy.place(written, name) for name in layout.names},
+                "transfers": policy.transfers(written),
+            }
+            for written in map(layout.to_dict, self.states)
+        ]
+        return {"format": 1, "file": policy.source, "model": "daily", "subject": "policy", "states": rows}
+
+
+def policy_answers(policy: SavedPolicy, states: Sequence[State]) -> PolicyAnswers | DailyPolicyAnswers:
+    from sims.learning.policy import Policy
+
+    return PolicyAnswers(policy, states) if isinstance(policy, Policy) else DailyPolicyAnswers(policy, states)
 
 
 def totals_keys(found: TotalsLoss) -> dict[str, object]:

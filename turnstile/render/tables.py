@@ -12,7 +12,8 @@ from sims.county.comparison import Comparison
 from sims.county.scenario import Scenario
 from sims.county.study import table_names
 from sims.daily.results import InstanceSimulation
-from sims.learning.policy import policy_text
+from sims.learning.policy import Policy
+from sims.saved import policy_text
 from sims.tables import Table
 from theory.files.csv_text import csv_text
 from theory.files.outputs import Output, csv_with, is_our_plot, json_of_kind, sealed, sealed_or
@@ -38,8 +39,8 @@ def _scenario_used(folder: FilePath, scenario: Scenario) -> Output:
     return Output(Path(folder, "scenario-used.toml"), sealed_or(files.dumps(scenario)))
 
 
-def _learned_policy(folder: FilePath) -> Output:
-    return Output(Path(folder, "weekly-policy.json"), json_of_kind("policy"))
+def _learned_policy(folder: FilePath, model: str) -> Output:
+    return Output(Path(folder, f"{model}-policy.json"), json_of_kind("policy"))
 
 
 def _plot(folder: FilePath, exhibit: str) -> Output:
@@ -72,15 +73,16 @@ def write_instance_simulation(folder: FilePath, run: InstanceSimulation) -> None
 
 def comparison_outputs(folder: FilePath, scenario: Scenario) -> list[Output]:
     tables = [_csv(folder, name) for name in ("outcomes", "gains", "reacting")]
-    return [*tables, _json(folder, _SIMULATION), _scenario_used(folder, scenario), _learned_policy(folder)]
+    policies = [_learned_policy(folder, model) for model in ("weekly", "daily")]
+    return [*tables, _json(folder, _SIMULATION), _scenario_used(folder, scenario), *policies]
 
 
 def write_comparison(folder: FilePath, run: Comparison) -> None:
     _write_results(folder, run.tables(), _SIMULATION, run.to_dict())
     _write_scenario(folder, run.scenario)
-    learned = [outcome.learned for outcome in run if outcome.learned is not None]
-    if learned:
-        _learned_policy(folder).write(policy_text(learned[0]))
+    learned = {"weekly" if isinstance(x.learned, Policy) else "daily": x.learned for x in run if x.learned}
+    for model, policy in learned.items():
+        _learned_policy(folder, model).write(policy_text(policy))
 
 
 def study_outputs(folder: FilePath, scenario: Scenario, exhibits: Sequence[str]) -> list[Output]:

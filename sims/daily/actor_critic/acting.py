@@ -95,7 +95,9 @@ def desk_for(rules: Rules, actor: Actor, most_arrivals: int) -> Desk:
 
 @step
 def door(rules: Rules, j: int, m: int, credit: int) -> int:
-    return NOWHERE if rules.sentences[j, m] == CLOSED else int(rules.entrances[j, m] + min(credit, rules.sentences[j, m]))
+    return (
+        NOWHERE if rules.sentences[j, m] == CLOSED else int(rules.entrances[j, m] + min(credit, rules.sentences[j, m]))
+    )
 
 
 @inner

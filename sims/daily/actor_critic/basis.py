@@ -10,16 +10,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from exact_mdp.runtime.compiling import compiled
-from sims.daily.actor_critic.potential import Potential
+from sims.daily.actor_critic.potential import Bends, Potential, count_runs
 from sims.daily.actor_critic.runs import Run
 from theory.arrays import Array
 
-_NO_END = 2**40
+_NO_END = 10**7
+"""More residents than a station may hold."""
 
 
 def bins_for(runs: Sequence[Run], states: Array) -> Array:
@@ -35,12 +37,16 @@ def bins_for(runs: Sequence[Run], states: Array) -> Array:
 
 
 @compiled
-def _differences(bins: Array, before: Array, after: Array, found: Array) -> None:
+def _differences(runs: Potential, bins: Array, before: Array, after: Array, found: Array) -> None:
     """Each bin's feature has no slope at the usual count, which leaves a resident's usual worth to the linear ones."""
+    so_far = np.empty(before.shape[1] + 1, np.int64)
+    first, second = np.empty(len(runs.steps), np.int64), np.empty(len(runs.steps), np.int64)
     for row in range(len(found)):
+        count_runs(runs, before[row], so_far, first)
+        count_runs(runs, after[row], so_far, second)
         for k in range(len(bins)):
-            run, start, width, usual = bins[k, 0], bins[k, 1], bins[k, 2], bins[k, 3]
-            a, b, total = int(before[row, run]), int(after[row, run]), 0
+            start, width, usual = bins[k, 1], bins[k, 2], bins[k, 3]
+            a, b, total = first[bins[k, 0]], second[bins[k, 0]], 0
             for count in range(min(a, b), max(a, b)):
                 total += min(max(count - start + 1, 0), width) - min(max(usual - start + 1, 0), width)
             found[row, k] = total if a < b else -total
@@ -79,12 +85,12 @@ class Basis:
         return list(self._shares)
 
     @cached_property
-    def sharing(self) -> Array:
+    def sharing(self) -> Any:
         """By bin and curvature."""
         found = np.zeros((len(self.bins), len(self._shares)), dtype=np.float32)
         for column, shares in zip(found.T, self._shares.values(), strict=True):
             column[list(shares)] = list(shares.values())
-        return found
+        return sparse.csc_array(found)
 
     @property
     def size(self) -> int:
@@ -92,10 +98,17 @@ class Basis:
 
     def differences(self, before: Array, after: Array) -> Array:
         """By row: the features of one state less those of another."""
-        found, members = np.empty((len(before), len(self.bins)), np.float32), self.members.T.astype(np.float32)
-        before, after = before.astype(np.float32), after.astype(np.float32)
-        _differences(self.bins, before @ members, after @ members, found)
-        return np.hstack([found @ self.sharing, (after - before) @ self.straight.astype(np.float32)])
+        found = np.empty((len(before), len(self.bins)), np.float32)
+        _differences(self._counted, self.bins, np.ascontiguousarray(before), np.ascontiguousarray(after), found)
+        return np.hstack([found @ self.sharing, (after - before).astype(np.float32) @ self._straight])
+
+    @cached_property
+    def _counted(self) -> Potential:
+        return Potential.of(self.members, np.zeros((len(self.runs), 2)), np.zeros(len(self.straight)))
+
+    @cached_property
+    def _straight(self) -> Any:
+        return sparse.csc_array(self.straight, dtype=np.float32)
 
     @cached_property
     def roughness(self) -> Array:
@@ -104,13 +117,11 @@ class Basis:
         for number, curvature in sorted(enumerate(self.curvatures), key=lambda item: item[1].bin):
             rows.setdefault(curvature[:2], []).append(number)
         unit = np.eye(self.size)
-        changes = np.array([unit[b] - unit[a] for row in rows.values() for a, b in pairwise(row)]).reshape(-1, self.size)
+        changes = np.array([unit[b] - unit[a] for row in rows.values() for a, b in pairwise(row)]).reshape(
+            -1, self.size
+        )
         return np.asarray(changes.T @ changes)
 
-    def potential(self, weights: Array) -> Potential:
-        (run, start, width, usual, _), curved = self.bins.T[:, :, None], len(self.curvatures)
-        counts = np.arange(start.max(initial=0) + 2)
-        ramps = np.clip(counts - start + 1, 0, width) - np.clip(usual - start + 1, 0, width)
-        steps = np.zeros((len(self.runs), len(counts)))
-        np.add.at(steps, run[:, 0], (self.sharing @ weights[:curved])[:, None] * ramps)
-        return Potential.of(self.members, steps, self.straight @ weights[curved:])
+    def bends(self, weights: Array) -> Bends:
+        curved, straight = np.split(weights, [len(self.curvatures)])
+        return Bends(self.members, self.bins[:, :4], self.sharing @ curved, self.straight @ straight)

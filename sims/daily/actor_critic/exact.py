@@ -7,23 +7,26 @@ sweep's residual, just as it bounds the optimal ones.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from checkers.sources.own_work import Gap
 from exact_mdp.costs import Listed, cost_roundings, float_costs
 from exact_mdp.day import day_outcomes
 from exact_mdp.evaluation import MAX_SWEEPS
 from exact_mdp.iteration import EPSILON, UNDERFLOW, converge, level, take_step
+from exact_mdp.runtime.limits import fits_the_register, placement_count, require_few_placements, stored_states
 from exact_mdp.runtime.threads import Extremes
-from exact_mdp.solution import DEFAULT_TOLERANCE
+from exact_mdp.solution import DEFAULT_TOLERANCE, Solution
 from exact_mdp.source import Estimate
 from exact_mdp.sparse.graph import Graph
 from exact_mdp.sparse.keys import Index, Packing
 from exact_mdp.sparse.steps import Chance, Fields
-from exact_mdp.sparse.stored import memory_guard
+from exact_mdp.sparse.stored import expected_states, memory_guard
 from exact_mdp.sparse.sweep import FloatSweep
 from sims.daily.actor_critic.acting import desk_for, placed, transferred
 from sims.daily.actor_critic.playing import Acting
@@ -34,6 +37,7 @@ from theory.progress import Progress, silent
 
 MAX_DAYS, MAX_OUTCOMES = 30_000_000, 5000
 """States times outcomes of a day's arrivals, and those outcomes alone."""
+MAX_SOLVING_WORK, _SPARSE_DEARER = 10**9, 20
 _ROWS_AT_ONCE = 2**16
 
 
@@ -48,7 +52,10 @@ class _Day(NamedTuple):
 def _day(instance: Instance) -> _Day:
     classes, most = instance.classes, max(1, *(group.largest_batch for group in instance.classes))
     laws = [[(days, chance) for days, chance in enumerate(group.time_served) if chance] for group in classes]
-    if math.prod(sum(len(law) ** n for n in x.batch_sizes) for x, law in zip(classes, laws, strict=True)) > MAX_OUTCOMES:
+    if (
+        math.prod(sum(len(law) ** n for n in x.batch_sizes) for x, law in zip(classes, laws, strict=True))
+        > MAX_OUTCOMES
+    ):
         raise LimitError(f"a day's arrivals have over {MAX_OUTCOMES:,} outcomes, too many to evaluate a policy exactly")
     found = []
     for arrivals, chance in day_outcomes(instance):
@@ -132,3 +139,23 @@ def exact_cost(instance: Instance, acting: Acting, progress: Progress = silent) 
     later = Fraction(bounds.values[0]) + level(instance, bounds.gain)
     idle = instance.cost(instance.layout.occupancy(instance.layout.empty))
     return Estimate.around(idle + instance.discount * later, instance.discount * Fraction(bounds.error))
+
+
+def solving_work(instance: Instance) -> int:
+    """About the stored states times the ways to place a day's arrivals."""
+    if fits_the_register(instance):
+        return stored_states(instance) * placement_count(instance)
+    require_few_placements(instance)
+    return _SPARSE_DEARER * (expected_states(instance) or 0) * placement_count(instance)
+
+
+def optimal_cost(instance: Instance, progress: Progress = silent) -> Estimate:
+    """Refused, at once, unless it is a matter of a minute or so."""
+    if solving_work(instance) > MAX_SOLVING_WORK:
+        raise LimitError("the instance has too many states to be solved on the side")
+    return Solution(replace(instance, source=None), progress=progress).value()
+
+
+def exact_gap(instance: Instance, acting: Acting, progress: Progress = silent) -> Gap:
+    optimal = optimal_cost(instance, progress)
+    return Gap.between(exact_cost(instance, acting, progress), optimal)

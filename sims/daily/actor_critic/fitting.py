@@ -30,8 +30,8 @@ class Equations(NamedTuple):
     def none(basis: Basis) -> Equations:
         return Equations(np.zeros((basis.size, basis.size)), np.zeros(basis.size))
 
-    def after(self, earlier: Equations, kept: float) -> Equations:
-        return Equations(self.matrix + kept * earlier.matrix, self.target + kept * earlier.target)
+    def plus(self, other: Equations) -> Equations:
+        return Equations(self.matrix + other.matrix, self.target + other.target)
 
     def steadied(self, basis: Basis) -> Array:
         """The matrix, with a slight pull on each weight: towards its neighbour's, and to 0."""

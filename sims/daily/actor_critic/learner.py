@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
-from exact_mdp.runtime.compiling import compiled
+from exact_mdp.runtime.limits import cores
+from exact_mdp.runtime.workers import Workers
 from sims.daily.actor_critic import fitting
 from sims.daily.actor_critic.acting import Actor, Rules
 from sims.daily.actor_critic.basis import Basis, bins_for
 from sims.daily.actor_critic.fitting import Equations
 from sims.daily.actor_critic.playing import Acting
-from sims.daily.actor_critic.potential import Potential, count_runs, price
+from sims.daily.actor_critic.potential import Bends, Potential, prices_at
 from sims.daily.actor_critic.runs import Slots, actor_runs, critic_runs
 from sims.daily.actor_critic.twins import PLACEMENT, TRANSFER, Twins, sample
 from sims.daily.dynamics import Dynamics
@@ -21,11 +24,15 @@ from sims.daily.tabulating import dynamics_of
 from theory.arrays import Array
 from theory.models.instance import Instance
 
-ROUNDS, _SETTLING = 16, 6
+ROUNDS, SETTLING = 16, 6
 """The first few choose the bins afresh, and each has a quarter of the samples of a later one."""
 STEP, KEPT, AHEAD, LOOKS = 0.5, 0.7, 2, 16
 ABSENT, PER, THIN = 0.5, 12, 1
-_PARTS = ("critic", "placing", "transferring")
+_DECISIONS = {"placing": PLACEMENT, "transferring": TRANSFER}
+_PARTS = ("critic", *_DECISIONS)
+_USUAL, _COUNTS_AT_ONCE, _MOST_THREADS = 4000, 4_000_000, 4
+
+T = TypeVar("T")
 
 
 def _myopic(instance: Instance, dynamics: Dynamics, slots: Slots) -> Potential:
@@ -42,28 +49,18 @@ def _myopic(instance: Instance, dynamics: Dynamics, slots: Slots) -> Potential:
     return Potential.of(members, steps, costs.recidivism[cell] * days + costs.placement[cell])
 
 
-@compiled
-def _preferences(potential: Potential, others: Array, slots: Array) -> Array:
-    """By pair: the price of the second slot less that of the first."""
-    found, so_far = np.empty(len(others)), np.empty(others.shape[1] + 1, dtype=np.int64)
-    sums = np.empty(len(potential.steps), dtype=np.int64)
-    for pair in range(len(others)):
-        count_runs(potential, others[pair], so_far, sums)
-        found[pair] = price(potential, sums, slots[pair, 1], 0) - price(potential, sums, slots[pair, 0], 0)
-    return found
-
-
 class Learner:
     """`memory` is all that one round hands to the next. `obeyed` names the claims that the actor is held to."""
 
-    def __init__(self, instance: Instance, features: str, obeyed: Collection[str], samples: int) -> None:
-        self.instance, self.obeyed, self.samples = instance, obeyed, samples
+    def __init__(self, instance: Instance, features: str, obeyed: Collection[str]) -> None:
+        self.instance, self.obeyed, self.discount = instance, obeyed, float(instance.discount)
         self.dynamics, self.rules, slots = dynamics_of(instance), Rules.of(instance), Slots(instance.layout)
         acting = actor_runs(slots, features), slots.straight(0)
         self._parts = {"critic": (critic_runs(slots, features), slots.straight(1)), "placing": acting}
         self._parts["transferring"] = acting
         self._first = _myopic(instance, self.dynamics, slots)
         self.stride = math.ceil((slots.left.max() + 1) / PER)
+        self.ahead = AHEAD
         self.memory: dict[str, Array] = {}
         for part in _PARTS:
             self.memory |= {f"{part}_bins": np.zeros((0, 5), dtype=np.int64), f"{part}_weights": np.zeros(0)}
@@ -72,53 +69,78 @@ class Learner:
     def _basis(self, part: str) -> Basis:
         return Basis(*self._parts[part], self.memory[f"{part}_bins"])
 
-    def potential(self, part: str) -> Potential:
-        if len(weights := self.memory[f"{part}_weights"]):
-            return self._basis(part).potential(weights)
-        # At first nobody is transferred.
-        times = float(part == "placing")
-        return self._first._replace(steps=times * self._first.steps, linear=times * self._first.linear)
+    def _is_fitted(self, part: str) -> bool:
+        return bool(len(self.memory[f"{part}_weights"]))
+
+    def bends(self, part: str) -> Bends:
+        """With no transfers and no preference, until there has been a decision to learn from."""
+        if not self._is_fitted(part):
+            return Bends.none(len(self.rules.stations))
+        return self._basis(part).bends(self.memory[f"{part}_weights"])
 
     @property
     def acting(self) -> Acting:
-        actor = Actor(self.potential("placing"), self.potential("transferring"), "corollary-3" in self.obeyed)
-        return Acting(self.rules, actor)
+        placing = self.bends("placing").potential() if self._is_fitted("placing") else self._first
+        return Acting(self.rules, Actor(placing, self.bends("transferring").potential(), "corollary-3" in self.obeyed))
 
     def _renew(self, part: str, states: Array) -> None:
-        self.memory[f"{part}_bins"] = bins_for(self._parts[part][0], states[:: 1 + len(states) // 5000])
+        self.memory[f"{part}_bins"] = bins_for(self._parts[part][0], states)
         self.memory[f"{part}_matrix"], self.memory[f"{part}_target"] = Equations.none(self._basis(part))
 
-    def _pooled(self, part: str, equations: Equations) -> Equations:
-        pooled = equations.after(Equations(self.memory[f"{part}_matrix"], self.memory[f"{part}_target"]), KEPT)
+    def _pooled(self, part: str, new: Iterable[Equations]) -> Equations:
+        pooled = Equations(KEPT * self.memory[f"{part}_matrix"], KEPT * self.memory[f"{part}_target"])
+        for equations in new:
+            pooled = pooled.plus(equations)
         self.memory[f"{part}_matrix"], self.memory[f"{part}_target"] = pooled
         return pooled
 
-    def advance(self, done: int, rng: np.random.Generator) -> None:
-        """One round, after so many."""
-        is_settling, acting, discount = done < _SETTLING, self.acting, float(self.instance.discount)
-        rows = self.samples // 4 if is_settling else self.samples
-        twins = sample(self.instance, self.dynamics, acting, max(1, rows // LOOKS), LOOKS, self.stride, rng, ABSENT)
-        if not len(twins.paid):
-            return
-        if is_settling or not len(self.memory["critic_weights"]):
-            self._renew("critic", twins.mornings[:, :4, 0].reshape(-1, twins.others.shape[1]))
+    def _in_blocks(
+        self, work: Callable[[int, np.random.Generator], T], rows: int, rng: np.random.Generator
+    ) -> Iterator[T]:
+        """Blocks bound the memory. Each has its own seed, so the number of threads changes nothing."""
+        count = 2 * math.ceil(rows * len(self.rules.stations) / _COUNTS_AT_ONCE / 2)
+        blocks = [(math.ceil(rows / count), np.random.default_rng(seed)) for seed in rng.integers(2**63, size=count)]
+        with Workers(min(cores(), _MOST_THREADS), threads=True) as pool:
+            yield from (found for _, found in pool.map_here(lambda block: work(*block), blocks))
+
+    def advance(self, number: int, rows: int, rng: np.random.Generator) -> float:
+        """The round of that number, which gives a day's mean cost.
+
+        The actor sees so many pairs of twins, and the critic takes as many looks at others.
+        """
+        acting = self.acting
+        twins = partial(sample, self.instance, self.dynamics, acting)
+        renewed = [part for part in _PARTS if number < SETTLING or not self._is_fitted(part)]
+        renewed = [part for part in renewed if part != "transferring" or len(self.rules.ways)]
+        usual = twins(min(max(rows, _USUAL // 20), _USUAL), 2, 1, rng, 0.2)
+        for part in renewed:
+            states = usual.mornings[:, 0, 0] if part == "critic" else usual.others[usual.decision == _DECISIONS[part]]
+            if len(states):
+                self._renew(part, states)
         critic = self._basis("critic")
-        equations = self._pooled("critic", fitting.critic_equations(critic, twins, discount**self.stride))
+
+        def criticise(rows: int, rng: np.random.Generator) -> Equations:
+            seen = twins(math.ceil(rows / LOOKS), LOOKS, self.stride, rng, ABSENT)
+            return fitting.critic_equations(critic, seen, self.discount**self.stride)
+
+        equations = self._pooled("critic", self._in_blocks(criticise, rows, rng))
         weights = self.memory["critic_weights"] = fitting.critic_weights(critic, equations)
+        bases = {part: self._basis(part) for part in _DECISIONS if len(self.memory[f"{part}_target"])}
 
-        twins = sample(self.instance, self.dynamics, acting, rows // THIN, 2, AHEAD, rng)
-        worth = fitting.worth(critic, weights, twins, discount, AHEAD)
-        for part, decision in (("placing", PLACEMENT), ("transferring", TRANSFER)):
-            if (chosen := twins.decision == decision).any():
-                self._improve(part, Twins(*(x[chosen] for x in twins)), worth[chosen], is_settling)
+        def try_out(rows: int, rng: np.random.Generator) -> dict[str, Equations]:
+            seen = twins(rows // THIN, 2, self.ahead, rng)
+            worth, found = fitting.worth(critic, weights, seen, self.discount, self.ahead), {}
+            for part, basis in bases.items():
+                chosen = seen.decision == _DECISIONS[part]
+                own, step = Twins(*(x[chosen] for x in seen)), STEP if self._is_fitted(part) or part == "placing" else 1
+                held = np.diff(prices_at(getattr(acting.actor, part), own.others, own.slots))[:, 0]
+                wanted = held + step * (worth[chosen] - own.known - held)
+                found[part] = fitting.actor_equations(fitting.choices(basis, own), wanted, held + own.known)
+            return found
 
-    def _improve(self, part: str, twins: Twins, worth: Array, is_settling: bool) -> None:
-        held = _preferences(self.potential(part), twins.others, twins.slots)
-        is_new = not len(self.memory[f"{part}_weights"])
-        if is_settling or is_new:
-            self._renew(part, twins.others)
-        basis, step = self._basis(part), 1.0 if is_new and part == "transferring" else STEP
-        wanted = held + step * (worth - twins.known - held)
-        equations = fitting.actor_equations(fitting.choices(basis, twins), wanted, held + twins.known)
-        obeyed = self.obeyed if part == "placing" else ()
-        self.memory[f"{part}_weights"] = fitting.actor_weights(basis, self._pooled(part, equations), obeyed)
+        tried = list(self._in_blocks(try_out, rows, rng))
+        for part, basis in bases.items():
+            equations = self._pooled(part, (block[part] for block in tried))
+            obeyed = self.obeyed if part == "placing" else ()
+            self.memory[f"{part}_weights"] = fitting.actor_weights(basis, equations, obeyed)
+        return float(usual.cost.mean())

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exact_mdp.runtime.compiling import compiled
 from sims.daily.compiling import step
 from theory.arrays import Array
 
@@ -17,9 +18,14 @@ NOWHERE = -1
 """The slot of someone who has left. Its price is 0."""
 
 
+def pieces_of(members: Array) -> Array:
+    """Rows of (run, first slot, last slot + 1), from marks by run and slot."""
+    run, edge = np.nonzero(np.diff(members.astype(np.int8), axis=1, prepend=0, append=0))
+    return np.column_stack([run[::2], edge[::2], edge[1::2]])
+
+
 class Potential(NamedTuple):
     pieces: Array
-    """Rows of (run, first slot, last slot + 1)."""
     first: Array
     runs: Array
     """`runs[first[slot] : first[slot + 1]]` are those that have the slot."""
@@ -31,17 +37,34 @@ class Potential(NamedTuple):
     @staticmethod
     def of(members: Array, steps: Array, linear: Array) -> Potential:
         """`members` is by run and slot. The steps have two columns or more."""
-        run, edge = np.nonzero(np.diff(members.astype(np.int8), axis=1, prepend=0, append=0))
         slot, runs = np.nonzero(members.T)
         first = np.searchsorted(slot, np.arange(len(linear) + 1))
-        pieces = np.column_stack([run[::2], edge[::2], edge[1::2]])
-        return Potential(pieces, first, np.ascontiguousarray(runs), np.ascontiguousarray(steps), linear.astype(float))
+        return Potential(
+            pieces_of(members), first, np.ascontiguousarray(runs), np.ascontiguousarray(steps), linear.astype(float)
+        )
 
-    @property
-    def members(self) -> Array:
-        found = np.zeros((len(self.steps), len(self.linear)), dtype=np.bool_)
-        found[self.runs, np.repeat(np.arange(len(self.linear)), np.diff(self.first))] = True
-        return found
+
+class Bends(NamedTuple):
+    """A potential in few numbers. Each run's counts are divided into bins, and in each its function has one curvature."""
+
+    members: Array
+    """By run and slot."""
+    bins: Array
+    """Rows of (run, first count, width, the count at which it adds nothing to the step)."""
+    curvatures: Array
+    linear: Array
+
+    @staticmethod
+    def none(slots: int) -> Bends:
+        return Bends(np.zeros((0, slots), np.bool_), np.zeros((0, 4), np.int64), np.zeros(0), np.zeros(slots))
+
+    def potential(self) -> Potential:
+        counts = np.arange(self.bins[:, 1].max(initial=0) + 2)
+        steps = np.zeros((len(self.members), len(counts)))
+        for (run, start, width, usual), curvature in zip(self.bins.tolist(), self.curvatures, strict=True):
+            ramp = np.minimum(np.maximum(counts - start + 1, 0), width) - min(max(usual - start + 1, 0), width)
+            steps[run] += curvature * ramp
+        return Potential.of(self.members, steps, self.linear)
 
 
 @step
@@ -82,3 +105,27 @@ def add(potential: Potential, sums: Array, slot: int, people: int) -> None:
     if slot != NOWHERE:
         for k in range(potential.first[slot], potential.first[slot + 1]):
             sums[potential.runs[k]] += people
+
+
+@compiled
+def prices_at(potential: Potential, states: Array, slots: Array) -> Array:
+    """Like `slots`, which has a row for each state."""
+    found, so_far = np.empty(slots.shape), np.empty(states.shape[1] + 1, dtype=np.int64)
+    sums = np.empty(len(potential.steps), dtype=np.int64)
+    for row in range(len(states)):
+        count_runs(potential, states[row], so_far, sums)
+        for column in range(slots.shape[1]):
+            found[row, column] = price(potential, sums, slots[row, column], 0)
+    return found
+
+
+def values_at(potential: Potential, states: Array) -> Array:
+    """Above that of the empty state."""
+    found, so_far = states @ potential.linear, np.cumsum(np.pad(states, [(0, 0), (1, 0)]), axis=1)
+    for run, steps in enumerate(potential.steps):
+        _, first, end = potential.pieces[potential.pieces[:, 0] == run].T
+        counts = (so_far[:, end] - so_far[:, first]).sum(axis=1)
+        beyond = np.maximum(0.0, counts - len(steps))
+        found += np.cumsum([0, *steps])[np.minimum(counts, len(steps))]
+        found += beyond * (steps[-1] + (beyond + 1) / 2 * (steps[-1] - steps[-2]))
+    return np.asarray(found)

@@ -18,7 +18,9 @@ from theory.models.state import Layout
 
 FEATURES = ("invariant", "days-left", "totals")
 _CUTS, _FEWER_CUTS, _CLASSES_TOLD_APART = 10, 5, 4
-LIN = 64
+LIN = 12
+TIED = (0, 0)
+CROSS = 8
 _BENDS, _FEWER_BENDS = 8, 4
 
 
@@ -58,6 +60,8 @@ class Slots:
     def between_cuts(self, among: Array, first: int, most: int) -> dict[int, tuple[tuple[int, float], ...]]:
         """For each number of days left, its share of each cut beside it. Shares are in 64ths, which floats add exactly."""
         days = range(first, int(self.left[among].max(initial=-1)) + 1)
+        if not TIED[first]:
+            return {day: ((day, 1.0),) for day in self.cuts(among, first, most)}
         cuts = sorted({*self.cuts(among, first, most), *days[-1:]})
         places = np.round(64 * np.interp(days, cuts, range(len(cuts)))) / 64 if cuts else []
         return {
@@ -92,7 +96,9 @@ def _staying(slots: Slots, first: int) -> list[Run]:
     for j, m in slots.populations():
         among = slots.of(j, m)
         for days, shares in slots.between_cuts(among, first, _CUTS if m is None else _FEWER_CUTS).items():
-            found.append(Run(among & (slots.left >= days), (CB if first else _BENDS) if m is None else 1, (j, m), shares))
+            found.append(
+                Run(among & (slots.left >= days), (CB if first else _BENDS) if m is None else 1, (j, m), shares)
+            )
     return found
 
 
@@ -111,7 +117,7 @@ def critic_runs(slots: Slots, features: str) -> list[Run]:
     if features == "totals":
         return [*_totals(slots), Run(everyone, _BENDS)]
     found, left = _staying(slots, 1), slots.left
-    most = 8 if len(slots.stations) == 2 else _FEWER_CUTS
+    most = CROSS if len(slots.stations) == 2 else _FEWER_CUTS
     cuts = {j: slots.cuts(slots.of(j), 1, most) for j in slots.stations}
     for j in slots.stations:
         found += [Run(slots.of(j) & (a <= left) & (left < b), _FEWER_BENDS) for a, b in combinations(cuts[j], 2)]

@@ -15,9 +15,9 @@ from sims.daily.actor_critic.acting import FREELY, Actor, Desk, Rules, door, may
 from sims.daily.actor_critic.playing import Acting, dawn, morning, orders_for, read
 from sims.daily.actor_critic.potential import NOWHERE
 from sims.daily.compiling import inner
+from sims.daily.days import Days
 from sims.daily.dynamics import BATCH, SEQUENTIAL, Dynamics, Run, start
 from sims.daily.dynamics import slot as ring_slot
-from sims.daily.tabulating import steps_of
 from theory.arrays import Array
 from theory.models.instance import Instance
 
@@ -38,10 +38,19 @@ class Twins(NamedTuple):
     """By look and twin. The first look is on the day that they part."""
     paid: Array
     """By look: what the second paid more than the first since the look before, discounted to the first of those days."""
+    cost: Array
+    """What the first paid on the day that they part."""
 
 
 def sample(
-    instance: Instance, dynamics: Dynamics, acting: Acting, pairs: int, looks: int, stride: int, rng: np.random.Generator, absent: float = 0.0
+    instance: Instance,
+    dynamics: Dynamics,
+    acting: Acting,
+    pairs: int,
+    looks: int,
+    stride: int,
+    rng: np.random.Generator,
+    absent: float = 0.0,
 ) -> Twins:
     """About so many pairs, each seen again every `stride` days until it has been seen `looks` times."""
     length, discount, slots = 1 + (looks - 1) * stride, float(instance.discount), len(instance.layout.slots)
@@ -51,9 +60,7 @@ def sample(
     remainders = np.cumsum(discount ** np.arange(length))
     waits = np.where(restarts, np.searchsorted(remainders, rng.random(pairs) * remainders[-1]), -1)
     days = pairs * length + int(np.maximum(waits, 0).sum())
-    laws = (steps_of(group.arrivals) for group in instance.classes)
-    arrivals = np.column_stack([np.searchsorted(law, rng.random(days), "right") for law in laws])
-    key = np.uint64(rng.bit_generator.random_raw())
+    arrivals, key = Days(instance, dynamics, days).luck(rng)
     first, second = start(dynamics, arrivals, key), start(dynamics, arrivals, key)
     found = Twins(
         decision=np.empty(pairs, dtype=np.int64),
@@ -62,6 +69,7 @@ def sample(
         known=np.zeros(pairs),
         mornings=np.empty((pairs, looks, 2, slots), dtype=np.int32),
         paid=np.zeros((pairs, looks)),
+        cost=np.zeros(pairs),
     )
     desks, luck = (acting.desk(first), acting.desk(second)), rng.random((pairs, 3))
     found.decision[:] = np.where(rng.random(pairs) < absent, ABSENCE, _NEITHER)
@@ -124,7 +132,10 @@ def _another_station(rules: Rules, run: Run, day: int, desk: Desk, luck: Array, 
     for turn in range(count - 1):
         j = (stations[m, i] + 1 + (int(luck[2] * (count - 1)) + turn) % (count - 1)) % count
         if door(rules, j, m, credit) != NOWHERE and desk.room[j] > 0:
-            found.slots[pair, 0], found.slots[pair, 1] = door(rules, stations[m, i], m, credit), door(rules, j, m, credit)
+            found.slots[pair, 0], found.slots[pair, 1] = (
+                door(rules, stations[m, i], m, credit),
+                door(rules, j, m, credit),
+            )
             return np.int64(m), np.int64(i), np.int64(j)
     return FREELY
 
@@ -172,6 +183,8 @@ def _sample(
                 _copy(first, second, np.int64(1))
             dawn(dynamics, first, day, rules, actor, desk)
             morning(dynamics, first, day, rules, actor, desk, orders, FREELY)
+            if since == 0:
+                found.cost[pair] = first.paid[day]
             if since == 0 or (since > 0 and found.decision[pair] != _NEITHER):
                 dawn(dynamics, second, day, rules, actor, other_desk)
                 forced = FREELY

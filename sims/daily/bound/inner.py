@@ -86,7 +86,10 @@ class Inner:
 
     def __init__(self, relaxation: Relaxation, arrivals: Array, credits: Array, mornings: Array) -> None:
         self.relaxation, self.dynamics, flow, days = relaxation, relaxation.dynamics, relaxation.flow, len(arrivals)
-        self.weights, self.options = flow.discount ** np.arange(1, days + 1), _options(relaxation.instance, arrivals, credits)
+        self.weights, self.options = (
+            flow.discount ** np.arange(1, days + 1),
+            _options(relaxation.instance, arrivals, credits),
+        )
         so_far = np.cumsum(np.pad(arrivals, [(1, 0), (0, 0)]), axis=0)
         since = np.maximum(0, np.arange(1, days + 1)[:, None, None, None] - relaxation.reach)
         first = np.arange(arrivals.shape[1])[:, None, None]
@@ -114,7 +117,9 @@ class Inner:
         for slot in np.unique(options.slot).tolist():
             change, (columns,) = self.relaxation.changes(slot), np.nonzero(options.slot == slot)
             day = options.day[columns, None] + change.row
-            entries.append([x[day < days] for x in np.broadcast_arrays(change.data, day * cells + change.col, columns[:, None])])
+            entries.append(
+                [x[day < days] for x in np.broadcast_arrays(change.data, day * cells + change.col, columns[:, None])]
+            )
         data, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         return sparse.csr_array((data, (rows, columns)), shape=(days * cells, len(options.slot)))
 
@@ -130,7 +135,9 @@ class Inner:
         tangent, day, j = np.nonzero(self.is_distinct)
         slopes, which = self.tangents[tangent, day, j], day * stations + j
         columns = (which[:, None] * classes + np.arange(classes)).ravel()
-        rows = sparse.csr_array((slopes.ravel() / unit, columns, classes * np.arange(len(day) + 1)), (len(day), self.most.size))
+        rows = sparse.csr_array(
+            (slopes.ravel() / unit, columns, classes * np.arange(len(day) + 1)), (len(day), self.most.size)
+        )
         placed, present = cp.Variable(len(options.slot), nonneg=True), cp.Variable(self.most.size)
         cost = cp.Variable(days * stations)
         change = sparse.eye_array(self.most.size) - sparse.eye_array(self.most.size, k=-stations * classes)
@@ -145,7 +152,6 @@ class Inner:
                 cp.Problem(cp.Minimize(total), [above, within, *flows]).solve(cp.CLARABEL, **_ROUGHLY)
             except cp.SolverError:
                 return np.asarray(usual)
-        self.x = placed.value
         if above.dual_value is None or not np.isfinite(above.dual_value).all():
             return np.asarray(usual)
         prices = rows.T @ above.dual_value + totals.T @ within.dual_value
@@ -157,7 +163,9 @@ class Inner:
         own_costs = self.relaxation.fees[options.slot] - penalty[options.day, options.slot]
         prices = self._best_prices(own_costs)
         charges = prices.reshape(len(prices), -1)[:, flow.cell]
-        costs = self.weights[options.day] * (own_costs + (charges + flow.afterwards(charges))[options.day, options.slot])
+        costs = self.weights[options.day] * (
+            own_costs + (charges + flow.afterwards(charges))[options.day, options.slot]
+        )
         cheapest = np.full(len(options.people), np.inf)
         np.minimum.at(cheapest, options.kind, costs)
         return float(options.people @ cheapest - self.weights @ self._conjugates(prices).sum(axis=1))

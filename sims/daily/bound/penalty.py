@@ -13,9 +13,9 @@ import numpy as np
 
 from exact_mdp.day import day_outcomes
 from sims.daily.actor_critic.acting import Rules
-from sims.daily.bound.fluid import Fluid, mornings
 from sims.daily.actor_critic.potential import Potential
 from sims.daily.bound.flow import Flow
+from sims.daily.bound.fluid import Fluid, mornings
 from sims.daily.dynamics import Dynamics
 from sims.daily.tabulating import steps_of
 from theory.arrays import Array
@@ -35,7 +35,9 @@ def cost_slopes(dynamics: Dynamics, occupancy: Array, crowds: Array) -> Array:
     above = np.minimum(below + 1, holding.shape[1] - 1)
     low, high = (violation.transpose(0, 2, 1)[j, level] for level in (below, above))
     is_open = dynamics.sentences >= 0
-    mix = np.where(totals > 0, occupancy / np.maximum(totals, 1), is_open / np.maximum(1, is_open.sum(1, keepdims=True)))
+    mix = np.where(
+        totals > 0, occupancy / np.maximum(totals, 1), is_open / np.maximum(1, is_open.sum(1, keepdims=True))
+    )
     shared = holding[j, above] - holding[j, below] + (below + 0.5) * (mix * (high - low)).sum(axis=-1)
     return np.asarray(shared[..., None] + recidivism + (low + high) / 2)
 

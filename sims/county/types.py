@@ -1,0 +1,103 @@
+"""The county as a daily instance, with its own stays and WR's hard limit, for the daily learner.
+
+Its classes are a few *types*: people of one group whose own costs differ between the stations in much the same way. The
+throughput and the charge for a return are those of `average`.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from sims.county.average import Average, typical_people
+from sims.county.fields import GROUPS, STATIONS
+from sims.county.kernel import own_costs
+from sims.county.records import Typed, model_of
+from sims.daily.actor_critic.policy import DailyPolicy
+from theory.arrays import Array
+from theory.files.daily import from_dict
+from theory.models.instance import Instance
+
+TYPES_IN_A_GROUP = 6
+_LEAST_REACH = 0.1
+REACH = 2
+
+
+def _clusters(points: Array, count: int) -> Array:
+    """Each point's cluster by k-means, started along the points' widest direction so that it needs no seed."""
+    from scipy.cluster.vq import kmeans2
+
+    order = np.argsort((points - points.mean(axis=0)) @ np.linalg.svd(points - points.mean(axis=0), False)[2][0])
+    starts = np.array([points[part].mean(axis=0) for part in np.array_split(order, min(count, len(points)))])
+    with warnings.catch_warnings(action="ignore"):  # An empty cluster is just left out.
+        return np.asarray(kmeans2(points, starts, iter=30, minit="matrix")[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Types:
+    """Arrays are as in `Typed`. `arrivals` is per day."""
+
+    average: Average
+    group: Array
+    arrivals: Array
+    base: Array
+    slope: Array
+    stay: Array
+
+    @staticmethod
+    def of(average: Average) -> Types:
+        people, model = typical_people(average.scenario), model_of(average.scenario)
+        # The chance of reoffending is concave in congestion, so the slope is a chord that is centred on the usual one.
+        usual = average.excess(average.steady_flow().occupancy)
+        reach = np.maximum(_LEAST_REACH, REACH * usual)
+        (base, days), (crowded, _) = (own_costs(*model, people, x, average.return_cost) for x in (np.zeros(3), reach))
+        slope = np.maximum(0, crowded - base) / reach
+        costs, kinds = base + slope * usual, []
+        for group in range(len(GROUPS)):
+            if len(own := np.flatnonzero(people["group"] == group)):
+                labels = _clusters(costs[own] - costs[own].mean(axis=1, keepdims=True), TYPES_IN_A_GROUP)
+                kinds += [own[labels == label] for label in np.unique(labels)]
+        base, slope, days = (np.array([x[kind].mean(axis=0) for kind in kinds]) for x in (base, slope, days))
+        arrivals = np.array([len(kind) for kind in kinds]) / len(people) * average.arrivals
+        groups = np.array([people["group"][kind[0]] for kind in kinds], dtype=np.int64)
+        return Types(average, groups, arrivals, base, slope, np.round(days))
+
+    def _class(self, kind: int) -> dict[str, object]:
+        rate, stay, capacities = self.arrivals[kind], self.stay[kind], self.average.scenario.capacities
+        slopes = zip(self.slope[kind] / stay / capacities, capacities, strict=True)
+        by_station = {
+            "sentence": [int(days) - 1 for days in stay],
+            "placement": [f"{cost:.6f}" for cost in self.base[kind]],
+            "violation": [f"{slope:.6g}*max(0, s - {capacity:.6g})" for slope, capacity in slopes],
+        }
+        arrivals = {"poisson": f"{rate:.4g}", "max": math.ceil(rate + 4 * math.sqrt(rate) + 1)}
+        tables = {key: dict(zip(STATIONS, values, strict=True)) for key, values in by_station.items()}
+        return {"name": f"{GROUPS[self.group[kind]]}{kind}", "arrivals": arrivals, **tables}
+
+    def instance(self) -> Instance:
+        scenario = self.average.scenario
+        most = self.arrivals @ self.stay
+        quadratic, limits = scenario.by_station("quadratic_cost"), scenario.by_station("limit", math.inf)
+        return from_dict(
+            {
+                "discount": f"{min(scenario['run.discount'], 0.9999):.10g}",
+                "decisions": "sequential",
+                "holding": {j: f"{weight:.6g}*s**2" for j, weight in zip(STATIONS, quadratic, strict=True)},
+                "capacity": {j: int(n) for j, n, load in zip(STATIONS, limits, most, strict=True) if n < 2 * load},
+                "class": [self._class(kind) for kind in range(len(self.group))],
+            }
+        )
+
+    def typed(self, policy: DailyPolicy) -> Typed:
+        rules, actor = policy.acting
+        days = np.arange(self.average.scenario.longest_stay + 1)
+        longest = rules.sentences.argmax(axis=1)
+        alike = np.array(
+            [rules.entrances[j, m] + np.maximum(0, rules.sentences[j, m] - days) for j, m in enumerate(longest)]
+        )
+        return Typed(
+            actor.placing, self.group, self.base, self.slope, self.stay, np.ascontiguousarray(rules.entrances.T), alike
+        )

@@ -1,0 +1,129 @@
+"""One run of the daily learner: its structure, its rounds, its learning curve and its checkpoints."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from checkers.hand_over import Use, hand_over_daily
+from checkers.structure import Structure
+from sims.blocks import MAX_SEED
+from sims.daily.actor_critic.learner import SETTLING, Learner
+from sims.daily.actor_critic.playing import Acting
+from sims.daily.actor_critic.policy import DailyPolicy
+from sims.daily.actor_critic.runs import FEATURES
+from sims.learning.checkpoint import Keeper, Snapshot
+from sims.learning.settings import Diverged, check_choice, require_whole
+from sims.learning.training import Point
+from theory.arguments import check_whole
+from theory.errors import InputError, LimitError, clip, within
+from theory.files.keys import model_keys
+from theory.files.writing import FilePath
+from theory.models.instance import Instance
+from theory.progress import Progress, silent
+
+DEFAULT_ITERATIONS, MAX_ITERATIONS = 500_000, 10**8
+_SHARES = (1,) * SETTLING + (4,) * 10
+"""Of the iterations, by round."""
+
+Judge = Callable[[Acting], Mapping[str, float]]
+"""Gives some of a `Point`'s optional fields, for the actor so far."""
+
+
+@dataclass(frozen=True)
+class DailySettings:
+    """One iteration tries one decision the other way. None leaves a choice to the learner."""
+
+    seed: int = 0
+    iterations: int | None = None
+    features: str | None = None
+
+    def __post_init__(self) -> None:
+        require_whole("seed", self.seed, 0, MAX_SEED)
+        check_whole("iterations", self.iterations, 1, MAX_ITERATIONS)
+        if self.features is not None:
+            check_choice("features", self.features, FEATURES)
+
+
+@dataclass(frozen=True)
+class DailyRun:
+    """A run that diverged has no policy, and `diverged` says why."""
+
+    policy: DailyPolicy | None
+    settings: DailySettings
+    structure: tuple[Use, ...]
+    curve: tuple[Point, ...]
+    notes: tuple[str, ...]
+    diverged: str | None
+    resumed_from: int
+
+
+class DailyTraining:
+    """Whatever can be refused is refused as this is made."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        settings: DailySettings,
+        structure: Structure | None = None,
+        without: Collection[str] = (),
+    ) -> None:
+        if without and structure is None:
+            raise InputError(f"without = {clip(', '.join(without))}: there is no structure to leave it out of")
+        uses, refuted = ((), {}) if structure is None else hand_over_daily(structure, instance, without)
+        features = settings.features or ("invariant" if any(x.name == "multimodular" for x in uses) else "days-left")
+        self.uses = tuple(use for use in uses if use.name != "multimodular" or features == "invariant")
+        self.refuted = list(refuted)
+        self.notes = tuple(
+            f"{name} is refuted on {x.where}, so the learner is free of it." for name, x in refuted.items()
+        )
+        self.total, self.done, names = settings.iterations or DEFAULT_ITERATIONS, 0, [use.name for use in self.uses]
+        self.settings = replace(settings, iterations=self.total, features=features)
+        with within(instance.source):
+            self.learner = Learner(instance, features, names)
+        self.identity = {"model": model_keys(instance), **vars(self.settings), "structure": names}
+        self.rng, self.curve = np.random.default_rng(settings.seed), list[Point]()
+        self._marks = sorted({self.total * int(share) // sum(_SHARES) for share in np.cumsum(_SHARES)} - {0})
+        self._judge: Judge | None = None
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.done, self.rng.bit_generator.state, self.curve, self.learner.memory)
+
+    def resume(self, saved: Snapshot) -> None:
+        self.done, self.curve = saved.done, [Point(*point) for point in saved.curve]
+        self.learner.memory, self.rng.bit_generator.state = saved.arrays, saved.rng
+
+    def advance(self) -> None:
+        number, mark = next((number, mark) for number, mark in enumerate(self._marks) if mark > self.done)
+        cost = self.learner.advance(number, mark - self.done, self.rng)
+        # The critic takes one look at other twins for each pair that the actor sees.
+        self.curve.append(Point(mark, 2 * mark, cost, **(self._judge(self.learner.acting) if self._judge else {})))
+        self.done = mark
+
+    def run(
+        self, checkpoint: FilePath | None = None, judge: Judge | None = None, progress: Progress = silent
+    ) -> DailyRun:
+        """The same instance, settings and structure give the same policy, however often it is interrupted."""
+        self._judge, keeper, learner = judge, Keeper(self, checkpoint), self.learner
+        policy = diverged = None
+        try:
+            progress("Learning", self.done / self.total)
+            keeper.finish(progress)
+        except Diverged as reason:
+            diverged = str(reason)
+        else:
+            parts = (learner.bends(part) for part in ("placing", "transferring", "critic"))
+            policy = DailyPolicy(learner.instance, *parts, learner.acting.actor.bisects, self.uses, vars(self.settings))
+        return DailyRun(policy, self.settings, self.uses, tuple(self.curve), self.notes, diverged, keeper.resumed_from)
+
+
+def learn_daily(
+    instance: Instance, seed: int, progress: Progress = silent, structure: Structure | None = None
+) -> DailyPolicy:
+    """With the default settings."""
+    run = DailyTraining(instance, DailySettings(seed), structure).run(progress=progress)
+    if run.policy is None:
+        raise LimitError(f"learning diverged: {run.diverged}. Try another seed")
+    return run.policy

@@ -1,0 +1,171 @@
+"""The bound's mean over many paths, and how far each policy is from it.
+
+A path's bound varies as much as its cost does, but its *distance* below the guide's cost hardly varies. So a few hundred
+paths measure that distance, and the guide's cost comes from many more runs, which need no inner problem.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from exact_mdp.runtime.workers import Workers
+from sims.blocks import run_blocks, split, thread_count
+from sims.daily.actor_critic.acting import placed
+from sims.daily.actor_critic.policy import DailyPolicy
+from sims.daily.actor_critic.training import learn_daily
+from sims.daily.bound import costs
+from sims.daily.bound.flow import Flow
+from sims.daily.bound.inner import Inner, Relaxation
+from sims.daily.bound.penalty import Penalty
+from sims.daily.days import Days, Player, days_until, generator, length_of
+from sims.daily.dynamics import start
+from sims.daily.tabulating import dynamics_of
+from sims.intervals import Interval, mean_of
+from sims.lower_bound import Bound
+from theory.arrays import Array
+from theory.errors import within
+from theory.models.instance import Instance
+from theory.progress import Progress, silent
+
+FORESEEN = 2e-4
+"""A path is foreseen until the discount has shrunk a day's weight to this."""
+MAX_CELL_DAYS = 20_000
+_SCALES = (0.25, 0.5, 0.75, 1.0)
+_TUNING, _MEASURING, _TUNING_COSTS, _MEASURING_COSTS = range(4)
+"""The streams of random numbers, which are apart from each other and from those of `simulate` and the learner."""
+
+
+class Effort(NamedTuple):
+    paths: int
+    replications: int
+
+    @staticmethod
+    def usual(instance: Instance) -> Effort:
+        days, slots = days_until(instance, FORESEEN), len(instance.layout.slots)
+        paths = 500_000 / (days * len(instance.layout.runs))
+        return Effort(int(np.clip(paths, 40, 400)), int(np.clip(10**8 / days / (20 + slots), 200, 20_000)))
+
+
+def refusal_of(instance: Instance) -> Bound | None:
+    """The inner problem needs each resident's future to be their own, whoever else is placed."""
+    if instance.transfers:
+        return Bound(refusal="transfers are decisions that its inner problem does not have")
+    if instance.crowd_sensitive:
+        return Bound(refusal="a move's chance depends on occupancy, so its inner problem would not be convex")
+    if (size := days_until(instance, FORESEEN) * len(instance.layout.runs)) > MAX_CELL_DAYS:
+        return Bound(
+            refusal=f"at this discount a path's days, stations and classes multiply to {size:.3g}, "
+            f"and the limit is {MAX_CELL_DAYS:,}"
+        )
+    return None
+
+
+class Paths(NamedTuple):
+    guide: DailyPolicy
+    days: Days
+    foreseen: int
+    scales: Sequence[float]
+    seed: int
+    stream: int
+    numbers: range
+
+
+def distances(paths: Paths) -> Array:
+    """By path and scale of the penalty: the guide's cost and its penalty, less the least that those can be."""
+    guide, days, foreseen = paths.guide, paths.days, paths.foreseen
+    instance, dynamics, flow = days.instance, days.dynamics, Flow(days.instance)
+    relaxation, penalty = Relaxation(instance, dynamics, flow), Penalty(instance, dynamics, flow, guide.outlook)
+    least_tail = relaxation.least_day() * flow.discount ** (foreseen + 1) / (1 - flow.discount)
+    rows = []
+    for number in paths.numbers:
+        luck = days.luck(rng := generator(paths.seed, paths.stream, number))
+        found, credits = guide.acting.watch(dynamics, run := start(dynamics, *luck), foreseen)
+        arrivals, mornings = luck.arrivals[:foreseen], found.copy()
+        placed(*guide.acting, guide.acting.desk(run), mornings, arrivals, credits)
+        inner, surprises = Inner(relaxation, arrivals, credits, mornings), penalty.along(arrivals, credits, rng)
+        paid = days.discounted(run) - days.first_morning - least_tail
+        excused = days.weights[:foreseen] @ ((mornings - found) * surprises).sum(axis=1)
+        rows.append([paid - scale * excused - inner.least(scale * surprises) for scale in paths.scales])
+    return np.array(rows)
+
+
+def _all_distances(paths: Paths, task: str, workers: int | None, progress: Progress) -> Array:
+    """The first is worked out here, so that the workers start with it all compiled."""
+    done = [distances(paths._replace(numbers=range(1)))]
+    blocks = [paths._replace(numbers=paths.numbers[k : k + 4]) for k in range(1, len(paths.numbers), 4)]
+    with Workers(thread_count(workers)) as pool:
+        for _, rows in pool.map(distances, blocks):
+            done.append(rows)
+            progress(task, (len(done) - 1) / len(blocks))
+    return np.concatenate(done)
+
+
+def _less(first: Interval, second: Interval) -> Interval:
+    """Of independent estimates."""
+    return Interval(first.mean - second.mean, math.hypot(first.half_width, second.half_width))
+
+
+def _within(own: Array, guides: Array, distance: Interval, tail: float) -> float | None:
+    """The upper end of the interval for (cost - bound) / |bound|, by the delta method."""
+    bound = _less(mean_of(guides), distance)
+    if abs(bound.mean) <= 2 * bound.half_width or not bound.mean:
+        return None
+    ratio = own.mean() / bound.mean
+    doubt = math.hypot(mean_of(own - ratio * guides).half_width, ratio * distance.half_width)
+    return max(0.0, float(own.mean() + tail - bound.mean + doubt) / abs(bound.mean))
+
+
+def lower_bound(
+    guide: DailyPolicy,
+    policies: Mapping[str, Player],
+    seed: int,
+    workers: int | None = None,
+    progress: Progress = silent,
+    effort: Effort | None = None,
+) -> Bound:
+    """For the guide's instance, with a penalty from its critic. There must be no `refusal_of` it."""
+    instance = guide.model
+    count, replications = effort or Effort.usual(instance)
+    days = Days(instance, dynamics_of(instance), length_of(instance, None))
+    foreseen, few = math.ceil(days_until(instance, FORESEEN)), max(2, count // 10)
+    paths = Paths(guide, days, foreseen, (0.0, *_SCALES), seed, _TUNING, range(few))
+    scale = paths.scales[_all_distances(paths, "Tuning the bound", workers, progress).mean(axis=0).argmin()]
+    paths = paths._replace(scales=(0.0, scale), stream=_MEASURING, numbers=range(count))
+    plain, distance = map(mean_of, _all_distances(paths, "Bounding", workers, progress).T)
+
+    def runs(stream: int, replications: int) -> Array:
+        block = costs.Block(days, foreseen, guide.acting, guide.outlook, (*policies.values(),), seed, stream, range(0))
+        blocks = [block._replace(replications=some) for some in split(replications, 50)]
+        return np.concatenate(run_blocks(costs.run_block, blocks, workers, progress))
+
+    tuning, measured = runs(_TUNING_COSTS, max(100, replications // 20)), runs(_MEASURING_COSTS, replications)
+    guides, *columns = costs.controlled(tuning, measured, 1 + len(policies)).T
+    # Rounding is all the doubt that there is, if nothing is left to chance.
+    distance = distance._replace(half_width=distance.half_width + 1e-12 * abs(guides.mean()))
+    own = dict(zip(policies, columns, strict=True))
+    return Bound(
+        optimum=_less(mean_of(guides), distance),
+        plain=_less(mean_of(guides), plain),
+        costs={name: mean_of(found) for name, found in own.items()},
+        within={name: _within(found, guides, distance, days.tail) for name, found in own.items()},
+        method={"paths": count, "days": foreseen, "tuning_paths": few, "scale": scale, "replications": replications},
+    )
+
+
+def bound_for(
+    instance: Instance,
+    guide: DailyPolicy | None,
+    policies: Mapping[str, Player],
+    seed: int,
+    workers: int | None,
+    progress: Progress,
+) -> Bound:
+    """Without a guide, one is learned."""
+    with within(instance.source):
+        return refusal_of(instance) or lower_bound(
+            (guide or learn_daily(instance, seed, progress)).on(instance), policies, seed, workers, progress
+        )

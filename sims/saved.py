@@ -1,0 +1,44 @@
+"""A saved policy's file. Format 1 holds one that was learned on a weekly model, and format 2 one on the daily model."""
+
+from __future__ import annotations
+
+import json
+import os
+from typing import Any, TypeAlias
+
+from sims.daily.actor_critic import policy as daily
+from sims.daily.actor_critic.policy_schema import daily_policy
+from sims.learning import policy_schema
+from sims.learning.policy import Policy, weekly_policy
+from theory.errors import InputError, clip, within
+from theory.files.kinds import MAX_POLICY_BYTES, is_policy
+from theory.files.text import read_json
+from theory.files.writing import FilePath, write_atomically
+
+SavedPolicy: TypeAlias = Policy | daily.DailyPolicy
+
+
+def policy_from_dict(keys: Any, source: str | None = None) -> SavedPolicy:
+    """Validate the keys of a saved policy."""
+    with within(source):
+        if not is_policy(keys):
+            raise InputError("this is not a saved policy; 'turnstile learn --out DIR' writes one")
+        if (version := keys.get("format")) not in (policy_schema.FORMAT, daily.FORMAT):
+            raise InputError(f"format = {clip(str(version))}: this release reads policies of formats 1 and 2")
+        return daily_policy(keys, source) if version == daily.FORMAT else weekly_policy(keys, source)
+
+
+def load_policy(path: str | os.PathLike[str]) -> SavedPolicy:
+    """A policy from the file that `turnstile learn --out` wrote."""
+    with within(os.fspath(path)):
+        return policy_from_dict(read_json(path, MAX_POLICY_BYTES), os.fspath(path))
+
+
+def policy_text(policy: SavedPolicy) -> str:
+    """JSON, whose floats are read back exactly."""
+    lines = [f" {json.dumps(key)}: {json.dumps(part, allow_nan=False)}" for key, part in policy.to_dict().items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def save_policy(policy: SavedPolicy, path: FilePath) -> None:
+    write_atomically(path, policy_text(policy))
