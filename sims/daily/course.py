@@ -29,7 +29,7 @@ from theory.progress import Progress
 
 _QUICK_WORK = 10**6
 """Up to this much `solving_work`, each point of the curve has its exact gap."""
-_TRIAL_DAYS, _LONGEST_TRIAL, _TRIAL_STREAM = 30_000, 3000, 4
+_TRIAL_DAYS, _LONGEST_TRIAL, _TRIAL_STREAM = 30_000, 3000, 5
 
 
 @dataclass(frozen=True)

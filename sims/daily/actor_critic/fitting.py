@@ -37,7 +37,7 @@ class Equations(NamedTuple):
         """The matrix, with a slight pull on each weight: towards its neighbour's, and to 0."""
         sizes = np.abs(self.matrix.diagonal())
         sizes = sizes + 1e-3 * np.median(sizes) + 1e-9
-        bins = len(basis.curvatures)
+        bins = len(basis.bins)
         typical = np.median(sizes[:bins]) if bins else 0.0
         return np.asarray(self.matrix + SMOOTH * typical * basis.roughness + RIDGE * np.diag(sizes))
 
@@ -100,16 +100,21 @@ CLOSE = 0.2
 def _directions(basis: Basis, obeyed: Collection[str]) -> tuple[Array, Array]:
     """The weights are a sum of these columns, of which the marked ones may not be taken negatively.
 
-    One more resident with l days left raises their station's price by the curvatures of its runs up to l. So Proposition 1
-    holds if no such sum is negative, and Corollary 1, which compares two values of l, if no curvature after the first is.
+    One more resident with l days left raises their station's price by the curvatures of its runs up to l. Proposition 1
+    holds if no such sum is negative. Corollary 1 compares two values of l, and holds if no curvature after the first is.
     """
-    columns, curvatures = np.eye(basis.size), basis.curvatures
+    columns, owners = np.eye(basis.size), basis.bins[:, 0]
     is_held = np.zeros(basis.size, dtype=np.bool_)
+    if "corollary-1" in obeyed:
+        is_held[: len(owners)] = [basis.runs[run].days > 0 for run in owners]
     if "proposition-1" not in obeyed:
-        is_held[: len(curvatures)] = ["corollary-1" in obeyed and x.cut > 0 for x in curvatures]
         return columns, is_held
-    is_held[: len(curvatures)] = True
-    return columns, is_held
+    is_held[: len(owners)] = True
+    if "corollary-1" not in obeyed:
+        following = [k for k in range(1, len(basis.runs)) if basis.runs[k].population == basis.runs[k - 1].population]
+        squares = columns[:, : len(owners)] @ (owners[:, None] == np.arange(len(basis.runs)))
+        columns = np.column_stack([columns, *(squares[:, k - 1] - squares[:, k] for k in following)])
+    return columns, np.pad(is_held, (0, columns.shape[1] - basis.size), constant_values=True)
 
 
 def actor_weights(basis: Basis, equations: Equations, obeyed: Collection[str]) -> Array:

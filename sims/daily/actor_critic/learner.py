@@ -19,6 +19,7 @@ from sims.daily.actor_critic.playing import Acting
 from sims.daily.actor_critic.potential import Bends, Potential, prices_at
 from sims.daily.actor_critic.runs import Slots, actor_runs, critic_runs
 from sims.daily.actor_critic.twins import PLACEMENT, TRANSFER, Twins, sample
+from sims.daily.days import days_until
 from sims.daily.dynamics import Dynamics
 from sims.daily.tabulating import dynamics_of
 from theory.arrays import Array
@@ -27,7 +28,7 @@ from theory.models.instance import Instance
 ROUNDS, SETTLING = 16, 6
 """The first few choose the bins afresh, and each has a quarter of the samples of a later one."""
 STEP, KEPT, AHEAD, LOOKS = 0.5, 0.7, 2, 16
-ABSENT, PER, THIN = 0.5, 12, 1
+ABSENT, PER, THIN = 0.5, 12, 2
 _DECISIONS = {"placing": PLACEMENT, "transferring": TRANSFER}
 _PARTS = ("critic", *_DECISIONS)
 _USUAL, _COUNTS_AT_ONCE, _MOST_THREADS = 4000, 4_000_000, 4
@@ -60,7 +61,7 @@ class Learner:
         self._parts["transferring"] = acting
         self._first = _myopic(instance, self.dynamics, slots)
         self.stride = math.ceil((slots.left.max() + 1) / PER)
-        self.ahead = AHEAD
+        self.ahead = math.ceil(min(AHEAD * (slots.left.max() + 1), days_until(instance, 0.1)))
         self.memory: dict[str, Array] = {}
         for part in _PARTS:
             self.memory |= {f"{part}_bins": np.zeros((0, 5), dtype=np.int64), f"{part}_weights": np.zeros(0)}
@@ -98,7 +99,7 @@ class Learner:
         self, work: Callable[[int, np.random.Generator], T], rows: int, rng: np.random.Generator
     ) -> Iterator[T]:
         """Blocks bound the memory. Each has its own seed, so the number of threads changes nothing."""
-        count = 2 * math.ceil(rows * len(self.rules.stations) / _COUNTS_AT_ONCE / 2)
+        count = 2 * math.ceil(rows * 3 * len(self.rules.stations) / _COUNTS_AT_ONCE / 2)
         blocks = [(math.ceil(rows / count), np.random.default_rng(seed)) for seed in rng.integers(2**63, size=count)]
         with Workers(min(cores(), _MOST_THREADS), threads=True) as pool:
             yield from (found for _, found in pool.map_here(lambda block: work(*block), blocks))
@@ -123,12 +124,12 @@ class Learner:
             seen = twins(math.ceil(rows / LOOKS), LOOKS, self.stride, rng, ABSENT)
             return fitting.critic_equations(critic, seen, self.discount**self.stride)
 
-        equations = self._pooled("critic", self._in_blocks(criticise, rows, rng))
+        equations = self._pooled("critic", self._in_blocks(criticise, int(THIN * rows), rng))
         weights = self.memory["critic_weights"] = fitting.critic_weights(critic, equations)
         bases = {part: self._basis(part) for part in _DECISIONS if len(self.memory[f"{part}_target"])}
 
         def try_out(rows: int, rng: np.random.Generator) -> dict[str, Equations]:
-            seen = twins(rows // THIN, 2, self.ahead, rng)
+            seen = twins(rows, 2, self.ahead, rng)
             worth, found = fitting.worth(critic, weights, seen, self.discount, self.ahead), {}
             for part, basis in bases.items():
                 chosen = seen.decision == _DECISIONS[part]

@@ -18,24 +18,21 @@ from theory.models.state import Layout
 
 FEATURES = ("invariant", "days-left", "totals")
 _CUTS, _FEWER_CUTS, _CLASSES_TOLD_APART = 10, 5, 4
-LIN = 12
-TIED = (0, 0)
-CROSS = 8
 _BENDS, _FEWER_BENDS = 8, 4
+CB = 8
 
 
 class Run(NamedTuple):
     """`members` marks its slots. Its function's curvature may take `bends` values, so 1 makes it a square.
 
-    One that has all of a `population` with at least so many days left says so. It has no weights of its own, but
-    `shares` of those at the cuts on either side of that number of days.
+    One that has all of a `population` with at least `days` left says so.
     """
 
     members: Array
     bends: int
     population: tuple[int, int | None] | None = None
     """A station, and a class or None for all."""
-    shares: tuple[tuple[int, float], ...] = ((0, 1.0),)
+    days: int = 0
 
 
 class Slots:
@@ -57,18 +54,6 @@ class Slots:
             return list(range(first, first + days))
         return sorted({first + max(k, int(days * (k / most) ** 1.3)) for k in range(most)})
 
-    def between_cuts(self, among: Array, first: int, most: int) -> dict[int, tuple[tuple[int, float], ...]]:
-        """For each number of days left, its share of each cut beside it. Shares are in 64ths, which floats add exactly."""
-        days = range(first, int(self.left[among].max(initial=-1)) + 1)
-        if not TIED[first]:
-            return {day: ((day, 1.0),) for day in self.cuts(among, first, most)}
-        cuts = sorted({*self.cuts(among, first, most), *days[-1:]})
-        places = np.round(64 * np.interp(days, cuts, range(len(cuts)))) / 64 if cuts else []
-        return {
-            day: tuple((cut, share) for k, cut in enumerate(cuts) if (share := 1 - abs(place - k)) > 0)
-            for day, place in zip(days, places, strict=True)
-        }
-
     def populations(self) -> Iterator[tuple[int, int | None]]:
         """Everyone at a station, and each class there if there are a few."""
         for j in self.stations:
@@ -83,22 +68,16 @@ class Slots:
         for j, m in product(self.stations, range(len(self.layout.names))):
             among = self.of(j, m) & (self.left >= first)
             if among.any():
-                points = sorted({*self.cuts(among, first, LIN), int(self.left[among].max())})
+                points = sorted({*self.cuts(among, first, _CUTS), int(self.left[among].max())})
                 columns += [np.interp(self.left, points, unit) * among for unit in np.eye(len(points))]
         return np.array(columns).reshape(-1, len(self.left)).T
-
-
-CB = 8
 
 
 def _staying(slots: Slots, first: int) -> list[Run]:
     found = []
     for j, m in slots.populations():
-        among = slots.of(j, m)
-        for days, shares in slots.between_cuts(among, first, _CUTS if m is None else _FEWER_CUTS).items():
-            found.append(
-                Run(among & (slots.left >= days), (CB if first else _BENDS) if m is None else 1, (j, m), shares)
-            )
+        for days in slots.cuts(slots.of(j, m), first, _CUTS if m is None else _FEWER_CUTS):
+            found.append(Run(slots.of(j, m) & (slots.left >= days), (CB if first else _BENDS) if m is None else 1, (j, m), days))
     return found
 
 
@@ -117,7 +96,7 @@ def critic_runs(slots: Slots, features: str) -> list[Run]:
     if features == "totals":
         return [*_totals(slots), Run(everyone, _BENDS)]
     found, left = _staying(slots, 1), slots.left
-    most = CROSS if len(slots.stations) == 2 else _FEWER_CUTS
+    most = 8 if len(slots.stations) == 2 else _FEWER_CUTS
     cuts = {j: slots.cuts(slots.of(j), 1, most) for j in slots.stations}
     for j in slots.stations:
         found += [Run(slots.of(j) & (a <= left) & (left < b), _FEWER_BENDS) for a, b in combinations(cuts[j], 2)]

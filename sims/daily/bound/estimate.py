@@ -35,7 +35,7 @@ FORESEEN = 2e-4
 """A path is foreseen until the discount has shrunk a day's weight to this."""
 MAX_CELL_DAYS = 20_000
 _SCALES = (0.25, 0.5, 0.75, 1.0)
-_TUNING, _MEASURING, _TUNING_COSTS, _MEASURING_COSTS = range(4)
+_TUNING, _MEASURING, _TUNING_COSTS, _MEASURING_COSTS, _CALIBRATING = range(5)
 """The streams of random numbers, which are apart from each other and from those of `simulate` and the learner."""
 
 
@@ -65,7 +65,7 @@ def refusal_of(instance: Instance) -> Bound | None:
 
 
 class Paths(NamedTuple):
-    guide: DailyPolicy
+    penalty: Penalty
     days: Days
     foreseen: int
     scales: Sequence[float]
@@ -76,9 +76,9 @@ class Paths(NamedTuple):
 
 def distances(paths: Paths) -> Array:
     """By path and scale of the penalty: the guide's cost and its penalty, less the least that those can be."""
-    guide, days, foreseen = paths.guide, paths.days, paths.foreseen
-    instance, dynamics, flow = days.instance, days.dynamics, Flow(days.instance)
-    relaxation, penalty = Relaxation(instance, dynamics, flow), Penalty(instance, dynamics, flow, guide.outlook)
+    penalty, days, foreseen = paths.penalty, paths.days, paths.foreseen
+    guide, dynamics, flow = penalty.guide, days.dynamics, penalty.flow
+    relaxation = Relaxation(days.instance, dynamics, flow)
     least_tail = relaxation.least_day() * flow.discount ** (foreseen + 1) / (1 - flow.discount)
     rows = []
     for number in paths.numbers:
@@ -132,7 +132,9 @@ def lower_bound(
     count, replications = effort or Effort.usual(instance)
     days = Days(instance, dynamics_of(instance), length_of(instance, None))
     foreseen, few = math.ceil(days_until(instance, FORESEEN)), max(2, count // 10)
-    paths = Paths(guide, days, foreseen, (0.0, *_SCALES), seed, _TUNING, range(few))
+    progress("Tuning the bound", 0.0)
+    penalty = Penalty(guide, days.dynamics, Flow(instance), generator(seed, _CALIBRATING, 0))
+    paths = Paths(penalty, days, foreseen, (0.0, *_SCALES), seed, _TUNING, range(few))
     scale = paths.scales[_all_distances(paths, "Tuning the bound", workers, progress).mean(axis=0).argmin()]
     paths = paths._replace(scales=(0.0, scale), stream=_MEASURING, numbers=range(count))
     plain, distance = map(mean_of, _all_distances(paths, "Bounding", workers, progress).T)
