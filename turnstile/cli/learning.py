@@ -41,7 +41,7 @@ def learn(
     seed: Seed = 0,
     iterations: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Default: 1,000,000 for a table, 200,000 for a fitted critic, 500,000 daily."),
+        typer.Option(metavar="N", help="Default: 1,000,000 for a table, 200,000 fitted, 120,000 daily."),
     ] = None,
     batch: Annotated[int, typer.Option(metavar="N", help="Next states sampled in each iteration.")] = 8,
     algorithm: Annotated[str, typer.Option(metavar="NAME", help="corrected, or printed as a control.")] = "corrected",

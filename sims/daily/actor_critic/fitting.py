@@ -94,7 +94,7 @@ def actor_equations(features: Array, wanted: Array, closeness: Array) -> Equatio
     return Equations((weighted.T @ features).astype(float), wanted @ weighted)
 
 
-CLOSE = 0.2
+CLOSE = 0.5
 
 
 def _directions(basis: Basis, obeyed: Collection[str]) -> tuple[Array, Array]:

@@ -1,13 +1,13 @@
-"""The rounds of the actor-critic. Each samples twins under the actor, fits the critic, and moves the actor towards it."""
+"""The rounds of the actor-critic. Each samples twins, fits the critic, and moves the actor towards what they show."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator
-from functools import partial
 from typing import TypeVar
 
 import numpy as np
+from numpy.random import Generator
 
 from exact_mdp.runtime.limits import cores
 from exact_mdp.runtime.workers import Workers
@@ -23,17 +23,35 @@ from sims.daily.days import days_until
 from sims.daily.dynamics import Dynamics
 from sims.daily.tabulating import dynamics_of
 from theory.arrays import Array
+from theory.errors import LimitError
 from theory.models.instance import Instance
 
-ROUNDS, SETTLING = 16, 6
-"""The first few choose the bins afresh, and each has a quarter of the samples of a later one."""
-STEP, KEPT, AHEAD, LOOKS = 0.5, 0.7, 2, 16
-ABSENT, PER, THIN = 0.5, 12, 2
+SETTLING = 6
+"""The first so many rounds choose the bins afresh."""
+STEP, KEPT = 0.5, 0.7
+"""How far the actor moves in a round, and the weight that a round's samples keep in the next."""
+LOOKS, LOOKS_FOR_A_PAIR, ABSENT = 16, 2, 0.5
+"""The critic's twins are each seen so many times, and in this share of them someone is missing from the second."""
+MAX_SLOTS = 20_000
 _DECISIONS = {"placing": PLACEMENT, "transferring": TRANSFER}
 _PARTS = ("critic", *_DECISIONS)
-_USUAL, _COUNTS_AT_ONCE, _MOST_THREADS = 4000, 4_000_000, 4
+_USUAL, _COUNTS_AT_ONCE, _MOST_THREADS = 2000, 1_500_000, 4
+_LOOKS_IN_A_STAY, _WORK_AHEAD, _LEAST_AHEAD = 12, 300_000, 16
 
 T = TypeVar("T")
+
+
+def _days_ahead(instance: Instance, stay: int) -> int:
+    """For how long twins run before the critic values what is left of their difference.
+
+    Twice the longest stay leaves it little to get wrong. Where a day takes long to simulate they stop sooner.
+    """
+    means = [float(sum(n * p for n, p in enumerate(group.arrivals))) for group in instance.classes]
+    kinds = sum(chance > 0 for group in instance.classes for chance in group.time_served)
+    deciding = sum(means) * len(instance.stations) * (4 if instance.decisions == "batch" and kinds > 1 else 1)
+    moving = sum(means) * stay * bool(instance.moves)
+    nanoseconds = 1500 + 2.5 * len(instance.layout.slots) + 80 * deciding + 6 * moving
+    return math.ceil(min(2 * stay, days_until(instance, 0.1), max(_LEAST_AHEAD, _WORK_AHEAD / nanoseconds)))
 
 
 def _myopic(instance: Instance, dynamics: Dynamics, slots: Slots) -> Potential:
@@ -53,15 +71,16 @@ def _myopic(instance: Instance, dynamics: Dynamics, slots: Slots) -> Potential:
 class Learner:
     """`memory` is all that one round hands to the next. `obeyed` names the claims that the actor is held to."""
 
-    def __init__(self, instance: Instance, features: str, obeyed: Collection[str]) -> None:
+    def __init__(self, instance: Instance, features: str, obeyed: Collection[str], pairs: int) -> None:
+        if (count := len(instance.layout.slots)) > MAX_SLOTS:
+            reason = f"this instance has {count:,} slots, and the daily learner's limit is {MAX_SLOTS:,}"
+            raise LimitError(reason, "Use shorter sentences or fewer classes")
         self.instance, self.obeyed, self.discount = instance, obeyed, float(instance.discount)
         self.dynamics, self.rules, slots = dynamics_of(instance), Rules.of(instance), Slots(instance.layout)
-        acting = actor_runs(slots, features), slots.straight(0)
-        self._parts = {"critic": (critic_runs(slots, features), slots.straight(1)), "placing": acting}
-        self._parts["transferring"] = acting
-        self._first = _myopic(instance, self.dynamics, slots)
-        self.stride = math.ceil((slots.left.max() + 1) / PER)
-        self.ahead = math.ceil(min(AHEAD * (slots.left.max() + 1), days_until(instance, 0.1)))
+        acting = actor_runs(slots, features, pairs), slots.straight(0)
+        self._parts = {"critic": (critic_runs(slots, features), slots.straight(1))} | dict.fromkeys(_DECISIONS, acting)
+        self._first, stay = _myopic(instance, self.dynamics, slots), int(slots.left.max()) + 1
+        self.stride, self.ahead = min(_LOOKS_IN_A_STAY, math.ceil(stay / _LOOKS_IN_A_STAY)), _days_ahead(instance, stay)
         self.memory: dict[str, Array] = {}
         for part in _PARTS:
             self.memory |= {f"{part}_bins": np.zeros((0, 5), dtype=np.int64), f"{part}_weights": np.zeros(0)}
@@ -95,53 +114,54 @@ class Learner:
         self.memory[f"{part}_matrix"], self.memory[f"{part}_target"] = pooled
         return pooled
 
-    def _in_blocks(
-        self, work: Callable[[int, np.random.Generator], T], rows: int, rng: np.random.Generator
-    ) -> Iterator[T]:
+    def _in_blocks(self, work: Callable[[int, Generator], T], rows: int, rng: Generator) -> Iterator[T]:
         """Blocks bound the memory. Each has its own seed, so the number of threads changes nothing."""
-        count = 2 * math.ceil(rows * 3 * len(self.rules.stations) / _COUNTS_AT_ONCE / 2)
+        size = len(self.rules.stations) + self.ahead * (1 + len(self.instance.classes))
+        count = 2 * math.ceil(rows * size / _COUNTS_AT_ONCE / 2)
         blocks = [(math.ceil(rows / count), np.random.default_rng(seed)) for seed in rng.integers(2**63, size=count)]
         with Workers(min(cores(), _MOST_THREADS), threads=True) as pool:
             yield from (found for _, found in pool.map_here(lambda block: work(*block), blocks))
 
-    def advance(self, number: int, rows: int, rng: np.random.Generator) -> float:
-        """The round of that number, which gives a day's mean cost.
-
-        The actor sees so many pairs of twins, and the critic takes as many looks at others.
-        """
+    def advance(self, number: int, pairs: int, rng: Generator) -> float:
+        """The round of that number, in which the actor sees so many pairs of twins. It gives a day's mean cost."""
         acting = self.acting
-        twins = partial(sample, self.instance, self.dynamics, acting)
-        renewed = [part for part in _PARTS if number < SETTLING or not self._is_fitted(part)]
-        renewed = [part for part in renewed if part != "transferring" or len(self.rules.ways)]
-        usual = twins(min(max(rows, _USUAL // 20), _USUAL), 2, 1, rng, 0.2)
-        for part in renewed:
+        usual = sample(self.instance, self.dynamics, acting, _USUAL, 1, 1, rng, 0.2)
+        for part in _PARTS:
             states = usual.mornings[:, 0, 0] if part == "critic" else usual.others[usual.decision == _DECISIONS[part]]
-            if len(states):
+            if len(states) and (number < SETTLING or not self._is_fitted(part)):
                 self._renew(part, states)
+        self._criticise(acting, LOOKS_FOR_A_PAIR * pairs, rng)
+        self._improve(acting, pairs, rng)
+        return float(usual.cost.mean())
+
+    def _criticise(self, acting: Acting, looks: int, rng: Generator) -> None:
         critic = self._basis("critic")
 
-        def criticise(rows: int, rng: np.random.Generator) -> Equations:
-            seen = twins(math.ceil(rows / LOOKS), LOOKS, self.stride, rng, ABSENT)
-            return fitting.critic_equations(critic, seen, self.discount**self.stride)
+        def block(looks: int, rng: Generator) -> Equations:
+            pairs = math.ceil(looks / LOOKS)
+            twins = sample(self.instance, self.dynamics, acting, pairs, LOOKS, self.stride, rng, ABSENT)
+            return fitting.critic_equations(critic, twins, self.discount**self.stride)
 
-        equations = self._pooled("critic", self._in_blocks(criticise, int(THIN * rows), rng))
-        weights = self.memory["critic_weights"] = fitting.critic_weights(critic, equations)
+        equations = self._pooled("critic", self._in_blocks(block, looks, rng))
+        self.memory["critic_weights"] = fitting.critic_weights(critic, equations)
+
+    def _improve(self, acting: Acting, pairs: int, rng: Generator) -> None:
+        critic, weights = self._basis("critic"), self.memory["critic_weights"]
         bases = {part: self._basis(part) for part in _DECISIONS if len(self.memory[f"{part}_target"])}
 
-        def try_out(rows: int, rng: np.random.Generator) -> dict[str, Equations]:
-            seen = twins(rows, 2, self.ahead, rng)
-            worth, found = fitting.worth(critic, weights, seen, self.discount, self.ahead), {}
+        def block(pairs: int, rng: Generator) -> dict[str, Equations]:
+            twins = sample(self.instance, self.dynamics, acting, pairs, 2, self.ahead, rng)
+            worth, found = fitting.worth(critic, weights, twins, self.discount, self.ahead), {}
             for part, basis in bases.items():
-                chosen = seen.decision == _DECISIONS[part]
-                own, step = Twins(*(x[chosen] for x in seen)), STEP if self._is_fitted(part) or part == "placing" else 1
+                chosen = twins.decision == _DECISIONS[part]
+                own, step = Twins(*(x[chosen] for x in twins)), STEP if self._is_fitted(part) or part == "placing" else 1
                 held = np.diff(prices_at(getattr(acting.actor, part), own.others, own.slots))[:, 0]
                 wanted = held + step * (worth[chosen] - own.known - held)
                 found[part] = fitting.actor_equations(fitting.choices(basis, own), wanted, held + own.known)
             return found
 
-        tried = list(self._in_blocks(try_out, rows, rng))
+        blocks = list(self._in_blocks(block, pairs, rng))
         for part, basis in bases.items():
-            equations = self._pooled(part, (block[part] for block in tried))
+            equations = self._pooled(part, (found[part] for found in blocks))
             obeyed = self.obeyed if part == "placing" else ()
             self.memory[f"{part}_weights"] = fitting.actor_weights(basis, equations, obeyed)
-        return float(usual.cost.mean())

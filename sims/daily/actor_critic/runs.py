@@ -7,6 +7,7 @@ the other by days left falling. A long sentence is cut at a few points, so the r
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from itertools import combinations, product
 from typing import NamedTuple
@@ -20,6 +21,7 @@ FEATURES = ("invariant", "days-left", "totals")
 _CUTS, _FEWER_CUTS, _CLASSES_TOLD_APART = 10, 5, 4
 _BENDS, _FEWER_BENDS = 8, 4
 CB = 8
+_PAIRS_FOR_A_STATION = 60_000
 
 
 class Run(NamedTuple):
@@ -63,21 +65,26 @@ class Slots:
                 yield from ((j, m) for m in groups)
 
     def straight(self, first: int) -> Array:
-        """By slot and feature: what is linear in the state. A resident's worth is interpolated between the cuts."""
+        """By slot and feature: what is linear in the state. A resident's worth is interpolated between the cuts.
+
+        Classes that are too many to be told apart share that, and each adds only a straight line of its own.
+        """
+        classes = range(len(self.layout.names))
+        own = _CUTS if len(classes) <= _CLASSES_TOLD_APART else 1
+        parts = [(self.of(j, m), own) for j, m in product(self.stations, classes)]
         columns = []
-        for j, m in product(self.stations, range(len(self.layout.names))):
-            among = self.of(j, m) & (self.left >= first)
-            if among.any():
-                points = sorted({*self.cuts(among, first, _CUTS), int(self.left[among].max())})
+        for among, most in parts + [(self.of(j), _CUTS) for j in self.stations if own == 1]:
+            if (among := among & (self.left >= first)).any():
+                points = sorted({*self.cuts(among, first, most), int(self.left[among].max())})
                 columns += [np.interp(self.left, points, unit) * among for unit in np.eye(len(points))]
         return np.array(columns).reshape(-1, len(self.left)).T
 
 
-def _staying(slots: Slots, first: int) -> list[Run]:
+def _staying(slots: Slots, first: int, cuts: int, bends: int) -> list[Run]:
     found = []
     for j, m in slots.populations():
-        for days in slots.cuts(slots.of(j, m), first, _CUTS if m is None else _FEWER_CUTS):
-            found.append(Run(slots.of(j, m) & (slots.left >= days), (CB if first else _BENDS) if m is None else 1, (j, m), days))
+        for days in slots.cuts(slots.of(j, m), first, cuts if m is None else math.ceil(cuts / 2)):
+            found.append(Run(slots.of(j, m) & (slots.left >= days), bends if m is None else 1, (j, m), days))
     return found
 
 
@@ -85,9 +92,15 @@ def _totals(slots: Slots) -> list[Run]:
     return [Run(slots.of(j, m), _BENDS if m is None else 1, (j, m)) for j, m in slots.populations()]
 
 
-def actor_runs(slots: Slots, features: str) -> list[Run]:
-    """Any other run has both of an arrival's slots or neither, and so could not sway a decision."""
-    return _totals(slots) if features == "totals" else _staying(slots, 0)
+def actor_runs(slots: Slots, features: str, pairs: int) -> list[Run]:
+    """Any other run has both of an arrival's slots or neither, and so could not sway a decision.
+
+    With few `pairs` of twins to learn from they are fewer, and bend less. Noise would make their functions too steep.
+    """
+    if features == "totals":
+        return _totals(slots)
+    share = min(1.0, math.sqrt(pairs / _PAIRS_FOR_A_STATION / len(slots.stations)))
+    return _staying(slots, 0, max(2, int(share * _CUTS)), max(2, round(share * _BENDS)))
 
 
 def critic_runs(slots: Slots, features: str) -> list[Run]:
@@ -95,7 +108,7 @@ def critic_runs(slots: Slots, features: str) -> list[Run]:
     everyone = np.ones(len(slots.left), dtype=np.bool_)
     if features == "totals":
         return [*_totals(slots), Run(everyone, _BENDS)]
-    found, left = _staying(slots, 1), slots.left
+    found, left = _staying(slots, 1, _CUTS, CB), slots.left
     most = 8 if len(slots.stations) == 2 else _FEWER_CUTS
     cuts = {j: slots.cuts(slots.of(j), 1, most) for j in slots.stations}
     for j in slots.stations:

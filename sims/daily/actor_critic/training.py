@@ -10,7 +10,7 @@ import numpy as np
 from checkers.hand_over import Use, hand_over_daily
 from checkers.structure import Structure
 from sims.blocks import MAX_SEED
-from sims.daily.actor_critic.learner import SETTLING, Learner
+from sims.daily.actor_critic.learner import LOOKS_FOR_A_PAIR, SETTLING, Learner
 from sims.daily.actor_critic.playing import Acting
 from sims.daily.actor_critic.policy import DailyPolicy
 from sims.daily.actor_critic.runs import FEATURES
@@ -24,7 +24,7 @@ from theory.files.writing import FilePath
 from theory.models.instance import Instance
 from theory.progress import Progress, silent
 
-DEFAULT_ITERATIONS, MAX_ITERATIONS = 500_000, 10**8
+DEFAULT_ITERATIONS, MAX_ITERATIONS = 120_000, 10**8
 _SHARES = (1,) * SETTLING + (4,) * 10
 """Of the iterations, by round."""
 
@@ -82,7 +82,7 @@ class DailyTraining:
         self.total, self.done, names = settings.iterations or DEFAULT_ITERATIONS, 0, [use.name for use in self.uses]
         self.settings = replace(settings, iterations=self.total, features=features)
         with within(instance.source):
-            self.learner = Learner(instance, features, names)
+            self.learner = Learner(instance, features, names, self.total)
         self.identity = {"model": model_keys(instance), **vars(self.settings), "structure": names}
         self.rng, self.curve = np.random.default_rng(settings.seed), list[Point]()
         self._marks = sorted({self.total * int(share) // sum(_SHARES) for share in np.cumsum(_SHARES)} - {0})
@@ -98,8 +98,7 @@ class DailyTraining:
     def advance(self) -> None:
         number, mark = next((number, mark) for number, mark in enumerate(self._marks) if mark > self.done)
         cost = self.learner.advance(number, mark - self.done, self.rng)
-        # The critic takes one look at other twins for each pair that the actor sees.
-        self.curve.append(Point(mark, 2 * mark, cost, **(self._judge(self.learner.acting) if self._judge else {})))
+        self.curve.append(Point(mark, (1 + LOOKS_FOR_A_PAIR) * mark, cost, **(self._judge(self.learner.acting) if self._judge else {})))
         self.done = mark
 
     def run(
