@@ -28,7 +28,7 @@ from sims.saved import SavedPolicy
 from theory.arrays import Array
 from theory.errors import InputError, LimitError, clip, suggest
 
-ITERATIONS, DAILY_ITERATIONS = 30_000, 200_000
+ITERATIONS, DAILY_ITERATIONS = 30_000, 60_000
 BASELINES = ("thresholds", "retuned-static", "constant-prices")
 """The tuned rules that a learned policy has to be measured against."""
 DEFAULT_POLICIES = ("static", *BASELINES, "dynamic")
@@ -71,7 +71,7 @@ class Planner:
     def admit(self, names: Collection[str], replications: int) -> None:
         """Refuse what cannot be done before any time goes into the rest."""
         require_room(self.scenario, len(names), replications, self.tuner.workers)
-        if any(name.startswith("dynamic") for name in names):
+        if any(name.startswith("dynamic") or name == "daily" for name in names):
             # The mix of classes is not known yet, so each station counts with the shorter of its two stays.
             stay = by_group(self.scenario, "stay").min(axis=1).max()
             require_learnable(self.scenario, self.scenario["arrivals.per_week"] / 7, stay)
@@ -170,7 +170,7 @@ class Planner:
         return Plan(rule(best), learned.settings | {"daily_offsets": _by_station([*best, 0])}, learned.learned)
 
     def daily(self) -> Plan:
-        """The daily learner's actor for a person's type, with the type's own cost exchanged for theirs. Nothing is tuned."""
+        """The daily learner's actor for a person's type, with the type's own cost exchanged for theirs."""
         types = Types.of(self.average)
         given = self.structure is not None and any(record.scope.model == "daily" for record in self.structure.records)
         structure = self.structure if given else shipped_structure("daily-structure.json")

@@ -15,7 +15,7 @@ from sims.county.calibration import fit_of
 from sims.county.comparison import Comparison, Outcome, gain_rows, reacting_table, structure_notes
 from sims.county.fields import STATIONS
 from sims.county.files import data_text
-from sims.county.headings import COLUMNS, DYNAMIC_NOTE, GAIN_COLUMNS, HEADLINE
+from sims.county.headings import COLUMNS, DAILY_NOTE, DYNAMIC_NOTE, GAIN_COLUMNS, HEADLINE
 from sims.county.laboratory import Laboratory
 from sims.county.policies import BASELINES
 from sims.county.scenario import Scenario
@@ -107,7 +107,7 @@ class Study:
 
     def table_3(self) -> list[Table]:
         measures = ("recidivism", "violations", *STATIONS, "caseload", "total_cost")
-        policies = ("static", "dynamic", "dynamic-untuned", *BASELINES)
+        policies = ("static", "dynamic", "dynamic-untuned", "daily", *BASELINES)
         uncrowded = {staff: self.run(["static"], staff, congestion=False) for staff in (HIGH, LOW)}
         compared = {staff: self.run(policies, staff) for staff in (HIGH, LOW)}
         rows = [
@@ -121,6 +121,7 @@ class Study:
             "as fitted were chosen to match these very figures. The dynamic rows were not fitted to.",
             "Recidivism and violations are counts over the run, though the paper heads them as costs.",
             DYNAMIC_NOTE,
+            DAILY_NOTE,
             *structure_notes(compared[LOW]),
         )
         title = "Table 3: the static and dynamic policies, with retuned baselines"

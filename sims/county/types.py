@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sims.county.average import Average, typical_people
-from sims.county.fields import GROUPS, STATIONS
+from sims.county.fields import GROUPS, HD, STATIONS, WR
 from sims.county.kernel import own_costs
 from sims.county.records import Typed, model_of
 from sims.daily.actor_critic.policy import DailyPolicy
@@ -23,7 +24,6 @@ from theory.models.instance import Instance
 
 TYPES_IN_A_GROUP = 6
 _LEAST_REACH = 0.1
-REACH = 2
 
 
 def _clusters(points: Array, count: int) -> Array:
@@ -52,7 +52,7 @@ class Types:
         people, model = typical_people(average.scenario), model_of(average.scenario)
         # The chance of reoffending is concave in congestion, so the slope is a chord that is centred on the usual one.
         usual = average.excess(average.steady_flow().occupancy)
-        reach = np.maximum(_LEAST_REACH, REACH * usual)
+        reach = np.maximum(_LEAST_REACH, 2 * usual)
         (base, days), (crowded, _) = (own_costs(*model, people, x, average.return_cost) for x in (np.zeros(3), reach))
         slope = np.maximum(0, crowded - base) / reach
         costs, kinds = base + slope * usual, []
@@ -68,25 +68,26 @@ class Types:
     def _class(self, kind: int) -> dict[str, object]:
         rate, stay, capacities = self.arrivals[kind], self.stay[kind], self.average.scenario.capacities
         slopes = zip(self.slope[kind] / stay / capacities, capacities, strict=True)
-        by_station = {
+        by_station: dict[str, Sequence[object]] = {
             "sentence": [int(days) - 1 for days in stay],
             "placement": [f"{cost:.6f}" for cost in self.base[kind]],
             "violation": [f"{slope:.6g}*max(0, s - {capacity:.6g})" for slope, capacity in slopes],
         }
-        arrivals = {"poisson": f"{rate:.4g}", "max": math.ceil(rate + 4 * math.sqrt(rate) + 1)}
+        arrivals = {"poisson": f"{rate:.4g}", "max": math.ceil(rate + 3 * math.sqrt(rate) + 1)}
         tables = {key: dict(zip(STATIONS, values, strict=True)) for key, values in by_station.items()}
         return {"name": f"{GROUPS[self.group[kind]]}{kind}", "arrivals": arrivals, **tables}
 
     def instance(self) -> Instance:
         scenario = self.average.scenario
-        most = self.arrivals @ self.stay
-        quadratic, limits = scenario.by_station("quadratic_cost"), scenario.by_station("limit", math.inf)
+        quadratic, loads = scenario.by_station("quadratic_cost"), self.arrivals @ self.stay
+        # A limit that would hardly be met if everyone went there saves tabulating the costs beyond it.
+        limits = np.minimum(scenario.by_station("limit", math.inf), loads + 5 * np.sqrt(loads) + 5)
         return from_dict(
             {
                 "discount": f"{min(scenario['run.discount'], 0.9999):.10g}",
                 "decisions": "sequential",
                 "holding": {j: f"{weight:.6g}*s**2" for j, weight in zip(STATIONS, quadratic, strict=True)},
-                "capacity": {j: int(n) for j, n, load in zip(STATIONS, limits, most, strict=True) if n < 2 * load},
+                "capacity": {STATIONS[j]: int(limits[j]) for j in (WR, HD)},
                 "class": [self._class(kind) for kind in range(len(self.group))],
             }
         )

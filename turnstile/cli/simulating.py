@@ -55,7 +55,7 @@ def simulate(
         option(
             "NAME",
             "Repeatable. For a county: static, thresholds, retuned-static, constant-prices, dynamic (these five by "
-            "default), dynamic-untuned or individual. For an instance: optimal (the default), learned, "
+            "default), dynamic-untuned, daily or individual. For an instance: optimal (the default), learned, "
             "learned-daily, myopic, prefer-STATION, or a saved policy's file.",
         ),
     ] = None,

@@ -40,7 +40,7 @@ def _states(policy: DailyPolicy, cap: int | None, only: str | None, progress: Pr
         if (cap, only) != (None, None):
             raise
     count = max(20, min(SAMPLE, SAMPLE_WORK // slots**3))
-    twins = sample(instance, dynamics_of(instance), policy.acting, count, 2, 1, np.random.default_rng(0), 1.0)
+    twins = sample(instance, dynamics_of(instance), policy.acting, count, [0], np.random.default_rng(0), 1.0)
     states = np.unique(np.vstack([np.zeros(slots, dtype=np.int64), twins.mornings[:, 0, 0]]), axis=0)
     return states, f"a fixed sample of {len(states):,} of the states that occur under the policy"
 

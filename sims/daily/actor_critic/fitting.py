@@ -6,7 +6,7 @@ they go on to pay, and least-squares temporal differences make it so on average.
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,21 +14,18 @@ import numpy as np
 from sims.daily.actor_critic.basis import Basis
 from sims.daily.actor_critic.potential import NOWHERE
 from sims.daily.actor_critic.twins import Twins
+from sims.learning.settings import Diverged
 from theory.arrays import Array
 
-_ROWS_AT_ONCE = 4096
-TRACE, SMOOTH, RIDGE = 0.9, 3e-3, 1e-5
+_ROWS_AT_ONCE, _LARGEST = 4096, 1e150
+_TRACE, _SMOOTH, _RIDGE, _CLOSE = 0.9, 3e-3, 1e-5, 0.5
 
 
 class Equations(NamedTuple):
-    """`matrix @ weights = target`, as sums over samples."""
+    """`matrix @ weights = target`, as sums over samples. There may be several rows of targets."""
 
     matrix: Array
     target: Array
-
-    @staticmethod
-    def none(basis: Basis) -> Equations:
-        return Equations(np.zeros((basis.size, basis.size)), np.zeros(basis.size))
 
     def plus(self, other: Equations) -> Equations:
         return Equations(self.matrix + other.matrix, self.target + other.target)
@@ -39,7 +36,7 @@ class Equations(NamedTuple):
         sizes = sizes + 1e-3 * np.median(sizes) + 1e-9
         bins = len(basis.bins)
         typical = np.median(sizes[:bins]) if bins else 0.0
-        return np.asarray(self.matrix + SMOOTH * typical * basis.roughness + RIDGE * np.diag(sizes))
+        return np.asarray(self.matrix + _SMOOTH * typical * basis.roughness + _RIDGE * np.diag(sizes))
 
 
 def _features(basis: Basis, mornings: Array) -> Array:
@@ -50,13 +47,13 @@ def _features(basis: Basis, mornings: Array) -> Array:
 
 def critic_equations(basis: Basis, twins: Twins, decay: float) -> Equations:
     """`decay` is the discount from one look to the next."""
-    matrix, target = Equations.none(basis)
+    matrix, target = np.zeros((basis.size, basis.size)), np.zeros(basis.size)
     step = max(1, _ROWS_AT_ONCE // twins.paid.shape[1])
     for first in range(0, len(twins.paid), step):
         features = _features(basis, twins.mornings[first : first + step])
         change, traces = features[:, :-1] - np.float32(decay) * features[:, 1:], features[:, :-1].copy()
         for look in range(1, traces.shape[1]):
-            traces[:, look] += np.float32(decay * TRACE) * traces[:, look - 1]
+            traces[:, look] += np.float32(decay * _TRACE) * traces[:, look - 1]
         paid = twins.paid[first : first + step, 1:]
         apart = change.any(axis=2) | (paid != 0)
         traces = traces[apart]
@@ -66,16 +63,19 @@ def critic_equations(basis: Basis, twins: Twins, decay: float) -> Equations:
 
 
 def critic_weights(basis: Basis, equations: Equations) -> Array:
-    return np.linalg.solve(equations.steadied(basis), equations.target)
+    weights = np.linalg.solve(equations.steadied(basis), equations.target[0])
+    if not (np.abs(weights) < _LARGEST).all():
+        raise Diverged("the critic's weights overflow")
+    return weights
 
 
-def worth(critic: Basis, weights: Array, twins: Twins, discount: float, stride: int) -> Array:
-    """By pair: what the second's decision costs more, by what they paid until the last look and then by the critic."""
-    looks = twins.paid.shape[1]
-    last = (twins.mornings[first : first + _ROWS_AT_ONCE, -1:] for first in range(0, len(twins.paid), _ROWS_AT_ONCE))
-    later = np.concatenate([np.zeros(0), *(_features(critic, mornings)[:, 0] @ weights for mornings in last)])
-    discounts = np.array([1.0, *(discount ** (1 + look * stride) for look in range(looks))])
-    return np.asarray(np.column_stack([twins.paid, later]) @ discounts)
+def worth(critic: Basis, weights: Array, twins: Twins, discount: float, looks: Sequence[int]) -> Array:
+    """By pair and look after the first: what the second's decision costs more, by what they paid and then the critic."""
+    blocks = (twins.mornings[first : first + _ROWS_AT_ONCE, 1:] for first in range(0, len(twins.paid), _ROWS_AT_ONCE))
+    later = np.concatenate([np.zeros((0, len(looks) - 1)), *(_features(critic, block) @ weights for block in blocks)])
+    discounts = discount ** (1.0 + np.array(looks))
+    paid = twins.paid[:, :1] + np.cumsum(twins.paid[:, 1:] * discounts[:-1], axis=1)
+    return np.asarray(paid + later * discounts[1:])
 
 
 def choices(basis: Basis, twins: Twins) -> Array:
@@ -89,19 +89,17 @@ def choices(basis: Basis, twins: Twins) -> Array:
 
 def actor_equations(features: Array, wanted: Array, closeness: Array) -> Equations:
     """Close decisions weigh most, since a potential matters only where its sign is in doubt."""
-    scale = np.quantile(np.abs(closeness), CLOSE) if len(closeness) else 0.0
+    scale = np.quantile(np.abs(closeness), _CLOSE) if len(closeness) else 0.0
     weighted = features * (1 / (1 + (closeness / scale) ** 2) if scale else np.ones(len(wanted)))[:, None].astype("f")
-    return Equations((weighted.T @ features).astype(float), wanted @ weighted)
-
-
-CLOSE = 0.5
+    return Equations((weighted.T @ features).astype(float), wanted.T @ weighted)
 
 
 def _directions(basis: Basis, obeyed: Collection[str]) -> tuple[Array, Array]:
     """The weights are a sum of these columns, of which the marked ones may not be taken negatively.
 
-    One more resident with l days left raises their station's price by the curvatures of its runs up to l. Proposition 1
-    holds if no such sum is negative. Corollary 1 compares two values of l, and holds if no curvature after the first is.
+    One more resident with l days left raises their station's price by the curvatures of its runs up to l.
+    Proposition 1 holds if no such sum is negative. Corollary 1 compares two values of l, and holds if no curvature
+    after the first is.
     """
     columns, owners = np.eye(basis.size), basis.bins[:, 0]
     is_held = np.zeros(basis.size, dtype=np.bool_)
@@ -117,17 +115,16 @@ def _directions(basis: Basis, obeyed: Collection[str]) -> tuple[Array, Array]:
     return columns, np.pad(is_held, (0, columns.shape[1] - basis.size), constant_values=True)
 
 
-def actor_weights(basis: Basis, equations: Equations, obeyed: Collection[str]) -> Array:
+def actor_weights(basis: Basis, matrix: Array, target: Array, obeyed: Collection[str]) -> Array:
     """They are rounded to 24 bits on one scale, so that sums of steps are exact, and obey what the weights do."""
     from scipy.linalg import cholesky, solve_triangular
     from scipy.optimize import lsq_linear
 
     columns, is_held = _directions(basis, obeyed)
-    size, matrix = np.abs(equations.target).max(), equations.steadied(basis)
-    if not size:
+    if not (size := np.abs(target).max()):
         return np.zeros(basis.size)
     root = cholesky((matrix + matrix.T) / 2)
-    design, wanted = root @ columns, solve_triangular(root, equations.target / size, trans="T")
+    design, wanted = root @ columns, solve_triangular(root, target / size, trans="T")
     norms, length = np.linalg.norm(design, axis=0), np.linalg.norm(wanted)
     bounds = np.where(is_held, 0, -np.inf), np.inf
     amounts = lsq_linear(design / norms, wanted / length, bounds, method="bvls").x * size * length / norms

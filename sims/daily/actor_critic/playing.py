@@ -40,8 +40,9 @@ def orders_for(rules: Rules) -> Array:
 def read(rules: Rules, run: Run, day: int, state: Array) -> None:
     for j in range(len(rules.sentences)):
         for m in range(rules.sentences.shape[1]):
+            ring, own = run.residents[j, m], state[rules.entrances[j, m] :]
             for los in range(rules.sentences[j, m] + 1):
-                state[rules.entrances[j, m] + los] = run.residents[j, m, slot(run.residents, day, los)]
+                own[los] = ring[np.uint64(slot(run.residents, day, los))]
 
 
 @inner

@@ -82,7 +82,7 @@ class DailyPolicy:
         return shifted(self.model.layout, self._read(state)).astype(np.int32)
 
     def prices_at(self, states: Array) -> Array:
-        """For each row of states, by station and then class: the actor's price for a lone arrival, or 0 if it is closed."""
+        """For each row of states, by station and then class: the actor's price for a lone arrival. 0 if closed."""
         (rules, actor), later = self.acting, shifted(self.model.layout, states).astype(np.int32)
         doors = np.where(rules.sentences == CLOSED, NOWHERE, rules.entrances).ravel()
         return np.asarray(prices_at(actor.placing, later, np.tile(doors, (len(states), 1))))

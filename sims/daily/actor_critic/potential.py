@@ -45,7 +45,7 @@ class Potential(NamedTuple):
 
 
 class Bends(NamedTuple):
-    """A potential in few numbers. Each run's counts are divided into bins, and in each its function has one curvature."""
+    """A potential in few numbers. A run's counts are divided into bins, each with one curvature."""
 
     members: Array
     """By run and slot."""
@@ -72,8 +72,10 @@ def count_runs(potential: Potential, state: Array, so_far: Array, sums: Array) -
     """The residents in each run. `so_far` is room for the work, one longer than the state."""
     pieces = potential.pieces
     so_far[0] = 0
+    total = so_far[0]
     for slot in range(len(state)):
-        so_far[slot + 1] = so_far[slot] + state[slot]
+        total += state[slot]
+        so_far[slot + 1] = total
     for run in range(len(sums)):
         sums[run] = 0
     for piece in range(len(pieces)):

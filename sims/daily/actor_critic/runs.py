@@ -19,8 +19,7 @@ from theory.models.state import Layout
 
 FEATURES = ("invariant", "days-left", "totals")
 _CUTS, _FEWER_CUTS, _CLASSES_TOLD_APART = 10, 5, 4
-_BENDS, _FEWER_BENDS = 8, 4
-CB = 8
+_BENDS, _CRITICS_BENDS = 8, 4
 _PAIRS_FOR_A_STATION = 60_000
 
 
@@ -108,14 +107,14 @@ def critic_runs(slots: Slots, features: str) -> list[Run]:
     everyone = np.ones(len(slots.left), dtype=np.bool_)
     if features == "totals":
         return [*_totals(slots), Run(everyone, _BENDS)]
-    found, left = _staying(slots, 1, _CUTS, CB), slots.left
-    most = 8 if len(slots.stations) == 2 else _FEWER_CUTS
+    found, left = _staying(slots, 1, _CUTS, _CRITICS_BENDS), slots.left
+    most, bends = (8, 2) if len(slots.stations) == 2 else (_FEWER_CUTS, 1)
     cuts = {j: slots.cuts(slots.of(j), 1, most) for j in slots.stations}
     for j in slots.stations:
-        found += [Run(slots.of(j) & (a <= left) & (left < b), _FEWER_BENDS) for a, b in combinations(cuts[j], 2)]
+        found += [Run(slots.of(j) & (a <= left) & (left < b), bends) for a, b in combinations(cuts[j], 2)]
     if features == "days-left":
-        return found + [Run(left >= days, CB) for days in slots.cuts(everyone, 1, _CUTS)]
+        return found + [Run(left >= days, _CRITICS_BENDS) for days in slots.cuts(everyone, 1, _CUTS)]
     for j, k in combinations(slots.stations, 2):
         across = (slots.of(j) & (left >= a) | slots.of(k) & (left >= b) for a, b in product(cuts[j], cuts[k]))
-        found += [Run(members, _FEWER_BENDS) for members in across]
+        found += [Run(members, bends) for members in across]
     return found

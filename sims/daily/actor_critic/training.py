@@ -25,7 +25,7 @@ from theory.models.instance import Instance
 from theory.progress import Progress, silent
 
 DEFAULT_ITERATIONS, MAX_ITERATIONS = 120_000, 10**8
-_SHARES = (1,) * SETTLING + (4,) * 10
+_SHARES = (1,) * SETTLING + (2,) * 10 + (4,) * 4
 """Of the iterations, by round."""
 
 Judge = Callable[[Acting], Mapping[str, float]]
@@ -98,7 +98,11 @@ class DailyTraining:
     def advance(self) -> None:
         number, mark = next((number, mark) for number, mark in enumerate(self._marks) if mark > self.done)
         cost = self.learner.advance(number, mark - self.done, self.rng)
-        self.curve.append(Point(mark, (1 + LOOKS_FOR_A_PAIR) * mark, cost, **(self._judge(self.learner.acting) if self._judge else {})))
+        self.curve.append(
+            Point(
+                mark, (1 + LOOKS_FOR_A_PAIR) * mark, cost, **(self._judge(self.learner.acting) if self._judge else {})
+            )
+        )
         self.done = mark
 
     def run(
@@ -113,7 +117,7 @@ class DailyTraining:
         except Diverged as reason:
             diverged = str(reason)
         else:
-            parts = (learner.bends(part) for part in ("placing", "transferring", "critic"))
+            parts = learner.bends("placing"), learner.bends("transferring"), learner.bends("critic")
             policy = DailyPolicy(learner.instance, *parts, learner.acting.actor.bisects, self.uses, vars(self.settings))
         return DailyRun(policy, self.settings, self.uses, tuple(self.curve), self.notes, diverged, keeper.resumed_from)
 

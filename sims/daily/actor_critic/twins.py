@@ -6,9 +6,11 @@ is drawn in proportion to its discount, counting from the empty system, so state
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from exact_mdp.runtime.compiling import compiled
 from sims.daily.actor_critic.acting import FREELY, Actor, Desk, Rules, door, may_transfer, take
@@ -37,7 +39,7 @@ class Twins(NamedTuple):
     mornings: Array
     """By look and twin. The first look is on the day that they part."""
     paid: Array
-    """By look: what the second paid more than the first since the look before, discounted to the first of those days."""
+    """By look: what the second paid more than the first since the last look, discounted to the first of those days."""
     cost: Array
     """What the first paid on the day that they part."""
 
@@ -47,13 +49,15 @@ def sample(
     dynamics: Dynamics,
     acting: Acting,
     pairs: int,
-    looks: int,
-    stride: int,
-    rng: np.random.Generator,
+    looks: Sequence[int],
+    rng: Generator,
     absent: float = 0.0,
 ) -> Twins:
-    """About so many pairs, each seen again every `stride` days until it has been seen `looks` times."""
-    length, discount, slots = 1 + (looks - 1) * stride, float(instance.discount), len(instance.layout.slots)
+    """About so many pairs, seen so many days after they part. The `looks` rise from 0.
+
+    In the share `absent` of them no decision differs, but someone is missing from the second.
+    """
+    length, discount, slots = 1 + looks[-1], float(instance.discount), len(instance.layout.slots)
     # A day in a geometric law is a whole number of lengths, and a remainder that is geometric too.
     restarts = rng.random(pairs) > discount**length
     restarts[0] = True
@@ -67,13 +71,25 @@ def sample(
         others=np.empty((pairs, slots), dtype=np.int32),
         slots=np.empty((pairs, 2), dtype=np.int64),
         known=np.zeros(pairs),
-        mornings=np.empty((pairs, looks, 2, slots), dtype=np.int32),
-        paid=np.zeros((pairs, looks)),
+        mornings=np.empty((pairs, len(looks), 2, slots), dtype=np.int32),
+        paid=np.zeros((pairs, len(looks))),
         cost=np.zeros(pairs),
     )
     desks, luck = (acting.desk(first), acting.desk(second)), rng.random((pairs, 3))
     found.decision[:] = np.where(rng.random(pairs) < absent, ABSENCE, _NEITHER)
-    _sample(dynamics, first, second, *acting, *desks, orders_for(acting.rules), waits, luck, discount, stride, found)
+    _sample(
+        dynamics,
+        first,
+        second,
+        *acting,
+        *desks,
+        orders_for(acting.rules),
+        waits,
+        luck,
+        discount,
+        np.array(looks),
+        found,
+    )
     return Twins(*(part[found.decision != _NEITHER] for part in found))
 
 
@@ -170,15 +186,16 @@ def _sample(
     waits: Array,
     luck: Array,
     discount: float,
-    stride: int,
+    looks: Array,
     found: Twins,
 ) -> None:
     """`waits` has the days to go from the empty system, or -1 to carry on from the pair before."""
-    day, length = 0, 1 + (found.paid.shape[1] - 1) * stride
+    day = 0
     for pair in range(len(waits)):
         if waits[pair] >= 0:
             _copy(first, first, np.int64(0))
-        for since in range(-max(0, waits[pair]), length):
+        look, weight = 0, 1.0
+        for since in range(-max(0, waits[pair]), looks[-1] + 1):
             if since == 0:
                 _copy(first, second, np.int64(1))
             dawn(dynamics, first, day, rules, actor, desk)
@@ -200,9 +217,10 @@ def _sample(
                 morning(dynamics, second, day, rules, actor, other_desk, orders, forced)
                 if since == 0 and not is_parting:
                     _drop_someone(rules, second, day, luck[pair, 1])
-                look, days_since = (since + stride - 1) // stride, (since - 1) % stride if since else 0
-                found.paid[pair, look] += discount**days_since * (second.paid[day] - first.paid[day])
-                if since % stride == 0:
+                found.paid[pair, look] += weight * (second.paid[day] - first.paid[day])
+                weight *= discount
+                if since == looks[look]:
                     read(rules, first, day, found.mornings[pair, look, 0])
                     read(rules, second, day, found.mornings[pair, look, 1])
+                    look, weight = look + 1, 1.0
             day += 1

@@ -1,7 +1,7 @@
 """The bound's mean over many paths, and how far each policy is from it.
 
-A path's bound varies as much as its cost does, but its *distance* below the guide's cost hardly varies. So a few hundred
-paths measure that distance, and the guide's cost comes from many more runs, which need no inner problem.
+A path's bound varies as much as its cost does, but its *distance* below the guide's cost hardly varies. So a few
+hundred paths measure that distance. The guide's cost comes from many more runs, which need no inner problem.
 """
 
 from __future__ import annotations

@@ -1,9 +1,9 @@
 """The inner problem: the least cost of placing one path's arrivals, all of which are known.
 
-For any prices p, a station's cost is at least p . occupancy - C*(p), where C*(p) is the most that p . x - C(x) can be at
-the occupancies x that the path allows. Under those linear costs each arrival just takes their cheapest station, which
-bounds the inner problem from below. A linear program in cvxpy looks for the best prices, and the bound is then worked
-out from them afresh. So it holds for any costs, convex or not, and however roughly the program was solved.
+For any prices p, a station's cost is at least p . occupancy - C*(p), where C*(p) is the most that p . x - C(x) can be
+at the occupancies x that the path allows. Under those linear costs each arrival just takes their cheapest station,
+which bounds the inner problem from below. A linear program in cvxpy looks for the best prices, and the bound is then
+worked out from them afresh. So it holds for any costs, convex or not, however roughly the program was solved.
 """
 
 from __future__ import annotations

@@ -55,7 +55,9 @@ class Penalty:
         kinds = [(m, days) for m, x in enumerate(self.instance.classes) for days, p in enumerate(x.time_served) if p]
         self.classes, self.credits = (np.array(column) for column in zip(*kinds, strict=True))
         slots, cells = Slots(self.instance.layout), np.unique(flow.cell)
-        cuts = [(cell, days) for cell in cells for days in slots.cuts(flow.cell == cell, 0, max(3, _FEATURES // len(cells)))]
+        cuts = [
+            (cell, days) for cell in cells for days in slots.cuts(flow.cell == cell, 0, max(3, _FEATURES // len(cells)))
+        ]
         self._staying = np.array([(flow.cell == cell) & (slots.left >= days) for cell, days in cuts], dtype=float).T
         self._slots = np.array([np.flatnonzero(run)[-1] for run in self._staying.T])
         self._forecast = self._calibrated(rng)
@@ -99,12 +101,17 @@ class Penalty:
         """By feature and slot: the weights of the forecast, by least squares with each day weighing its discount."""
         flow, slots, days = self.flow, len(self.flow.cell), math.ceil(days_until(self.instance, 0.05))
         length = days + min(int(days_within_reach(self.instance).max()), 2 * days)
-        paths, at_once = max(8, min(_TRIAL_DAYS, _TRIAL_ENTRIES // slots) // length), max(1, _ENTRIES_AT_ONCE // length // slots)
+        paths, at_once = (
+            max(8, min(_TRIAL_DAYS, _TRIAL_ENTRIES // slots) // length),
+            max(1, _ENTRIES_AT_ONCE // length // slots),
+        )
         squares = products = np.zeros(())
         for first in range(0, paths, at_once):
             luck = rng.random((len(self.instance.classes), length, min(at_once, paths - first)))
             mornings = self._mornings(self._by_kind(self._drawn(luck), rng))
-            charges = self._marginal_costs(mornings.reshape(-1, slots))[:, flow.cell].reshape(mornings.shape).swapaxes(1, 2)
+            charges = (
+                self._marginal_costs(mornings.reshape(-1, slots))[:, flow.cell].reshape(mornings.shape).swapaxes(1, 2)
+            )
             followed = (charges + flow.afterwards(charges))[:days].swapaxes(1, 2).reshape(-1, slots)
             features = np.pad(self._features(mornings[:days].reshape(-1, slots)), [(0, 0), (1, 0)], constant_values=1)
             weighted = features.T * np.repeat(flow.discount ** np.arange(days), luck.shape[2])
