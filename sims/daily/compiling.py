@@ -8,18 +8,23 @@ from typing import Any
 from exact_mdp.runtime.compiling import compiled
 
 
-def step(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Like `compiled`, for a function that neither makes nor returns an array.
-
-    It is inlined, and counts no references to its arrays. Passing and counting them would take longer than its work.
-    """
+def _compiled_with(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
+    """It counts no references to its arrays. Passing and counting them would take longer than its work."""
     kernel: Any = compiled(function)
-    kernel.targetoptions.update(_nrt=False, forceinline=True, no_cfunc_wrapper=True)
+    kernel.targetoptions.update(_nrt=False, no_cfunc_wrapper=True, **options)
     return kernel  # type: ignore[no-any-return]
+
+
+def loop(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Like `compiled`, for a function that neither makes nor returns an array."""
+    return _compiled_with(function)
 
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Like `step`, for one that is too long to be inlined, and is called from compiled code alone."""
-    kernel: Any = compiled(function)
-    kernel.targetoptions.update(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
-    return kernel  # type: ignore[no-any-return]
+    """The same, for one that only compiled code calls. An entry from Python would take long to compile."""
+    return _compiled_with(function, no_cpython_wrapper=True)
+
+
+def step(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The same, and inlined."""
+    return _compiled_with(function, no_cpython_wrapper=True, forceinline=True)

@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exact_mdp.night import transfer_ways
-from exact_mdp.runtime.compiling import compiled
 from sims.daily.actor_critic.potential import NOWHERE, Potential, add, count_runs, price
-from sims.daily.compiling import inner, step
+from sims.daily.compiling import inner, loop, step
 from sims.daily.dynamics import BATCH, PER_CLASS
 from theory.arrays import Array
 from theory.models.instance import RULES, Instance
@@ -289,7 +288,7 @@ def make_transfers(rules: Rules, desk: Desk) -> None:
             desk.state[rules.ways[way, 1]] += desk.taken[way]
 
 
-@compiled
+@loop
 def transferred(rules: Rules, actor: Actor, desk: Desk, states: Array, taken: Array) -> None:
     """Make each row's transfers in place, and note in `taken` how many went each way."""
     for row in range(len(states)):
@@ -303,7 +302,7 @@ def transferred(rules: Rules, actor: Actor, desk: Desk, states: Array, taken: Ar
             taken[row, way] = desk.taken[way]
 
 
-@compiled
+@loop
 def placed(rules: Rules, actor: Actor, desk: Desk, states: Array, arrivals: Array, credits: Array) -> None:
     """Add each row's arrivals to it, where the actor sends them."""
     for row in range(len(states)):

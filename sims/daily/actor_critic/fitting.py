@@ -70,7 +70,7 @@ def critic_weights(basis: Basis, equations: Equations) -> Array:
 
 
 def worth(critic: Basis, weights: Array, twins: Twins, discount: float, looks: Sequence[int]) -> Array:
-    """By pair and look after the first: what the second's decision costs more, by what they paid and then the critic."""
+    """By pair and look after the first: what the second's decision costs more, by what was paid and then the critic."""
     blocks = (twins.mornings[first : first + _ROWS_AT_ONCE, 1:] for first in range(0, len(twins.paid), _ROWS_AT_ONCE))
     later = np.concatenate([np.zeros((0, len(looks) - 1)), *(_features(critic, block) @ weights for block in blocks)])
     discounts = discount ** (1.0 + np.array(looks))

@@ -201,7 +201,8 @@ class Learner:
 
         def block(count: int, rng: Generator) -> Array:
             lucks = (days.luck(rng) for _ in range(math.ceil(count / length)))
-            return np.array([[days.discounted(days.played(actor, luck)) for actor in actors] for luck in lucks]).sum(0)
+            costs = [[days.discounted(days.played(actor, luck)) for actor in actors] for luck in lucks]
+            return np.asarray(np.sum(costs, axis=0))
 
         return np.asarray(
             sum(

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from exact_mdp.runtime.compiling import compiled
 from sims.daily.actor_critic.acting import FREELY, Actor, Desk, Rules, choose_transfers, desk_for, make_transfers, place
-from sims.daily.compiling import inner
+from sims.daily.compiling import inner, loop
 from sims.daily.dynamics import Dynamics, Run, admit, arrive, night, slot, transfer
 from theory.arrays import Array
 
@@ -76,7 +75,7 @@ def morning(
     admit(dynamics, run, day, desk.stations)
 
 
-@compiled
+@loop
 def _play(
     dynamics: Dynamics, run: Run, rules: Rules, actor: Actor, desk: Desk, orders: Array, found: Array, credits: Array
 ) -> None:

@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from exact_mdp.runtime.compiling import compiled
 from sims.daily.actor_critic.acting import FREELY, Actor, Desk, Rules, door, may_transfer, take
 from sims.daily.actor_critic.playing import Acting, dawn, morning, orders_for, read
 from sims.daily.actor_critic.potential import NOWHERE
-from sims.daily.compiling import inner
+from sims.daily.compiling import inner, loop
 from sims.daily.days import Days
 from sims.daily.dynamics import BATCH, SEQUENTIAL, Dynamics, Run, start
 from sims.daily.dynamics import slot as ring_slot
@@ -173,7 +172,7 @@ def _drop_someone(rules: Rules, run: Run, day: int, luck: float) -> None:
                 left -= there
 
 
-@compiled
+@loop
 def _sample(
     dynamics: Dynamics,
     first: Run,

@@ -40,7 +40,7 @@ class Flow:
         return np.array(found)
 
     def afterwards(self, charges: Array) -> Array:
-        """By day and slot: the discounted `charges` of all later days, which are by day and slot too, and then by any path."""
+        """The discounted `charges` of all later days. Both are by day and slot, and then by path if there are many."""
         found = np.zeros_like(charges)
         for day in range(len(charges) - 2, -1, -1):
             found[day] = self.discount * (self._night @ (charges[day + 1] + found[day + 1]))
