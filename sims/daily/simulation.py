@@ -163,8 +163,9 @@ def simulate_instance(
     guides = []
     for name, policy in policies.items():
         if name in daily:
-            guides.append(policy if isinstance(policy, DailyPolicy) else learn_daily(instance, seed, progress))
-            players[name] = guides[-1].on(instance).acting
+            own = policy.on(instance) if isinstance(policy, DailyPolicy) else learn_daily(instance, seed, progress)
+            guides.append(own)
+            players[name] = own.acting
         elif name not in players:
             players[name] = learned_rule(instance, learn_for(instance, seed, progress))
     span, chosen = Days(instance, dynamics, length), {name: players[name] for name in policies}

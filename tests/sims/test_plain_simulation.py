@@ -104,7 +104,10 @@ def test_workers_and_pickling_change_nothing(monkeypatch):
     assert one.to_dict() == three.to_dict()
     model = turnstile.load(TWO)
     block = plain.Block(
-        model, plain.dynamics_of(model), (plain.optimal_of(turnstile.solve(model)),), one.days, 0, range(5, 9)
+        plain.Days(model, plain.dynamics_of(model), one.days),
+        (plain.optimal_of(turnstile.solve(model)),),
+        0,
+        range(5, 9),
     )
     assert np.array_equal(plain.run_block(pickle.loads(pickle.dumps(block)))[:, 0], one.samples["optimal"][5:9])
 

@@ -5,7 +5,9 @@ import pickle
 import tomllib
 from dataclasses import replace
 from fractions import Fraction
+from functools import cache
 
+import numba
 import numpy as np
 import pytest
 from county_helpers import agrees
@@ -14,6 +16,7 @@ from naive_wider import NaiveWider, occupancy, random_wider
 
 import turnstile
 from sims.daily import dynamics as day
+from sims.daily.days import Days
 from sims.daily.optimal import optimal_of
 from sims.daily.simulation import Block, run_block
 from sims.daily.tabulating import dynamics_of
@@ -173,7 +176,7 @@ def test_workers_and_pickling_change_nothing(monkeypatch):
     model = turnstile.load(WIDER / "county.toml")
     one, three = (simulate(model, ["myopic", "optimal"], replications=120, workers=n) for n in (1, 3))
     assert one.to_dict() == three.to_dict()
-    block = Block(model, dynamics_of(model), (optimal_of(turnstile.solve(model)),), one.days, 0, range(5, 9))
+    block = Block(Days(model, dynamics_of(model), one.days), (optimal_of(turnstile.solve(model)),), 0, range(5, 9))
     assert np.array_equal(run_block(pickle.loads(pickle.dumps(block)))[:, 0], one.samples["optimal"][5:9])
 
 
@@ -250,6 +253,12 @@ def test_a_fixed_rule_runs_an_instance_far_too_large_to_solve():
 # ---- The dynamics hold a policy to the rules
 
 
+@cache
+def from_python(step):
+    """A step has no entry from Python."""
+    return numba.njit(step.py_func)
+
+
 def county_on_its_first_day():
     dynamics = dynamics_of(turnstile.load(WIDER / "county.toml"))
     return dynamics, day.start(dynamics, np.ones((2, 2), dtype=np.int64), np.uint64(0))
@@ -258,16 +267,16 @@ def county_on_its_first_day():
 @pytest.mark.parametrize(("stations", "fault"), [([1, 1], "past its capacity"), ([2, 0], "closed"), ([0, 3], "closed")])
 def test_nobody_can_be_placed_against_the_rules(stations, fault):
     with pytest.raises(ValueError, match=fault):
-        day.admit(*county_on_its_first_day(), 0, np.array(stations).reshape(2, 1))
+        from_python(day.admit)(*county_on_its_first_day(), 0, np.array(stations).reshape(2, 1))
 
 
 @pytest.mark.parametrize(("order", "fault"), [([0, 0, 1, 2], "not there"), ([0, 1, 1, 0], "does not allow")])
 def test_nobody_can_be_transferred_against_the_rules(order, fault):
     dynamics, run = county_on_its_first_day()
-    day.admit(dynamics, run, 0, np.array([[0], [1]]))
-    day.night(dynamics, run, 1)
+    from_python(day.admit)(dynamics, run, 0, np.array([[0], [1]]))
+    from_python(day.night)(dynamics, run, 1)
     with pytest.raises(ValueError, match=fault):
-        day.transfer(dynamics, run, 1, np.array([order]))
+        from_python(day.transfer)(dynamics, run, 1, np.array([order]))
 
 
 def test_what_cannot_run_is_refused():

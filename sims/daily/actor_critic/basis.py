@@ -20,7 +20,7 @@ from sims.daily.actor_critic.potential import Bends, Potential, count_runs
 from sims.daily.actor_critic.runs import Run
 from theory.arrays import Array
 
-_NO_END = 10**7
+_NO_END = 10**6
 """More residents than a station may hold."""
 
 

@@ -23,7 +23,7 @@ from theory.progress import Progress
 
 PROMISED = ("proposition-1", "corollary-1")
 """The claims that a policy can be built to obey, which are checked unless others are asked for."""
-MOST_COUNTS = 8_000_000
+MOST_COUNTS = 10_000_000
 """States times slots."""
 SAMPLE, SAMPLE_WORK = 20_000, 10**8
 

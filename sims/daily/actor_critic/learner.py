@@ -36,9 +36,9 @@ LOOKS, LOOKS_FOR_A_PAIR, ABSENT = 16, 2, 0.5
 MAX_SLOTS = 20_000
 _DECISIONS = {"placing": PLACEMENT, "transferring": TRANSFER}
 _PARTS = ("critic", *_DECISIONS)
-_USUAL, _COUNTS_AT_ONCE, _MOST_THREADS = 2000, 1_500_000, 4
+_USUAL, _COUNTS_AT_ONCE, _MOST_THREADS = (200, 2000), 1_500_000, 4
 _LOOKS_IN_A_STAY, _NANOSECONDS_AHEAD = 12, 300_000
-_MOST_TRIALS, _LONGEST_TRIAL, _LEAST_TRIAL_DAYS = 200, 2000, 10_000
+_MOST_TRIALS, _LONGEST_TRIAL, _LEAST_TRIAL_DAYS = 200, 2000, 2000
 
 T = TypeVar("T")
 
@@ -133,7 +133,7 @@ class Learner:
     def advance(self, number: int, pairs: int, rng: Generator) -> float:
         """The round of that number, in which the actor sees so many pairs of twins. It gives a day's mean cost."""
         acting = self.acting
-        usual = sample(self.instance, self.dynamics, acting, _USUAL, [0], rng, 0.2)
+        usual = sample(self.instance, self.dynamics, acting, int(np.clip(pairs, *_USUAL)), [0], rng, 0.2)
         renewed = [part for part in _PARTS if number < SETTLING or not self._is_fitted(part)]
         for part in renewed:
             states = usual.mornings[:, 0, 0] if part == "critic" else usual.others[usual.decision == _DECISIONS[part]]

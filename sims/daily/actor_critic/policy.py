@@ -60,7 +60,7 @@ class DailyPolicy:
                 f"this policy was learned for the classes and sentences {_shape(self.model)}; "
                 f"the instance has {_shape(instance)}, in that order"
             )
-        return replace(self, model=instance)
+        return self if instance is self.model else replace(self, model=instance)
 
     @cached_property
     def acting(self) -> Acting:

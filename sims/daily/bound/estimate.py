@@ -7,13 +7,13 @@ hundred paths measure that distance. The guide's cost comes from many more runs,
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from exact_mdp.runtime.workers import Workers
-from sims.blocks import run_blocks, split, thread_count
+from sims.blocks import split, thread_count
 from sims.daily.actor_critic.acting import placed
 from sims.daily.actor_critic.policy import DailyPolicy
 from sims.daily.actor_critic.training import learn_daily
@@ -38,6 +38,8 @@ _SCALES = (0.25, 0.5, 0.75, 1.0)
 _TUNING, _MEASURING, _TUNING_COSTS, _MEASURING_COSTS, _CALIBRATING = range(5)
 """The streams of random numbers, which are apart from each other and from those of `simulate` and the learner."""
 
+T = TypeVar("T")
+
 
 class Effort(NamedTuple):
     paths: int
@@ -47,7 +49,7 @@ class Effort(NamedTuple):
     def usual(instance: Instance) -> Effort:
         days, slots = days_until(instance, FORESEEN), len(instance.layout.slots)
         paths = 500_000 / (days * len(instance.layout.runs))
-        return Effort(int(np.clip(paths, 40, 400)), int(np.clip(10**8 / days / (20 + slots), 200, 20_000)))
+        return Effort(int(np.clip(paths, 40, 400)), int(np.clip(10**8 / days / (20 + slots), 200, 10_000)))
 
 
 def refusal_of(instance: Instance) -> Bound | None:
@@ -93,15 +95,21 @@ def distances(paths: Paths) -> Array:
     return np.array(rows)
 
 
-def _all_distances(paths: Paths, task: str, workers: int | None, progress: Progress) -> Array:
-    """The first is worked out here, so that the workers start with it all compiled."""
-    done = [distances(paths._replace(numbers=range(1)))]
-    blocks = [paths._replace(numbers=paths.numbers[k : k + 4]) for k in range(1, len(paths.numbers), 4)]
-    with Workers(thread_count(workers)) as pool:
-        for _, rows in pool.map(distances, blocks):
+def _gathered(
+    work: Callable[[T], Array], blocks: Sequence[T], task: str, workers: int | None, progress: Progress
+) -> Array:
+    """Much of the work is Python's, so it goes to processes. The first block is done here, to compile it for them."""
+    done = [work(blocks[0])]
+    with Workers(min(thread_count(workers), len(blocks))) as pool:
+        for _, rows in pool.map(work, blocks[1:]):
             done.append(rows)
-            progress(task, (len(done) - 1) / len(blocks))
+            progress(task, len(done) / len(blocks))
     return np.concatenate(done)
+
+
+def _all_distances(paths: Paths, task: str, workers: int | None, progress: Progress) -> Array:
+    blocks = [paths._replace(numbers=some) for some in split(len(paths.numbers), 2)]
+    return _gathered(distances, blocks, task, workers, progress)
 
 
 def _less(first: Interval, second: Interval) -> Interval:
@@ -139,16 +147,18 @@ def lower_bound(
     paths = paths._replace(scales=(0.0, scale), stream=_MEASURING, numbers=range(count))
     plain, distance = map(mean_of, _all_distances(paths, "Bounding", workers, progress).T)
 
+    others = {name: policy for name, policy in policies.items() if policy is not guide.acting}
+
     def runs(stream: int, replications: int) -> Array:
-        block = costs.Block(days, foreseen, guide.acting, guide.outlook, (*policies.values(),), seed, stream, range(0))
+        block = costs.Block(days, foreseen, guide.acting, guide.outlook, (*others.values(),), seed, stream, range(0))
         blocks = [block._replace(replications=some) for some in split(replications, 50)]
-        return np.concatenate(run_blocks(costs.run_block, blocks, workers, progress))
+        return _gathered(costs.run_block, blocks, "Simulating", workers, progress)
 
     tuning, measured = runs(_TUNING_COSTS, max(100, replications // 20)), runs(_MEASURING_COSTS, replications)
-    guides, *columns = costs.controlled(tuning, measured, 1 + len(policies)).T
+    guides, *columns = costs.controlled(tuning, measured, 1 + len(others)).T
     # Rounding is all the doubt that there is, if nothing is left to chance.
     distance = distance._replace(half_width=distance.half_width + 1e-12 * abs(guides.mean()))
-    own = dict(zip(policies, columns, strict=True))
+    own = dict.fromkeys(policies, guides) | dict(zip(others, columns, strict=True))
     return Bound(
         optimum=_less(mean_of(guides), distance),
         plain=_less(mean_of(guides), plain),
