@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from sims.daily.actor_critic.policy import DailyPolicy
+from theory.models.instance import Instance
 import math
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from importlib import resources
 from itertools import product
 
 import numpy as np
 
-from checkers.hand_over import USES, Use
+from checkers.hand_over import USES, Use, hand_over_daily
 from checkers.structure import Structure, load_structure
 from sims.county import rules
 from sims.county.average import Average, average_of, require_learnable
@@ -21,10 +23,10 @@ from sims.county.replication import Samples, require_room
 from sims.county.rules import Rule, Triple
 from sims.county.tuning import Tuner
 from sims.county.types import Types
-from sims.daily.actor_critic.training import DailySettings, DailyTraining
+from sims.daily.actor_critic.training import DailySettings, learn_daily
 from sims.learning.settings import Settings
 from sims.learning.training import train
-from sims.saved import SavedPolicy
+from sims.saved import SavedPolicy, load_policy
 from theory.arrays import Array
 from theory.errors import InputError, LimitError, clip, suggest
 
@@ -46,6 +48,15 @@ class Plan:
 def shipped_structure(name: str = "structure.json") -> Structure:
     with resources.as_file(resources.files("sims.county") / name) as path:
         return replace(load_structure(path), source="the shipped structure")
+
+
+def _shipped_policy(managers: float, instance: Instance, settings: DailySettings) -> DailyPolicy | None:
+    """Table 3's two would take minutes to learn, so they come ready made. Each serves only the run that gave it."""
+    with resources.as_file(resources.files("sims.county") / f"daily-policy-{managers}.json") as path:
+        policy = load_policy(path) if path.is_file() else None
+    if not isinstance(policy, DailyPolicy) or policy.model != instance:
+        return None
+    return policy if (policy.training["seed"], policy.training["iterations"]) == astuple(settings)[:2] else None
 
 
 def _by_station(values: Triple) -> dict[str, float]:
@@ -171,16 +182,18 @@ class Planner:
 
     def daily(self) -> Plan:
         """The daily learner's actor for a person's type, with the type's own cost exchanged for theirs."""
-        types = Types.of(self.average)
-        given = self.structure is not None and any(record.scope.model == "daily" for record in self.structure.records)
-        structure = self.structure if given else shipped_structure("daily-structure.json")
-        training = DailyTraining(types.instance(), DailySettings(self.tuner.seed, DAILY_ITERATIONS), structure)
-        run = training.run(progress=self.tuner.progress)
-        if run.policy is None:
-            raise LimitError(f"learning the daily policy diverged: {run.diverged}. Try another seed")
-        rule = Rule(TYPED, assumed=None, typed=types.typed(run.policy), return_cost=self.average.return_cost)
+        types, settings = Types.of(self.average), DailySettings(self.tuner.seed, DAILY_ITERATIONS)
+        instance, structure = types.instance(), self.structure
+        policy = None
+        if structure is None or all(record.scope.model != "daily" for record in structure.records):
+            structure = shipped_structure("daily-structure.json")
+            policy = _shipped_policy(self.scenario["staffing.managers"], instance, settings)
+        is_shipped = policy is not None
+        policy = policy or learn_daily(instance, settings, self.tuner.progress, structure)
+        rule = Rule(TYPED, assumed=None, typed=types.typed(policy), return_cost=self.average.return_cost)
         told = {"iterations": DAILY_ITERATIONS, "types": len(types.group), "return_cost": rule.return_cost}
-        return Plan(rule, told | {"structure": _built_in(run.structure), "refuted": training.refuted}, run.policy)
+        uses, refuted = hand_over_daily(structure, instance)
+        return Plan(rule, {**told, "shipped": is_shipped, "structure": _built_in(uses), "refuted": [*refuted]}, policy)
 
 
 POLICIES: dict[str, Callable[[Planner], Plan]] = {

@@ -70,7 +70,7 @@ class Types:
         slopes = zip(self.slope[kind] / stay / capacities, capacities, strict=True)
         by_station: dict[str, Sequence[object]] = {
             "sentence": [int(days) - 1 for days in stay],
-            "placement": [f"{cost:.6f}" for cost in self.base[kind]],
+            "placement": [f"{cost:.6g}" for cost in self.base[kind]],
             "violation": [f"{slope:.6g}*max(0, s - {capacity:.6g})" for slope, capacity in slopes],
         }
         arrivals = {"poisson": f"{rate:.4g}", "max": math.ceil(rate + 3 * math.sqrt(rate) + 1)}

@@ -19,7 +19,7 @@ from exact_mdp.runtime.limits import fits_the_register, require_few_placements, 
 from exact_mdp.solution import Solution
 from sims.blocks import run_blocks, split, thread_count
 from sims.daily.actor_critic.policy import DailyPolicy
-from sims.daily.actor_critic.training import learn_daily
+from sims.daily.actor_critic.training import DailySettings, learn_daily
 from sims.daily.bound.estimate import bound_for
 from sims.daily.days import Days, Player, generator, length_of
 from sims.daily.fixed import MYOPIC, fixed_rule
@@ -163,7 +163,11 @@ def simulate_instance(
     guides = []
     for name, policy in policies.items():
         if name in daily:
-            own = policy.on(instance) if isinstance(policy, DailyPolicy) else learn_daily(instance, seed, progress)
+            own = (
+                policy.on(instance)
+                if isinstance(policy, DailyPolicy)
+                else learn_daily(instance, DailySettings(seed), progress)
+            )
             guides.append(own)
             players[name] = own.acting
         elif name not in players:

@@ -24,6 +24,7 @@ def tiny(monkeypatch, tmp_path):
     monkeypatch.setattr(tuning, "MOST_REPLICATIONS", 2)
     monkeypatch.setattr(tuning, "FINAL_EFFORT", 1)
     monkeypatch.setattr(policies, "ITERATIONS", 100)
+    monkeypatch.setattr(policies, "DAILY_ITERATIONS", 2)
     for name, values in {"JAIL_COSTS": (54, 2000), "ARRIVAL_SHARES": (1, 1.3), "WINDOWS": (20, 40)}.items():
         monkeypatch.setattr(study, name, values)
     (path := tmp_path / "county.toml").write_text(files.dumps(small()))
@@ -51,7 +52,7 @@ def test_the_figures_that_are_fitted_are_the_printed_ones():
 def test_table_3_has_the_papers_figures_beside_ours(cli, tiny):
     run = cli("case-study", "--only", "Table 3", "--json", "--scenario", tiny, "--replications", 3)
     table = {(row["policy"], row["congestion"], row["managers"]): row for row in run.json["table-3"]}
-    assert run.code == 0 and len(table) == 14
+    assert run.code == 0 and len(table) == 16
     assert all(row[key] >= 0 for row in table.values() for key in ("recidivism", "violations", "jail", "wr", "hd"))
     assert table["dynamic", True, 9]["paper_violations"] == 3065 and table["thresholds", True, 9]["paper_hd"] is None
     assert table["static", False, 9]["recidivism"] == table["static", False, 15]["recidivism"]

@@ -28,6 +28,7 @@ STATIONS = ("jail", "wr", "hd")
 @pytest.fixture
 def quick(monkeypatch):
     monkeypatch.setattr(policies, "ITERATIONS", 300)
+    monkeypatch.setattr(policies, "DAILY_ITERATIONS", 3)
     monkeypatch.setattr(tuning, "MOST_REPLICATIONS", 2)
     monkeypatch.setattr(tuning, "FINAL_EFFORT", 1)
 

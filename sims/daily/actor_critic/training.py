@@ -75,7 +75,6 @@ class DailyTraining:
         uses, refuted = ((), {}) if structure is None else hand_over_daily(structure, instance, without)
         features = settings.features or ("invariant" if any(x.name == "multimodular" for x in uses) else "days-left")
         self.uses = tuple(use for use in uses if use.name != "multimodular" or features == "invariant")
-        self.refuted = list(refuted)
         self.notes = tuple(
             f"{name} is refuted on {x.where}, so the learner is free of it." for name, x in refuted.items()
         )
@@ -123,10 +122,10 @@ class DailyTraining:
 
 
 def learn_daily(
-    instance: Instance, seed: int, progress: Progress = silent, structure: Structure | None = None
+    instance: Instance, settings: DailySettings, progress: Progress = silent, structure: Structure | None = None
 ) -> DailyPolicy:
-    """With the default settings."""
-    run = DailyTraining(instance, DailySettings(seed), structure).run(progress=progress)
+    """For a caller who needs the policy alone."""
+    run = DailyTraining(instance, settings, structure).run(progress=progress)
     if run.policy is None:
         raise LimitError(f"learning diverged: {run.diverged}. Try another seed")
     return run.policy

@@ -16,7 +16,7 @@ from exact_mdp.runtime.workers import Workers
 from sims.blocks import split, thread_count
 from sims.daily.actor_critic.acting import placed
 from sims.daily.actor_critic.policy import DailyPolicy
-from sims.daily.actor_critic.training import learn_daily
+from sims.daily.actor_critic.training import DailySettings, learn_daily
 from sims.daily.bound import costs
 from sims.daily.bound.flow import Flow
 from sims.daily.bound.inner import Inner, Relaxation
@@ -179,5 +179,9 @@ def bound_for(
     """Without a guide, one is learned."""
     with within(instance.source):
         return refusal_of(instance) or lower_bound(
-            (guide or learn_daily(instance, seed, progress)).on(instance), policies, seed, workers, progress
+            (guide or learn_daily(instance, DailySettings(seed), progress)).on(instance),
+            policies,
+            seed,
+            workers,
+            progress,
         )
