@@ -5,13 +5,14 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("solver", "storm", "wider", "sweeps", "checking", "searching", "proving", "learning", "simulation")
+NAMES = ("solver", "storm", "wider", "sweeps", "checking", "searching", "proving", "learning", "daily", "simulation")
 GROUPS = {"scale": ("solver", "storm", "sweeps", "largest"), "largest": ("largest",)}
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - {*NAMES, *GROUPS}:
+    if unknown := {word.split(":")[0] for word in sys.argv[1:]} - {*NAMES, *GROUPS}:
         sys.exit(f"unknown benchmark {', '.join(sorted(unknown))}: choose from {', '.join([*NAMES, *GROUPS])}")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     chosen = dict.fromkeys(name for word in sys.argv[1:] or NAMES for name in GROUPS.get(word, [word]))
-    results = [met for name in chosen for met in import_module(f"benchmarks.{name}").run()]
+    parts = (name.split(":") for name in chosen)
+    results = [met for name, *part in parts for met in import_module(f"benchmarks.{name}").run(*part)]
     sys.exit(not all(results))

@@ -69,7 +69,12 @@ def hand_over_daily(
     records = [record for record in structure.records if record.scope.model == "daily"]
     records += [record.model_copy(update={"name": record.invariant}) for record in records if record.invariant]
     # One command line may serve both learners.
-    return _sift(structure, records, instance, DAILY_USES, [x for x in without if x in DAILY_USES or x not in USES])
+    left_out = [name for name in without if name in DAILY_USES or name not in USES]
+    uses, refuted = _sift(structure, records, instance, DAILY_USES, left_out)
+    if "proposition-1" in refuted:
+        # A resident on their last day is as good as absent, so Corollary 1 would bring Proposition 1 back.
+        uses = tuple(use for use in uses if use.name != "corollary-1")
+    return uses, refuted
 
 
 def _sift(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from sims.daily.actor_critic.policy import DailyPolicy
-from theory.models.instance import Instance
 import math
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import astuple, dataclass, field, replace
@@ -23,12 +21,14 @@ from sims.county.replication import Samples, require_room
 from sims.county.rules import Rule, Triple
 from sims.county.tuning import Tuner
 from sims.county.types import Types
+from sims.daily.actor_critic.policy import DailyPolicy
 from sims.daily.actor_critic.training import DailySettings, learn_daily
 from sims.learning.settings import Settings
 from sims.learning.training import train
 from sims.saved import SavedPolicy, load_policy
 from theory.arrays import Array
 from theory.errors import InputError, LimitError, clip, suggest
+from theory.models.instance import Instance
 
 ITERATIONS, DAILY_ITERATIONS = 30_000, 60_000
 BASELINES = ("thresholds", "retuned-static", "constant-prices")

@@ -16,10 +16,13 @@ from sims.county.policies import POLICIES, Planner, shipped_structure
 from sims.county.population import EVALUATION
 from sims.county.replication import replicate
 from sims.county.tuning import Tuner
+from sims.county.types import Types
+from sims.daily.actor_critic.training import DailySettings
 from sims.learning.training import train
 from theory.errors import InputError, LimitError
+from theory.files.keys import model_keys
 from theory.files.weekly import load_weekly
-from turnstile import check_weekly
+from turnstile import check_weekly, load
 from turnstile.api.simulating import scenario, simulate
 
 STATIONS = ("jail", "wr", "hd")
@@ -204,3 +207,24 @@ def test_the_example_policy_beats_the_static_rule():
     function = runpy.run_path(str(EXAMPLES / "county_policy.py"))["cheapest_with_room"]
     run = simulate("case-study", ["static", function], days=150, replications=3)
     assert run["cheapest_with_room"].reduction("total_cost", run["static"]).mean > 0
+
+
+@pytest.mark.xdist_group("daily learner")
+@pytest.mark.parametrize("managers", [9, 15])
+def test_the_shipped_daily_policies_are_for_this_county_and_beat_its_static_rule(managers):
+    run = simulate(policies=["static", "daily"], changes={"staffing.managers": managers}, replications=8)
+    assert run["daily"].settings["shipped"] and run["daily"].settings["refuted"] == ["multimodular"]
+    assert run["daily"].reduction("total_cost", run["static"]).mean > {9: 0.335, 15: 0.105}[managers]
+
+
+def test_a_shipped_daily_policy_serves_no_other_run():
+    instance = Types.of(Planner(Tuner(scenario(changes={"staffing.managers": 9}), 0)).average).instance()
+    usual = DailySettings(0, policies.DAILY_ITERATIONS)
+    assert policies._shipped_policy(9, instance, usual) and not policies._shipped_policy(15, instance, usual)
+    assert not policies._shipped_policy(9, instance, replace(usual, seed=1))
+
+
+def test_the_daily_structure_is_what_the_miniature_has():
+    records, miniature = shipped_structure("daily-structure.json").records, load(EXAMPLES / "county-daily.toml")
+    assert all(record.scope.instance == model_keys(miniature) for record in records)
+    assert {(x.name, x.verdict) for x in records if x.name != "multimodular"} < set(miniature.expect)

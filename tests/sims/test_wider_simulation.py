@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from county_helpers import agrees
 from helpers import EXAMPLES, REFERENCE, RULES, group, make
-from naive_wider import NaiveWider, occupancy, random_wider
+from naive_wider import NaiveRule, NaiveWider, occupancy, random_wider
 
 import turnstile
 from sims.daily import dynamics as day
@@ -48,32 +48,6 @@ def cost(model, policy="optimal", replications=1000, **more):
 
 def impatient(model):
     return replace(model, discount=min(model.discount, Fraction(4, 5)))
-
-
-class NaiveRule(NaiveWider):
-    """The exact cost of placing arrivals one at a time, each at the least `score`, and of transferring nobody."""
-
-    def __init__(self, instance, score):
-        super().__init__(instance)
-        self.score = score
-
-    def transfers(self, resident):
-        return []
-
-    def choose(self, state, m):
-        trials = {j: self.admit(state, [(m, 0)], [j]) for j in reversed(self.open_to(m))}
-        allowed = [j for j, (_, placed) in trials.items() if self.within_capacity(placed)]
-        return min(allowed, key=lambda j: self.score(self, j, *trials[j]))
-
-    def before_arrivals(self, state, days):
-        if self.rule == "per-class":
-            yield 0, {("directed", state, days, tuple(self.choose(state, m) for m in self.classes)): 1}
-        else:
-            yield 0, {("waiting", state, days, 0, 0): 1}
-
-    def at_the_door(self, state, days, m, seen, credit):
-        fee, placed = self.admit(state, [(m, credit)], [self.choose(state, m)])
-        yield fee, {("waiting", placed, days, m, seen + 1): 1}
 
 
 def myopic(naive, j, fee, placed):

@@ -329,6 +329,32 @@ class NaiveWider:
         return plus((), *((j, m, l) for j, m, row in rows for l, n in enumerate(row) for _ in range(n)))
 
 
+class NaiveRule(NaiveWider):
+    """The exact cost of placing arrivals one at a time, each at the least `score`, and of transferring nobody."""
+
+    def __init__(self, instance, score):
+        super().__init__(instance)
+        self.score = score
+
+    def transfers(self, resident):
+        return []
+
+    def choose(self, state, m):
+        trials = {j: self.admit(state, [(m, 0)], [j]) for j in reversed(self.open_to(m))}
+        allowed = [j for j, (_, placed) in trials.items() if self.within_capacity(placed)]
+        return min(allowed, key=lambda j: self.score(self, j, *trials[j]))
+
+    def before_arrivals(self, state, days):
+        if self.rule == "per-class":
+            yield 0, {("directed", state, days, tuple(self.choose(state, m) for m in self.classes)): 1}
+        else:
+            yield 0, {("waiting", state, days, 0, 0): 1}
+
+    def at_the_door(self, state, days, m, seen, credit):
+        fee, placed = self.admit(state, [(m, credit)], [self.choose(state, m)])
+        yield fee, {("waiting", placed, days, m, seen + 1): 1}
+
+
 def solve_linear(rows):
     """Solve x[y] = row[None] + sum(row[z] * x[z])."""
 

@@ -32,7 +32,8 @@ class Equations(NamedTuple):
 
     def steadied(self, basis: Basis) -> Array:
         """The matrix, with a slight pull on each weight: towards its neighbour's, and to 0."""
-        sizes = np.abs(self.matrix.diagonal())
+        if not len(sizes := np.abs(self.matrix.diagonal())):
+            return self.matrix
         sizes = sizes + 1e-3 * np.median(sizes) + 1e-9
         bins = len(basis.bins)
         typical = np.median(sizes[:bins]) if bins else 0.0
@@ -98,21 +99,16 @@ def _directions(basis: Basis, obeyed: Collection[str]) -> tuple[Array, Array]:
     """The weights are a sum of these columns, of which the marked ones may not be taken negatively.
 
     One more resident with l days left raises their station's price by the curvatures of its runs up to l.
-    Proposition 1 holds if no such sum is negative. Corollary 1 compares two values of l, and holds if no curvature
-    after the first is.
+    Proposition 1 holds if no such sum is negative. Corollary 1 compares two values of l, and holds if no curvature is.
     """
     columns, owners = np.eye(basis.size), basis.bins[:, 0]
-    is_held = np.zeros(basis.size, dtype=np.bool_)
-    if "corollary-1" in obeyed:
-        is_held[: len(owners)] = [basis.runs[run].days > 0 for run in owners]
-    if "proposition-1" not in obeyed:
-        return columns, is_held
-    is_held[: len(owners)] = True
-    if "corollary-1" not in obeyed:
+    if "proposition-1" in obeyed and "corollary-1" not in obeyed:
         following = [k for k in range(1, len(basis.runs)) if basis.runs[k].population == basis.runs[k - 1].population]
         squares = columns[:, : len(owners)] @ (owners[:, None] == np.arange(len(basis.runs)))
         columns = np.column_stack([columns, *(squares[:, k - 1] - squares[:, k] for k in following)])
-    return columns, np.pad(is_held, (0, columns.shape[1] - basis.size), constant_values=True)
+    is_held = np.full(columns.shape[1], "proposition-1" in obeyed or "corollary-1" in obeyed)
+    is_held[len(owners) : basis.size] = False
+    return columns, is_held
 
 
 def actor_weights(basis: Basis, matrix: Array, target: Array, obeyed: Collection[str]) -> Array:

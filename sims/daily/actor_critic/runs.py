@@ -26,14 +26,13 @@ _PAIRS_FOR_A_STATION = 60_000
 class Run(NamedTuple):
     """`members` marks its slots. Its function's curvature may take `bends` values, so 1 makes it a square.
 
-    One that has all of a `population` with at least `days` left says so.
+    One that has all of a `population` with at least so many days left says so.
     """
 
     members: Array
     bends: int
     population: tuple[int, int | None] | None = None
     """A station, and a class or None for all."""
-    days: int = 0
 
 
 class Slots:
@@ -83,7 +82,7 @@ def _staying(slots: Slots, first: int, cuts: int, bends: int) -> list[Run]:
     found = []
     for j, m in slots.populations():
         for days in slots.cuts(slots.of(j, m), first, cuts if m is None else math.ceil(cuts / 2)):
-            found.append(Run(slots.of(j, m) & (slots.left >= days), bends if m is None else 1, (j, m), days))
+            found.append(Run(slots.of(j, m) & (slots.left >= days), bends if m is None else 1, (j, m)))
     return found
 
 
