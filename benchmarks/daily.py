@@ -107,9 +107,7 @@ def validity():
             above.append((bound.optimum.mean - optimum) / bound.optimum.half_width)
             plain, penalised = plain + 1 - bound.plain.mean / optimum, penalised + 1 - bound.optimum.mean / optimum
     over = sum(x > 1 for x in above)
-    print(
-        f"  {len(above)} small instances: the bounds are {plain / len(above):.2%} and {penalised / len(above):.2%} below"
-    )
+    print(f"  {len(above)} instances: the bounds are {plain / len(above):.2%} and {penalised / len(above):.2%} below")
     return [
         target(
             "intervals wholly above the optimum", f"{over}; at most {max(above):.1f} half-widths", "about 1", over <= 3

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TypeVar
 
 from exact_mdp.runtime.limits import cores
@@ -33,6 +34,16 @@ def split(replications: int, size: int) -> list[range]:
 def thread_count(workers: int | None) -> int:
     """As many as were asked for, but at most one for each core."""
     return min(workers or cores(), cores())
+
+
+@contextmanager
+def serial_algebra() -> Iterator[None]:
+    """For blocks that multiply matrices. The library's own threads would compete with them, and round differently."""
+    import scipy.linalg  # noqa: F401  It has a library of its own, which must be loaded to be limited.
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 def run_blocks(run: Callable[[T], R], blocks: Sequence[T], workers: int | None, progress: Progress) -> list[R]:

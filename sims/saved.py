@@ -25,6 +25,10 @@ def policy_from_dict(keys: Any, source: str | None = None) -> SavedPolicy:
             raise InputError("this is not a saved policy; 'turnstile learn --out DIR' writes one")
         if (version := keys.get("format")) not in (policy_schema.FORMAT, daily.FORMAT):
             raise InputError(f"format = {clip(str(version))}: this release reads policies of formats 1 and 2")
+        if version == daily.FORMAT and "placing" not in keys:
+            raise InputError(
+                f"format = {version}: this is the format of a daily policy, and the key placing is missing"
+            )
         return daily_policy(keys, source) if version == daily.FORMAT else weekly_policy(keys, source)
 
 

@@ -69,7 +69,7 @@ def test_a_borrowed_name_or_an_undecided_verdict_is_no_evidence(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format": 1', '"format": 3', "format = 3"),
+        ('"format": 1', '"format": 4', "format = 4"),
         ('"structure"', '"proof"', "not a structure file"),
         ('"holds"', '"hold"', r"properties\[\d\].verdict = .hold.: .*holds"),
         ('"evidence"', '"evidense"', "Did you mean 'evidence'"),

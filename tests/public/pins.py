@@ -48,6 +48,7 @@ EXACT = [
 COUNTY = "--set run.days=20 --set run.warm_up=0 --replications 2"
 # These depend on the machine, or on floats that are sampled. Their keys and types are pinned, and not their figures.
 SHAPE_ONLY = [
+    "learn examples/one-class.toml --model daily --iterations 2",
     "check examples/small-model.toml --dry-run",
     "learn examples/weekly-a.toml --iterations 200",
     "approximate examples/one-class.toml",

@@ -162,10 +162,17 @@ def test_a_proof_hands_over_its_invariant(tmp_path):
         DailyTraining(KINKED, DailySettings(), structure, ["multimodular"])
 
 
+def test_a_stored_structure_file_keeps_its_invariant():
+    structure = load_structure(ROOT / "tests" / "stored" / "learning" / "structure-3.json")
+    uses, _ = hand_over_daily(structure, turnstile.load(EXAMPLES / "kinked.toml"))
+    assert [use.extrapolation for use in uses] == [False, False, False, True] and uses[-1].name == "multimodular"
+
+
 def test_a_weekly_verdict_says_nothing_of_the_daily_model(tmp_path):
     keys = json.loads((ROOT / "tests" / "stored" / "learning" / "structure-2.json").read_text())
     keys["properties"] = [x for x in keys["properties"] if x["scope"]["model"] == "weekly"]
-    assert keys["properties"] and (file := tmp_path / "s.json").write_text(json.dumps(keys))
+    (file := tmp_path / "s.json").write_text(json.dumps(keys))
+    assert any(x["verdict"] == "holds" for x in keys["properties"])
     with pytest.raises(InputError, match="on a daily model"):
         turnstile.learn(KINKED, model="daily", structure=file)
 

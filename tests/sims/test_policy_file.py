@@ -43,5 +43,5 @@ def test_keys_added_by_hand_are_passed_over(keys):
 
 
 def test_a_later_format_is_refused_for_its_format_alone():
-    with pytest.raises(InputError, match=r"^format = 2: this release reads policies of format 1$"):
-        policy_from_dict({"kind": "policy", "format": 2})
+    with pytest.raises(InputError, match=r"^format = 3: this release reads policies of formats 1 and 2$"):
+        policy_from_dict({"kind": "policy", "format": 3})

@@ -9,7 +9,7 @@ import numpy as np
 
 from checkers.hand_over import Use, hand_over_daily
 from checkers.structure import Structure
-from sims.blocks import MAX_SEED
+from sims.blocks import MAX_SEED, serial_algebra
 from sims.daily.actor_critic.learner import LOOKS_FOR_A_PAIR, SETTLING, Learner
 from sims.daily.actor_critic.playing import Acting
 from sims.daily.actor_critic.policy import DailyPolicy
@@ -112,7 +112,8 @@ class DailyTraining:
         policy = diverged = None
         try:
             progress("Learning", self.done / self.total)
-            keeper.finish(progress)
+            with serial_algebra():
+                keeper.finish(progress)
         except Diverged as reason:
             diverged = str(reason)
         else:

@@ -1,7 +1,7 @@
 """The bound's mean over many paths, and how far each policy is from it.
 
 A path's bound varies as much as its cost does, but its *distance* below the guide's cost hardly varies. So a few
-hundred paths measure that distance. The guide's cost comes from many more runs, which need no inner problem.
+paths measure that distance. The guide's cost comes from many more runs, which need no inner problem.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from exact_mdp.runtime.workers import Workers
-from sims.blocks import split, thread_count
+from sims.blocks import serial_algebra, split, thread_count
 from sims.daily.actor_critic.acting import placed
 from sims.daily.actor_critic.policy import DailyPolicy
 from sims.daily.actor_critic.training import DailySettings, learn_daily
@@ -34,7 +34,7 @@ from theory.progress import Progress, silent
 FORESEEN = 2e-4
 """A path is foreseen until the discount has shrunk a day's weight to this."""
 MAX_CELL_DAYS = 20_000
-_SCALES = (0.25, 0.5, 0.75, 1.0)
+_SCALES = (0.5, 0.75, 1.0)
 _TUNING, _MEASURING, _TUNING_COSTS, _MEASURING_COSTS, _CALIBRATING = range(5)
 """The streams of random numbers, which are apart from each other and from those of `simulate` and the learner."""
 
@@ -48,8 +48,8 @@ class Effort(NamedTuple):
     @staticmethod
     def usual(instance: Instance) -> Effort:
         days, slots = days_until(instance, FORESEEN), len(instance.layout.slots)
-        paths = 500_000 / (days * len(instance.layout.runs))
-        return Effort(int(np.clip(paths, 40, 400)), int(np.clip(10**8 / days / (20 + slots), 200, 10_000)))
+        paths = 85_000 / (days * len(instance.layout.runs))
+        return Effort(int(np.clip(paths, 40, 400)), int(np.clip(3 * 10**8 / days / (20 + slots), 200, 10_000)))
 
 
 def refusal_of(instance: Instance) -> Bound | None:
@@ -127,6 +127,7 @@ def _within(own: Array, guides: Array, distance: Interval, tail: float) -> float
     return max(0.0, float(own.mean() + tail - bound.mean + doubt) / abs(bound.mean))
 
 
+@serial_algebra()
 def lower_bound(
     guide: DailyPolicy,
     policies: Mapping[str, Player],
