@@ -88,3 +88,11 @@ def test_options_about_the_optimum_are_refused(cli, option, tmp_path, monkeypatc
 def test_a_weekly_policy_is_sent_where_it_can_be_used():
     with pytest.raises(InputError, match="learned on a weekly model"):
         turnstile.check(EXAMPLES / "one-class.toml", policy=STORED / "policy-1-fitted.json")
+
+
+def test_a_function_that_has_been_trained_is_still_a_function():
+    def network(state, name):
+        return "cc"
+
+    network.training = False
+    assert turnstile.check(EXAMPLES / "one-class.toml", "proposition-1", policy=network).gap.error == 0

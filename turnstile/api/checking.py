@@ -139,7 +139,8 @@ def check(
             others = own | {"policy": None, "horizon": horizon, "checkpoint": checkpoint, "structure": structure}
             for name in (name for name, option in others.items() if option is not None):
                 raise InputError(f"--{name}: this option does not go with a saved policy")
-            chosen = select(model, claims if listed(claims) or listed(conjectures) else PROMISED, conjectures)
+            typed = listed(conjectures)
+            chosen = select(model, listed(claims) or (None if typed else PROMISED), typed)
             return check_daily_policy(saved.on(model), chosen, cap, only, progress)
     check_whole("horizon", horizon, 1, MAX_HORIZON)
     with within(model.source):

@@ -76,7 +76,7 @@ def read_for(source: AnySource, **daily_options: object) -> Instance | WeeklyMod
 def saved_policy(given: object) -> DailyPolicy | None:
     """What was given as `policy`, if it is a saved one and not a user's own table or function."""
     file = file_of(given)
-    if not (file.lower().endswith(".json") if file else hasattr(given, "training")):
+    if not (file.lower().endswith(".json") if file else hasattr(given, "training") and not callable(given)):
         return None
     _imports.require_own(["sims"])
     from sims.daily.actor_critic.policy import DailyPolicy

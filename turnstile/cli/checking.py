@@ -118,7 +118,7 @@ def check(
     tolerance: Annotated[
         str, typer.Option(metavar="X", help="With your values: two sides this close count as equal.")
     ] = "0",
-    policy: Annotated[str | None, option("FILE", "Check your own policy instead, and give its exact gap.")] = None,
+    policy: Annotated[str | None, option("FILE", "Check your own or a daily policy, and give its gap.")] = None,
     certificates: Annotated[str | None, option("DIR", "Write a certificate here for each violated claim.")] = None,
     structure: Structure = None,
     junit: Annotated[

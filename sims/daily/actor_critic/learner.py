@@ -89,7 +89,7 @@ class Learner:
         self._pair_size = count + self.ahead * (1 + len(instance.classes))
         self.memory: dict[str, Array] = {"step": np.array([FIRST_STEP])}
         for part in _PARTS:
-            self.memory |= {f"{part}_bins": np.zeros((0, 5), dtype=np.int64), f"{part}_weights": np.zeros(0)}
+            self.memory |= {f"{part}_bins": np.zeros((0, 4), dtype=np.int64), f"{part}_weights": np.zeros(0)}
             self.memory |= {f"{part}_matrix": np.zeros((1, 1)), f"{part}_target": np.zeros((1, 1))}
 
     def _basis(self, part: str) -> Basis:
@@ -147,13 +147,10 @@ class Learner:
         return float(usual.cost.mean())
 
     def _criticise(self, acting: Acting, looks: int, rng: Generator) -> None:
-        critic = self._basis("critic")
+        critic, days = self._basis("critic"), range(0, LOOKS * self.stride, self.stride)
 
         def block(looks: int, rng: Generator) -> Equations:
-            pairs = math.ceil(looks / LOOKS)
-            twins = sample(
-                self.instance, self.dynamics, acting, pairs, range(0, LOOKS * self.stride, self.stride), rng, ABSENT
-            )
+            twins = sample(self.instance, self.dynamics, acting, math.ceil(looks / LOOKS), days, rng, ABSENT)
             return fitting.critic_equations(critic, twins, self.discount**self.stride)
 
         equations = self._pooled("critic", self._in_blocks(block, looks, rng, self._pair_size))
@@ -204,10 +201,5 @@ class Learner:
             costs = [[days.discounted(days.played(actor, luck)) for actor in actors] for luck in lucks]
             return np.asarray(np.sum(costs, axis=0))
 
-        return np.asarray(
-            sum(
-                self._in_blocks(
-                    block, min(_MOST_TRIALS * length, max(_LEAST_TRIAL_DAYS, pairs * self.ahead // 6)), rng, 1
-                )
-            )
-        )
+        wanted = min(_MOST_TRIALS * length, max(_LEAST_TRIAL_DAYS, pairs * self.ahead // 6))
+        return np.asarray(sum(self._in_blocks(block, wanted, rng, 1)))

@@ -177,12 +177,9 @@ def bound_for(
     workers: int | None,
     progress: Progress,
 ) -> Bound:
-    """Without a guide, one is learned."""
+    """The guide is for this instance. Without one, one is learned."""
+    if (refusal := refusal_of(instance)) is not None:
+        return refusal
+    guide = guide or learn_daily(instance, DailySettings(seed), progress)
     with within(instance.source):
-        return refusal_of(instance) or lower_bound(
-            (guide or learn_daily(instance, DailySettings(seed), progress)).on(instance),
-            policies,
-            seed,
-            workers,
-            progress,
-        )
+        return lower_bound(guide, policies, seed, workers, progress)
