@@ -76,7 +76,7 @@ class Slots:
                 points = sorted({*self.cuts(among, first, most), int(self.left[among].max())})
                 columns += [np.interp(self.left, points, unit) * among for unit in np.eye(len(points))]
         # In 64ths, so that the actor's sums are exact.
-        return np.round(64 * np.array(columns)).reshape(-1, len(self.left)).T / 64
+        return np.asarray(np.round(64 * np.array(columns)).reshape(-1, len(self.left)).T / 64)
 
 
 def _staying(slots: Slots, first: int, cuts: int, bends: int) -> list[Run]:
