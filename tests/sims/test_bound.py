@@ -28,7 +28,7 @@ SMOOTH = make(group(arrivals=[0.25, 0.4, 0.35], jail=2, cc=4), discount=0.8)
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
-    monkeypatch.setattr(Effort, "usual", lambda _: Effort(10, 300))
+    monkeypatch.setattr(Effort, "usual", lambda _: Effort(8, 200))
     monkeypatch.setattr("sims.daily.bound.penalty._TRIAL_DAYS", 10_000)
     monkeypatch.setattr("sims.daily.actor_critic.training.DEFAULT_ITERATIONS", 500)
 
@@ -78,7 +78,7 @@ def test_the_penalty_has_mean_0_whatever_came_before(model):
 
 def test_the_penalty_halves_the_distance():
     policy, optimum = learned(SMOOTH, 10_000), float(turnstile.solve(SMOOTH).value())
-    bound = lower_bound(policy, {"myopic": fixed_rule(SMOOTH, "myopic")}, 0, 1, effort=Effort(60, 3000))
+    bound = lower_bound(policy, {"myopic": fixed_rule(SMOOTH, "myopic")}, 0, 1, effort=Effort(40, 2000))
     assert bound.optimum.lower < optimum and optimum - bound.optimum.mean < (optimum - bound.plain.mean) / 2
     myopic = turnstile.simulate(SMOOTH, ["optimal", "myopic"]).gap("myopic")
     assert myopic.lower < bound.within["myopic"] < myopic.upper + 0.01

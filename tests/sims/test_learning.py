@@ -194,7 +194,7 @@ def interrupted(share):
 @pytest.mark.parametrize("critic", ["table", "fitted"])
 def test_an_interrupted_run_gives_the_same_policy(critic, tmp_path, monkeypatch):
     monkeypatch.setattr("sims.learning.checkpoint.CHECKPOINT_SECONDS", 0)
-    monkeypatch.setattr("sims.learning.training.SAVING_SHARE", np.inf)
+    monkeypatch.setattr("sims.learning.checkpoint.SAVING_SHARE", np.inf)
     model, settings, path = load_weekly(A), Settings(3, 6000, critic=critic), tmp_path / "checkpoint.npz"
     for share in (0.15, 0.8):
         with pytest.raises(Killed):

@@ -255,7 +255,7 @@ def test_nobody_can_be_transferred_against_the_rules(order, fault):
 
 def test_what_cannot_run_is_refused():
     county = WIDER / "county.toml"
-    with pytest.raises(InputError, match="policy = learned: the learner takes the paper's model alone"):
+    with pytest.raises(InputError, match="policy = learned: the weekly learner takes the paper's model alone"):
         simulate(county, ["optimal", "learned"])
     with pytest.raises(InputError, match="policy = prefer-cc: unknown station 'cc'"):
         simulate(county, "prefer-cc")
