@@ -60,12 +60,12 @@ class Crowd(NamedTuple):
 
 
 def crowds(cells: Cells, least: Sequence[int], classes: int) -> list[Crowd]:
-    """For each station, at the occupancies `least + cell`."""
+    """For each station, at the occupancies `least + cell`. Where one is negative a claim is undefined, so 0 will do."""
     found = []
     for j in range(len(least) // classes):
         part = slice(j * classes, (j + 1) * classes)
         axes = occupancy_axes(Listed(cells.rows[:, part]) if isinstance(cells, Listed) else cells[part])
-        counts = [axis + base for axis, base in zip(axes, least[part], strict=True)]
+        counts = [np.maximum(axis + base, 0) for axis, base in zip(axes, least[part], strict=True)]
         if isinstance(cells, Listed) and j in cells.limits:
             fits = reduce(np.add, counts) <= cells.limits[j]
             counts = [count * fits for count in counts]

@@ -251,4 +251,4 @@ def converge(
 
 def level(instance: Instance, gain: float) -> Fraction:
     """The constant that relative values leave out, exactly."""
-    return Fraction(gain) / (1 - instance.discount)
+    return Fraction(gain) and Fraction(gain) / (1 - instance.discount)

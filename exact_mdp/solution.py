@@ -25,6 +25,7 @@ from exact_mdp.source import Estimate, Source, Term, require_a_price
 from exact_mdp.tables import Floats, Rationals
 from theory.arguments import check_tolerance, check_whole, takes_numpy_numbers
 from theory.errors import InputError, LimitError, clip, suggest, within
+from theory.files.fields import Variant, horizon_of, variant_text, with_fields
 from theory.language.logic import Linear, Quantity
 from theory.models.instance import Instance
 from theory.models.state import State, add
@@ -59,8 +60,11 @@ class Solution(Source):
         max_sweeps: int | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         progress: Progress = silent,
+        sparse: bool = False,
     ) -> None:
         check_settings(method, tolerance, horizon, max_sweeps)
+        self._sparse = sparse or not fits_the_register(instance)
+        self._variants: dict[Variant, Solution] = {}
         self.instance, self.method, self.tolerance, self.horizon = instance, method, tolerance, horizon
         self.sweeps, self._progress = 0, progress
         # A caller who caps the sweeps, or asks for the LP, wants that method's own answer.
@@ -75,14 +79,15 @@ class Solution(Source):
         if checkpoint is not None and (method == "lp" or horizon is not None):
             raise InputError(f"checkpoint = {checkpoint}: only the iteration over an infinite horizon keeps one")
         with within(instance.source):
-            if method == "lp" and not fits_the_register(instance):
+            instance.require_finite_costs(horizon)
+            if method == "lp" and self._sparse:
                 reason = "method = lp: the linear program takes no capacities, time served, moves or transfers"
                 raise InputError(reason, "Use iteration or exact")
-            self.solver = solver_for(instance, progress, exact=method == "exact")
+            self.solver = solver_for(instance, progress, exact=method == "exact", sparse=sparse)
             self.stored_states = self.solver.size
             self._max_sweeps = max_sweeps or (_SWEEPS_WHEN_SMALL if self.stored_states <= _SMALL else MAX_SWEEPS)
-            space = merged_space(instance) if method != "lp" and horizon is None else None
-            if fits_the_register(instance):
+            space = merged_space(instance) if method != "lp" and horizon is None and not sparse else None
+            if not self._sparse:
                 require_room(instance, space)
             self._checkpoint = None if checkpoint is None or space else Checkpoint(checkpoint, instance, "stored")
             if space is not None:
@@ -97,6 +102,17 @@ class Solution(Source):
                 self._iterate(0.0 if method == "exact" else tolerance)
             if method == "exact":
                 self.rationals()
+
+    def on(self, variant: Variant) -> Solution:
+        """Solved on first use, and by the same solver, so that its tables can be laid beside these."""
+        if not variant:
+            return self
+        if variant not in self._variants:
+            instance, horizon = with_fields(self.instance, variant), horizon_of(variant, self.horizon)
+            with within(f"[{clip(variant_text(variant))}]"):
+                found = Solution(instance, tolerance=0.0, horizon=horizon, progress=self._progress, sparse=self._sparse)
+            self._variants[variant] = found
+        return self._variants[variant]
 
     def _iterate(self, tolerance: float) -> None:
         self._floats, self._tight = None, tolerance == 0

@@ -102,9 +102,10 @@ class SparseSolver(Solver):
         return SparseRationals(self.instance, horizon, self.stored, guess, progress)
 
 
-def solver_for(instance: Instance, progress: Progress = silent, *, exact: bool = False) -> Solver:
-    """With `exact`, one that is too large for rationals is refused at once."""
-    solver = RegisterSolver(instance) if fits_the_register(instance) else SparseSolver(instance, progress, exact=exact)
+def solver_for(instance: Instance, progress: Progress = silent, *, exact: bool = False, sparse: bool = False) -> Solver:
+    """With `exact`, one that is too large for rationals is refused at once. `sparse` passes the register by."""
+    on_the_register = fits_the_register(instance) and not sparse
+    solver = RegisterSolver(instance) if on_the_register else SparseSolver(instance, progress, exact=exact)
     if exact:
         solver.require_exactly_solvable()
     return solver

@@ -15,6 +15,8 @@ import numpy as np
 
 from theory.arrays import Array
 from theory.errors import InputError, LimitError
+from theory.files.fields import Variant
+from theory.language.advice import try_this
 from theory.language.logic import Linear, Quantity
 from theory.models.instance import Instance
 from theory.models.model import Model
@@ -98,14 +100,15 @@ def require_a_price(instance: Instance, quantity: Quantity, base: State) -> None
             raise Unanswerable(f"{layout.stations[j]} is full, so it has no price")
 
 
-def given_by_the_model(model: Model, quantity: Quantity, state: State) -> Fraction | None:
-    """A count or a placement cost, which no source is asked for. None for any other quantity."""
+def given_by_the_model(model: Model, quantity: Quantity, state: State) -> Fraction:
+    """A count, a placement cost or a day's cost, which no source is asked for."""
     if quantity.is_count:
         return Fraction(sum(state[slot] for slot in quantity.counted_slots(model.layout)))
+    assert isinstance(model, Instance)
     if quantity.kind == "placement":
-        assert isinstance(model, Instance)
         return model.placement(*divmod(quantity.index, len(model.classes)))
-    return None
+    state = add(state, quantity.extra)
+    return Fraction(0) if model.layout.overfilled(state) else model.cost(model.layout.occupancy(state))
 
 
 class Source(ABC):
@@ -122,7 +125,23 @@ class Source(ABC):
 
     @abstractmethod
     def term(self, quantity: Quantity, base: State, *, exact: bool = False) -> Term:
-        """Any that is not `given_by_the_model`. `exact` asks for the best that it can do, and may raise LimitError."""
+        """A plain one that needs solving. `exact` asks for the best that it can do, and may raise LimitError."""
+
+    def on(self, variant: Variant) -> Source:
+        """The source for a variant of its instance."""
+        if variant:
+            raise InputError("given or learned values are for one instance, so they have no variants", try_this("any"))
+        return self
+
+    def any_term(self, quantity: Quantity, base: State, *, exact: bool = False) -> Term:
+        source = self.on(quantity.variant)
+        if quantity.less:
+            base = tuple(map(int.__sub__, base, quantity.less))
+            if min(base) < 0:
+                return Term(Fraction(0))
+        if quantity.needs_solving:
+            return source.term(quantity.plain, base, exact=exact)
+        return Term(given_by_the_model(source.instance, quantity, base))
 
     @property
     def exact_is_quick(self) -> bool:
@@ -140,11 +159,8 @@ class Source(ABC):
         """A linear form at given base states."""
         centre, radius = form.constant, Fraction(0)
         for quantity, weight in form.terms:
-            if (given := given_by_the_model(self.instance, quantity, states[quantity.base])) is not None:
-                centre += weight * given
-            else:
-                term = self.term(quantity, states[quantity.base], exact=exact)
-                centre, radius = centre + weight * term.centre, radius + abs(weight) * term.radius
+            term = self.any_term(quantity, states[quantity.base], exact=exact)
+            centre, radius = centre + weight * term.centre, radius + abs(weight) * term.radius
         return Estimate.around(centre if abs(centre) > self.leeway(form) else Fraction(0), radius or None)
 
 

@@ -15,7 +15,8 @@ class TurnstileError(Exception):
     """
 
     def __init__(self, reason: str = "", advice: str = "") -> None:
-        super().__init__(f"{reason}. {advice}" if advice else reason)
+        stop = "" if reason.endswith("?") else "."
+        super().__init__(f"{reason}{stop} {advice}" if advice else reason)
         self.reason, self.advice = reason, advice
 
 
@@ -42,13 +43,17 @@ def clip(text: str, width: int = 80) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in short)
 
 
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that this one could be a misspelling of."""
+    by_fold = {choice.casefold(): choice for choice in known}
+    return next((by_fold[near] for near in difflib.get_close_matches(word[:100].casefold(), by_fold, n=1)), None)
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists them all."""
     choices = list(known)
-    by_fold = {choice.casefold(): choice for choice in choices}
-    near = difflib.get_close_matches(word[:100].casefold(), by_fold, n=1)
-    if near:
-        return f"Did you mean '{by_fold[near[0]]}'?"
+    if near := nearest(word, choices):
+        return f"Did you mean '{near}'?"
     return f"The choices are {', '.join(choices)}."
 
 

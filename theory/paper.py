@@ -9,6 +9,7 @@ from itertools import pairwise
 
 from theory.errors import InputError, clip, suggest
 from theory.language.claim import BuiltIn, Claim
+from theory.language.properties import multimodular, superconvex, value
 from theory.language.tree import (
     Node,
     Operand,
@@ -101,35 +102,6 @@ def tie_breaking(size: int = 2, *, strict: bool = False) -> Claim:
     )
 
 
-def _multimodular() -> Claim:
-    """Hajek's inequality for each pair of moves along jail d, ..., jail 0, cc 0, ..., cc d.
-
-    A move takes one resident a step to the right. Before the first slot and after the last there is
-    nobody, which is what `shift` gives at the end of a sentence.
-    """
-
-    def in_jail(los: Node) -> tuple[Node, Node]:
-        return shift(e(jail, m, los)), e(jail, m, los)
-
-    def in_cc(los: Node) -> tuple[Node, Node]:
-        return e(cc, m, los), shift(e(cc, m, los))
-
-    def pair(one: tuple[Node, Node], other: tuple[Node, Node]) -> Node:
-        (a, moved_a), (b, moved_b) = one, other
-        return V(s + moved_a + b) + V(s + a + moved_b) >= V(s + a + b) + V(s + moved_a + moved_b)
-
-    across = e(jail, m, 0), e(cc, m, 0)
-    return _OfThePaper(
-        "multimodular",
-        pair(in_jail(l1), in_jail(l2)).where(l1 < l2),
-        pair(in_jail(l), across),
-        pair(in_jail(l1), in_cc(l2)),
-        pair(across, in_cc(l)),
-        pair(in_cc(l1), in_cc(l2)).where(l1 < l2),
-        summary="V is multimodular (Hajek 1985) in each class's slots, ordered jail d, ..., jail 0, CC 0, ..., CC d.",
-    )
-
-
 _CLAIMS = (
     _OfThePaper(
         "proposition-1",
@@ -147,11 +119,7 @@ _CLAIMS = (
     _corollary_2("corollary-2", shift(s), "The classes sent to CC are those that save the most by it."),
     _OfThePaper(
         "theorem-1",
-        *(
-            V(s + 2 * e(here, m, l)) - V(s + e(here, m, l))
-            >= V(s + e(jail, m, l) + e(cc, m, l)) - V(s + e(there, m, l))
-            for there, here in _BOTH_WAYS
-        ),
+        *superconvex(value, e(jail, m, l), e(cc, m, l)),
         summary="V is superconvex: a resident costs more beside another at the same station than at the other.",
         caveat="The paper states this for one class and under Assumption EC.1 (tie-breaking), "
         "and says that its approach extends to several classes.",
@@ -197,7 +165,11 @@ _CLAIMS = (
         _every_split(implies(_local_minimum(k), forall(i, 0, n, (i == k) | ~_local_minimum(i)))),
         summary="Exactly one split of a batch is a local minimum.",
     ),
-    _multimodular(),
+    _OfThePaper(
+        "multimodular",
+        *multimodular(value, jail, cc, m, (l, l1, l2)),
+        summary="V is multimodular (Hajek 1985) in each class's slots, ordered jail d, ..., jail 0, CC 0, ..., CC d.",
+    ),
     _OfThePaper(
         "fixed-ranking",
         implies((policy(s, m) == cc) & (policy(s, n) == jail), (policy(t, m) == cc) | (policy(t, n) == jail)).where(

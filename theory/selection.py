@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
@@ -9,6 +10,7 @@ from theory.errors import InputError, clip, suggest, within
 from theory.language.claim import Claim
 from theory.language.parser import parse_conjecture
 from theory.language.tree import Node
+from theory.lemmas import LEMMAS
 from theory.models.instance import Instance
 from theory.models.model import Model
 from theory.models.stations import STATIONS
@@ -27,7 +29,7 @@ def listed(given: Claims) -> list[ClaimLike]:
 
 
 def _is_a_name(text: str) -> bool:
-    return "(" not in text
+    return re.fullmatch(r"[\w.-]*", text.strip()) is not None
 
 
 def _unknown(name: str, known: Iterable[str]) -> InputError:
@@ -42,13 +44,15 @@ def as_claim(given: ClaimLike, classes: Sequence[str], stations: Sequence[str] =
         return Claim(repr(given), given)
     if is_builtin(given):
         return builtin(given)
+    if given in LEMMAS:
+        return LEMMAS[given]
     if _is_a_name(given):
-        raise _unknown(given, CLAIMS)
+        raise _unknown(given, {**CLAIMS, **LEMMAS})
     with within("conjecture"):
         return parse_conjecture(given, classes=classes, stations=stations)
 
 
-def _file_conjectures(model: Model) -> dict[str, Claim]:
+def file_conjectures(model: Model) -> dict[str, Claim]:
     found = {}
     for name, text in model.conjectures:
         with within(f"conjectures.{name}"):
@@ -68,7 +72,7 @@ def _usual_claims(model: Model) -> dict[str, Claim]:
 
 def claim_for(model: Model, given: ClaimLike) -> Claim:
     """As `as_claim`, with the model's stations, classes and built-ins, and the conjectures that its file names."""
-    named = _usual_claims(model) | _file_conjectures(model)
+    named = _usual_claims(model) | file_conjectures(model)
     if isinstance(given, Claim) and given.built_in:
         given = given.name
     if not isinstance(given, str):
@@ -81,8 +85,10 @@ def claim_for(model: Model, given: ClaimLike) -> Claim:
         raise InputError(f"{given} is about the daily model. The weekly claims are {', '.join(_usual_claims(model))}")
     if is_builtin(given):
         return builtin(given)
+    if given in LEMMAS:
+        return LEMMAS[given]
     if _is_a_name(given):
-        raise _unknown(given, {**CLAIMS, **named} if isinstance(model, Instance) else named)
+        raise _unknown(given, {**CLAIMS, **LEMMAS, **named} if isinstance(model, Instance) else named)
     return _typed(model, given)
 
 
@@ -104,7 +110,7 @@ def select(model: Model, claims: Claims = None, conjectures: Claims = None, *, o
             with within(f'expect.{name} = "{verdict}"'):
                 pinned.append(claim_for(model, name))
     if not chosen:
-        chosen = [*_usual_claims(model).values(), *_file_conjectures(model).values(), *pinned]
+        chosen = [*_usual_claims(model).values(), *file_conjectures(model).values(), *pinned]
         if own_policy:
             chosen = [claim for claim in chosen if claim.name != "proposition-2"]
     return list(dict.fromkeys(chosen))

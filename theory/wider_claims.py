@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from theory.language.claim import Claim, Reading
+from theory.language.properties import multimodular_for_any, superconvex, value
 from theory.language.tree import (
     Node,
     Operand,
@@ -67,24 +68,6 @@ def _every_two_splits(body: Node) -> Node:
     return forall(n, 1, call("max", 3, largest_batch(m)), forall(i, 0, n, forall(i1, 0, n, body))).where(*_a_choice(m))
 
 
-def _multimodular() -> list[Node]:
-    """Along j d, ..., j 0, k 0, ..., k d. The pair in the other order gives the moves that are not listed."""
-
-    def into_j(los: Node) -> tuple[Node, Node]:
-        return shift(e(j, m, los)), e(j, m, los)
-
-    def pair(one: tuple[Node, Node], other: tuple[Node, Node]) -> Node:
-        (a, moved_a), (b, moved_b) = one, other
-        return V(s + moved_a + b) + V(s + a + moved_b) >= V(s + a + b) + V(s + moved_a + moved_b)
-
-    across, out_of_k = (e(j, m, 0), e(k, m, 0)), (e(k, m, l2), shift(e(k, m, l2)))
-    return [
-        pair(into_j(l1), into_j(l2)).where(l1 < l2),
-        pair(into_j(l), across).where(j != k),
-        pair(into_j(l1), out_of_k).where(j != k),
-    ]
-
-
 def tie_breaking(claim: Claim, size: int, *, strict: bool) -> Reading:
     recent = variables(" ".join(f"a{x + 1}" for x in range(size)))
     earlier = variables(" ".join(f"b{x + 1}" for x in range(size + 1)))
@@ -112,9 +95,8 @@ def _statements(name: str) -> tuple[str, list[Node]]:
         case "corollary-2-unshifted":
             return _A_CHOICE, [_corollary_2(s)]
         case "theorem-1":
-            beside_its_own = V(s + 2 * e(j, m, l)) - V(s + e(j, m, l))
-            beside_another = V(s + e(j, m, l) + e(k, m, l)) - V(s + e(k, m, l))
-            return _A_CHOICE, [(beside_its_own >= beside_another).where(j != k)]
+            _, at_j = superconvex(value, e(j, m, l), e(k, m, l))
+            return _A_CHOICE, [at_j.where(j != k)]
         case "corollary-3":
             return _A_CHOICE, [_every_two_splits(implies(_local_minimum(i), _split(i) <= _split(i1)))]
         case "corollary-3-unique":
@@ -127,7 +109,7 @@ def _statements(name: str) -> tuple[str, list[Node]]:
         case "increasing":
             return "room for one more resident", [V(s + e(j, m, l)) >= V(s)]
         case "multimodular":
-            return "room for the two residents that it adds", _multimodular()
+            return "room for the two residents that it adds", multimodular_for_any(value, j, k, m, (l, l1, l2))
         case "fixed-ranking":
             swapped = implies((policy(s, m) == k) & (policy(s, n) == j), (policy(t, m) != j) | (policy(t, n) != k))
             return "two classes that share two open stations", [swapped.where(*_a_choice(m, n), m < n)]

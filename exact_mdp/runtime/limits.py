@@ -151,7 +151,7 @@ def require_few_placements(instance: Instance, opening: str = "") -> None:
 
 
 def require_patience(instance: Instance) -> None:
-    if (1 - instance.discount) * MAX_COST < 1:
+    if 0 < (1 - instance.discount) * MAX_COST < 1:
         raise LimitError("discount: it must be at least 1e-100 below 1")
 
 

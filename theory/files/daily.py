@@ -23,20 +23,18 @@ from theory.files.schema import (
     formulas,
     per_station,
     quoted,
-    read_discount,
     read_format,
     read_verdict,
     shown,
     validated,
     whole,
 )
-from theory.language.sorts import is_taken
 from theory.models.formula import MAX_COST, Formula, parse_formula
 from theory.models.hazard import MAX_WINDOW, Hazard
-from theory.models.instance import NO_COST, NO_CREDIT, Instance, RiskClass, check_law, check_rule
+from theory.models.instance import NO_COST, NO_CREDIT, Instance, RiskClass, check_daily_discount, check_law, check_rule
 from theory.models.movement import Move, Transfer
 from theory.models.soundness import check_soundness
-from theory.models.stations import CLOSED, MAX_STATIONS, STATIONS, by_station
+from theory.models.stations import CLOSED, MAX_STATIONS, STATIONS, by_station, is_taken
 from theory.rationals import bits, rational
 
 MAX_CLASSES = 32
@@ -57,6 +55,11 @@ def _not_huge(fee: Fraction) -> Fraction:
 
 
 Fee = Annotated[Amount, AfterValidator(_not_huge)]
+
+
+def _discount(value: object) -> Fraction:
+    check_daily_discount(number := rational(value))
+    return number
 
 
 def _rule(value: object) -> str:
@@ -139,7 +142,7 @@ class _Transfer(Table):
 
 class _File(Table):
     format: Annotated[int, PlainValidator(read_format)] = FORMAT
-    discount: Annotated[Fraction, PlainValidator(read_discount)]
+    discount: Annotated[Fraction, PlainValidator(_discount)]
     decisions: Annotated[str, PlainValidator(_rule)] = "batch"
     holding: dict[str, CostText]
     capacity: dict[str, Annotated[int, whole(MAX_CAPACITY)]] = Field(default_factory=dict)

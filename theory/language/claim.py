@@ -11,7 +11,7 @@ from theory.display import Displayed
 from theory.errors import InputError, within
 from theory.language import echo
 from theory.language.latex import to_latex
-from theory.language.sorts import variable_sorts
+from theory.language.sorts import mentions, variable_sorts
 from theory.language.text import to_text
 from theory.language.tree import Node
 from theory.models.instance import Instance
@@ -24,6 +24,8 @@ class Claim(Displayed):
 
     `caveat` is shown with a violation, to say what it does and does not refute. `warnings` are about places where
     the claim may not say what its author meant; those that the statements themselves show are added.
+
+    A user's claim is undecided if a statement has no case, unless that statement's position is among the `optional`.
     """
 
     name: str
@@ -32,6 +34,7 @@ class Claim(Displayed):
     hypotheses: tuple[str, ...]
     caveat: str
     warnings: tuple[str, ...]
+    optional: tuple[int, ...]
     built_in: ClassVar[bool] = False
     """Whether it is one of the paper's, and not a user's own, whatever its name."""
 
@@ -43,6 +46,7 @@ class Claim(Displayed):
         hypotheses: tuple[str, ...] = ("assumption-1",),
         caveat: str = "",
         warnings: Iterable[str] = (),
+        optional: Iterable[int] = (),
     ) -> None:
         if not isinstance(name, str) or not statements or not all(isinstance(x, Node) for x in statements):
             raise InputError("a claim is a name and one or more conditions: Claim('name', V(s) >= 0)")
@@ -50,13 +54,26 @@ class Claim(Displayed):
             for statement in statements:
                 variable_sorts(statement)
         doubts = [*warnings, *(doubt for statement in statements for doubt in echo.warnings(statement))]
-        fields = {"name": name, "statements": statements, "summary": summary}
+        fields = {"name": name, "statements": statements, "summary": summary, "optional": tuple(optional)}
         vars(self).update(fields, hypotheses=tuple(hypotheses), caveat=caveat, warnings=tuple(dict.fromkeys(doubts)))
 
     @property
     def reading(self) -> str:
         """The statements, with their implicit quantifiers written out in order."""
         return "; ".join(map(echo.reading, self.statements))
+
+    @property
+    def required(self) -> list[Node]:
+        """The statements that must have a case."""
+        return [] if self.built_in else [x for at, x in enumerate(self.statements) if at not in self.optional]
+
+    def require_statements(self) -> None:
+        if not self.statements:
+            reason = f"{self.name} is about sample paths under a daily instance's optimal policy"
+            raise InputError(reason, "Only check, sweep and audit take it")
+
+    def mentions(self, op: str) -> bool:
+        return any(mentions(statement, op) for statement in self.statements)
 
     @cached_property
     def text(self) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from theory.language.sorts import names_in, slots_in, variable_sorts
+from theory.language.sorts import names_in, slots_in, split_front, variable_sorts
 from theory.language.text import QUANTIFIERS
 from theory.language.tree import Node
 
@@ -14,22 +14,25 @@ _USUAL_STATION_VARIABLE = re.compile(r"[ijk]_?\d*")
 
 def reading(statement: Node) -> str:
     """The implicit quantifiers are all universal, and all stand outside whatever is written."""
-    sorts = variable_sorts(statement)
-    parts = [f"every state {name}" for name in sorted(names_in(statement, "state"))]
+    inner = split_front(statement).inner
+    sorts = {name: sort for name, sort in variable_sorts(statement).items() if name not in inner}
+    parts = [f"every state {name}" for name in sorted(names_in(statement, "state") - inner)]
     parts += [f"every {sort} {name}" for name, sort in sorts.items() if sort != "number"]
     for name in (name for name, sort in sorts.items() if sort == "number"):
         slots = dict.fromkeys(repr(slot) for slot in slots_in(statement) if name in names_in(slot))
         parts.append(f"every {name} at which {' or '.join(slots)} exists")
-    return f"for {', '.join(parts)}: {statement!r}"
+    return f"for {', '.join(parts)}: {statement!r}" if parts else repr(statement)
 
 
 def warnings(statement: Node) -> Iterator[str]:
-    for quantifier in _choices(statement, negated=False):
+    front = split_front(statement)
+    for quantifier in _choices(front.body.where(*front.conditions) if front.conditions else front.body, negated=False):
         name = quantifier.args[0].value
         written = f"'exists {name}'" if quantifier.op == "exists" else f"'forall {name}', being denied,"
         yield (
             f"{written} lies inside the implicit 'for all s', so {name} is chosen state by state. "
-            f"This does not say that one {name} serves every state."
+            f"This does not say that one {name} serves every state. "
+            f"For that, start with 'exists {name} in ...: forall s:'."
         )
     for name, sort in variable_sorts(statement).items():
         if sort == "station" and not _USUAL_STATION_VARIABLE.fullmatch(name):

@@ -7,13 +7,17 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import islice
 
-from theory.errors import LimitError, clip
+from theory.errors import InputError, LimitError, clip
+from theory.files.fields import Variant
+from theory.language.advice import TRY, try_this
 from theory.language.claim import Claim
 from theory.language.logic import FALSE, TRUE, Condition, Junction, join, negate, quantities, without_constants
-from theory.language.meaning import MAX_BINDINGS, Binding, Comparison, MissingSlot, Reader, Truth, conjunction
+from theory.language.meaning import MAX_BINDINGS, Reader
 from theory.language.ranges import Ranges
 from theory.language.sorts import names_in, slots_in, split_front, variable_sorts
 from theory.language.tree import Node
+from theory.language.truth import Binding, Comparison, MissingSlot, Truth, conjunction
+from theory.models.instance import Instance
 from theory.models.model import Model
 
 _MOST_COUNTED = 50_000
@@ -40,7 +44,18 @@ class Case:
     @cached_property
     def added(self) -> int:
         """The most residents that it adds to a base state."""
-        return max((sum(m.place.extra) for comparison in self.comparisons for m in comparison.mentions), default=0)
+        places = (mention.place for comparison in self.comparisons for mention in comparison.mentions)
+        return max((sum(count for count in place.extra if count > 0) for place in places), default=0)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`exists k in ...: forall s: ...` at one binding of the variables outside it. It is true if one option is."""
+
+    statement: Node
+    outer: Binding
+    options: tuple[tuple[Binding, tuple[Case, ...]], ...]
+    """Each value of the chosen variables, with its cases."""
 
 
 @dataclass(frozen=True)
@@ -56,12 +71,21 @@ class Grounding:
     cases: tuple[Case, ...]
     endless: dict[Node, list[str]]
     """For each statement, its variables of which only some values have cases. See `theory.language.ranges`."""
+    choices: tuple[Choice, ...]
+    """Their cases are among `cases`. Each other case must be true by itself."""
+    variants: dict[Variant, Instance]
 
     def __iter__(self) -> Iterator[Case]:
         return iter(self.cases)
 
     def of(self, statement: Node) -> list[Case]:
         return [case for case in self.cases if case.statement is statement]
+
+    @cached_property
+    def unconditional(self) -> list[Case]:
+        """The cases that are part of no choice."""
+        chosen = {choice.statement for choice in self.choices}
+        return [case for case in self.cases if case.statement not in chosen]
 
     @cached_property
     def bindings_left_out(self) -> int | None:
@@ -87,7 +111,7 @@ class Grounding:
             return case.defined == TRUE or (case.condition != TRUE and case.defined != negate(case.condition))
 
         found = {}
-        for statement in () if self.claim.built_in else self.claim.statements:
+        for statement in self.claim.required:
             if statement in self.endless:
                 found[statement] = self.why_endless(statement)
             elif not any(map(says_something, self.of(statement))):
@@ -135,7 +159,8 @@ def _about_counts(premise: Condition) -> Condition:
 
 
 def _cases(reader: Reader, statement: Node, bindings: list[Binding]) -> Iterator[Case]:
-    _, conclusion, premises = split_front(statement)
+    front = split_front(statement)
+    conclusion, premises = front.body, front.conditions
     while conclusion.op == "implies":
         premises, conclusion = (*premises, conclusion.args[0]), conclusion.args[1]
     about_pairs = "t" in names_in(statement, "state")
@@ -164,10 +189,36 @@ def _defined(true: Condition, not_false: Condition) -> Condition:
     return TRUE if true == not_false else join(False, [true, negate(not_false)])
 
 
+def _choices(reader: Reader, statement: Node, cases: list[Case]) -> Iterator[Choice]:
+    front = split_front(statement)
+    grouped: dict[tuple[tuple[str, int], ...], dict[tuple[int, ...], list[Case]]] = {}
+    for case in cases if front.chosen else ():
+        outer = tuple(item for item in case.binding.items() if item[0] not in {*front.inner, *front.chosen})
+        grouped.setdefault(outer, {}).setdefault(tuple(map(case.binding.__getitem__, front.chosen)), []).append(case)
+    for outer, by_values in grouped.items():
+        bindings = [dict(outer)]
+        for quantifier in front.quantifiers:
+            if quantifier.op == "exists":
+                bindings = [longer for binding in bindings for longer in reader.bindings_of(quantifier, binding)]
+        chosen = [{name: binding[name] for name in front.chosen} for binding in bindings]
+        options = tuple((values, tuple(by_values.get(tuple(values.values()), ()))) for values in chosen)
+        yield Choice(statement, dict(outer), options)
+
+
 def ground(claim: Claim, instance: Model, *, own_policy: bool = False) -> Grounding:
-    claim = claim.on(instance)
+    claim.require_statements()
+    try:
+        return _ground(claim.on(instance), instance, own_policy)
+    except (InputError, LimitError) as error:
+        if claim.built_in or TRY in error.advice:
+            raise
+        raise type(error)(str(error).rstrip("."), try_this("any")) from None
+
+
+def _ground(claim: Claim, instance: Model, own_policy: bool) -> Grounding:
     reader, built_in = Reader(instance, own_policy), claim.built_in
     cases: list[Case] = []
+    choices: list[Choice] = []
     endless = {}
     for statement in claim.statements:
         for name in names_in(statement, "class"):
@@ -176,7 +227,9 @@ def ground(claim: Claim, instance: Model, *, own_policy: bool = False) -> Ground
         bindings = sorted(ranges, key=lambda binding: list(binding.values()))
         if len(cases) + len(bindings) > MAX_BINDINGS:
             raise LimitError(f"the claim's variables have {len(bindings):,} bindings: the limit is {MAX_BINDINGS:,}")
-        cases += _cases(reader, statement, bindings)
+        own = list(_cases(reader, statement, bindings))
+        cases += own
+        choices += _choices(reader, statement, own)
         if ranges.endless:
             endless[statement] = sorted(ranges.endless)
-    return Grounding(claim, instance, tuple(cases), endless)
+    return Grounding(claim, instance, tuple(cases), endless, tuple(choices), reader.variants)

@@ -37,21 +37,39 @@ def latex_escaped(text: str) -> str:
     return "".join(_LATEX_ESCAPES.get(c, c) for c in settable)
 
 
+def latex_unescaped(latex: str) -> str:
+    """The inverse of `latex_escaped`."""
+    characters = {escape: c for c, escape in _LATEX_ESCAPES.items()}
+    pattern = "|".join([*map(re.escape, characters), r"\[U\+((?:10|[0-9A-F])?[0-9A-F]{4})\]"])
+    return re.sub(pattern, lambda found: chr(int(found[1], 16)) if found[1] else characters[found[0]], latex)
+
+
 def latex_text(text: str) -> str:
     """The same, for math mode."""
     return "\\text{" + latex_escaped(text) + "}"
 
 
-def to_latex(node: Node) -> str:
+def to_latex(node: Node, settings: str = "") -> str:
+    """The parser reads this back. `settings` are those of the variant that a term is on."""
     if isinstance(node.value, Fraction):
         return fraction_text(node.value)
     if node.value is not None:
         if node.op in ("variable", "state") and (name := re.fullmatch(r"([A-Za-z])_?(\d*)", node.value)):
             return name[1] + (f"_{{{name[2]}}}" if name[2] else "")
+        if node.op == "discount":
+            return r"\gamma"
+        if node.op in ("variable", "text"):
+            return f"\\{'mathit' if node.op == 'variable' else 'texttt'}{{{latex_escaped(node.value)}}}"
         return latex_text(station_word(node.value) if node.op == "station" else node.value)
     parts = operands(node, to_latex)
     if node.op in QUANTIFIERS:
         return "\\{} {} \\in \\{{{}, \\dots, {}\\}}:\\ {}".format(node.op, *parts)
+    if node.op == "everywhere":
+        return f"\\forall {', '.join(parts[1:])}:\\ {parts[0]}"
+    if node.op == "setting":
+        return " = ".join(parts)
+    if node.op == "variant":
+        return to_latex(node.args[0], f"[{', '.join(parts[1:])}]")
     if node.op in PRECEDENCE:
         return f" {_LATEX_SIGNS.get(node.op, node.op)} ".join(parts)
     if node.op in ("not", "negative"):
@@ -60,6 +78,6 @@ def to_latex(node: Node) -> str:
         return f"e_{{{','.join(parts)}}}"
     if node.op in ("policy", "preference"):
         symbol = "\\pi" if node.op == "policy" else "\\Delta"
-        return f"{symbol}_{{{parts[1]}}}({'; '.join([parts[0], *parts[2:]])})"
-    head = {"V": "V", "sentence": "d", "min": "\\min", "max": "\\max"}.get(node.op) or latex_text(node.op)
-    return f"{head}({', '.join(parts)})"
+        return f"{symbol}_{{{parts[1]}}}{settings}({'; '.join([parts[0], *parts[2:]])})"
+    head = {"V": "V", "C": "C", "sentence": "d", "min": "\\min", "max": "\\max"}.get(node.op) or latex_text(node.op)
+    return f"{head}{settings}({', '.join(parts)})"

@@ -9,9 +9,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple, TypeAlias, TypeVar
 
+from theory.files.fields import Variant
 from theory.models.state import Layout, State
 
 T = TypeVar("T")
@@ -28,19 +29,38 @@ class Quantity(NamedTuple):
     kind "placement": the placement cost for that entry. It is the same at every state.
     kind "occupancy": entry `index` of `Layout.occupancy(base)`; `extra` is empty.
     kind "staying": the residents of station `index` in shift(base); `extra` is empty.
+    kind "slot": entry `index` of the base; `extra` is empty.
+    kind "cost": C(base + extra).
+    kind "split": the reader's `index`th split. It is replaced by each of its values, so no condition has one.
+
+    The residents in `less` are first taken from the base. Where it lacks them the quantity is arbitrary, and the
+    claim's own conditions leave it out. `variant` says which instance it is about.
     """
 
     kind: str
     base: str
     extra: State = ()
     index: int = 0  # type: ignore[assignment]
+    less: State = ()
+    variant: Variant = ()
 
     @property
     def is_count(self) -> bool:
-        return self.kind in ("occupancy", "staying")
+        return self.kind in ("occupancy", "staying", "slot")
+
+    @property
+    def needs_solving(self) -> bool:
+        return not self.is_count and self.kind not in ("placement", "cost")
+
+    @property
+    def plain(self) -> Quantity:
+        """As a solver takes it, once the variant is chosen and the residents are taken away."""
+        return self._replace(less=(), variant=()) if self.less or self.variant else self
 
     def counted_slots(self, layout: Layout) -> list[int]:
         """For a count, the positions in a state that it adds up."""
+        if self.kind == "slot":
+            return [self.index]
         if self.kind == "occupancy":
             return list(range(len(layout.slots))[layout.runs[self.index]])
         slots = enumerate(layout.slots)
@@ -58,9 +78,17 @@ class Linear:
     def of(quantity: Quantity) -> Linear:
         return Linear(((quantity, Fraction(1)),))
 
-    def __hash__(self) -> int:
+    @cached_property
+    def _hash(self) -> int:
         """A fraction is slow to hash, and forms are keys wherever cases are merged."""
         return hash((self.constant.numerator, *((q, c.numerator) for q, c in self.terms)))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Without the hash, which differs from one process to the next."""
+        return Linear, (self.terms, self.constant)
 
     def __add__(self, other: Linear) -> Linear:
         merged = dict(self.terms)
@@ -72,8 +100,12 @@ class Linear:
     def __mul__(self, factor: Fraction | int) -> Linear:
         return Linear(tuple((q, c * factor) for q, c in self.terms if factor), self.constant * factor)
 
-    def __neg__(self) -> Linear:
+    @cached_property
+    def _opposite(self) -> Linear:
         return Linear(tuple((q, -c) for q, c in self.terms), -self.constant)
+
+    def __neg__(self) -> Linear:
+        return self._opposite
 
     def __sub__(self, other: Linear) -> Linear:
         return self + -other
@@ -90,6 +122,11 @@ class Atom:
     def counts_only(self) -> bool:
         """Whether it is about occupancies alone, so that no solving is needed."""
         return bool(self.form.terms) and all(quantity.is_count for quantity, _ in self.form.terms)
+
+    @property
+    def slot(self) -> Quantity | None:
+        """If it asks that one slot has enough residents, that slot. Nothing else is ever said of one."""
+        return self.form.terms[0][0] if self.form.terms and self.form.terms[0][0].kind == "slot" else None
 
 
 @dataclass(frozen=True)

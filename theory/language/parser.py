@@ -2,110 +2,55 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
-from fractions import Fraction
-from typing import NamedTuple
+from dataclasses import replace
 
-from theory.errors import InputError, clip, suggest
+from theory.errors import InputError, clip, nearest
+from theory.language.advice import FOR_ANY_MODEL, TRY, Repair, SortError, try_this
 from theory.language.claim import Claim
-from theory.language.sorts import FUNCTIONS, KEYWORDS, MAX_DEPTH, SortError, variable_sorts
-from theory.language.text import COMPARISONS, NEGATIVE, NOT, PRECEDENCE, QUANTIFIER, QUANTIFIERS
-from theory.language.tree import Node
+from theory.language.operands import OperandParser, Vocabulary
+from theory.language.properties import PROPERTIES
+from theory.language.shorthand import Expander, both_ways, stays_of
+from theory.language.sorts import MAX_DEPTH, free_variables, require_shallow, variable_sorts
+from theory.language.text import COMPARISONS, NOT, PRECEDENCE, QUANTIFIER, QUANTIFIERS
+from theory.language.tokens import one_line
+from theory.language.tree import Node, all_of
 from theory.models.state import Layout
 from theory.models.stations import STATIONS
-from theory.rationals import composed, plain, rational
 
 MAX_CONJECTURE_LENGTH = 5000
+_MOST_REPAIRS = 4
 
-_TOKEN = re.compile(
-    r"""(?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
-      | (?P<word>[^\W\d]\w*)
-      | (?P<quoted>"(?:[^"\\]|\\.)*"|'[^']*')
-      | (?P<sign>==>|=>|->|>=|<=|==|!=|\.\.|\*\*|[-+*/<>=(),:;^⇒→∧∨¬])""",
-    re.VERBOSE,
-)
-_QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*'|["“][^"“”]*["”]|['‘][^'‘’]*['’])""")
-_SYNONYMS = dict.fromkeys(("==>", "=>", "->", "⇒", "→"), "implies") | {
-    "=": "==",
-    "∧": "and",
-    "∨": "or",
-    "¬": "not",
-}
-# A class variable looks like m, n2 or m_0, so that a misspelt class name is never taken for one.
-_SHORT_NAME = re.compile(r"[^\W\d_](?:_?\d+|_\w)?")
+_LEVELS = PRECEDENCE | {"iff": QUANTIFIER, "is": PRECEDENCE["=="]}
+_WEAKLY = {"nondecreasing": "increasing", "nonincreasing": "decreasing"}
+_SORT_WORDS = ("state", "states", "class", "classes", "station", "stations", "los", "every", "all")
 
 
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    at: int
-
-
-def _tokens(text: str) -> list[_Token]:
-    found, at = [], 0
-    while at < len(text):
-        if text[at] == " ":
-            at += 1
-            continue
-        match = _TOKEN.match(text, at)
-        if match is None:
-            reason = "this quote is never closed" if text[at] in "'\"" else f"'{clip(text[at])}' has no meaning here"
-            raise SortError(reason, at)
-        word = _SYNONYMS.get(match[0], match[0])
-        if word.lower() in KEYWORDS:
-            found.append(_Token("sign", word.lower(), at))
-        else:
-            found.append(_Token(str(match.lastgroup), word, at))
-        at = match.end()
-    return [*found, _Token("end", "", len(text))]
-
-
-class _Parser:
+class _Parser(OperandParser):
     """Precedence climbing over the printer's own table, so that the two cannot drift apart."""
-
-    def __init__(self, text: str, classes: Sequence[str], stations: Sequence[str], counts_days: bool) -> None:
-        self.tokens, self.position, self.depth = _tokens(text), 0, 0
-        self.classes, self.stations, self.counts_days = classes, stations, counts_days
-        self.warnings: list[str] = []
-
-    @property
-    def next(self) -> _Token:
-        return self.tokens[self.position]
-
-    def accept(self, sign: str) -> bool:
-        if self.next.kind != "sign" or self.next.text != sign:
-            return False
-        self.position += 1
-        return True
-
-    def refuse(self, wanted: str) -> SortError:
-        token = self.next
-        if token.text in ("**", "^"):
-            return SortError("claims are linear, so they have no powers", token.at)
-        seen = "the text ends" if token.kind == "end" else f"found '{clip(token.text)}'"
-        after_number = token.kind == "word" and self.tokens[self.position - 1].kind == "number"
-        hint = "; write a product with *" if after_number else ""
-        return SortError(f"expected {wanted}, but {seen}{hint}", token.at)
-
-    def require(self, sign: str) -> None:
-        if not self.accept(sign):
-            raise self.refuse(f"'{sign}'")
 
     def statements(self) -> list[Node]:
         found = [self.statement()]
         while self.accept(";") and self.next.kind != "end":
             found.append(self.statement())
         if self.next.kind != "end":
-            raise self.refuse("an operator or the end")
+            spare = Repair(self.next.at, self.next.end, "") if self.sees(")") else None
+            raise self.refuse("an operator or the end", repair=spare)
         return found
 
     def statement(self) -> Node:
-        body = self.expression(QUANTIFIER)
-        while self.accept("where"):
+        body, conditions = self.expression(QUANTIFIER), []
+        while self.sees("where", "if", "when", "whenever", "forall", ahead=self.sees(",")):
+            self.accept(",")
+            if self.sees("forall"):
+                body = self.quantified_afterwards(body)
+                continue
+            self.take()
             condition = self.expression(QUANTIFIER)
-            while self.accept(","):
+            while not self.sees("forall", ahead=1) and self.accept(","):
                 condition = Node("and", (condition, self.expression(QUANTIFIER)), at=condition.at)
+            conditions.append(condition)
+        for condition in conditions:
             body = Node("where", (body, condition), at=body.at)
         return body
 
@@ -114,11 +59,16 @@ class _Parser:
         if self.depth > MAX_DEPTH:
             raise SortError(f"a statement may nest at most {MAX_DEPTH} operations", self.next.at)
         left, chained = self.operand(), None
-        while self.next.kind == "sign" and PRECEDENCE.get(self.next.text, -1) >= floor:
-            _, op, at = self.next
-            self.position += 1
-            right = self.expression(PRECEDENCE[op] if op == "implies" else PRECEDENCE[op] + 1)  # it groups to the right
-            if op in COMPARISONS and chained is not None:
+        while _LEVELS.get(op := self.operator_after(left), -1) >= floor:
+            at = self.next.at
+            self.accept(op)
+            if op == "is":
+                left, chained = self.what_it_is(left, at), None
+                continue
+            right = self.expression(_LEVELS[op] if op == "implies" else _LEVELS[op] + 1)  # It groups to the right.
+            if op == "iff":
+                left = both_ways(left, right)
+            elif op in COMPARISONS and chained is not None:
                 left = Node("and", (left, Node(op, (chained, right), at=at)), at=at)
             else:
                 left = Node(op, (left, right), at=at)
@@ -126,86 +76,202 @@ class _Parser:
         self.depth -= 1
         return left
 
+    def operator_after(self, left: Node) -> str:
+        """A number right before a term multiplies it, as in 2V(s)."""
+        if self.next.kind == "sign" and not self.sees("(", "frac"):
+            return "" if self.next.text == "where" else self.next.text
+        is_a_term = self.sees("(", "frac") or self.sees("(", "[", "_", ahead=1)
+        after_digits = self.tokens[self.position - 1].kind == "number" and self.next.kind == "word"
+        is_a_number = all(x.op in ("number", "variable", "discount", "negative", *"+-*/") for x in left.walk())
+        return "*" if is_a_number and (is_a_term or after_digits) else ""
+
     def operand(self) -> Node:
-        kind, text, at = self.next
-        if self.accept("("):
-            inner = self.expression(QUANTIFIER)
-            self.require(")")
-            return inner
+        at = self.next.at
         if self.accept("not"):
             return Node("not", (self.expression(NOT),), at=at)
-        if self.accept("-"):
-            return Node("negative", (self.expression(NEGATIVE),), at=at)
-        if text in QUANTIFIERS and self.accept(text):
-            parts = []
-            for closer in ("in", "..", ":"):
-                parts.append(self.expression(PRECEDENCE["+"]))
-                self.require(closer)
-            return Node(text, (*parts, self.expression(QUANTIFIER)), at=at)
-        if kind in ("sign", "end"):
-            raise self.refuse("a number, a name or '('")
-        self.position += 1
-        if kind == "number":
-            try:
-                return Node("number", value=rational(text), at=at)
-            except InputError as error:
-                raise SortError(str(error), at) from None
-        if kind == "quoted":
-            name = self.class_named(re.sub(r"\\(.)", r"\1", text[1:-1]))
-            if name not in self.classes and name.lower() in self.stations and name.lower() not in STATIONS:
-                return Node("station", value=name.lower(), at=at)
-            return Node("class", value=name, at=at)
-        return self.function(text, at) if self.accept("(") else self.name(text, at)
+        if self.accept("if"):
+            premise = self.expression(QUANTIFIER)
+            has_a_pause = self.accept(",", ":")
+            if not self.accept("then") and not has_a_pause:
+                raise self.refuse("'then'", "policy")
+            found = Node("implies", (premise, self.expression(QUANTIFIER)), at=at)
+            return found & (~premise).implies(self.expression(QUANTIFIER)) if self.accept("else") else found
+        return self.quantified() if self.sees(*QUANTIFIERS) else super().operand()
 
-    def class_named(self, typed: str) -> str:
-        """The class spelt just so, or else the only one that looks the same."""
-        alike = [name for name in self.classes if plain(name) == plain(typed)]
-        return alike[0] if len(alike) == 1 else typed
+    # ---- Quantifiers
 
-    def function(self, name: str, at: int) -> Node:
-        if name not in FUNCTIONS:
-            raise SortError(f"unknown function '{clip(name)}'. {suggest(name, FUNCTIONS)}", at)
-        args = [self.expression(QUANTIFIER)]
-        while self.accept(","):
-            args.append(self.expression(QUANTIFIER))
-        if not self.accept(")"):
-            raise self.refuse("',' or ')'")
-        if name == "e" and len(args) == 2 and not self.counts_days:
-            args.append(Node("number", value=Fraction(0), at=at))
-        for position, (arg, sort) in enumerate(zip(args, FUNCTIONS[name][0], strict=False)):
-            word = str(arg.value)
-            if sort == "station" and arg.op == "class" and word.lower() in self.stations:
-                args[position] = Node("station", value=word.lower(), at=arg.at)
-            if sort in ("class", "station") and arg.op == "variable" and not _SHORT_NAME.fullmatch(word):
-                known = self.classes if sort == "class" else self.stations
-                hint = suggest(word, known) if known else "Put a class's name in quotes."
-                raise SortError(
-                    f"unknown {sort} '{clip(word)}'. {hint} A variable is one letter, as in m or m2.", arg.at
-                )
-        return Node(name, tuple(args), at=at)
+    def quantified_afterwards(self, body: Node) -> Node:
+        """In `exists k in 0..5: ... for all s`, the one k is meant to serve every state."""
+        if body.op == "exists":
+            return replace(body, args=(*body.args[:3], self.quantified_afterwards(body.args[3])))
+        return self.quantified(body)
 
-    def name(self, word: str, at: int) -> Node:
-        if word in ("s", "t"):
-            return Node("state", value=word, at=at)
-        if word.lower() in self.stations:
-            return Node("station", value=word.lower(), at=at)
-        if word in STATIONS and word not in self.classes:
-            raise SortError(f"unknown station '{word}'. {suggest(word, self.stations)}", at)
-        if word in self.classes and _SHORT_NAME.fullmatch(word):
-            self.warnings.append(
-                f"'{word}' is the name of a class here, so it means that class alone and is no variable. "
-                f'For every class use another letter; for this one, write "{word}" in quotes.'
+    def quantified(self, body: Node | None = None) -> Node:
+        """`forall s, l, k in 0..3: body`. The body is given if it came first."""
+        quantifier, listed = self.take(), [self.listed_name()]
+        while self.sees(",", "and") and self.names_another():
+            self.take()
+            listed.append(self.listed_name())
+        if body is None:
+            if not (self.accept(":", ",") or self.sees(*QUANTIFIERS, "if", "(") or self.next.kind == "word"):
+                raise self.refuse("':'", "condition" if self.sees(*COMPARISONS) else "range")
+            self.bound += [str(name.value) for name, _, _ in listed]
+            body = self.expression(QUANTIFIER)
+            del self.bound[-len(listed) :]
+        require_shallow(body)
+        sorts, ends = free_variables(body), None
+        for name, own_ends, after in reversed(listed):
+            # In `forall i, k in 0..3` the range is that of both.
+            is_a_number = name.op == "variable" and sorts.get(str(name.value), "number") == "number"
+            ends = own_ends or (ends if is_a_number else None)
+            if quantifier.text == "exists" and ends is None:
+                body = self.some(name, body, after, is_a_number=is_a_number)
+            elif ends is None:
+                body = Node("everywhere", (body, name), at=quantifier.at)
+            else:
+                body = Node(quantifier.text, (name, *ends, body), at=quantifier.at)
+        return body
+
+    def some(self, name: Node, body: Node, after: int, *, is_a_number: bool) -> Node:
+        """An `exists` with no range."""
+        if name.op == "state":
+            reason = "a claim is about every state. To find one, check the opposite: its witness is that state"
+            raise SortError(reason, name.at, "some state")
+        if not is_a_number:
+            raise SortError("exists takes a whole number. For a class or a station, join the cases by 'or'", name.at)
+        if (ends := stays_of(name, body)) is None:
+            raise SortError(
+                f"'exists {name.value}' needs a range", name.at, "threshold", Repair(after, after, " in 0..5")
             )
-        return Node("class" if word in self.classes else "variable", value=word, at=at)
+        return Node("exists", (name, *ends, body), at=name.at)
+
+    def names_another(self) -> bool:
+        if self.ahead(1).kind != "word":
+            return False
+        ends_there = self.sees(",", ":", "in", "and", ";", "where", ahead=2) or self.ahead(2).kind == "end"
+        return ends_there or self.ahead(1).text.lower() in _SORT_WORDS
+
+    def listed_name(self) -> tuple[Node, tuple[Node, Node] | None, int]:
+        """A variable or a state, its range if it has one, and where its name ends."""
+        while self.ahead(1).kind == "word" and self.accept_word(*_SORT_WORDS):
+            continue
+        if self.next.kind != "word":
+            raise self.refuse("a variable", "range")
+        token = self.take()
+        name = Node("variable", value="discount", at=token.at) if token.text == "discount" else self.name(token)
+        if name.op not in ("variable", "state"):
+            raise SortError(f"'{clip(token.text)}' is a {name.op}, so it cannot be a variable", token.at, "range")
+        if not self.accept("in") or self.accept_word("states", "classes", "stations"):
+            return name, None, token.end
+        if name.op == "state":
+            self.take()  # The name of the state space, such as S.
+            return name, None, token.end
+        return name, self.range(), token.end
+
+    def range(self) -> tuple[Node, Node]:
+        """0..n, {0, ..., n} or [0, n]."""
+        closer = {"{": "}", "[": "]"}[self.take().text] if self.sees("{", "[") else None
+        low = self.expression(PRECEDENCE["+"])
+        if closer != "]" or not self.accept(","):
+            if closer and self.sees("..", ahead=1):
+                self.accept(",")
+            self.require("..", "range")
+            self.accept(",")
+        high = self.expression(PRECEDENCE["+"])
+        if closer:
+            self.require(closer, "range")
+        return low, high
+
+    # ---- Named properties
+
+    def what_it_is(self, subject: Node, at: int) -> Node:
+        """`is cc`, or `is increasing and convex in jail`. Stations belong to all the properties just before them."""
+        denied = self.sees("not")
+        if self.is_a_station(ahead=denied):
+            self.accept("not")
+            return Node("!=" if denied else "==", (subject, super().operand()), at=at)
+        if denied:
+            raise SortError(
+                "a property cannot be denied. Check it, and a violation shows that it fails", at, "property"
+            )
+        found, waiting = list[Node](), [self.property()]
+        while True:
+            where = self.directions() if self.accept("in") else None
+            has_more = self.sees("and", ",") and self.names_a_property(ahead=1 + self.sees("and", ahead=1))
+            if where is not None or not has_more:
+                found += [Node("is", (subject, word, *(where or ())), at=at) for word in waiting]
+                waiting = []
+            if not has_more:
+                return all_of(*found)
+            self.accept(",")
+            self.accept("and")
+            waiting.append(self.property())
+
+    def names_a_property(self, ahead: int) -> bool:
+        return self.ahead(ahead).text.lower() in (*PROPERTIES, *_WEAKLY, "non", "strictly", "weakly")
+
+    def property(self) -> Node:
+        start, strictly = self.next.at, self.accept_word("strictly")
+        self.accept_word("weakly", "monotonically")
+        if self.names_a_property(ahead=1):
+            self.accept_word("monotone")
+        word = "non" if self.accept_word("non") else ""
+        self.accept("-")
+        token = self.take()
+        word += token.text.lower()
+        if _WEAKLY.get(word, word) not in PROPERTIES or (strictly and word in _WEAKLY):
+            guess = nearest(word, PROPERTIES) or ("increasing" if word.startswith("monoton") else None)
+            reason = f"unknown property '{clip(word)}'. The choices are {', '.join(PROPERTIES)}"
+            raise SortError(reason, token.at, "property", Repair(start, token.end, guess) if guess else None)
+        return Node("property", value=("strictly " if strictly else "") + _WEAKLY.get(word, word), at=start)
+
+    def directions(self) -> list[Node]:
+        """Stations, or a variable of the subject. `in s` is the same as none."""
+        in_brackets = self.accept("(")
+        found = [self.direction()]
+        while self.sees("and", ",") and self.is_a_station(ahead=1 + 2 * self.sees("_", ahead=2)):
+            self.take()
+            found.append(self.direction())
+        if in_brackets:
+            self.require(")", "property")
+        return [place for place in found if place.op != "state"]
+
+    def direction(self) -> Node:
+        if self.next.text in ("e", "s") and self.sees("_", ahead=1):
+            self.position += 2
+            return self.subscripts()[0]
+        if self.next.kind not in ("word", "quoted"):
+            raise self.refuse("a station", "property")
+        token = self.take()
+        place = self.name(token)
+        if place.op == "discount" or "." in token.text or token.text == "horizon":
+            raise SortError("to vary a field, compare two variants", token.at, "variant")
+        return place if place.op == "state" else self.as_sort(place, "station")
 
 
-def _plain_outside_quotes(text: str) -> str:
-    """A class's name keeps its own dashes and the like. Only the quotes around it are straightened."""
-    parts = _QUOTED.split(composed(text))
-    for position, part in enumerate(parts):
-        is_quoted = position % 2 == 1
-        parts[position] = plain(part[0]) + part[1:-1] + plain(part[-1]) if is_quoted else plain(part)
-    return "".join(parts)
+def _read(line: str, name: str | None, words: Vocabulary) -> Claim:
+    parser, expander = _Parser(line, words), Expander(words.stations, words.names)
+    for written in parser.statements():
+        expander.add(written)
+    for statement in expander.statements:
+        variable_sorts(statement)
+    return Claim(name or line, *expander.statements, warnings=parser.warnings, optional=expander.optional)
+
+
+def _advice(line: str, error: SortError, words: Vocabulary) -> str:
+    """The conjecture itself, if a few repairs make it read, and otherwise an example of the right kind."""
+    for _ in range(_MOST_REPAIRS):
+        if error.repair is None:
+            break
+        line = error.repair.of(line)
+        try:
+            _read(line, None, words)
+        except SortError as another:
+            error = another
+        else:
+            return TRY + clip(line, MAX_CONJECTURE_LENGTH)
+    is_the_papers = words.counts_days and set(STATIONS) <= set(words.stations)
+    return try_this(error.example if is_the_papers or error.example in FOR_ANY_MODEL else "any")
 
 
 def parse_conjecture(
@@ -218,25 +284,19 @@ def parse_conjecture(
 ) -> Claim:
     """A claim from its text. Words in `classes` are class names; any class may also be named in quotes.
 
-    A model's `layout` gives its classes and its stations. If it counts no days, `e` needs no length of stay.
+    A model's `layout` gives its classes and its stations.
     """
+    words = Vocabulary(classes, stations)
     if layout is not None:
-        classes, stations = layout.names, layout.stations
+        words = Vocabulary(layout.names, layout.stations, layout.counts_days, has_several=len(layout.names) > 1)
     if len(text) > MAX_CONJECTURE_LENGTH:
-        raise InputError(f"a conjecture may have at most {MAX_CONJECTURE_LENGTH:,} characters")
-    line = re.sub(r"\s", " ", _plain_outside_quotes(text)).strip()
+        raise InputError(f"a conjecture may have at most {MAX_CONJECTURE_LENGTH:,} characters", try_this("any"))
+    line = one_line(text)
     try:
-        parser = _Parser(line, classes, stations, layout is None or layout.counts_days)
-        statements = parser.statements()
-        for statement in statements:
-            variable_sorts(statement)
-            for node in statement.walk():
-                if node.op == "class" and classes and node.value not in classes:
-                    word = str(node.value)
-                    raise SortError(f"unknown class '{clip(word)}'. {suggest(word, classes)}", node.at)
+        return _read(line, name, words)
     except SortError as error:
         at = error.at or 0
         start = max(0, at - 60)
         lead = ("..." if start else "") + clip(line[start:at], 1000)
-        raise InputError(f"{error}\n  {lead}{clip(line[at:], 40)}\n  {' ' * len(lead)}^") from None
-    return Claim(name or line, *statements, warnings=parser.warnings)
+        marked = f"\n  {lead}{clip(line[at:], 40)}\n  {' ' * len(lead)}^"
+        raise InputError(error.reason, _advice(line, error, words) + marked) from None

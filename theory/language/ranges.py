@@ -17,10 +17,11 @@ from functools import lru_cache
 
 from theory.errors import InputError
 from theory.language.logic import FALSE
-from theory.language.meaning import Binding, Reader
+from theory.language.meaning import Reader
 from theory.language.sorts import names_in, slots_in, split_front, variable_sorts
 from theory.language.text import COMPARISONS, QUANTIFIERS
 from theory.language.tree import Node
+from theory.language.truth import Binding
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,8 @@ def _can_be(wanted: bool, node: Node, missing: set[Node]) -> bool:
         return missing.isdisjoint(slots_in(node))
     if node.op == "not":
         return _can_be(not wanted, node.args[0], missing)
+    if node.op == "everywhere":
+        return True
     if node.op in QUANTIFIERS:
         when_all_are_skipped = node.op == "forall"
         return wanted == when_all_are_skipped or _can_be(wanted, node.args[3], missing)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Protocol, Self, TypeVar
@@ -34,7 +35,7 @@ def _level(node: Tree) -> int:
         if node.value.denominator != 1:
             return PRECEDENCE["/"]
         return NEGATIVE if node.value < 0 else ATOM
-    special = {"not": NOT, "negative": NEGATIVE} | dict.fromkeys(QUANTIFIERS, QUANTIFIER)
+    special = {"not": NOT, "negative": NEGATIVE} | dict.fromkeys((*QUANTIFIERS, "everywhere"), QUANTIFIER)
     return PRECEDENCE.get(node.op, special.get(node.op, ATOM))
 
 
@@ -56,16 +57,28 @@ def operands(node: T, show: Callable[[T], str], brackets: Sequence[str] = "()") 
     ]
 
 
+def _needs_quotes(node: Tree) -> bool:
+    if node.op == "field":
+        return not re.fullmatch(r"[^\W\d]\w*(\.\w+)*", str(node.value))
+    return node.op in ("class", "text") or (node.op == "station" and not str(node.value).isidentifier())
+
+
 def to_text(node: Tree) -> str:
     if isinstance(node.value, Fraction):
         return fraction_text(node.value)
-    if node.op == "class" or (node.op == "station" and not str(node.value).isidentifier()):
+    if _needs_quotes(node):
         return '"' + str(node.value).replace("\\", "\\\\").replace('"', '\\"') + '"'
     if node.value is not None:
         return node.value
     parts = operands(node, to_text)
     if node.op in QUANTIFIERS:
         return "{} {} in {}..{}: {}".format(node.op, *parts)
+    if node.op == "everywhere":
+        return f"forall {', '.join(parts[1:])}: {parts[0]}"
+    if node.op == "setting":
+        return " = ".join(parts)
+    if node.op == "variant":
+        return parts[0].replace("(", f"[{', '.join(parts[1:])}](", 1)
     if node.op in PRECEDENCE:
         return (node.op if node.op in "*/" else f" {node.op} ").join(parts)
     prefix = {"not": "not ", "negative": "-"}.get(node.op)

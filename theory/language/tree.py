@@ -10,8 +10,8 @@ overloaded, so conditions combine with `&`, `|`, `~` and `implies`.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import reduce
 from typing import TypeAlias
@@ -28,7 +28,8 @@ Operand: TypeAlias = "Node | int | float | Fraction | str"
 class Node:
     """An operator and its arguments.
 
-    The leaves are "number", "variable", "state", "station" and "class", and carry a `value`.
+    The leaves are "number", "variable", "state", "station", "class" and "discount", and a variant's "field" and
+    "text". They carry a `value`.
     `at` is the position in the text that the node was parsed from, if any.
     """
 
@@ -112,6 +113,10 @@ class Node:
             yield node
             pending.extend(reversed(node.args))
 
+    def mapped(self, change: Callable[[Node], Node]) -> Node:
+        """The same operator on changed arguments."""
+        return replace(self, args=tuple(map(change, self.args)))
+
     def __repr__(self) -> str:
         return to_text(self)
 
@@ -131,6 +136,7 @@ def call(op: str, *args: Operand | None) -> Node:
 
 s, t = Node("state", value="s"), Node("state", value="t")
 jail, cc = _node("jail"), _node("cc")
+discount = Node("discount", value="discount")
 
 
 def _station(operand: Operand | None) -> Operand | None:
@@ -160,6 +166,25 @@ def shift(state: Node) -> Node:
 def V(state: Node) -> Node:
     """The optimal expected discounted cost."""
     return call("V", state)
+
+
+def C(state: Node) -> Node:
+    """One day's cost."""
+    return call("C", state)
+
+
+def split(state: Node, group: Operand, batch: Operand) -> Node:
+    """How many of a batch of one class go to jail tomorrow, if it is split at best. The fewest in a tie."""
+    return call("split", state, group, batch)
+
+
+def variant(term: Node, fields: Mapping[str, Operand] | None = None, /, **more: Operand) -> Node:
+    """The same term on an instance with other values in some fields: `variant(V(s), {"holding.cc": "2*s**2"})`."""
+    settings = (
+        call("setting", Node("field", value=name), Node("text", value=given) if isinstance(given, str) else given)
+        for name, given in {**(fields or {}), **more}.items()
+    )
+    return call("variant", term, *settings)
 
 
 def preference(state: Node, group: Operand, window: Operand | None = None) -> Node:
@@ -222,3 +247,9 @@ def forall(variable: Node, low: Operand, high: Operand, body: Node) -> Node:
 def exists(variable: Node, low: Operand, high: Operand, body: Node) -> Node:
     """The body holds for some whole number from low to high, both included."""
     return call("exists", variable, low, high, body)
+
+
+def everywhere(body: Node, *inner: Node) -> Node:
+    """`forall s`, for use right inside `exists`. It also takes in t, and any free variables that are listed."""
+    states = [state for state in (s, t) if any(x.op == "state" and x.value == state.value for x in body.walk())]
+    return call("everywhere", body, *states, *(x for x in inner if x.op != "state"))

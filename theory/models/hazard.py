@@ -57,7 +57,7 @@ class Hazard:
 
     def daily_rate(self, station: int, sentence: int, discount: Fraction) -> Fraction:
         """The same total, spread evenly over the d + 1 days on which the resident is counted."""
-        annuity = (1 - discount ** (sentence + 1)) / (1 - discount)
+        annuity = (1 - discount ** (sentence + 1)) / (1 - discount) if discount < 1 else sentence + 1
         return self.total(station, sentence, discount, self.window) / annuity
 
     def delay(self, sentence: Sequence[int]) -> int:

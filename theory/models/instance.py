@@ -45,6 +45,11 @@ def check_discount(discount: Fraction) -> None:
         raise InputError("the discount must lie strictly between 0 and 1")
 
 
+def check_daily_discount(discount: Fraction) -> None:
+    if not 0 < discount <= 1:
+        raise InputError("the discount must lie strictly between 0 and 1, or be 1 under a horizon")
+
+
 def check_rule(rule: str) -> None:
     if rule not in RULES:
         raise InputError(f"unknown decision rule '{clip(rule)}'. {suggest(rule, RULES)}")
@@ -102,7 +107,7 @@ class Instance(Displayed):
     transfers: tuple[Transfer, ...] = ()
 
     def __post_init__(self) -> None:
-        check_discount(self.discount)
+        check_daily_discount(self.discount)
         check_rule(self.decisions)
         if self.capacities and self.decisions == "per-class":
             raise InputError(
@@ -143,6 +148,21 @@ class Instance(Displayed):
         if self.is_wider:
             raise InputError(f"{what} is for the paper's model alone, and this instance has {'; '.join(self.features)}")
 
+    def require_finite_costs(self, horizon: int | None) -> None:
+        """With a discount of 1, arrivals must stop, and the empty system must then cost nothing."""
+        if self.discount < 1:
+            return
+        if horizon is None:
+            raise InputError(
+                "discount = 1: the discount must lie strictly between 0 and 1, unless there is a horizon",
+                "Only solve and check take one, as --horizon DAYS",
+            )
+        if idle := self.cost(self.layout.occupancy(self.layout.empty)):
+            raise InputError(
+                f"discount = 1: the empty system costs {fraction_text(idle)} a day for ever, so no value is finite",
+                "Take that constant off the holding costs",
+            )
+
     def with_decisions(self, rule: str | None) -> Instance:
         """The same instance under another decision rule; None keeps its own."""
         return self if rule is None else replace(self, decisions=rule)
@@ -181,14 +201,18 @@ class Instance(Displayed):
     @property
     def idle_value(self) -> Fraction:
         """The discounted cost of being empty for ever."""
-        return self.cost(self.layout.occupancy(self.layout.empty)) / (1 - self.discount)
+        daily = self.cost(self.layout.occupancy(self.layout.empty))
+        return daily and daily / (1 - self.discount)
 
     @property
     def value_scale(self) -> Fraction:
-        """The discounted cost of having one resident for ever, where that is dearest; 1 a day if it is free."""
+        """The discounted cost of having one resident for ever, where that is dearest; 1 a day if it is free.
+
+        With no discounting it is one day's.
+        """
         cells = range(len(self.layout.runs))
         daily = max(abs(self.cost([int(k == cell) for k in cells])) for cell in cells)
-        return (daily or 1) / (1 - self.discount)
+        return (daily or 1) / ((1 - self.discount) or Fraction(1))
 
     def window_premium(self, m: int, window: int) -> Fraction:
         """What `preference` gains when the day's first class-m arrival alone is judged on another window."""

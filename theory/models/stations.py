@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
@@ -14,6 +15,17 @@ MAX_STATIONS = 4
 
 CLOSED = -1
 """The sentence at a station that does not take a class. No length of stay is within it."""
+
+# The claim language's later words give way to a station of the same name, so that no file stops opening.
+RESERVED = {"s", "t", *STATIONS, "and", "or", "not", "implies", "where", "in", "forall", "exists", "min", "max"}
+RESERVED |= {"V", "preference", "policy", "proportion", "occupancy", "e", "shift", "sentence", "largest_batch"}
+RESERVED |= {"first_window", "last_window"}
+_BUILT_IN_VARIABLE = re.compile(r"[ijklmn]\d*|[ab]\d+")
+
+
+def is_taken(word: str) -> bool:
+    """Whether it is one of the claim language's own words, or could be a variable of a built-in claim."""
+    return word in RESERVED or _BUILT_IN_VARIABLE.fullmatch(word) is not None
 
 
 def station_word(name: str) -> str:
