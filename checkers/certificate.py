@@ -12,13 +12,18 @@ from typing import Any
 
 from checkers import verify, verify_proof
 from checkers.result import Result
+from checkers.witness import Witness
 from exact_mdp.runtime.limits import MAX_HORIZON
 from exact_mdp.solution import Solution
 from theory.arguments import check_whole
 from theory.errors import InputError, LimitError, within
+from theory.files.fields import horizon_of
 from theory.files.keys import model_keys
 from theory.files.text import read_json
-from theory.language.sorts import variable_sorts
+from theory.language.claim import Claim
+from theory.language.grounding import ground
+from theory.language.sorts import mentions, variable_sorts
+from theory.language.tree import Node
 from theory.models.formula import formula_text, parse_formula
 from theory.models.instance import Instance
 from theory.rationals import fraction_text
@@ -61,6 +66,23 @@ def _instance_keys(instance: Instance) -> dict[str, Any]:
     return keys
 
 
+def _written(witness: Witness, sorts: Mapping[str, str]) -> dict[str, Any]:
+    return {
+        "binding": {k: {sorts[k]: v} if isinstance(v, str) else v for k, v in witness.binding.items()},
+        "states": {"s": witness.state} | ({"t": witness.other_state} if witness.other_state else {}),
+    }
+
+
+def _variant_tables(instance: Instance, statement: Node, horizon: int | None) -> list[dict[str, Any]]:
+    """For each of the statement's variants that has no horizon."""
+    variants = ground(Claim("conjecture", statement), instance).variants if mentions(statement, "variant") else {}
+    fields = {name for variant in variants for name, _ in variant}
+    if any(group.hazard for group in instance.classes) and any(x == "discount" or "hazard." in x for x in fields):
+        raise LimitError("certificates have a hazard's rates alone, so they cover no variant that would change those")
+    wanted = (variant for variant in variants if horizon_of(variant, horizon) is None)
+    return [{"fields": dict(variant), "W": _table(variants[variant])} for variant in wanted]
+
+
 def _table(instance: Instance) -> list[dict[str, Any]]:
     """The exact W at each stored state."""
     solution = Solution(instance, method="exact")
@@ -81,11 +103,15 @@ def certify(instance: Instance, result: Result, horizon: int | None = None) -> d
         raise InputError(f"{result.name} is not violated, so there is no counterexample to certify")
     if any(fact.window is not None for fact in witness.facts):
         raise LimitError(f"{result.name}: certificates do not cover claims that vary a recidivism window")
+    if not claim.statements:
+        raise LimitError(f"{result.name}: certificates do not cover lemmas about sample paths")
     check_whole("horizon", horizon, 1, MAX_HORIZON)
     keys = _instance_keys(instance)
     index = [repr(statement) for statement in claim.statements].index(witness.statement)
     sorts = variable_sorts(claim.statements[index])
+    first, *others = (_written(own, sorts) for own in witness.each or [witness])
     with long_integers():
+        variants = _variant_tables(instance, claim.statements[index], horizon)
         certificate = {
             "format": FORMAT,
             "kind": "counterexample",
@@ -95,12 +121,9 @@ def certify(instance: Instance, result: Result, horizon: int | None = None) -> d
             },
             "instance": keys,
             "hypotheses": [name for name in verify.HYPOTHESES if verify.Model(keys).meets(name)],
-            "witness": {
-                "statement": index,
-                "binding": {k: {sorts[k]: v} if isinstance(v, str) else v for k, v in witness.binding.items()},
-                "states": {"s": witness.state} | ({"t": witness.other_state} if witness.other_state else {}),
-            },
+            "witness": {"statement": index, **first, **({"others": others} if others else {})},
             **({"W": _table(instance)} if horizon is None else {"horizon": horizon}),
+            **({"variants": variants} if variants else {}),
         }
         checked = verify.verify(certificate)
     if not checked.valid:

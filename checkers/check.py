@@ -16,6 +16,7 @@ from checkers.scans.base import Scan
 from checkers.scans.grid import GridScan
 from checkers.scans.listed import ListScan, box_of_states
 from checkers.scans.streaming import STREAMED_FROM, StreamedScan, reachable_grid, streaming_tolerance
+from checkers.shortcut import Shortcut
 from checkers.verdict import judge
 from exact_mdp.register.reach import merged_space, require_room
 from exact_mdp.runtime.limits import fits_the_register, stored_states
@@ -24,6 +25,7 @@ from theory.errors import LimitError, clip, within
 from theory.files.writing import FilePath
 from theory.language.claim import Claim
 from theory.language.grounding import Grounding, ground
+from theory.lemmas import Lemma
 from theory.models.hypotheses import Hypothesis, check_hypotheses, check_hypothesis
 from theory.models.instance import Instance
 from theory.models.model import Model
@@ -46,7 +48,7 @@ def ground_all(model: Model, claims: Sequence[Claim], *, own_policy: bool = Fals
 
 def judge_all(
     groundings: Sequence[Grounding],
-    new_scan: Callable[[], Scan],
+    new_scan: Callable[[Grounding], Scan],
     progress: Progress,
     hypotheses: Mapping[str, Hypothesis] | None = None,
 ) -> tuple[Result, ...]:
@@ -54,14 +56,42 @@ def judge_all(
     results = []
     for grounding in groundings:
         stated = () if hypotheses is None else tuple(hypotheses[name] for name in grounding.claim.hypotheses)
-        results.append(judge(grounding, new_scan(), stated, progress))
+        results.append(judge(grounding, new_scan(grounding), stated, progress))
     return tuple(results)
 
 
-def check_claim(claim: Claim, solution: Solution, domain: Domain, *, grounding: Grounding | None = None) -> Result:
-    """One claim on a solved daily instance. `grounding` may be that of any instance with the same shape."""
+def for_each_claim(new_scan: Callable[[], Scan]) -> Callable[[Grounding], Scan]:
+    return lambda _: new_scan()
+
+
+def grid_scan(solution: Solution, domain: Domain, grounding: Grounding, *, quick: bool = False) -> GridScan:
+    """A variant with other capacities or chances may tell apart states that the instance's own domain does not."""
+    variants = list(grounding.variants.values())
+    if not all(map(domain.serves, variants)):
+        from checkers.domains.listed import ListedDomain  # It brings in numba.
+
+        domain = ListedDomain(solution.instance, domain.cap, domain.only, silent, variants)
+        solution = Solution(solution.instance, tolerance=0.0, horizon=solution.horizon, sparse=True)
+    for variant in grounding.variants:
+        solution.on(variant)  # Before the scan's threads would each solve it.
+    return GridScan(solution, domain, Shortcut(grounding.claim, solution, quick))
+
+
+def check_claim(
+    claim: Claim, solution: Solution, domain: Domain, *, grounding: Grounding | None = None, quick: bool = False
+) -> Result:
+    """One claim on a solved daily instance. `grounding` may be that of any instance with the same shape.
+
+    With `quick`, ties that would take a slow exact solve are left undecided.
+    """
+    if isinstance(claim, Lemma):
+        from checkers.lemmas import check_lemma  # Few runs need it.
+
+        with within(claim.name):
+            return check_lemma(claim, solution, domain)
     stated = tuple(check_hypothesis(solution.instance, name) for name in claim.hypotheses)
-    return judge(grounding or ground(claim, solution.instance), GridScan(solution, domain), stated)
+    grounding = grounding or ground(claim, solution.instance)
+    return judge(grounding, grid_scan(solution, domain, grounding, quick=quick), stated)
 
 
 def domain_unless_streamed(
@@ -93,16 +123,18 @@ def check_daily(
     progress: Progress,
 ) -> Report:
     domain = domain_unless_streamed(model, cap, only, horizon, progress)
-    groundings, shown = ground_all(model, claims), check_hypotheses(model)
+    lemmas = [] if domain is None else [claim for claim in claims if isinstance(claim, Lemma)]
+    groundings, shown = ground_all(model, [x for x in claims if x not in lemmas]), check_hypotheses(model)
     needed = {name for claim in claims for name in claim.hypotheses} - shown.keys()
     stated = shown | {name: check_hypothesis(model, name) for name in needed}
     if domain is None:
         solution = Solution(model, tolerance=streaming_tolerance(model), checkpoint=checkpoint, progress=progress)
-        results = judge_all(groundings, partial(StreamedScan, solution), progress, stated)
+        results = judge_all(groundings, for_each_claim(partial(StreamedScan, solution)), progress, stated)
         described = f"{results[0].domain}, streamed over {solution.merged_states:,} merged shifts"
         return Report(model, described, solution.stored_states, None, shown, results)
     solution = Solution(model, tolerance=0.0, horizon=horizon, checkpoint=checkpoint, progress=progress)
-    results = judge_all(groundings, partial(GridScan, solution, domain), progress, stated)
+    judged = iter(judge_all(groundings, partial(grid_scan, solution, domain), progress, stated))
+    results = tuple(check_claim(claim, solution, domain) if claim in lemmas else next(judged) for claim in claims)
     return Report(model, domain.description, solution.stored_states, horizon, shown, results, solution=solution)
 
 
@@ -125,7 +157,9 @@ def check_own(
 
     domain = domain_of(model, cap, only)
     new_scan, gap = read_own_work(domain, own.values, own.policy, own.error, own.tolerance)
-    results = judge_all(ground_all(model, claims, own_policy=own.policy is not None), new_scan, progress)
+    results = judge_all(
+        ground_all(model, claims, own_policy=own.policy is not None), for_each_claim(new_scan), progress
+    )
     return Report(model, results[0].domain, domain.stored_states, None, {}, results, gap)
 
 
@@ -143,7 +177,8 @@ def check_weekly(model: WeeklyModel, claims: Sequence[Claim], cap: int | None, p
     for solved in ever_tighter(model, [n + added for n in most], progress):
         states = box_of_states(most)
         described = f"all {len(states):,} states with at most {model.describe(most)}"
-        results = judge_all(groundings, partial(ListScan, WeeklyOptimum(solved), states, described, most), progress)
+        new_scan = partial(ListScan, WeeklyOptimum(solved), states, described, most)
+        results = judge_all(groundings, for_each_claim(new_scan), progress)
         if not any(result.verdict == "undecided" and result.undecided for result in results):
             break
     return WeeklyReport(model, described, len(solved.table), None, {}, results, solved=solved)

@@ -1,4 +1,4 @@
-"""Lemmas EC.1 to EC.4 of the paper, on every coupled sample path from every reachable state.
+"""Lemmas EC.1 to EC.4 of the paper, on every coupled sample path from every state of a domain.
 
 Two systems, a and b, see the same arrivals and each follows the optimal policy, with ties sent to CC.
 Where a lemma can be read in more than one way, the reading here is the one that is hardest to violate.
@@ -17,29 +17,27 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 
 import numpy as np
 
-from checkers.domains import domain_of
+from checkers.domains.base import Domain
+from checkers.result import Result
+from checkers.verdict import what_it_refutes
+from checkers.witness import Witness
 from exact_mdp.day import Arrivals, after_placement, arrivals_of, day_circuit
 from exact_mdp.register.grid import Grid
 from exact_mdp.register.tables import ExactTables
 from exact_mdp.solution import Solution
-from theory.models.instance import Instance
+from theory.errors import InputError, LimitError
+from theory.language.claim import Claim
+from theory.lemmas import LEMMAS
+from theory.models.hypotheses import check_hypothesis
 from theory.models.state import State, add
 from theory.models.stations import CC, JAIL, STATION_WORDS
 
-_PAIR = "System a starts with two more residents in CC, system b with one more in jail, and both see the same arrivals."
-LEMMAS = {
-    "lemma-ec1": f"{_PAIR} While those in CC stay, b has 0 or 1 more in jail, and a has 1 or 2 more in CC.",
-    "lemma-ec2": f"{_PAIR} System a never falls behind b in arrivals sent to jail.",
-    "lemma-ec3": f"{_PAIR} System a never leads b by more than one arrival sent to jail.",
-    "lemma-ec4": "If one more resident did draw an arrival to their station, the two systems would stay apart at "
-    "each station for as long as that arrival's sentence there.",
-}
-
+MAX_STATES = 20_000
 
 _History = tuple[Arrivals, ...]
 
@@ -49,7 +47,8 @@ class PathCheck:
     """`checked` counts the pairs of coupled states at which the lemma was put to the test."""
 
     checked: int = 0
-    witness: str | None = None
+    violations: int = 0
+    witness: Witness | None = None
 
 
 @dataclass(frozen=True)
@@ -68,8 +67,7 @@ class _Move:
     jailed: int
 
 
-def _reachable_states(instance: Instance) -> list[State]:
-    domain = domain_of(instance)
+def _simplest_first(domain: Domain) -> list[State]:
     ranks: list[int] = []
     for block in domain.states():
         if block.cells is not None:
@@ -79,9 +77,8 @@ def _reachable_states(instance: Instance) -> list[State]:
 
 
 class _Coupling:
-    def __init__(self, instance: Instance) -> None:
-        self.instance, self.layout = instance, instance.layout
-        self.solution = Solution(instance, method="exact")
+    def __init__(self, solution: Solution) -> None:
+        self.solution, self.instance, self.layout = solution, solution.instance, solution.instance.layout
         self.moves_from = cache(self._moves_from)
         self.results = dict.fromkeys(LEMMAS, PathCheck())
 
@@ -128,12 +125,15 @@ class _Coupling:
         if not true and witness is None:
             jail_gap, cc_gap = self.gaps(pair)
             days = ", ".join("+".join(map(str, arrivals)) for arrivals in history) or "none yet"
-            witness = (
+            text = (
                 f"System a starts at: {self.layout.describe(start.a)} System b: {self.layout.describe(start.b)} "
                 f"Daily arrivals: {days}. Then b - a in jail is {jail_gap}, a - b in {STATION_WORDS[CC]} is {cc_gap}, "
                 f"and a has jailed {pair.lead:+d} arrivals against b."
             )
-        self.results[lemma] = PathCheck(self.results[lemma].checked + 1, witness)
+            a, b, residents = self.layout.to_dict(start.a), self.layout.to_dict(start.b), sum(start.a) + sum(start.b)
+            witness = Witness(LEMMAS[lemma].text, {}, a, b, residents, False, True, (), text, self.layout)
+        so_far = self.results[lemma]
+        self.results[lemma] = PathCheck(so_far.checked + 1, so_far.violations + (not true), witness)
 
     def superconvexity_lemmas(self, s: State) -> None:
         for m, sentence in enumerate(self.layout.sentences):
@@ -166,10 +166,42 @@ class _Coupling:
                     self.record("lemma-ec4", true, start, pair, history)
 
 
-def check_lemmas(instance: Instance) -> dict[str, PathCheck]:
-    """Exact, and meant for instances of up to a few hundred reachable states."""
-    coupling = _Coupling(instance)
-    for state in _reachable_states(instance):
+@lru_cache(maxsize=1)
+def check_lemmas(solution: Solution, domain: Domain) -> dict[str, PathCheck]:
+    """All four at once, since they share their paths."""
+    solution.instance.require_the_papers_model("a lemma about sample paths")
+    if solution.horizon is not None:
+        raise InputError(f"horizon = {solution.horizon}: the lemmas are about one policy, followed for ever")
+    domain.follow(solution)
+    if domain.size > MAX_STATES:
+        reason = f"the lemmas follow every path from each of {domain.size:,} states, and the limit is {MAX_STATES:,}"
+        raise LimitError(reason, "Use --cap 0, --only staying or a smaller instance")
+    coupling = _Coupling(solution)
+    for state in _simplest_first(domain):
         coupling.superconvexity_lemmas(state)
         coupling.monotonicity_lemma(state)
     return coupling.results
+
+
+def check_lemma(lemma: Claim, solution: Solution, domain: Domain) -> Result:
+    found = check_lemmas(solution, domain)[lemma.name]
+    stated = tuple(check_hypothesis(solution.instance, name) for name in lemma.hypotheses)
+    notes = [] if found.checked else ["Holds vacuously: its premise is never met."]
+    if found.witness:
+        notes = [*what_it_refutes(lemma, stated), "Ties go to CC. Whether this path meets one was not examined."]
+    return Result(
+        claim=lemma,
+        verdict="violated" if found.witness else "holds",
+        domain=f"every coupled path from {domain.description}",
+        checked=found.checked,
+        violations=found.violations,
+        ties=0,
+        undecided=0,
+        margin=None,
+        margin_error=0.0,
+        evidence="exact arithmetic",
+        hypotheses=stated,
+        vacuous=not found.checked,
+        notes=tuple(notes),
+        witness=found.witness,
+    )

@@ -43,7 +43,8 @@ def _unfold(instance: Model, form: Linear) -> Linear:
     layout, classes, total = instance.layout, len(instance.classes), Linear(constant=form.constant)
 
     def price(quantity: Quantity, j: int, m: int) -> Linear:
-        later = Linear.of(Quantity("next", quantity.base, add(layout.shift(quantity.extra), layout.unit(j, m, 0))))
+        placed = add(layout.shift(quantity.extra), layout.unit(j, m, 0))
+        later = Linear.of(quantity._replace(kind="next", extra=placed, index=0))
         return (
             later + Linear.of(Quantity("placement", "s", (), j * classes + m))
             if instance.classes[m].placement
@@ -52,9 +53,9 @@ def _unfold(instance: Model, form: Linear) -> Linear:
 
     for quantity, weight in form.terms:
         part = Linear.of(quantity)
-        if quantity.kind == "preference":
+        if quantity.kind == "preference" and not quantity.variant:
             part = price(quantity, JAIL, quantity.index) - price(quantity, CC, quantity.index)
-        if quantity.kind == "price":
+        if quantity.kind == "price" and not quantity.variant:
             part = price(quantity, *divmod(quantity.index, classes))
         total += part * weight
     return total

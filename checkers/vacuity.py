@@ -65,7 +65,7 @@ def _by_prices(cases: Sequence[Case]) -> dict[int, list[_Strays]] | None:
     for comparison in (comparison for case in cases for comparison in case.comparisons):
         defined = [need.condition for need in comparison.needs]
         for mention in comparison.mentions:
-            if mention.decision is not None:
+            if mention.op == "policy" and mention.decision is not None:
                 strays = tuple(join(True, [*defined, negate(chosen)]) for chosen in mention.decision.chosen)
                 by_class.setdefault(mention.group, []).append(strays)
             elif mention.op != "occupancy":

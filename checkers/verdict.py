@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 
+from checkers.choice import Settled, settle
 from checkers.result import Result
-from checkers.scans.base import FAILS_BY_TIE, Question, Scan, Tally
+from checkers.scans.base import FAILS_BY_TIE, Answers, Question, Scan, Tally, Violation, total_of
 from checkers.tautology import by_definition
 from checkers.vacuity import Never, Vacuity, all_of, vacuity
-from checkers.witness import Witness, explain, may_be_rounding
+from checkers.witness import Witness, explain, for_each_value, may_be_rounding
 from theory.language.claim import Claim, Reading
 from theory.language.grounding import Case, Grounding
 from theory.language.logic import FALSE, TRUE, Condition
 from theory.models.hypotheses import Hypothesis
 from theory.progress import Progress, silent
-
-_Answers = Sequence[tuple[Case, Tally]]
 
 
 def judge(
@@ -25,15 +25,26 @@ def judge(
 ) -> Result:
     """`hypotheses` are those that the claim is stated under, as they stand on this model."""
     claim, never, substantive = grounding.claim, _with_constants(scan.never), substantive_cases(grounding)
-    answers = _ask(grounding, substantive, scan, progress)
-    total = _total(answers)
+    ask = partial(_ask, {case.condition for case in substantive}, scan, partial(progress, claim.name))
+    choices = [settle(choice, grounding.instance.layout, ask) for choice in grounding.choices]
+    answers = [*ask(grounding.unconditional), *(answer for choice in choices for answer in choice.answers)]
+    total, cases = total_of(answers), grounding.cases
+    if scan.is_proved:
+        assert not total.violations, "a claim is both proved and violated"
+        total.undecided = 0
+    if choices:
+        cases = tuple(case for case, _ in answers)
+        substantive = substantive_cases(replace(grounding, cases=cases))
     margin = _margin(answers, substantive, scan, every_case=not claim.built_in)
-    gaps = [] if claim.built_in else _gaps(grounding, never)
-    notes, warnings = [*scan.remarks(total), *gaps], list(claim.warnings)
+    if scan.is_proved and margin is not None:
+        margin = max(margin, 0.0)
+    gaps = [*_gaps(grounding, never), *(choice.gap for choice in choices if choice.gap)]
+    notes = [*scan.remarks(total), *gaps, *(choice.note for choice in choices if choice.note)]
+    warnings = list(claim.warnings)
     undecided = total.undecided + _beyond_the_source(claim, answers)
     witness, evidence = None, scan.evidence(exact_witness=False)
     if total.violations:
-        witness, rounding = _simplest_witness(claim, answers, scan)
+        witness, rounding = _witness(claim, answers, choices, scan)
         verdict, empty, evidence = "violated", Vacuity(False), scan.evidence(exact_witness=witness.exact)
         notes = [*what_it_refutes(claim, hypotheses), *notes, *rounding]
     elif undecided or gaps:
@@ -42,7 +53,7 @@ def judge(
         verdict, empty = "not applicable", Vacuity(True)
         notes.append(f"It has no case here: it needs {claim.needs}.")
     else:
-        verdict, empty = "holds", _vacuity(grounding, grounding.cases, substantive, total.checked, never)
+        verdict, empty = "holds", _vacuity(grounding, cases, substantive, total.checked, never)
         notes += _how_it_holds(empty, substantive)
         if not substantive and not empty.vacuous:
             evidence = "by definition"
@@ -76,25 +87,11 @@ def judge(
     )
 
 
-def _ask(grounding: Grounding, substantive: Sequence[Case], scan: Scan, progress: Progress) -> _Answers:
+def _ask(to_scan: Collection[Condition], scan: Scan, report: Callable[[float], None], cases: Sequence[Case]) -> Answers:
     """Cases that come to the same question are asked once."""
-    to_scan = {case.condition for case in substantive}
-    questions = [Question(x.condition, x.guard, x.defined, evident=x.condition not in to_scan) for x in grounding]
-    tallies = scan.answers(list(dict.fromkeys(questions)), partial(progress, grounding.claim.name))
-    return [(case, tallies[x]) for case, x in zip(grounding, questions, strict=True) if x in tallies]
-
-
-def _total(answers: _Answers) -> Tally:
-    tallies = [tally for _, tally in answers]
-    undefined = [tally.undefined for tally in tallies]
-    return Tally(
-        checked=sum(tally.checked for tally in tallies),
-        violations=sum(tally.violations for tally in tallies),
-        ties=sum(tally.ties for tally in tallies),
-        undecided=sum(tally.undecided for tally in tallies),
-        undefined=None if None in undefined else sum(filter(None, undefined)),
-        skipped=sum(tally.skipped for tally in tallies),
-    )
+    questions = [Question(x.condition, x.guard, x.defined, evident=x.condition not in to_scan) for x in cases]
+    tallies = scan.answers(list(dict.fromkeys(questions)), report)
+    return [(case, tallies[x]) for case, x in zip(cases, questions, strict=True) if x in tallies]
 
 
 def _undefined(grounding: Grounding, total: Tally, scan: Scan) -> int | None:
@@ -103,7 +100,7 @@ def _undefined(grounding: Grounding, total: Tally, scan: Scan) -> int | None:
     return total.undefined + grounding.bindings_left_out * scan.size
 
 
-def _beyond_the_source(claim: Claim, answers: _Answers) -> int:
+def _beyond_the_source(claim: Claim, answers: Answers) -> int:
     """The cases that are undecided because a table does not reach them.
 
     It must reach each statement of a user's claim, and some statement of a built-in.
@@ -114,7 +111,7 @@ def _beyond_the_source(claim: Claim, answers: _Answers) -> int:
     return sum(tally.skipped for case, tally in answers if case.statement not in reached)
 
 
-def _margin(answers: _Answers, substantive: Sequence[Case], scan: Scan, *, every_case: bool) -> float | None:
+def _margin(answers: Answers, substantive: Sequence[Case], scan: Scan, *, every_case: bool) -> float | None:
     """With `every_case`, also of those that needed no scan for their verdict, or were scanned without constants."""
     scanned, measure = {case.condition for case in substantive}, cache(scan.margin)
     least = math.inf
@@ -130,11 +127,22 @@ def _margin(answers: _Answers, substantive: Sequence[Case], scan: Scan, *, every
     return least if math.isfinite(least) else None
 
 
-def _simplest_witness(claim: Claim, answers: _Answers, scan: Scan) -> tuple[Witness, list[str]]:
+def _simplest(answers: Answers) -> tuple[Case, Violation]:
     """Strict violations before ties; then the fewest residents, added ones included; then the first case."""
     found = [(case, tally.simplest) for case, tally in answers if tally.simplest]
-    case, violation = min(found, key=lambda pair: (pair[1].level, pair[0].added + pair[1].residents))
-    witness = explain(scan.source, claim, case, violation.states, tie=violation.level == FAILS_BY_TIE)
+    return min(found, key=lambda pair: (pair[1].level, pair[0].added + pair[1].residents))
+
+
+def _witness(claim: Claim, answers: Answers, choices: Sequence[Settled], scan: Scan) -> tuple[Witness, list[str]]:
+    """If the simplest violation is part of a choice, every value of that choice has its witness."""
+
+    def explained(case: Case, violation: Violation) -> Witness:
+        return explain(scan.source, claim, case, violation.states, tie=violation.level == FAILS_BY_TIE)
+
+    case, violation = _simplest(answers)
+    failures = next((x.failures for x in choices if any(case is other for other, _ in x.answers)), ())
+    each = [explained(*_simplest(own)) for own in failures]
+    witness = for_each_value(each) if each else explained(case, violation)
     if not may_be_rounding(scan.source, case, violation.states):
         return witness, []
     return witness, [
@@ -173,7 +181,7 @@ def _with_constants(never: Never) -> Never:
 def _gaps(grounding: Grounding, never: Never) -> list[str]:
     """Why a user's claim cannot be said to hold, even if no case of it fails."""
     reasons = []
-    for statement in grounding.claim.statements:
+    for statement in grounding.claim.required:
         defined = dict.fromkeys(case.defined for case in grounding.of(statement))
         no_case = False if TRUE in defined else all_of(map(never, defined))
         if statement in grounding.endless:
@@ -202,7 +210,7 @@ def _vacuity(
 
 
 def _vacuous_statements(grounding: Grounding, substantive: Sequence[Case], never: Never) -> Iterable[str]:
-    for statement in grounding.claim.statements:
+    for statement in grounding.claim.required:
         cases, own = grounding.of(statement), [case for case in substantive if case.statement is statement]
         if (empty := _vacuity(grounding, cases, own, len(cases), never)).vacuous:
             yield f"{grounding.title(statement)} holds vacuously: {empty.reason}."

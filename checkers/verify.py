@@ -6,8 +6,9 @@ certificate. `refute`, near the end, takes these steps:
 1. The instance is a model. The table W has the empty system, is closed under every decision and every night that
    can happen, and meets the Bellman equation exactly. That equation is a contraction, so W is the optimal cost.
 2. The witness gives each of the statement's variables a value in its range, and its states are within capacity.
-3. The statement is false there. A comparison is undefined if it names a missing slot, a state over a capacity, or
-   the price of a full or closed station. The connectives follow Kleene's logic, and quantifiers skip what is undefined.
+3. The statement is false there. A comparison is undefined if it names a missing slot, a negative count, a state over
+   a capacity, or the price of a full or closed station. The connectives follow Kleene's logic, and quantifiers skip
+   what is undefined. For `exists k in ...: forall s: ...`, steps 2 and 3 are taken for every value of k.
 4. The claim's hypotheses are true at every occupancy. If not, the certificate is valid but refutes nothing.
 
 The Bellman equation is this. The night takes the morning's state s to y, the planner's transfers take y to z, and
@@ -19,11 +20,15 @@ then the arrivals are placed:
 A certificate with a horizon has no table. Arrivals then come on only so many more days, and the same equations give
 each value from those with fewer days or fewer residents.
 
+A term such as V[discount = 1/2](s) is about a variant: the instance with those fields changed, which is done here.
+Each variant has a table of its own, and goes through step 1.
+
 The paper's model is the case of two stations, jail and cc, in which a night only ages everyone.
 """
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import json
 import math
@@ -132,7 +137,7 @@ def count(written: Any, most: int = 10**12) -> int:
 
 TOKEN = re.compile(
     r"""(?: \d+\.(?!\.)\d* | \.\d+ | \d+ ) (?: [eE][+-]?\d{1,3}(?!\d) )?    # a number
-      | \w+                                                                 # a name
+      | \w+ (?: \.\w+ )*                                                    # a name, or a field
       | "(?: [^"\\] | \\. )*"                                               # a class or a station, in quotes
       | \*\* | [<>=!]= | \.\. | \S                                          # a sign
     """,
@@ -148,10 +153,14 @@ COMPARISONS = {
     "!=": operator.ne,
 }
 QUANTIFIERS = ("forall", "exists")
+NO_FUNCTIONS = ("number", "name", "quoted", "everywhere", "variant", "setting")
 
 
 class Tree(NamedTuple):
-    """An operator and its arguments. The leaves are "number", "name" and "quoted", and have a text."""
+    """An operator and its arguments. The leaves are "number", "name" and "quoted", and have a text.
+
+    So has a variant's "setting", whose text is the field and whose argument is the value.
+    """
 
     op: str
     args: tuple[Tree, ...] = ()
@@ -219,6 +228,9 @@ class Parser:
             self.expect(")")
             return inner
         if quantifier := self.accept(*QUANTIFIERS):
+            if quantifier == "forall" and self.ahead[-1] == "s":
+                listed = self.listed(self.primary, ",", ":")
+                return Tree("everywhere", (self.implication(), *listed))
             variable_and_ends = []
             for sign in ("in", "..", ":"):
                 variable_and_ends.append(self.sum())
@@ -230,11 +242,19 @@ class Parser:
             return Tree("number", text=token)
         if len(token) > 1 and token.startswith('"'):
             return Tree("quoted", text=re.sub(r"\\(.)", r"\1", token[1:-1]))
-        need(re.fullmatch(r"\w+", token), f"cannot read {self.text!r}")
+        need(re.fullmatch(r"[\w.]+", token), f"cannot read {self.text!r}")
+        settings = self.listed(self.setting, ",", "]") if self.accept("[") else ()
         if self.accept("("):
-            need(token not in ("number", "name", "quoted"), f"cannot read {self.text!r}")
-            return Tree(token, self.listed(self.implication, ",", ")"))
+            need(token not in NO_FUNCTIONS, f"cannot read {self.text!r}")
+            function = Tree(token, self.listed(self.implication, ",", ")"))
+            return Tree("variant", (function, *settings)) if settings else function
+        need(not settings, f"cannot read {self.text!r}")
         return Tree("name", text=token)
+
+    def setting(self) -> Tree:
+        field = self.primary()
+        self.expect("=")
+        return Tree("setting", (self.sum(),), field.text)
 
 
 def parse(text: str) -> tuple[Tree, ...]:
@@ -409,7 +429,7 @@ def together(*states: State) -> State:
     for state in states:
         for slot, n in state:
             total[slot] = total.get(slot, 0) + n
-    return frozenset(total.items())
+    return frozenset(item for item in total.items() if item[1])
 
 
 def occupancy(state: State, station: int) -> int:
@@ -458,8 +478,8 @@ class Model:
         optional = ["format", "capacity", "move", "transfer"]
         keys = with_keys(keys, "the instance", ["discount", "decisions", "holding", "class"], optional)
         need(type(keys.get("format", 1)) is int and keys.get("format", 1) == 1, "the instance is not of format 1")
-        self.discount, self.rule = number(keys["discount"]), keys["decisions"]
-        need(0 < self.discount < 1 and self.rule in ("batch", "sequential", "per-class"), "the instance is no model")
+        self.keys, self.discount, self.rule = keys, number(keys["discount"]), keys["decisions"]
+        need(0 < self.discount <= 1 and self.rule in ("batch", "sequential", "per-class"), "the instance is no model")
         self.read_stations(keys["holding"], keys.get("capacity", {}))
         self.read_classes(with_items(keys["class"], "class"))
 
@@ -662,6 +682,60 @@ def reached(start: T, following: Callable[[T], Iterable[T]]) -> Iterator[T]:
                 queue.append(later)
 
 
+# ---- Variants of the instance
+
+
+def field_paths(model: Model) -> dict[str, list[tuple[Any, ...]]]:
+    """Where each field lies in an instance's keys. A class's field without the class means that of every class."""
+    paths: dict[str, list[tuple[Any, ...]]] = {"discount": [("discount",)], "decisions": [("decisions",)]}
+    paths |= {f"{table}.{j}": [(table, j)] for table in ("holding", "capacity") for j in model.stations}
+    of_a_class = ["arrivals", "arrivals.poisson", "arrivals.max", "violation", "time_served"]
+    of_a_class += [f"{table}.{j}" for table in ("recidivism", "violation", "placement") for j in model.stations]
+    for field in of_a_class:
+        paths[field] = [("class", group, *field.split(".", 1)) for group in model.classes]
+        paths |= {f"{name}.{field}": [path] for name, path in zip(model.names, paths[field], strict=True)}
+    for kind, part in (("move", "chance"), ("transfer", "cost"), ("transfer", "after")):
+        tables = range(len(model.keys.get(kind, [])))
+        paths |= {f"{kind}.{n + 1}.{part}": [(kind, n, part)] for n in tables}
+        if len(tables) == 1:
+            paths[f"{kind}.{part}"] = [(kind, 0, part)]
+    return paths
+
+
+def poisson_law(old: list[Any], part: str, text: str) -> list[str]:
+    """Poisson arrivals, conditioned on a largest batch, with a new rate or a new largest batch."""
+
+    def law(rate: Fraction, most: int) -> list[Fraction]:
+        weights = [rate**n / math.factorial(n) for n in range(count(most, 200) + 1)]
+        return [weight / sum(weights) for weight in weights if weight]
+
+    chances = list(map(number, old))
+    rate, most = chances[1] / chances[0] if len(old) > 1 else Fraction(0), len(old) - 1
+    need(law(rate, most) == chances, "these arrivals are not Poisson")
+    return list(map(str, law(amount(text), most) if part == "poisson" else law(rate, int(text))))
+
+
+def variant_of(model: Model, fields: dict[str, str]) -> Model:
+    keys, paths = copy.deepcopy(model.keys), field_paths(model)
+    for field, text in fields.items():
+        need(field in paths, f"a variant cannot set {field!r}")
+        for *route, last in paths[field]:
+            given: Any = text.strip()
+            if last in ("poisson", "max"):
+                given, last = poisson_law(keys["class"][route[1]]["arrivals"], last, given), route.pop()
+            elif last in ("arrivals", "time_served"):
+                given = [chance.strip() for chance in given.removeprefix("[").removesuffix("]").split(",")]
+                while number(given[-1]) == 0:
+                    given.pop()
+            elif last == "after" or route == ["capacity"]:
+                given = int(given)
+            table = keys
+            for step in route:
+                table = table[step] if type(step) is int else table.setdefault(step, {})
+            table[last] = given
+    return Model(keys)
+
+
 # ---- What can happen in a day
 
 Lottery = list[tuple[Fraction, State]]
@@ -853,7 +927,9 @@ class Optimum:
         """Step 1. Asking for a state outside the given table makes it invalid, so it is closed."""
         self.model, self.day, self.horizon = model, Day(model), horizon
         self.table: dict[tuple[State, Days], Fraction] = {(z, FOR_EVER): value for z, value in given.items()}
-        self.table[EMPTY, 0] = model.cost(EMPTY) / (1 - model.discount)
+        idle = model.cost(EMPTY)
+        need(model.discount < 1 or (horizon < FOR_EVER and idle == 0), "with a discount of 1 its costs are infinite")
+        self.table[EMPTY, 0] = idle / (1 - model.discount) if idle else idle
         remember(self, "V", "after_the_night")
         self.table_is_checked = False
         for (z, days), value in self.table.items():
@@ -950,6 +1026,14 @@ class Optimum:
         prices = {j: price for j in self.model.open_to[group] if (price := self.price(s, group, j)) is not None}
         return max(j for j in prices if prices[j] == min(prices.values()))
 
+    def split(self, s: State, group: int, batch: int) -> int:
+        """How many of a batch go to jail when it is placed at best at shift(s). The fewest in a tie."""
+        arrivals, jail = residents(Slot(DOOR, group, 0), batch), position("jail", self.model.stations)
+        y = self.model.shift(s)
+        options = self.day.placements(y, arrivals, self.model.open_to)
+        _, in_jail = min((cost + self.V(placed, self.horizon - 1), occupancy(placed, jail)) for cost, placed in options)
+        return in_jail - occupancy(y, jail)
+
 
 # ---- The meaning of a statement
 
@@ -963,6 +1047,17 @@ class Group(NamedTuple):
 
     which: int
 
+
+OF_A_STATE: dict[str, tuple[type, ...]] = {
+    "V": (),
+    "C": (),
+    "policy": (Group,),
+    "preference": (Group,),
+    "price": (Group, Station),
+    "split": (Group, Fraction),
+    "occupancy": (Station, Group),
+}
+"""The functions of a state, each with its further arguments."""
 
 Scope = dict[str, Any]
 """The value of each name: a Fraction, a Station, a Group or a State."""
@@ -995,8 +1090,28 @@ def all_of(operands: Iterable[Callable[[], Truth]]) -> Truth:
 
 
 class Meaning:
-    def __init__(self, optimum: Optimum) -> None:
-        self.model, self.optimum = optimum.model, optimum
+    """`tables` has the rows of W for each variant that needs one, beside its fields."""
+
+    def __init__(self, optimum: Optimum, tables: list[dict[str, Any]]) -> None:
+        self.model, self.optimum, self.tables = optimum.model, optimum, tables
+        remember(self, "optimum_of")
+
+    def optimum_of(self, *settings: tuple[str, str]) -> Optimum:
+        fields = dict(settings)
+        need(len(fields) == len(settings), "a variant sets a field twice")
+        horizon = count(int(fields.pop("horizon"))) if "horizon" in fields else self.optimum.horizon
+        model = variant_of(self.model, fields)
+        if horizon < FOR_EVER:
+            return Optimum(model, {}, horizon)
+        rows = [table["W"] for table in self.tables if table["fields"] == fields]
+        need(len(rows) == 1, f"the variant {fields} needs one table")
+        return Optimum(model, read_table(model, rows[0]), FOR_EVER)
+
+    def setting(self, tree: Tree, scope: Scope) -> tuple[str, str]:
+        (given,) = tree.args
+        value = given.text if given.op == "quoted" else self.term(given, scope)
+        need(type(value) in (str, Fraction), "a field is given the wrong kind of thing")
+        return tree.text, str(value)
 
     def truth(self, tree: Tree, scope: Scope) -> Truth:
         self.model.step()
@@ -1060,12 +1175,39 @@ class Meaning:
         need(tuple(map(type, values)) == kinds, f"{tree.op} is given the wrong kind of thing")
         return values
 
-    def about_a_state(self, tree: Tree, scope: Scope, *kinds: type) -> list[Any]:
-        """The arguments of a term whose first is a state, which must be within capacity."""
+    def function(self, tree: Tree, scope: Scope, optimum: Optimum) -> Any:
+        """A function of a state, on the instance of this optimum."""
+        kinds = OF_A_STATE[tree.op][: len(tree.args) - 1] if tree.op == "occupancy" else OF_A_STATE[tree.op]
         state, *others = self.arguments(tree, scope, frozenset, *kinds)
-        if not self.model.fits(state, self.model.capacity):
+        model = optimum.model
+        more: list[Any] = [x if type(x) is Fraction else x.which for x in others]
+        require_no_negative_count(state)
+        if not model.fits(state, model.capacity):
             raise Undefined("a state is over a capacity")
-        return [state, *(other.which for other in others)]
+        if tree.op == "C":
+            return model.cost(state)
+        if tree.op == "occupancy":
+            return Fraction(sum(n for slot, n in state if slot[: len(more)] == tuple(more)))
+        days_ahead = self.days_ahead(tree.args[0]) if tree.op == "V" else 1
+        need(days_ahead <= max(1, optimum.horizon), "a state lies beyond the horizon")
+        if days_ahead > optimum.horizon:
+            raise Undefined("at a horizon of 0 there is no tomorrow with arrivals")
+        match tree.op, more:
+            case "V", []:
+                return optimum.V(state, optimum.horizon - days_ahead)
+            case "policy", [group]:
+                return Station(optimum.policy(state, group))
+            case "price", [group, station]:
+                return price(optimum, state, group, station)
+            case "preference", [group]:
+                jail, cc = (position(name, model.stations) for name in JAIL_AND_CC)
+                return price(optimum, state, group, jail) - price(optimum, state, group, cc)
+        group, batch = more
+        if batch.denominator != 1:
+            raise Meaningless(f"{batch} is no size of a batch")
+        if batch < 0:
+            raise Undefined("a batch is negative")
+        return Fraction(optimum.split(state, group, int(batch)))
 
     def term(self, tree: Tree, scope: Scope) -> Any:
         model = self.model
@@ -1083,21 +1225,15 @@ class Meaning:
                 assert slot is not None, "its comparison is undefined, and so is not evaluated"
                 return residents(slot)
             case "shift":
-                return model.shift(*self.arguments(tree, scope, frozenset))
-            case "V":
-                (state,) = self.about_a_state(tree, scope)
-                return self.optimum.V(state, self.optimum.horizon - self.days_ahead(tree.args[0]))
-            case "price":
-                return self.price(*self.about_a_state(tree, scope, Group, Station))
-            case "preference":
-                jail, cc = (position(name, model.stations) for name in JAIL_AND_CC)
-                state, m = self.about_a_state(tree, scope, Group)
-                return self.price(state, m, jail) - self.price(state, m, cc)
-            case "policy":
-                return Station(self.optimum.policy(*self.about_a_state(tree, scope, Group)))
-            case "occupancy":
-                state, *wanted = self.about_a_state(tree, scope, *(Station, Group)[: len(tree.args) - 1])
-                return Fraction(sum(n for slot, n in state if slot[: len(wanted)] == tuple(wanted)))
+                (people,) = self.arguments(tree, scope, frozenset)
+                if free_names(tree) & {"s", "t"}:
+                    require_no_negative_count(people)
+                return model.shift(people)
+            case "variant":
+                function, *settings = tree.args
+                return self.function(function, scope, self.optimum_of(*(self.setting(x, scope) for x in settings)))
+            case op if op in OF_A_STATE:
+                return self.function(tree, scope, self.optimum)
             case "placement":
                 station, group = self.arguments(tree, scope, Station, Group)
                 if station.which not in model.open_to[group.which]:
@@ -1121,15 +1257,7 @@ class Meaning:
         if not free_names(state) & {"s", "t"}:
             return 0
         inner = max(map(self.days_ahead, state.args), default=0)
-        days = inner + 1 if state.op == "shift" else inner
-        need(days <= self.optimum.horizon, "a state lies beyond the horizon")
-        return days
-
-    def price(self, state: State, group: int, station: int) -> Fraction:
-        price = self.optimum.price(state, group, station)
-        if price is None:
-            raise Undefined("a full or closed station has no price")
-        return price
+        return inner + 1 if state.op == "shift" else inner
 
     def has_a_slot(self, name: str, statement: Tree, scope: Scope) -> bool:
         """Whether a free LOS is in its range: a slot that names it exists, at some values of the bound variables."""
@@ -1143,10 +1271,24 @@ class Meaning:
         return False
 
 
+def require_no_negative_count(state: State) -> None:
+    if any(n < 0 for _, n in state):
+        raise Undefined("a count is negative")
+
+
+def price(optimum: Optimum, state: State, group: int, station: int) -> Fraction:
+    found = optimum.price(state, group, station)
+    if found is None:
+        raise Undefined("a full or closed station has no price")
+    return found
+
+
 def arithmetic(op: str, left: Any, right: Any) -> Any:
     kinds = (type(left), type(right))
     if op == "+" and kinds == (frozenset, frozenset):
         return together(left, right)
+    if op == "-" and kinds == (frozenset, frozenset):
+        return together(left, *(residents(slot, -n) for slot, n in right))
     if op == "*" and kinds == (frozenset, Fraction):
         return arithmetic(op, right, left)
     if op == "*" and kinds == (Fraction, frozenset):
@@ -1207,32 +1349,58 @@ def read_variable(model: Model, name: str, written: Any) -> Any:
     return Group(position(with_keys(written, name, ["class"])["class"], model.names))
 
 
-def check_witness(optimum: Optimum, statement: Tree, witness: dict[str, Any]) -> list[State]:
-    """Steps 2 and 3. A statement is `forall ...: body where conditions`, with any number of each."""
-    model = optimum.model
-    body, conditions, front = statement, [], []
+class Front(NamedTuple):
+    """A statement is `forall ...: body where conditions`, with any number of each.
+
+    Among the `quantifiers` there may be one run of `exists`, the `choices`, followed by `forall s, ...`. The variables
+    that are quantified after those are `inner`.
+    """
+
+    quantifiers: list[Tree]
+    body: Tree
+    conditions: list[Tree]
+    choices: list[Tree]
+    inner: set[str]
+
+
+def front_of(statement: Tree) -> Front:
+    def run_of(op: str, tree: Tree) -> tuple[list[Tree], Tree]:
+        if tree.op != op:
+            return [], tree
+        later, rest = run_of(op, tree.args[3])
+        return [tree, *later], rest
+
+    body, conditions = statement, []
     while body.op == "where":
         body, condition = body.args
         conditions.append(condition)
-    while body.op == "forall":
-        front.append(body)
-        body = body.args[3]
+    before, body = run_of("forall", body)
+    choices, states = run_of("exists", body)
+    if not choices or states.op != "everywhere":
+        return Front(before, body, conditions, [], set())
+    after, body = run_of("forall", states.args[0])
+    inner = {name.text for name in (*states.args[1:], *(quantifier.args[0] for quantifier in after))}
+    return Front([*before, *choices, *after], body, conditions, choices, inner)
+
+
+def check_witness(meaning: Meaning, statement: Tree, witness: dict[str, Any]) -> Scope:
+    """Steps 2 and 3, for one value of each variable at the front. Gives the value of every name."""
+    model, (front, body, conditions, _, _) = meaning.model, front_of(statement)
     bound = [quantifier.args[0].text for quantifier in front]
     in_ranges = {name for quantifier in front for end in quantifier.args[1:3] for name in free_names(end)}
     names = in_ranges.union(*map(free_names, [body, *conditions]))
     reserved = {"s", "t", *JAIL_AND_CC, *model.stations}
-    free = names - reserved - set(bound)
+    free = names - reserved - {"discount", *bound}
     need(len(set(bound)) == len(bound) and reserved.isdisjoint(bound), "forall needs a new variable")
     need(names.intersection(JAIL_AND_CC) <= set(model.stations), "the claim names a station that the instance lacks")
 
     states = with_keys(witness["states"], "the witness's states", sorted(names & {"s", "t"}))
     variables = with_keys(witness["binding"], "the witness's binding", sorted([*free, *bound]))
-    scope: Scope = {name: Station(which) for which, name in enumerate(model.stations)}
+    scope: Scope = {"discount": model.discount} | {name: Station(which) for which, name in enumerate(model.stations)}
     scope |= {name: model.read_state(written) for name, written in states.items()}
     scope |= {name: read_variable(model, name, written) for name, written in variables.items()}
     need(all(model.fits(scope[name], model.capacity) for name in states), "a witness's state is over a capacity")
 
-    meaning = Meaning(optimum)
     for name, quantifier in zip(bound, front, strict=True):
         in_range = type(scope[name]) is Fraction and int(scope[name]) in meaning.values(quantifier, scope)
         need(in_range, f"a side condition is not met: {name} is outside its range")
@@ -1242,19 +1410,38 @@ def check_witness(optimum: Optimum, statement: Tree, witness: dict[str, Any]) ->
 
     need(all_of(partial(meaning.truth, condition, scope) for condition in conditions), "a side condition is not met")
     truth = meaning.truth(body, scope)
-    causes = "a slot that does not exist, a state over a capacity, or a full or closed station"
+    causes = "a slot that does not exist, a negative count, a state over a capacity, or a full or closed station"
     need(truth is not None, f"the claim is undefined at the witness, since it names {causes}")
     need(truth is False, "the claim is true at the witness")
-    return [scope[name] for name in states]
+    return scope
+
+
+def check_witnesses(meaning: Meaning, statement: Tree, witnesses: list[dict[str, Any]]) -> list[State]:
+    """There is one, or one for each choice of values. Those agree on all that is quantified before the choice."""
+    front, scopes = front_of(statement), [check_witness(meaning, statement, witness) for witness in witnesses]
+    own = front.inner | {choice.args[0].text for choice in front.choices}
+
+    def without(names: Collection[str], scope: Scope) -> Scope:
+        return {name: value for name, value in scope.items() if name not in names}
+
+    wanted = [without(own, scopes[0])]
+    for choice in front.choices:
+        wanted = [longer for scope in wanted for longer in meaning.scopes(choice, scope)]
+    need([without(front.inner, scope) for scope in scopes] == wanted, "it needs one witness for each value, in order")
+    return [scope[name] for scope in scopes for name in ("s", "t") if name in scope]
 
 
 def refute(certificate: Any) -> Verdict:
     need(certificate["kind"] == "counterexample", "it is no counterexample of format 1")
     need(type(certificate["format"]) is int and certificate["format"] == 1, "it is no counterexample of format 1")
     basis = "horizon" if "horizon" in certificate else "W"
-    with_keys(certificate, "it", ["format", "kind", "claim", "instance", "hypotheses", "witness", basis])
+    with_keys(certificate, "it", ["format", "kind", "claim", "instance", "hypotheses", "witness", basis], ["variants"])
     claim = with_keys(certificate["claim"], "the claim", ["name", "text"])
-    witness = with_keys(certificate["witness"], "the witness", ["statement", "binding", "states"])
+    witness = with_keys(certificate["witness"], "the witness", ["statement", "binding", "states"], ["others"])
+    others = [with_keys(x, "a witness", ["binding", "states"]) for x in with_items(witness.get("others", []), "others")]
+    tables = [
+        with_keys(x, "a variant", ["fields", "W"]) for x in with_items(certificate.get("variants", []), "variants")
+    ]
     name, text, listed = claim["name"], claim["text"], certificate["hypotheses"]
     need(type(listed) is list, "the hypotheses are malformed: expected a list")
 
@@ -1269,7 +1456,7 @@ def refute(certificate: Any) -> Verdict:
         need(count(certificate["horizon"]) > 0, "a horizon of 0 has no arrivals")
         optimum = Optimum(model, {}, certificate["horizon"])
         grounds = "The values were worked out exactly, backwards from the last day."
-    states = check_witness(optimum, parse(text)[count(witness["statement"])], witness)
+    states = check_witnesses(Meaning(optimum, tables), parse(text)[count(witness["statement"])], [witness, *others])
 
     # Step 4. Every claim is stated under Assumption 1, and `increasing` under increasing costs too.
     required = list(HYPOTHESES) if name == "increasing" else ["assumption-1"]

@@ -18,6 +18,12 @@ of the invariant is a form in offsets alone, which a function must meet at every
 A *wider* scope has a third station or some features. Placement costs are unknowns in steps 3 and 4, time served
 adds a kind of arrival to step 3 for each credit, and early exit changes step 2.
 
+A scope may have a *parameter*: a station whose cost per resident takes the values r, r + h, r + 2h, ... Write the value
+at r + i*h as f plus i times what h would add for those who are there already. Then f has the daily cost of r, and each
+arrival at that station pays i times what h adds over their stay, which is a *rise*. So i is one more coordinate, STEP,
+that never ages. An inequality may also add a multiple of the largest rise, RISE. If that is not negative, the zero
+function meets it, and discounting keeps it.
+
 Capacities add no obligation. Take an instance with capacities, and a state at which the claim is false. Replace each
 capacity K by a holding cost P * max(0, s - K), which is convex and never falls, so that the proof covers the new
 instance. Only a placement can overfill a station, some station has no capacity, and finitely many states can follow
@@ -31,14 +37,16 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 import os
 import re
 import sys
 import traceback
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
-from itertools import combinations, product
+from itertools import combinations, combinations_with_replacement, product
 from typing import Any, NamedTuple
 
 Slot = tuple[int, int, int]
@@ -87,6 +95,10 @@ ONE = ("one",)
 """The unknown that stands for the number 1."""
 STRICT = ("strict",)
 """A form with this unknown says "above 0". Forms that add up to it alone say that 0 > 0."""
+STEP: Coordinate = (-1, 0, 0)
+RISE: Offset = ((-2, 0, 0),)
+RATES = {"recidivism.jail": "jail", "recidivism.cc": "cc", "violation": "cc"}
+"""The fields that are a cost per resident, each with its station."""
 MAX_SENTENCE = 30
 MAX_CLASSES = 4
 MAX_BINDINGS = 2_000_000
@@ -145,11 +157,16 @@ def minus(left: Form, right: Form) -> Form:
 
 def at(function: str, inequality: Form, more: Offset = ()) -> Form:
     """An inequality on a named function, at a base with some more residents."""
-    return {(function, tuple(sorted(offset + more))): c for offset, c in inequality.items()}
+    return {("rise", 0) if x == RISE else (function, tuple(sorted(x + more))): c for x, c in inequality.items()}
+
+
+def offsets(inequality: Form) -> list[Offset]:
+    return [offset for offset in inequality if offset != RISE]
 
 
 def aged(offset: Iterable[Coordinate]) -> Offset:
-    return tuple((station, kind, left - 1) for station, kind, left in offset if left > 0)
+    """The parameter's coordinates stay as they are."""
+    return tuple((j, kind, left if j < 0 else left - 1) for j, kind, left in offset if left > 0 or j < 0)
 
 
 # ---- The scope
@@ -164,7 +181,8 @@ class Scope:
     def __init__(self, keys: Any) -> None:
         the_papers = {"stations": 2, "features": [], "max_credit": None}
         wanted = ["decisions", "sentences", "shared_violation", "increasing_costs"]
-        keys = the_papers | with_keys(keys, "the scope", [*wanted, *the_papers] if "features" in keys else wanted)
+        wanted += [*the_papers] if "features" in keys else ["parameter"] if "parameter" in keys else []
+        keys = the_papers | {"parameter": None} | with_keys(keys, "the scope", wanted)
         self.rule, self.sentences = keys["decisions"], [tuple(own) for own in keys["sentences"]]
         self.shared, self.increasing = keys["shared_violation"], keys["increasing_costs"]
         self.features, self.max_credit = keys["features"], keys["max_credit"]
@@ -184,6 +202,9 @@ class Scope:
             need(type(self.max_credit) is int and self.max_credit >= 0, f"bad max_credit: {self.max_credit!r}")
         self.is_wider = bool(self.features) or keys["stations"] > 2
         need(not self.is_wider or self.rule != "per-class", "a wider scope has batch or sequential decisions")
+        need(keys["parameter"] in (None, "jail", "cc"), "the scope is malformed: its parameter is jail or cc")
+        need(keys["parameter"] is None or self.rule != "per-class", "a parameter needs batch or sequential decisions")
+        self.parameter = keys["parameter"] and STATIONS.index(keys["parameter"])
         self.built_in = WIDER_BUILT_IN if self.is_wider else BUILT_IN
 
         self.stations, self.classes = range(keys["stations"]), range(len(self.sentences))
@@ -192,6 +213,8 @@ class Scope:
             (j, m, los) for j in self.stations for m in self.classes for los in range(self.sentences[m][j] + 1)
         ]
         self.everyone: Lattice = frozenset(map(self.coordinate, self.slots))
+        if self.parameter is not None:
+            self.everyone |= {STEP}
 
         # Arrivals are placed one after another. Under `batch` the order does not change the minimum, so the
         # shortest stays go first. `present[arrival]` is who can be there once such an arrival is placed. Under
@@ -235,9 +258,22 @@ class Scope:
         group, credit = arrival
         return [(station, group, min(credit, self.sentences[group][station])) for station in self.stations]
 
-    def price(self, slots: Iterable[Slot]) -> Form:
-        """What these residents cost through their classes' own linear rates. One class needs no prices."""
-        return total((1, single(("price", slot))) for slot in slots if len(self.sentences) > 1)
+    def price(self, slots: Iterable[Slot], *which: str) -> Form:
+        """What these residents cost through their classes' own linear rates. One class needs no prices.
+
+        `which` tells apart those of a variant, or of some days only.
+        """
+        return total((1, single(("price", (*slot, *which)))) for slot in slots if len(self.sentences) > 1)
+
+    def rise(self, slots: Iterable[Slot]) -> Form:
+        """What a step of the parameter adds for these residents. Each is numbered by its days short of the longest."""
+        days = [self.coordinate(slot)[2] for slot in slots if slot[0] == self.parameter]
+        return total((1, single(("rise", max(own[self.parameter] for own in self.sentences) - left))) for left in days)
+
+    def rises(self) -> list[Form]:
+        """A shorter stay has the smaller rise, and none is negative."""
+        days = 0 if self.parameter is None else 1 + max(own[self.parameter] for own in self.sentences)
+        return [minus(single(("rise", k)), single(("rise", k + 1)) if k + 1 < days else {}) for k in range(days)]
 
     def placement(self, station: int, group: int) -> Form:
         """The placement cost, of which not even the sign is known."""
@@ -265,12 +301,14 @@ def cost_step(scope: Scope, inequality: Form) -> bool:
     So at each station only one kind's count may vary, which makes the cost a convex sequence in n. Such a sequence
     is a constant, plus a multiple of n, plus non-negative multiples of the ramps max(0, n - t).
     """
+    if inequality.get(RISE, 0) < 0:
+        return False
     for station in scope.stations:
 
         def by_kind(offset: Offset, station: int = station) -> tuple[int, ...]:
             return tuple(sum(resident[:2] == (station, kind) for resident in offset) for kind in scope.classes)
 
-        weights = total((c, single(by_kind(offset))) for offset, c in inequality.items())
+        weights = total((inequality[offset], single(by_kind(offset))) for offset in offsets(inequality))
         varying_kinds = [kind for kind in scope.classes if len({counts[kind] for counts in weights}) > 1]
         on_ramps = [sum(c * max(0, sum(n) - t) for n, c in weights.items()) for t in range(MAX_RESIDENTS + 1)]
         constant_cancels = sum(weights.values()) == 0
@@ -289,7 +327,7 @@ def shift_step(scope: Scope, index: int, inequality: Form) -> Iterator[Obligatio
     known = {"f": scope.present[scope.order[0]]}
     older = total((c, single(aged(offset))) for offset, c in inequality.items())
     if "equal-exit" not in scope.features:
-        yield Obligation(f"shift {index}", at("f", older), [], known)
+        yield Obligation(f"shift {index}", at("f", older), scope.rises(), known)
         return
     n = max(map(len, older), default=0)
     need(n <= MAX_EXITS, f"with early exit, an inequality adds at most {MAX_EXITS} residents")
@@ -310,24 +348,28 @@ def placement_step(scope: Scope, index: int, inequality: Form) -> Iterator[Oblig
     """
     per_class = scope.rule == "per-class"
     functions = ["f", "g"] if per_class else ["f" for _ in scope.stations]
-    positive = [offset for offset, c in inequality.items() if c > 0]
+    positive = [offset for offset in offsets(inequality) if inequality[offset] > 0]
 
     def excess(offset: Offset, entry: Slot) -> Form:
         """An option, less the least."""
         station, group, _ = entry
         option = at(functions[station], single(offset), () if per_class else (scope.coordinate(entry),))
+        if scope.parameter is not None:
+            # The base state has any number of steps, for which the arrival pays a price too.
+            option |= single(("price", entry)) | total([(offset.count(STEP), scope.rise([entry]))])
         return minus(option | scope.price([entry]) | scope.placement(station, group), single(("least", offset)))
 
     for group, credit in scope.order[:1] if per_class else scope.order:
         lattice, entries = scope.present[group, credit], scope.entries((group, credit))
-        if not all(lattice.issuperset(offset) for offset in inequality):
+        if not all(map(lattice.issuperset, offsets(inequality))):
             continue
         who = f"class {group + 1} credit {credit}" if credit else f"class {group + 1}"
-        at_most_each = [excess(offset, entry) for offset in inequality for entry in entries]
+        at_most_each = [excess(offset, entry) for offset in offsets(inequality) for entry in entries]
         for best in product(scope.stations, repeat=len(positive)):
             attained = [minus({}, excess(x, entries[station])) for x, station in zip(positive, best, strict=True)]
             name = f"place {index} {who} case {','.join(STATIONS[station] for station in best)}"
-            yield Obligation(name, at("least", inequality), at_most_each + attained, dict.fromkeys(functions, lattice))
+            givens = at_most_each + attained + scope.rises()
+            yield Obligation(name, at("least", inequality), givens, dict.fromkeys(functions, lattice))
 
 
 # ---- Parsing a claim
@@ -335,7 +377,9 @@ def placement_step(scope: Scope, index: int, inequality: Form) -> Iterator[Oblig
 COMPARISONS = (">=", "<=", ">", "<", "==", "!=")
 ARGUMENTS = {
     "V": ["state"],
+    "C": ["state"],
     "shift": ["state"],
+    "split": ["state", "class", "number"],
     "preference": ["state", "class"],
     "policy": ["state", "class"],
     "price": ["state", "class", "station"],
@@ -354,10 +398,12 @@ class Tree(NamedTuple):
     op: str
     args: tuple[Tree, ...] = ()
     text: str = ""
+    settings: tuple[tuple[str, Tree], ...] = ()
+    """The fields of the variant that a function is on, with their values."""
 
     def parts(self) -> Iterator[Tree]:
         yield self
-        for arg in self.args:
+        for arg in (*self.args, *(value for _, value in self.settings)):
             yield from arg.parts()
 
     def names(self) -> set[str]:
@@ -384,8 +430,8 @@ class Parser:
     """Recursive descent, with a method for each level of precedence, from the loosest to the tightest."""
 
     def __init__(self, text: str) -> None:
-        need('"' not in text, "proofs do not cover class names")
-        self.ahead = ["", *reversed(re.findall(r"\w+|[<>=!]=|\.\.|\S", text))]  # The next token is last.
+        need('"' not in text, "proofs do not cover class names or formulas")
+        self.ahead = ["", *reversed(re.findall(r"\w+(?:\.\w+)*|[<>=!]=|\.\.|\S", text))]  # The next token is last.
 
     def accept(self, *signs: str) -> str | None:
         return self.ahead.pop() if self.ahead[-1] in signs else None
@@ -458,8 +504,11 @@ class Parser:
         if re.fullmatch(r"[0-9]+", token):
             return Tree("number", text=token)
         need(token.isidentifier(), f"the claim cannot be read at {token!r}")
+        settings = self.settings() if self.accept("[") else ()
         if not self.accept("("):
+            need(not settings, f"the claim cannot be read at {token!r}")
             return Tree("name", text=token)
+        need(not settings or token in ("V", "preference", "policy", "price", "split"), f"{token} has no variant here")
         need(token in ARGUMENTS, f"proofs do not cover {token}")
         args = [self.implication()]
         while self.accept(","):
@@ -467,7 +516,16 @@ class Parser:
         self.expect(")")
         wanted = len(ARGUMENTS[token])
         need(len(args) == wanted or (token == "occupancy" and len(args) < wanted), f"proofs do not cover this {token}")
-        return Tree(token, tuple(args))
+        return Tree(token, tuple(args), settings=settings)
+
+    def settings(self) -> tuple[tuple[str, Tree], ...]:
+        field = self.ahead.pop()
+        self.expect("=")
+        first = (field, self.sum())
+        if self.accept(","):
+            return first, *self.settings()
+        self.expect("]")
+        return (first,)
 
 
 # ---- The meaning of a statement, once its variables have values
@@ -480,14 +538,17 @@ NEVER: list[Way] = []
 
 
 class Place(NamedTuple):
-    """A base state ("s", "t" or the shift of one), plus residents. With no base it is the residents alone."""
+    """A base state ("s", "t" or the shift of one), plus residents. With no base it is the residents alone.
+
+    `counts` is a form in slots. Where one is negative, residents are taken away.
+    """
 
     base: str
-    slots: tuple[Slot, ...]
+    counts: Form
 
 
 class Decision(NamedTuple):
-    """The station of least price, and the last of them in a tie."""
+    """The option of least price, and the last of them in a tie. A policy's options are the stations."""
 
     prices: list[Form]
 
@@ -532,9 +593,12 @@ class Reading:
     A name that the binding lacks is an unknown. `functions` gathers those that the terms read so far are about.
     """
 
-    def __init__(self, scope: Scope, binding: Binding) -> None:
+    def __init__(self, scope: Scope, binding: Binding, body: Tree | None = None) -> None:
         self.scope, self.binding = scope, binding | scope.names
         self.functions: dict[str, Lattice] = {}
+        self.splits: list[tuple[Decision, list[int]]] = []
+        """Those of the comparison in hand, each with how many its options send to jail."""
+        self.parts = [] if body is None else list(body.parts())
 
     def ways(self, tree: Tree, wanted: bool) -> list[Way]:
         """The ways for a condition to be true, or to be false. An undefined comparison has none for either.
@@ -553,13 +617,28 @@ class Reading:
         return all_of(left, right) if takes_both else any_of(left, right)
 
     def comparison(self, tree: Tree, wanted: bool) -> list[Way]:
+        self.splits = []
         left, right = map(self.term, tree.args)
         equal = wanted if tree.op == "==" else not wanted
         if Decision in (type(left), type(right)):
             need(tree.op in ("==", "!="), "a station cannot be ordered")
             return any_of(*(partial(self.first_is, j, left, right, equal) for j in reversed(self.scope.stations)))
-        above, below = minus(left, right), minus(right, left)
-        match tree.op:
+        gap, outcomes = minus(left, right), [range(len(jailed)) for _, jailed in self.splits]
+        need(math.prod(map(len, outcomes)) <= MAX_WAYS, "the claim has too many alternatives")
+        return any_of(*(partial(self.with_splits, chosen, tree.op, gap, wanted) for chosen in product(*outcomes)))
+
+    def with_splits(self, chosen: Sequence[int], op: str, gap: Form, wanted: bool) -> list[Way]:
+        """The ways for each split to take its chosen option, and for the comparison then to come out as wanted."""
+        taken = []
+        for number, ((decision, jailed), option) in enumerate(zip(self.splits, chosen, strict=True)):
+            outcome = minus(constant(jailed[option]), single(("split", number)))
+            gap = total([(1, gap), (gap.get(("split", number), 0), outcome)])
+            taken.append(partial(self.is_at, decision, option))
+        return all_of(*taken, partial(self.sign, op, gap, wanted))
+
+    def sign(self, op: str, above: Form, wanted: bool) -> list[Way]:
+        below, equal = minus({}, above), wanted if op == "==" else not wanted
+        match op:
             case ">=":
                 return at_least_zero(above, wanted)
             case "<":
@@ -607,7 +686,7 @@ class Reading:
             case "number":
                 return constant(int(tree.text))
             case "name" if tree.text in ("s", "t"):
-                return Place(tree.text, ())
+                return Place(tree.text, {})
             case "name":
                 known = tree.text in self.binding
                 return constant(self.binding[tree.text]) if known else single(("variable", tree.text))
@@ -621,13 +700,20 @@ class Reading:
             case "e":
                 slot = self.slot(tree)
                 assert slot is not None, "its comparison is undefined, and so is not evaluated"
-                return Place("", (slot,))
+                return Place("", single(slot))
             case "shift":
                 return self.shifted(self.term(tree.args[0]))
             case "V":
-                base, slots = self.term(tree.args[0])
-                need(base, "V needs a state")
-                return self.value(f"V at {base}", slots, self.scope.everyone)
+                place = self.term(tree.args[0])
+                need(place.base, "V needs a state")
+                if place.base in ("s", "t") and any(part.op == "C" for part in self.parts):
+                    need(not tree.settings, "proofs do not cover C beside a variant")
+                    return self.cost(place) | self.after_today(place)
+                return self.value("V", place, self.scope.everyone, tree.settings)
+            case "C":
+                return self.cost(self.state(tree))
+            case "split":
+                return self.split(tree)
             case "occupancy":
                 return self.occupancy(tree)
             case "placement":
@@ -647,33 +733,131 @@ class Reading:
         return place
 
     def shifted(self, place: Place) -> Place:
-        older = tuple((j, m, los + 1) for j, m, los in place.slots if los < self.scope.sentences[m][j])
+        older = {(j, m, los + 1): n for (j, m, los), n in place.counts.items() if los < self.scope.sentences[m][j]}
         return Place(f"shift({place.base})" if place.base else "", older)
 
-    def value(self, function: str, slots: Sequence[Slot], lattice: Lattice) -> Form:
-        """A function that meets the invariant on the lattice, at its base state plus some residents."""
-        self.functions[function] = lattice
-        return at(function, single(tuple(map(self.scope.coordinate, slots)))) | self.scope.price(slots)
+    def unknown(self, function: str, place: Place, lattice: Lattice) -> Form:
+        """A function that meets the invariant on the lattice. Here `place.counts` is in coordinates.
+
+        Until `rebased` has dealt with them, those who are taken away stand beside the offset.
+        """
+        need(sum(map(abs, place.counts.values())) <= MAX_RESIDENTS**2, "the claim adds too many residents")
+        self.functions[name := f"{function} at {place.base}"] = lattice
+        counts = Counter({coordinate: int(n) for coordinate, n in place.counts.items()})
+        return single((name, tuple(sorted((+counts).elements())), tuple(sorted((-counts).elements()))))
+
+    def pooled(self, place: Place, steps: int = 0) -> Place:
+        counts = total((n, single(self.scope.coordinate(slot))) for slot, n in place.counts.items())
+        return Place(place.base, total([(1, counts), (steps, single(STEP))]))
+
+    def prices(self, place: Place, *which: str) -> Form:
+        return total((n, self.scope.price([slot], *which)) for slot, n in place.counts.items())
+
+    def value(self, function: str, place: Place, lattice: Lattice, settings: Sequence[tuple[str, Tree]]) -> Form:
+        """A variant's function is unrelated to any other's, unless the two differ in the parameter alone.
+
+        What its steps add for the base state's own residents is that state's "stock".
+        """
+        if not settings:
+            return self.unknown(function, self.pooled(place), lattice) | self.prices(place)
+        label, steps = self.variant(settings)
+        rises = total((n, self.scope.rise([slot])) for slot, n in place.counts.items())
+        added = total([(steps, rises | single(("stock", place.base)))])
+        return (
+            self.unknown(f"{function}[{label}]", self.pooled(place, steps), lattice) | self.prices(place, label) | added
+        )
+
+    def field(self, name: str) -> str:
+        """A lone class is called all."""
+        return name.removeprefix("all.") if len(self.scope.sentences) == 1 else name
+
+    def variant(self, settings: Sequence[tuple[str, Tree]]) -> tuple[str, int]:
+        """Its fields, with their values but for the parameter's, and how many steps that is above the least.
+
+        Every discount and every horizon is covered: the clearing system is built by steps 1 and 2 alone.
+        """
+        fields = {self.field(name): self.number(value) for name, value in settings}
+        need(len(fields) == len(settings) and not self.scope.is_wider, "proofs do not cover this variant")
+        label = ",".join(name if name in RATES else f"{name}={value}" for name, value in fields.items())
+        if fields.keys() <= {"discount", "horizon"}:
+            return label, 0
+        rate, *others = fields.keys() - {"horizon"}
+        need(not others and rate in RATES, "proofs do not cover this variant")
+        need(self.scope.names[RATES[rate]] == self.scope.parameter, f"{rate} is not the scope's parameter")
+        values = [self.number(x) for part in self.parts for name, x in part.settings if self.field(name) in RATES]
+        need(min(values) >= 0, "a cost per resident is negative")
+        scale = math.lcm(*(value.denominator for value in values))
+        step = math.gcd(*(int((value - min(values)) * scale) for value in values)) or 1
+        return label, int((fields[rate] - min(values)) * scale / step)
+
+    def cost(self, place: Place) -> Form:
+        """Each station's cost meets the invariant by itself, and does not see how many days are left."""
+        found = self.prices(Place("", total((n, single((j, m, 0))) for (j, m, _), n in place.counts.items())), "today")
+        for name, station in self.scope.names.items():
+            here = total(
+                (n, single((j, kind, 0))) for (j, kind, _), n in self.pooled(place).counts.items() if j == station
+            )
+            found |= self.unknown(f"C_{name}", Place(place.base, here), self.scope.everyone)
+        return found
+
+    def after_today(self, place: Place) -> Form:
+        """F is V less C. It meets the invariant by step 2, and does not see those who leave today."""
+        staying = Place(place.base, {slot: n for slot, n in place.counts.items() if self.scope.coordinate(slot)[2] > 0})
+        return self.unknown("F", self.pooled(staying), self.scope.everyone) | self.prices(staying, "later")
 
     def occupancy(self, tree: Tree) -> Form:
-        base, slots = self.state(tree)
+        base, counts = self.state(tree)
         stations = [self.index(tree.args[1], self.scope.stations)] if len(tree.args) > 1 else self.scope.stations
         groups = [self.index(tree.args[2], self.scope.classes)] if len(tree.args) > 2 else self.scope.classes
-        added = sum(station in stations and group in groups for station, group, _ in slots)
+        added = sum(n for (station, group, _), n in counts.items() if station in stations and group in groups)
         return constant(added) | {("count", (base, j, m)): Fraction(1) for j, m in product(stations, groups)}
+
+    def placed(self, tree: Tree, function: str, lattice: Lattice, stations: Sequence[int]) -> Form:
+        """Tomorrow, with an arrival at each of these stations, and with their placement costs."""
+        (base, counts), group = self.shifted(self.state(tree)), self.index(tree.args[1], self.scope.classes)
+        place = Place(base, total([(1, counts), *((1, single((station, group, 0))) for station in stations)]))
+        fees = total((1, self.scope.placement(station, group)) for station in stations)
+        return self.value(function, place, lattice, tree.settings) | fees
 
     def price(self, tree: Tree, station: int) -> Form:
         """Under `batch` it is the placement cost plus V. Under `sequential` V gives way to U, the cost to go once
         the class's first arrival is placed. Under `per-class` each station's is a function of its own.
         """
-        scope, (base, slots) = self.scope, self.shifted(self.state(tree))
-        group = self.index(tree.args[1], scope.classes)
+        scope, group = self.scope, self.index(tree.args[1], self.scope.classes)
         if scope.rule == "per-class":
-            return self.value(f"{STATIONS[station]} for class {group + 1} at {base}", slots, scope.everyone)
-        with_the_arrival, fee = (*slots, (station, group, 0)), scope.placement(station, group)
+            return self.placed(tree, f"{STATIONS[station]} for class {group + 1}", scope.everyone, [])
         if scope.rule == "sequential":
-            return self.value(f"U{group + 1} at {base}", with_the_arrival, scope.present[group, 0]) | fee
-        return self.value(f"V at {base}", with_the_arrival, scope.everyone) | fee
+            return self.placed(tree, f"U{group + 1}", scope.present[group, 0], [station])
+        return self.placed(tree, "V", scope.everyone, [station])
+
+    def split(self, tree: Tree) -> Form:
+        """An unknown, which `with_splits` replaces. The options with the fewest in jail come last, and so win a tie."""
+        options = list(
+            combinations_with_replacement(self.scope.stations, self.index(tree.args[2], range(MAX_RESIDENTS)))
+        )
+        decision = Decision([self.placed(tree, "V", self.scope.everyone, option) for option in options])
+        split = decision, [option.count(JAIL) for option in options]
+        if split not in self.splits:
+            self.splits.append(split)
+        return single(("split", self.splits.index(split)))
+
+
+def rebased(way: Way) -> Way:
+    """Each term of a way is defined, so its function's base state has all whom the term takes away. The new base is
+    that state without the most that any term takes, and so is a state too.
+    """
+    most: dict[str, Counter[Coordinate]] = {}
+    for function, _, taken in (unknown for form in way for unknown in form if len(unknown) == 3):
+        most.setdefault(function, Counter())
+        most[function] |= Counter(taken)
+
+    def moved(unknown: Any) -> Form:
+        if len(unknown) != 3:
+            return single(unknown)
+        function, offset, taken = unknown
+        return single((function, tuple(sorted([*offset, *(most[function] - Counter(taken)).elements()]))))
+
+    return [total((c, moved(unknown)) for unknown, c in form.items()) for form in way]
 
 
 def number_of(term: Any) -> Fraction:
@@ -684,16 +868,15 @@ def number_of(term: Any) -> Fraction:
 def arithmetic(op: str, left: Any, right: Any) -> Any:
     if op == "*" and (type(left) is Place or set(left) - {ONE}):
         left, right = right, left  # The plain number comes first.
-    if op == "+" and type(left) is type(right) is Place:
-        need(not (left.base and right.base), "two states cannot be added")
-        return Place(left.base or right.base, left.slots + right.slots)
+    if op in ("+", "-") and type(left) is type(right) is Place:
+        need(not right.base or (op == "+" and not left.base), "a state can only gain or lose residents")
+        return Place(left.base or right.base, arithmetic(op, left.counts, right.counts))
     if op == "*" and type(right) is Place:
         times = number_of(left)
         need(not right.base, "a state cannot be multiplied")
         if times.denominator != 1 or times < 0:
             raise Meaningless(f"{times} is no number of residents")
-        need(times * len(right.slots) <= MAX_RESIDENTS**2, "the claim adds too many residents")
-        return Place("", right.slots * int(times) if right.slots else ())
+        return Place("", total([(times, right.counts)]))
     need(type(left) is type(right) is dict, f"{op} cannot be applied")
     if op == "*":
         return total([(number_of(left), right)])
@@ -807,18 +990,18 @@ def digest(text: str) -> str:
 
 
 def claim_step(scope: Scope, text: str) -> Iterator[Obligation]:
-    """Besides a way's own inequalities, 1 > 0, no count is negative, and nor is a price if costs increase."""
-    never_negative = ("count", "price") if scope.increasing else ("count",)
+    """Besides a way's own inequalities, 1 > 0, no count or stock is negative, and nor is a price if costs increase."""
+    never_negative = ("count", "stock", "price") if scope.increasing else ("count", "stock")
     if digest(text) == scope.built_in["corollary-3"]:
         text = CONVEX_IN_EVERY_SPLIT if scope.is_wider else CONVEX_IN_THE_SPLIT
     for position, statement in enumerate(Parser(text).statements()):
         for seen, binding in enumerate(bindings(scope, statement)):
             need(seen < MAX_BINDINGS, "the claim's variables have too many values")
-            reading = Reading(scope, binding)
+            reading = Reading(scope, binding, statement.body)
             label = " ".join([str(position), *(f"{name}={value}" for name, value in binding.items())])
-            for number, way in enumerate(reading.ways(statement.body, False)):
+            for number, way in enumerate(map(rebased, reading.ways(statement.body, False))):
                 signed = sorted({unknown for form in way for unknown in form if unknown[0] in never_negative})
-                givens = [*way, constant(1) | single(STRICT), *map(single, signed)]
+                givens = [*way, constant(1) | single(STRICT), *map(single, signed), *scope.rises()]
                 yield Obligation(f"claim {label} way {number}", single(STRICT), givens, reading.functions)
 
 
@@ -838,7 +1021,12 @@ def read_offset(residents: list[list[int]], lattice: Lattice) -> Offset:
 
 def read_invariant(scope: Scope, written: list[Any]) -> list[Form]:
     """Each inequality is a list of [coefficient, residents]."""
-    return [total((fraction(c), single(read_offset(x, scope.everyone))) for c, x in terms) for terms in written]
+
+    def offset(residents: list[list[int]]) -> Offset:
+        is_the_rise = scope.parameter is not None and tuple(map(tuple, residents)) == RISE
+        return RISE if is_the_rise else read_offset(residents, scope.everyone)
+
+    return [total((fraction(c), single(offset(x))) for c, x in terms) for terms in written]
 
 
 def fact(obligation: Obligation, invariant: list[Form], source: list[Any]) -> Form:
@@ -847,7 +1035,7 @@ def fact(obligation: Obligation, invariant: list[Form], source: list[Any]) -> Fo
             return obligation.givens[index]
         case ["invariant", int(index), function, more_residents]:
             lattice = obligation.functions[function]
-            need(all(map(lattice.issuperset, invariant[index])), "a step uses a state outside its lattice")
+            need(all(map(lattice.issuperset, offsets(invariant[index]))), "a step uses a state outside its lattice")
             return at(function, invariant[index], read_offset(more_residents, lattice))
     raise Invalid(f"a step in '{obligation.name}' is malformed")
 

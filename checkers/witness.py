@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache
+from textwrap import indent
 
 from exact_mdp.source import Estimate, Source
 from theory.display import Displayed
 from theory.errors import InputError, LimitError
+from theory.files.fields import variant_text
 from theory.language.claim import Claim
 from theory.language.grounding import Case
 from theory.language.logic import FALSE, TRUE, Atom, Condition, Linear, fold
-from theory.language.meaning import Comparison, Decision, Mention
+from theory.language.meaning import splits_among
 from theory.language.sorts import variable_sorts
+from theory.language.tree import Node
+from theory.language.truth import Binding, Comparison, Decision, Mention
 from theory.models.state import Layout, State, StateDict, add
 from theory.models.stations import station_word
 from theory.words import capitalised
@@ -33,7 +37,8 @@ _COMPARE = {
 
 @dataclass(frozen=True)
 class Fact:
-    """At a witness's state: V, a preference, a price, a proportion, or a user's own policy (1 for CC, -1 for jail).
+    """At a witness's state: V, C, a preference, a price, a proportion, a split, or a user's own policy (1 for CC, -1
+    for jail).
 
     In a wider instance a policy has the `station` that is chosen, with its price as the value.
     """
@@ -47,6 +52,10 @@ class Fact:
     """That a price or a proportion is for."""
     saving: Estimate | None = None
     """Of a wider instance's policy, against the next best station. None if no other has room."""
+    batch: int | None = None
+    """Of a split, whose value is how many of them go to jail."""
+    variant: str = ""
+    """The fields that differ from the instance's own."""
 
     def to_dict(self) -> dict[str, object]:
         found: dict[str, object] = {"quantity": self.quantity, "state": self.state}
@@ -56,17 +65,26 @@ class Fact:
             found |= {"class": self.group, "station": self.station}
         elif self.quantity == "price difference":
             found |= {"class": self.group}
+        elif self.quantity == "split":
+            found |= {"class": self.group, "batch": self.batch}
         elif self.group is not None:
             found |= {"class": self.group, "policy": self.value.station}
         if self.window is not None:
             found["window"] = self.window
+        if self.variant:
+            found["variant"] = self.variant
         return found | self.value.to_dict()
 
     def in_words(self, *, name_the_class: bool) -> str:
+        words = self._in_words(f"{self.group} " if name_the_class else "")
+        return f"with {self.variant}, {words}" if self.variant else words
+
+    def _in_words(self, name: str) -> str:
         value = self.value
         if self.group is None:
-            return f"V is {short(float(value))}"
-        name = f"{self.group} " if name_the_class else ""
+            return f"{self.quantity} is {short(float(value))}"
+        if self.quantity == "split":
+            return f"jail takes {value.exact} of a batch of {self.batch} {name}".rstrip()
         if self.quantity == "proportion" and self.station is not None:
             share = short(float(value))
             if value.exact is None:
@@ -103,13 +121,15 @@ class Witness(Displayed):
     facts: tuple[Fact, ...]
     text: str
     layout: Layout | None = field(default=None, compare=False, repr=False)
+    each: tuple[Witness, ...] = ()
+    """For `exists k in ...: forall s: ...`, one for each k. The other fields are then those of the least simple."""
 
     def __str__(self) -> str:
         return self.text
 
     def to_dict(self) -> dict[str, object]:
         fields = {name: value for name, value in vars(self).items() if name != "layout"}
-        return fields | {"facts": [fact.to_dict() for fact in self.facts]}
+        return fields | {"facts": [fact.to_dict() for fact in self.facts], "each": [x.to_dict() for x in self.each]}
 
 
 class _Figures:
@@ -144,24 +164,39 @@ class _Figures:
         return next((need.otherwise for need in comparison.needs if not self.certainly(need.condition)), None)
 
     def fact(self, mention: Mention) -> Fact | None:
-        layout, place, value = self.source.instance.layout, mention.place, self.of(mention.form)
-        if value is None:
+        found = self._fact(mention)
+        return found and replace(found, variant=variant_text(mention.variant))
+
+    def _with_splits(self, form: Linear, mentions: Sequence[Mention]) -> Linear | None:
+        """Each split is replaced by its outcome. None if one is too close to call."""
+        for quantity, split in splits_among(mentions).items():
+            jailed = [n for n, chosen in zip(split.jailed, split.chosen, strict=True) if self.certainly(chosen)]
+            if len(jailed) != 1:
+                return None
+            form += (Linear(constant=Fraction(jailed[0])) - Linear.of(quantity)) * dict(form.terms).get(quantity, 0)
+        return form
+
+    def _fact(self, mention: Mention) -> Fact | None:
+        layout, place = self.source.on(mention.variant).instance.layout, mention.place
+        form = self._with_splits(mention.form, [mention])
+        if form is None or (value := self.of(form)) is None:
             return None
         base = self.states[place.base]
         counts = add(layout.shift(base) if place.shifted else base, place.extra)
-        if mention.op == "V":
-            return Fact("V", layout.to_dict(counts), None, None, value)
+        if mention.op in ("V", "C"):
+            return Fact(mention.op, layout.to_dict(counts), None, None, value)
         about = layout.to_dict(counts), layout.names[mention.group], mention.window
+        if mention.op == "split":
+            return Fact("split", *about, value, batch=mention.batch)
         if mention.decision is not None and mention.decision.prices:
-            choice = self._choice(mention.decision, layout.shift(counts))
+            choice = self._choice(mention.decision, layout, layout.shift(counts))
             return None if choice is None else Fact("policy", *about, *choice)
         (quantity, _), *others = mention.form.terms
         station = None if mention.station is None else layout.stations[mention.station]
         return Fact("price difference" if others else quantity.kind, *about, value, station)
 
-    def _choice(self, decision: Decision, y: State) -> tuple[Estimate, str, Estimate | None] | None:
+    def _choice(self, decision: Decision, layout: Layout, y: State) -> tuple[Estimate, str, Estimate | None] | None:
         """The least price, its station, and what that saves against the next best."""
-        layout = self.source.instance.layout
         prices = {j: price for j, price in enumerate(decision.prices) if price is not None and layout.has_room(y, j)}
         known = {j: figure for j, price in prices.items() if (figure := self.of(price)) is not None}
         if len(known) < len(prices):
@@ -176,7 +211,9 @@ class _Figures:
         """For a comparison of costs, both sides and how it comes out."""
         if comparison.sides is None or all(mention.op == "occupancy" for mention in comparison.mentions):
             return None
-        op, (one, other) = comparison.node.op, comparison.sides
+        op, (one, other) = comparison.node.op, (self._with_splits(x, comparison.mentions) for x in comparison.sides)
+        if one is None or other is None:
+            return None
         left, right, gap = map(self.of, (one, other, one - other))
         if left is None or right is None or gap is None:
             return None
@@ -206,10 +243,9 @@ def explain(source: Source, claim: Claim, case: Case, states: Mapping[str, State
     if tie:
         lines.append("This rests on an exact tie.")
 
-    sorts, names = variable_sorts(case.statement), {"class": layout.names, "station": layout.stations}
-    binding = {k: names[sorts[k]][v] if sorts.get(k) in names else v for k, v in case.binding.items()}
+    binding = named(case.statement, case.binding, layout)
     if binding:
-        lines[0] = f"With {_binding_text(binding)}. {lines[0]}"
+        lines[0] = f"With {binding_text(binding)}. {lines[0]}"
     return Witness(
         statement=claim.wording(case.statement),
         binding=binding,
@@ -217,11 +253,26 @@ def explain(source: Source, claim: Claim, case: Case, states: Mapping[str, State
         other_state=layout.to_dict(states["t"]) if "t" in states else None,
         residents=case.added + sum(map(sum, states.values())),
         tie=tie,
-        exact=all(fact.value.exact is not None for fact in facts),
+        exact=all(x.value.exact is not None and (x.batch is None or source.exact_is_quick) for x in facts),
         facts=tuple(facts),
         text="\n".join(lines),
         layout=layout,
     )
+
+
+def named(statement: Node, binding: Binding, layout: Layout) -> dict[str, int | str]:
+    """With classes and stations by name."""
+    sorts, names = variable_sorts(statement), {"class": layout.names, "station": layout.stations}
+    return {k: names[sorts[k]][v] if sorts.get(k) in names else v for k, v in binding.items()}
+
+
+def for_each_value(each: Sequence[Witness]) -> Witness:
+    hardest = max(each, key=lambda witness: (witness.tie, witness.residents))
+    lines = [
+        "No value serves every state. Each fails somewhere:",
+        *("- " + indent(x.text, "  ").lstrip() for x in each),
+    ]
+    return replace(hardest, exact=all(x.exact for x in each), text="\n".join(lines), each=tuple(each))
 
 
 def may_be_rounding(source: Source, case: Case, states: Mapping[str, State]) -> bool:
@@ -243,22 +294,23 @@ def short(value: float) -> str:
     return f"{value:.4f}".rstrip("0").rstrip(".") if 0.01 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
-def _binding_text(binding: Mapping[str, object]) -> str:
+def binding_text(binding: Mapping[str, object]) -> str:
     return ", ".join(f"{name} = {value}" for name, value in binding.items())
 
 
 def _sentence(layout: Layout, mention: Mention, fact: Fact) -> str:
-    stations = enumerate(map(station_word, layout.stations))
-    added = [who for j, word in stations for who in layout.residents(mention.place.extra, j, f" to {word}")]
     text = fact.in_words(name_the_class=len(layout.names) > 1)
-    if added:
-        text = f"add {', '.join(added)} and {text}"
+    for verb, sign, way in (("add", 1, "to"), ("take", -1, "from")):
+        people = tuple(max(0, sign * count) for count in mention.place.extra)
+        stations = enumerate(map(station_word, layout.stations))
+        if changed := [who for j, word in stations for who in layout.residents(people, j, f" {way} {word}")]:
+            text = f"{verb} {', '.join(changed)} and {text}"
     return capitalised(f"a day later, {text}." if mention.place.shifted else f"{text}.")
 
 
 def _comparison(figures: _Figures, case: Case, comparison: Comparison) -> str | None:
     inner = {name: value for name, value in comparison.binding.items() if name not in case.binding}
-    where = f" at {_binding_text(inner)}" if inner else ""
+    where = f" at {binding_text(inner)}" if inner else ""
     if reason := figures.amiss(comparison):
         return f"Undefined{where}: {reason}."
     outcome = figures.outcome(comparison)

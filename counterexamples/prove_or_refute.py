@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from textwrap import indent
 from typing import Any
 
 from checkers.certificate import certify
 from checkers.prover import export
-from checkers.prover.forms import MAX_CLASSES, MAX_SENTENCE, MAX_STATIONS, Scope
+from checkers.prover.forms import Scope
 from checkers.prover.prove import Failure, attempt
 from checkers.prover.wording import describe
 from checkers.result import echo_keys, echo_lines
@@ -18,26 +19,16 @@ from checkers.structure import record_check, record_proof
 from counterexamples.search.family import Family
 from counterexamples.search.run import SearchResult, search
 from exact_mdp.runtime.limits import class_states
-from theory.arguments import check_whole
 from theory.display import Displayed
-from theory.errors import InputError, LimitError, TurnstileError, clip, within
+from theory.errors import InputError, LimitError, TurnstileError, clip
 from theory.files.instances import dumps
 from theory.files.keys import to_dict
 from theory.files.writing import FilePath
 from theory.language.claim import Claim
-from theory.models.features import STATION_NAMES, read_features
-from theory.models.instance import check_rule
 from theory.progress import Progress
 from theory.rationals import count_text
 
-MAX_COORDINATES = 40
-
-
 _SEARCH_STATES = 5000
-
-
-Days = int | str | Sequence[int]
-"""One sentence for all classes, or one for each: 3, [3, 2] or "3,2"."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +43,13 @@ class ProofResult(Displayed):
     failure: Failure | None = None
     search: SearchResult | None = None
     note: str = ""
+
+    @property
+    def sentences(self) -> str:
+        """In the words of the options, such as "jail 2, cc 3"."""
+        scope = Scope.of(self.scope)
+        by_station = zip(scope.names, zip(*scope.sentences, strict=True), strict=True)
+        return ", ".join(f"{name} {','.join(map(str, days))}" for name, days in by_station)
 
     def _proof(self) -> dict[str, Any]:
         if self.verdict != "proved" or self.certificate is None:
@@ -112,33 +110,36 @@ class ProofResult(Displayed):
         }
 
 
-def _days(name: str, given: Days) -> list[int]:
-    if isinstance(given, Sequence) and not isinstance(given, str):
-        texts = [str(part).strip() for part in given]
-    else:
-        texts = [part.strip() for part in str(given).split(",")]
-    if not texts or not all(text.isdecimal() and len(text) < 9 and int(text) <= MAX_SENTENCE for text in texts):
-        raise InputError(f"{name} = {clip(str(given))}: expected days from 0 to {MAX_SENTENCE}, such as 3 or 3,2")
-    return list(map(int, texts))
+@dataclass(frozen=True)
+class Proofs(Displayed):
+    """Several claims, or several shapes. Iterate over it for each `ProofResult`."""
 
+    results: tuple[ProofResult, ...]
 
-def by_station(jail: Days, cc: Days, hd: Days | None, stations: int | None) -> dict[str, Days]:
-    """The sentences at each of a proof's stations. A third has CC's, unless it is given its own."""
-    check_whole("stations", stations, 2, MAX_STATIONS)
-    if hd is not None and stations == 2:
-        raise InputError(f"hd = {clip(str(hd))}: this is the third station's sentence, and stations = 2")
-    sentences = [jail, cc] if hd is None and stations != 3 else [jail, cc, cc if hd is None else hd]
-    return dict(zip(STATION_NAMES, sentences, strict=False))
+    def __iter__(self) -> Iterator[ProofResult]:
+        return iter(self.results)
 
+    @property
+    def verdict(self) -> str:
+        """ "violated" if any is, "proved" if all are, and otherwise "undecided"."""
+        verdicts = {result.verdict for result in self}
+        return next(verdict for verdict in ("violated", "undecided", "proved") if verdict in verdicts)
 
-def _sentences(given: Mapping[str, Days], classes: int | None) -> tuple[tuple[int, ...], ...]:
-    days = {name: _days(name, own) for name, own in given.items()}
-    count = max(map(len, days.values())) if classes is None else classes
-    check_whole("classes", count, 1, MAX_CLASSES)
-    for name, own in days.items():
-        if len(own) not in (1, count):
-            raise InputError(f"{name} = {clip(str(own))}: give one sentence for all {count} classes, or one for each")
-    return tuple(tuple(own[m % len(own)] for own in days.values()) for m in range(count))
+    def __str__(self) -> str:
+        parts = []
+        for claim, group in groupby(self, key=lambda result: result.claim):
+            own = list(group)
+            lines = [*echo_lines(claim), *(f"{result.sentences}: {result.verdict}" for result in own)]
+            # The first that is not proved is shown whole. If all are, one scope stands for them.
+            shown = next((result for result in own if result.verdict != "proved"), own[-1])
+            details = shown.details.splitlines()[len(echo_lines(claim)) :]
+            lines += ["", *(details if shown.verdict != "proved" else details[:1])]
+            parts.append(claim.name + "\n" + indent("\n".join(lines), "  "))
+        proved = sum(result.verdict == "proved" for result in self)
+        return "\n\n".join([*parts, f"{proved} of {len(self.results)} are proved."])
+
+    def to_dict(self) -> dict[str, object]:
+        return {"format": 1, "verdict": self.verdict, "results": [result.to_dict() for result in self]}
 
 
 def _search(claim: Claim, scope: Scope, seconds: float, workers: int | None, progress: Progress) -> SearchResult:
@@ -156,33 +157,6 @@ def _search(claim: Claim, scope: Scope, seconds: float, workers: int | None, pro
         stations=len(scope.stations),
     )
     return search(claim, family, seconds=seconds, workers=workers, keep_features=True, progress=progress)
-
-
-def scope_for(
-    claim: Claim,
-    sentences: Mapping[str, Days],
-    classes: int | None,
-    decisions: str,
-    *,
-    shared: bool,
-    increasing: bool,
-    features: str | Iterable[str],
-    max_credit: int | None,
-) -> Scope:
-    with within(f"decisions = {clip(str(decisions))}"):
-        check_rule(decisions)
-    named = read_features(features)
-    if "capacity" in named and decisions == "per-class":
-        raise InputError("with = capacity: per-class decisions could overfill a station. Use batch or sequential")
-    check_whole("max_credit", max_credit, 1, MAX_SENTENCE)
-    if max_credit is not None and "time-served" not in named:
-        raise InputError(f"max_credit = {max_credit}: this limits time served, so it needs the feature time-served")
-    increasing = increasing or "increasing-costs" in claim.hypotheses
-    scope = Scope(decisions, _sentences(sentences, classes), shared, increasing, named, max_credit)
-    if (size := len(scope.everyone)) > MAX_COORDINATES:
-        shape = ", ".join(f"{name} = {days}" for name, days in sentences.items())
-        raise LimitError(f"{shape}: this shape has {size} slots; the prover takes {MAX_COORDINATES}")
-    return scope
 
 
 def prove_or_refute(

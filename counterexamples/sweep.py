@@ -18,20 +18,15 @@ from exact_mdp.runtime.workers import Workers
 from exact_mdp.solution import Solution
 from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.files.daily import from_dict
-from theory.files.schema import LONE_CLASS
+from theory.files.fields import NUMBER_FIELDS, assign, fields_of, lowered, split_list
 from theory.language.claim import Claim
 from theory.models.formula import parse_formula
 from theory.models.instance import Instance
-from theory.models.stations import STATIONS
 from theory.progress import Progress, silent
 from theory.rationals import decimal_text, rational
 
 MAX_POINTS = 10_000
 _FORMULA_FIELDS = ("holding", "hazard", "violation", "chance")
-_NUMBER_FIELDS = ("hazard.cost", "hazard.window")
-_CLASS_FIELDS = ("arrivals", "arrivals.poisson", "arrivals.max", "violation", "time_served", *_NUMBER_FIELDS)
-_BY_STATION = ("sentence", "recidivism", "hazard", "violation", "placement")
-_WAY_FIELDS = {"move": ("chance",), "transfer": ("cost", "after")}
 
 
 @dataclass(frozen=True)
@@ -64,60 +59,10 @@ def read_values(given: str | Sequence[object]) -> tuple[str, ...]:
         if (count := (stop - start) // step + 1) > MAX_POINTS:
             raise LimitError(f"a sweep may have at most {MAX_POINTS:,} points")
         return tuple(decimal_text(start + k * step) for k in range(count))
-    values = tuple(dict.fromkeys(_split(given) if isinstance(given, str) else map(str, given)))
+    values = tuple(dict.fromkeys(split_list(given) if isinstance(given, str) else map(str, given)))
     if not values or "" in values:
         raise InputError("expected START:STOP:STEP, or values separated by commas")
     return values
-
-
-def _split(text: str) -> list[str]:
-    parts, depth = [""], 0
-    for character in text:
-        depth += (character in "([") - (character in ")]")
-        if character == "," and not depth:
-            parts.append("")
-        else:
-            parts[-1] += character
-    return [part.strip() for part in parts]
-
-
-def _lowered(keys: Any) -> Any:
-    if isinstance(keys, Mapping):
-        return {str(key).strip().lower(): _lowered(value) for key, value in keys.items()}
-    return [_lowered(item) for item in keys] if isinstance(keys, list | tuple) else keys
-
-
-def _fields(keys: dict[str, Any]) -> dict[str, tuple[object, ...]]:
-    """Each field's dotted name, and its path through the keys."""
-
-    def tables(key: str) -> list[tuple[int, dict[str, Any]]]:
-        given = keys.get(key)
-        return [(n, x) for n, x in enumerate(given if isinstance(given, list) else []) if isinstance(x, dict)]
-
-    stations = list(keys["holding"]) if isinstance(keys.get("holding"), dict) else STATIONS
-    names = ["discount", "decisions", *(f"{table}.{j}" for table in ("holding", "capacity") for j in stations)]
-    fields: dict[str, tuple[object, ...]] = {name: tuple(name.split(".")) for name in names}
-    for m, group in tables("class"):
-        own = [*_CLASS_FIELDS, *(f"{table}.{j}" for table in _BY_STATION for j in stations)]
-        fields |= {f"{group.get('name', LONE_CLASS)}.{name}": ("class", m, *name.split(".")) for name in own}
-    for kind, parts in _WAY_FIELDS.items():
-        for (n, _), part in product(tables(kind), parts):
-            fields[f"{kind}[{n + 1}].{part}"] = fields[f"{kind}.{n + 1}.{part}"] = (kind, n, part)
-            if len(tables(kind)) == 1:
-                fields[f"{kind}.{part}"] = (kind, n, part)
-    return fields
-
-
-def _assign(keys: dict[str, Any], name: str, text: str) -> None:
-    fields = _fields(keys)
-    if name not in fields:
-        raise InputError(f"unknown field '{clip(name)}'. {suggest(name, fields)}")
-    table: Any = keys
-    for step in fields[name][:-1]:
-        table = table[step] if isinstance(step, int) else table.setdefault(step, {})
-        if not isinstance(table, dict) and step not in ("class", *_WAY_FIELDS):
-            raise InputError(f"{name}: the file does not give '{step}' as a table, so it has no such field")
-    table[fields[name][-1]] = _split(text[1:-1]) if text.startswith("[") and text.endswith("]") else text
 
 
 def _substitute(node: Any, values: Mapping[str, str], used: set[str], path: str = "") -> Any:
@@ -134,22 +79,25 @@ def _substitute(node: Any, values: Mapping[str, str], used: set[str], path: str 
         return node
     used |= named
     text = word.sub(lambda match: f"({values[match[0]]})" if match[0] in values else match[0], node)
-    if any(field in path for field in _FORMULA_FIELDS) and not path.endswith(_NUMBER_FIELDS):
+    if any(field in path for field in _FORMULA_FIELDS) and not path.endswith(NUMBER_FIELDS):
         return text
     with within(f'{path[1:]} = "{clip(node)}"'):
         return parse_formula(text, variable="numbers")(0)
 
 
 def _instance_at(keys: dict[str, Any], chosen: Mapping[str, str], source: str | None) -> Instance:
-    keys, fields = copy.deepcopy(keys), _fields(keys)
+    keys, fields = copy.deepcopy(keys), fields_of(keys)
     named = {name: value for name, value in chosen.items() if name not in fields and name.isidentifier()}
     for name in chosen.keys() - named.keys():
-        _assign(keys, name, chosen[name])
+        assign(keys, name, chosen[name])
     used: set[str] = set()
     keys = _substitute(keys, {k: v for k, v in named.items() if k not in ("s", "t", "min", "max")}, used)
     for name in named.keys() - used:
         raise InputError(f"'{clip(name)}' is neither a field nor a parameter in a formula. {suggest(name, fields)}")
-    return from_dict(keys, source)
+    instance = from_dict(keys, source)
+    with within(source):
+        instance.require_finite_costs(None)
+    return instance
 
 
 def _check_point(claim: Claim, cap: int | None, job: tuple[tuple[str, ...], Instance]) -> SweepPoint:
@@ -169,10 +117,10 @@ def instances(
         raise InputError("expected the keys of an instance file")
     if not 1 <= len(vary) <= 2:
         raise InputError(f"a sweep varies one or two parameters, and {len(vary)} are given")
-    base, parameters = _lowered(keys), {}
+    base, parameters = lowered(keys), {}
     base |= {key.lower(): keys[key] for key in keys if key.lower() in ("expect", "conjectures")}
     for name, text in settings.items():
-        _assign(base, name, text)
+        assign(base, name, text)
     for name, given in vary.items():
         with within(f"{clip(name)} = {clip(str(given))}"):
             parameters[name] = read_values(given)

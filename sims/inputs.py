@@ -40,4 +40,7 @@ def as_instance(given: object, source: str | None, *, county_options: bool) -> I
             raise InputError("this is a weekly model; simulate takes a daily instance or a county scenario")
         if county_options:
             raise InputError("this is an instance, and only a county scenario takes changed fields or a structure")
-    return given if isinstance(given, Instance) else from_dict(given, source)
+    instance = given if isinstance(given, Instance) else from_dict(given, source)
+    with within(instance.source):
+        instance.require_finite_costs(None)
+    return instance

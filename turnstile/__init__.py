@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from checkers.witness import Witness as Witness
     from counterexamples.audit.table import Audit as Audit
     from counterexamples.audit.table import audit as audit
+    from counterexamples.discovery import Discovery as Discovery
     from counterexamples.prove_or_refute import ProofResult as ProofResult
+    from counterexamples.prove_or_refute import Proofs as Proofs
     from counterexamples.search.family import Family as Family
     from counterexamples.search.run import SearchResult as SearchResult
     from counterexamples.sweep import SweepResult as SweepResult
@@ -69,7 +71,9 @@ if TYPE_CHECKING:
     from turnstile.api.learning import approximate as approximate
     from turnstile.api.learning import learn as learn
     from turnstile.api.learning import solve_weekly as solve_weekly
+    from turnstile.api.proving import discover as discover
     from turnstile.api.proving import prove as prove
+    from turnstile.api.proving import prove_all as prove_all
     from turnstile.api.simulating import Arrival as Arrival
     from turnstile.api.simulating import Calibration as Calibration
     from turnstile.api.simulating import CaseStudy as CaseStudy
@@ -95,7 +99,8 @@ _EXPORTS = {
     "checkers.sources.own_work": "Gap",
     "checkers.witness": "Witness",
     "counterexamples.audit.table": "Audit audit",
-    "counterexamples.prove_or_refute": "ProofResult",
+    "counterexamples.discovery": "Discovery",
+    "counterexamples.prove_or_refute": "ProofResult Proofs",
     "counterexamples.search.family": "Family",
     "counterexamples.search.run": "SearchResult",
     "counterexamples.sweep": "SweepResult",
@@ -119,7 +124,7 @@ _EXPORTS = {
     "turnstile.api.exploring": "certify search sweep totals_loss verify",
     "turnstile.api.interchange": "export init policy_gap states to_prism to_quantecon",
     "turnstile.api.learning": "approximate learn solve_weekly",
-    "turnstile.api.proving": "prove",
+    "turnstile.api.proving": "discover prove prove_all",
     "turnstile.api.simulating": "Arrival Calibration CaseStudy Census Comparison InstanceSimulation Interval Scenario "
     "calibrate case_study scenario simulate",
     "turnstile.render.latex": "to_latex",

@@ -2,11 +2,14 @@
 
 from theory.language.claim import Claim
 from theory.language.tree import (
+    C,
     V,
     all_of,
     any_of,
     cc,
+    discount,
     e,
+    everywhere,
     exists,
     forall,
     implies,
@@ -21,18 +24,23 @@ from theory.language.tree import (
     s,
     sentence,
     shift,
+    split,
     station,
     t,
     variables,
+    variant,
 )
 
 __all__ = [
+    "C",
     "Claim",
     "V",
     "all_of",
     "any_of",
     "cc",
+    "discount",
     "e",
+    "everywhere",
     "exists",
     "forall",
     "implies",
@@ -47,7 +55,9 @@ __all__ = [
     "s",
     "sentence",
     "shift",
+    "split",
     "station",
     "t",
     "variables",
+    "variant",
 ]

@@ -7,9 +7,9 @@ tomorrow depends on (`Instance.evening`). Many states share each, and tables are
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +55,16 @@ class Block:
         return rows + self.start if isinstance(self.successors, slice) else self.successors[rows]
 
 
+class Lookup(NamedTuple):
+    """A quantity's table is over these evenings. `rows` leads to them from the domain's own, unless they are those."""
+
+    evenings: Any
+    rows: Indices | None = None
+
+    def of(self, values: Array) -> Array:
+        return values if self.rows is None else values.take(self.rows, axis=0)
+
+
 class _ByEvening(NamedTuple):
     """For each evening, how many states lead to it, and the rank of the simplest."""
 
@@ -81,6 +91,7 @@ class Domain(ABC):
         check_only(only, cap)
         self.instance, self.cap, self.only = instance, cap, only
         self._occurring: Array | None = None
+        self.lookup: Callable[[Instance, State], Lookup] = lru_cache(maxsize=32)(self._lookup)
 
     def follow(self, solution: Solution) -> None:
         """Find the states that occur under the optimal policy, if the domain is about those."""
@@ -96,6 +107,21 @@ class Domain(ABC):
     @abstractmethod
     def states(self) -> Iterator[Block]:
         """One row for each state."""
+
+    @abstractmethod
+    def serves(self, variant: Instance) -> bool:
+        """Whether its cells and evenings tell all that matters to a variant of the instance."""
+
+    @abstractmethod
+    def _lookup(self, variant: Instance, less: State) -> Lookup:
+        """For the states without the residents `less`. Where a state lacks them, any evening will do."""
+
+    def cells_of(self, variant: Instance) -> Cells:
+        return self.cells
+
+    @abstractmethod
+    def in_slot(self, slot: int, indices: Indices) -> Indices:
+        """How many residents the states with these numbers have in a slot."""
 
     @abstractmethod
     def _residents(self, indices: Indices) -> Indices: ...

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from checkers.domains.base import BLOCK, Block, Domain
-from exact_mdp.day import arrival_digits, day_circuit
+from checkers.domains.base import BLOCK, Block, Domain, Lookup
+from exact_mdp.day import Digit, arrival_digits, day_circuit
 from exact_mdp.register.grid import DigitSum, Grid, axis_keys, nobody, still_serving
 from exact_mdp.register.stored import bellman_sweep
 from exact_mdp.register.tables import ExactTables
 from exact_mdp.runtime.limits import (
     cores,
+    fits_the_register,
     require_exactly_solvable,
     require_memory,
     require_solvable,
@@ -26,7 +27,7 @@ from exact_mdp.solution import Solution
 from theory.arrays import Array, Indices
 from theory.errors import LimitError
 from theory.models.instance import Instance
-from theory.models.state import State
+from theory.models.state import Slot, State
 from theory.rationals import count_text
 
 MAX_DOMAIN = 10**10
@@ -140,6 +141,34 @@ class GridDomain(Domain):
     @property
     def has_gaps(self) -> bool:
         return bool(self._misfits or self.only)
+
+    def serves(self, variant: Instance) -> bool:
+        return fits_the_register(variant)
+
+    def _lookup(self, variant: Instance, less: State) -> Lookup:
+        layout, evenings = self.instance.layout, self.grid.shifted
+        gone = dict(zip(layout.slots, layout.shift(less or layout.empty), strict=True))
+        if not any(gone.values()):
+            return Lookup(evenings)
+
+        def without(age: int, m: int, digit: Digit) -> Digit:
+            return tuple(max(0, count - gone.get(Slot(j, m, age), 0)) for j, count in enumerate(digit))
+
+        axes = dict(zip(axis_keys(layout), evenings.axes, strict=True))
+        fewer = Grid.of(layout, lambda age, m: [without(age, m, digit) for digit in axes[age, m]])
+        places = dict(zip(axis_keys(layout), zip(fewer.axes, fewer.strides, strict=True), strict=True))
+
+        def share(age: int, m: int, digit: Digit) -> int:
+            axis, stride = places[age, m]
+            return axis.index(without(age, m, digit)) * stride
+
+        return Lookup(fewer, DigitSum.of(evenings.shares(share), _WIDTH).at(np.arange(evenings.size)))
+
+    def in_slot(self, slot: int, indices: Indices) -> Indices:
+        j, m, los = self.instance.layout.slots[slot]
+        position = axis_keys(self.instance.layout).index((los, m))
+        counts = np.array([digit[j] for digit in self.grid.axes[position]])
+        return np.asarray(counts[indices // self.grid.strides[position] % len(counts)])
 
     def _residents(self, indices: Indices) -> Indices:
         return self._maps.residents.at(indices)

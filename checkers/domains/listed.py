@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from checkers.domains.base import BLOCK, Block, Domain
-from exact_mdp.costs import Listed
+from checkers.domains.base import BLOCK, Block, Domain, Lookup
+from exact_mdp.costs import Cells, Listed
 from exact_mdp.runtime.limits import require_exactly_solvable, require_memory
 from exact_mdp.solution import Solution
 from exact_mdp.sparse.keys import distinct
@@ -62,11 +62,23 @@ def _states_up_to(layout: Layout, cap: int) -> Array:
 
 
 class ListedDomain(Domain):
-    """A cell also tells how many stay at each capped station, which decides whether it has room tomorrow."""
+    """A cell also tells how many stay at each capped station, which decides whether it has room tomorrow.
 
-    def __init__(self, instance: Instance, cap: int | None, only: str | None, progress: Progress) -> None:
+    Its cells and evenings are fine enough for the `variants` too, which may have other capacities and chances.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        cap: int | None,
+        only: str | None,
+        progress: Progress,
+        variants: Sequence[Instance] = (),
+    ) -> None:
         super().__init__(instance, cap, only)
         layout = instance.layout
+        self._capped = {j for model in (instance, *variants) for j in model.layout.limits}
+        self._crowded = {j for model in (instance, *variants) for j in model.crowd_sensitive}
         given = None if cap is None else _states_up_to(layout, cap)
         self.stored = stored_of(instance, progress)
         if only == "optimal":
@@ -76,12 +88,41 @@ class ListedDomain(Domain):
 
         fields = self.stored.fields
         evening, occupancy = fields.evening[: fields.slots], fields.occupancy[: fields.slots]
-        self._successors, firsts = distinct(self._states, evening)
-        self.evenings = Evenings(_times(self._states[firsts], evening[:, : len(instance.evening(layout.empty))]))
+        crowds = fields.totals[: fields.slots, sorted(self._crowded - set(instance.crowd_sensitive))]
+        self._successors, self._firsts = distinct(self._states, np.hstack([evening, crowds]))
+        self.evenings = self._evenings(instance)
         staying = evening @ fields.totals
-        self._cells, firsts = distinct(self._states, np.hstack([occupancy, staying[:, list(layout.limits)]]))
+        self._cells, firsts = distinct(self._states, np.hstack([occupancy, staying[:, sorted(self._capped)]]))
         self.cells = Listed(self._states[firsts] @ occupancy, layout.limits)
         self._staying = self._states[firsts] @ staying
+        self._cells_within = {tuple(layout.limits.items()): self.cells}
+
+    def _evenings(self, variant: Instance) -> Evenings:
+        units = np.eye(len(variant.layout.slots), dtype=np.int64).tolist()
+        return Evenings(_times(self._states[self._firsts], np.array([variant.evening(tuple(x)) for x in units])))
+
+    def serves(self, variant: Instance) -> bool:
+        return variant.layout.limits.keys() <= self._capped and set(variant.crowd_sensitive) <= self._crowded
+
+    def _lookup(self, variant: Instance, less: State) -> Lookup:
+        is_alike = variant.crowd_sensitive == self.instance.crowd_sensitive
+        evenings: Evenings = self.evenings if is_alike else self._evenings(variant)
+        if not less:
+            return Lookup(evenings)
+        layout, rows = variant.layout, np.maximum(evenings.rows - np.array(variant.evening(less)), 0)
+        # A crowd is at least those who stay, also in a row that lacked the residents.
+        for column, j in enumerate(variant.crowd_sensitive, len(layout.slots)):
+            there = [index for index, slot in enumerate(layout.slots) if slot.station == j]
+            rows[:, column] = np.maximum(rows[:, column], rows[:, there].sum(axis=1))
+        return Lookup(Evenings(rows.astype(evenings.rows.dtype)))
+
+    def cells_of(self, variant: Instance) -> Cells:
+        assert isinstance(self.cells, Listed)
+        limits = variant.layout.limits
+        return self._cells_within.setdefault(tuple(limits.items()), Listed(self.cells.rows, limits))
+
+    def in_slot(self, slot: int, indices: Indices) -> Indices:
+        return np.asarray(self._states[indices, slot])
 
     def count(self, quantity: Quantity) -> Array:
         return self._staying[:, quantity.index] if quantity.kind == "staying" else super().count(quantity)

@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from itertools import combinations, combinations_with_replacement, product
+from itertools import combinations, combinations_with_replacement, pairwise, product
 from typing import Any
 
 import numpy as np
 
-from checkers.prover.forms import Arrival, Form, Offset, Scope, aged, total
+from checkers.prover.forms import RISE, STEP, Arrival, Coordinate, Form, Offset, Scope, aged, negative, total, unit
 from checkers.prover.multipliers import common_part
 from checkers.prover.obligations import cost_meets
 from theory.arrays import Array
+from theory.models.stations import JAIL
 
 Move = tuple[Offset, Offset]
 """Residents before and after."""
@@ -67,6 +68,27 @@ def pool(scope: Scope, order: int) -> list[Form]:
     """Every difference up to the given order along those moves, with either sign."""
     sets = (moves for k in range(order) for moves in combinations_with_replacement(moves_of(scope), k + 1))
     return distinct(total([(sign, difference(*moves))]) for moves in sets for sign in (1, -1))
+
+
+def line_of(lattice: Iterable[Coordinate]) -> list[Move]:
+    """The moves along jail by days left rising, then CC by days left falling, from nobody to nobody."""
+    residents = sorted(set(lattice) - {STEP}, key=lambda x: (x[0], -x[2] if x[0] else x[2]))
+    return list(pairwise([(), *((x,) for x in residents), ()]))
+
+
+def parameter_pool(scope: Scope, order: int) -> list[Form]:
+    """A higher rate never lowers the cost, and raises it ever less. It draws future arrivals away from its station, as
+    each move along the line draws them away from jail: so it acts as one more move, but for what it costs to switch.
+    """
+    step: Move = ((), (STEP,))
+    if order < 2:
+        return [difference(step)] * order
+    sign, found = -1 if scope.parameter == JAIL else 1, [difference(step), negative(difference(step, step))]
+    for before, after in line_of(scope.everyone):
+        across = total([(sign, difference(step, (before, after)))])
+        is_the_switch = before and after and before[0][0] != after[0][0]
+        found += [across | unit(RISE), negative(across)] if is_the_switch else [across]
+    return found
 
 
 def _sample(scope: Scope, offsets: list[Offset], today: Sequence[Arrival], rng: np.random.Generator) -> Array:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
-from checkers.prover.forms import ONE, STRICT, Form, Offset, Scope, at, total, unit
+from checkers.prover.forms import ONE, STEP, STRICT, Form, Offset, Scope, at, total, unit, without_the_rise
 from checkers.prover.obligations import Obligation, obligations
 from checkers.prover.wording import case_of, describe, signed_sum, slot_of
 from checkers.result import echo_lines
@@ -88,7 +88,7 @@ def _cost_query(scope: Scope, index: int, inequality: Form) -> str:
 def to_smt(proof: dict[str, Any], claim: Claim) -> str:
     """One query for each obligation, with the facts that its step uses but none of the multipliers."""
     scope, invariant = Scope.of(proof["scope"]), _invariant(proof)
-    queries = [_cost_query(scope, index, inequality) for index, inequality in enumerate(invariant)]
+    queries = [_cost_query(scope, index, without_the_rise(form)) for index, form in enumerate(invariant)]
     for obligation, terms in _steps(proof, claim):
         facts = obligation.givens + [form for _, source, form in terms if source[0] == "invariant"]
         queries.append(_query(obligation.name, facts, None if STRICT in obligation.goal else obligation.goal))
@@ -107,14 +107,18 @@ def _resident(scope: Scope, station: str, group: str, los: int) -> str:
 
 
 def _state(scope: Scope, base: str, offset: Offset) -> str:
-    counts = Counter(_resident(scope, *slot_of(scope, resident)) for resident in offset)
+    counts = Counter(r"\theta" if x == STEP else _resident(scope, *slot_of(scope, x)) for x in offset)
     return "+".join([base, *(f"{n if n > 1 else ''}{name}" for name, n in counts.items())])
 
 
 def _unknown(scope: Scope, unknown: Any) -> str:
     kind, where = unknown
+    if kind in ("rise", "stock"):
+        return f"r_{{{where}}}" if kind == "rise" else "R({})".format(where.replace("shift", r"\sigma"))
     if kind == "price":
-        return f"p({_resident(scope, scope.names[where[0]], f'm{where[1] + 1}', where[2])})"
+        station, group, los, *which = where
+        symbol = f"p_{{{latex_text(which[0])}}}" if which else "p"
+        return f"{symbol}({_resident(scope, scope.names[station], f'm{group + 1}', los)})"
     if kind == "placement":
         return f"c_{{{scope.names[where[0]][0].upper()},{where[1] + 1}}}"
     if kind == "count":
@@ -138,7 +142,7 @@ def _title(scope: Scope, obligation: Obligation, invariant: list[Form]) -> str:
     if kind == "shift":
         return f"(I{int(number) + 1}) after the shift{f', when {rest[-1]} stay' if rest else ''}."
     who, stations = case_of(obligation.name)
-    states = [offset for offset, c in invariant[int(number)].items() if c > 0]
+    states = [offset for offset, c in without_the_rise(invariant[int(number)]).items() if c > 0]
     chosen = (f"{station_word(j)} at ${_state(scope, 'x', x)}$" for j, x in zip(stations, states, strict=True))
     return f"(I{int(number) + 1}), placing {who}, with {' and '.join(chosen)} best."
 
@@ -159,6 +163,11 @@ cost, and $U_m$ is the cost to go once the day's first class-$m$ arrival is plac
 Each step lists inequalities with their multipliers, and their sum is its conclusion."""
 
 _THIRD_STATION = "$H_l$ is one resident at the third station, hd, and $h$ is the least of three options."
+_PARAMETER = r"""$\theta$ is one step up in the cost per resident that the claim varies. Each function leaves out what
+the steps add for those who are there already, which is $R$ a step. An arrival pays for their whole stay instead: $r_k$
+a step, if that stay is $k$ days short of the longest. $\theta$ never ages, and no daily cost depends on it."""
+_COST = r"""The claim names the daily cost, so $V$ is taken as each station's cost plus the rest, $F$. Each of those
+meets the invariant."""
 _FEATURES = {
     "capacity": r"""A capacity $K$ is replaced by a holding cost $P \max(0, s - K)$, which is admissible. Once $P$ is
 large no best decision overfills a station, so each comparison that is defined under the capacities keeps its truth
@@ -186,6 +195,7 @@ def to_latex(proof: dict[str, Any], claim: Claim) -> str:
     lines += [_METHOD, *(_FEATURES[feature] for feature in scope.features)]
     if len(scope.stations) > 2:
         lines.append(_THIRD_STATION)
+    lines += [text for text, used in ((_PARAMETER, scope.parameter is not None), (_COST, claim.mentions("C"))) if used]
     lines += [r"\section*{The invariant}", *(x for x in describe(scope, invariant) if x.startswith("V is"))]
     lines += [f"(I{k}) ${_form(scope, at('f', form))}$" for k, form in enumerate(invariant, 1)] or ["None is needed."]
     section = None

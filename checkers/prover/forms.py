@@ -11,6 +11,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from theory.files.daily import from_dict
@@ -28,6 +29,10 @@ ONE = ("one",)
 """The unknown that stands for the number 1."""
 STRICT = ("strict",)
 """A form with this unknown says "above 0"."""
+STEP: Coordinate = (-1, 0, 0)
+"""One step up in a scope's parameter. `checkers/verify_proof.py` opens with what that means."""
+RISE: Offset = ((-2, 0, 0),)
+"""In an inequality, what a step adds over the longest stay."""
 MAX_SENTENCE, MAX_CLASSES, MAX_STATIONS = 30, 4, 3
 COVERED = {
     "capacity": "any capacities",
@@ -57,11 +62,16 @@ def negative(form: Form) -> Form:
 
 def at(function: str, inequality: Form, more: Offset = ()) -> Form:
     """An inequality in offsets, as one on a named function at a base with some more residents."""
-    return {(function, tuple(sorted(offset + more))): c for offset, c in inequality.items()}
+    return {("rise", 0) if x == RISE else (function, tuple(sorted(x + more))): c for x, c in inequality.items()}
+
+
+def without_the_rise(inequality: Form) -> Form:
+    return {offset: c for offset, c in inequality.items() if offset != RISE}
 
 
 def aged(offset: Iterable[Coordinate]) -> Offset:
-    return tuple((station, kind, left - 1) for station, kind, left in offset if left)
+    """The parameter's coordinates never age."""
+    return tuple((j, kind, left if j < 0 else left - 1) for j, kind, left in offset if left or j < 0)
 
 
 class Arrival(NamedTuple):
@@ -83,18 +93,22 @@ class Scope:
     """Names from `theory.models.features`."""
     max_credit: int | None = None
     """The most time served, if there is a most."""
+    parameter: int | None = None
+    """The station whose cost per resident the claim varies."""
 
     @staticmethod
     def of(keys: Mapping[str, Any]) -> Scope:
         costs = keys["shared_violation"], keys["increasing_costs"]
         wider = tuple(keys.get("features", ())), keys.get("max_credit")
-        return Scope(keys["decisions"], tuple(map(tuple, keys["sentences"])), *costs, *wider)
+        parameter = STATION_NAMES.index(keys["parameter"]) if "parameter" in keys else None
+        return Scope(keys["decisions"], tuple(map(tuple, keys["sentences"])), *costs, *wider, parameter)
 
     def to_dict(self) -> dict[str, Any]:
         sentences = list(map(list, self.sentences))
         costs = {"shared_violation": self.shared, "increasing_costs": self.increasing}
         wider = {"stations": len(self.stations), "features": list(self.features), "max_credit": self.max_credit}
-        return {"decisions": self.rule, "sentences": sentences, **costs, **(wider if self.is_wider else {})}
+        more = wider if self.is_wider else {} if self.parameter is None else {"parameter": self.names[self.parameter]}
+        return {"decisions": self.rule, "sentences": sentences, **costs, **more}
 
     def __str__(self) -> str:
         several = len(self.sentences) > 1
@@ -156,7 +170,7 @@ class Scope:
 
     @cached_property
     def everyone(self) -> Lattice:
-        return frozenset(map(self.coordinate, self.slots))
+        return frozenset([*map(self.coordinate, self.slots), *([] if self.parameter is None else [STEP])])
 
     def entries(self, arrival: Arrival) -> list[Slot]:
         """The slot that an arrival would take at each station."""
@@ -192,9 +206,26 @@ class Scope:
         placed = [set(map(self.coordinate, self.entries(arrival))) for arrival in self.order]
         return {arrival: frozenset(aged(self.everyone)).union(*placed[: k + 1]) for k, arrival in enumerate(self.order)}
 
-    def price(self, slots: Iterable[tuple[int, int, int]]) -> Form:
-        """What these residents cost through their classes' own linear rates. One class needs no prices."""
-        return total((1, unit(("price", tuple(slot)))) for slot in slots) if len(self.sentences) > 1 else {}
+    def price(self, slot: tuple[int, int, int], *which: str) -> Form:
+        """What a resident costs through their class's own linear rate. One class needs no prices.
+
+        `which` tells apart those of a variant, or of some days only.
+        """
+        return unit(("price", (*slot, *which))) if len(self.sentences) > 1 else {}
+
+    @property
+    def _longest(self) -> int:
+        return -1 if self.parameter is None else max(own[self.parameter] for own in self.sentences)
+
+    def rise(self, slot: tuple[int, int, int]) -> Form:
+        """What a step of the parameter adds for a resident. It is numbered by their days short of the longest stay."""
+        return unit(("rise", self._longest - self.coordinate(slot)[2])) if slot[0] == self.parameter else {}
+
+    @property
+    def rises(self) -> list[Form]:
+        """A shorter stay has the smaller rise, and none is negative."""
+        each = [unit(("rise", short)) for short in range(self._longest + 1)]
+        return [longer | negative(shorter) for longer, shorter in pairwise([*each, {}])]
 
     def placement(self, station: int, group: int) -> Form:
         """The placement cost, of which not even the sign is known."""

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from checkers.prover.forms import Coordinate, Form, Offset, at, total
+from checkers.prover.forms import Coordinate, Form, Offset, at, total, without_the_rise
 from checkers.prover.obligations import Obligation
 
 Source = tuple[Any, ...]
@@ -35,7 +35,7 @@ class Facts:
 
     def __init__(self, invariant: Sequence[Form]) -> None:
         self.rows = [
-            (index, form, frozenset(x for offset in form for x in offset), max(map(len, form)))
+            (index, form, frozenset(x for offset in without_the_rise(form) for x in offset), max(map(len, form)))
             for index, form in enumerate(invariant)
         ]
         self._shifted = lru_cache(maxsize=16)(self._shift)

@@ -12,8 +12,25 @@ from fractions import Fraction
 from itertools import combinations, product
 from typing import NamedTuple
 
-from checkers.prover.forms import ONE, STRICT, Arrival, Form, Lattice, Offset, Scope, aged, at, negative, total, unit
-from checkers.prover.ways import Failing, Unreadable, ways_to_fail
+from checkers.prover.forms import (
+    ONE,
+    RISE,
+    STEP,
+    STRICT,
+    Arrival,
+    Form,
+    Lattice,
+    Offset,
+    Scope,
+    aged,
+    at,
+    negative,
+    total,
+    unit,
+    without_the_rise,
+)
+from checkers.prover.unknowns import Unreadable
+from checkers.prover.ways import Failing, ways_to_fail
 from theory.language.claim import Claim
 from theory.language.tree import V, cc, e, jail, s, variables
 from theory.models.stations import JAIL
@@ -48,7 +65,8 @@ class Obligation(NamedTuple):
 
 def cost_meets(scope: Scope, inequality: Form) -> bool:
     """Whether every admissible daily cost meets an inequality."""
-    return all(_station_cost_meets(scope, station, inequality) for station in scope.stations)
+    on_costs = without_the_rise(inequality)
+    return inequality.get(RISE, 0) >= 0 and all(_station_cost_meets(scope, j, on_costs) for j in scope.stations)
 
 
 def _station_cost_meets(scope: Scope, station: int, inequality: Form) -> bool:
@@ -76,7 +94,7 @@ def preservation(scope: Scope, index: int, inequality: Form) -> Iterator[Obligat
     yield from _shift(scope, index, inequality)
     # Under per-class the two options are unrelated averages, whichever class they are for.
     for arrival in scope.order[:1] if scope.rule == "per-class" else scope.order:
-        if all(map(scope.present[arrival].issuperset, inequality)):
+        if all(map(scope.present[arrival].issuperset, without_the_rise(inequality))):
             yield from _placement(scope, index, inequality, arrival)
 
 
@@ -87,7 +105,7 @@ def _shift(scope: Scope, index: int, inequality: Form) -> Iterator[Obligation]:
     functions = {"f": scope.present[scope.order[0]]}
     after_a_day = total((c, unit(aged(offset))) for offset, c in inequality.items())
     if "equal-exit" not in scope.features:
-        yield Obligation(f"shift {index}", at("f", after_a_day), [], functions)
+        yield Obligation(f"shift {index}", at("f", after_a_day), scope.rises, functions)
         return
     n = max(map(len, after_a_day), default=0)
     if n > _MAX_EXITS:
@@ -106,17 +124,20 @@ def _placement(scope: Scope, index: int, inequality: Form, arrival: Arrival) -> 
             option = unit(("f" if station == JAIL else "g", offset))
         else:
             option = at("f", unit(offset), (scope.coordinate(entry),))
-        costs = scope.price([entry]) | scope.placement(station, arrival.group)
+        costs = scope.price(entry) | scope.placement(station, arrival.group)
+        if scope.parameter is not None:
+            costs |= unit(("price", tuple(entry))) | total([(offset.count(STEP), scope.rise(entry))])
         return option | costs | negative(unit(("least", offset)))
 
-    slacks = {(offset, station): slack(offset, station) for offset in inequality for station in scope.stations}
+    terms = without_the_rise(inequality)
+    slacks = {(offset, station): slack(offset, station) for offset in terms for station in scope.stations}
     functions = dict.fromkeys(("f", "g") if scope.rule == "per-class" else ("f",), scope.present[arrival])
-    gaining = [offset for offset, c in inequality.items() if c > 0]
+    gaining = [offset for offset, c in terms.items() if c > 0]
     who = f"class {arrival.group + 1}" + (f" credit {arrival.credit}" if arrival.credit else "")
     for case in product(scope.stations, repeat=len(gaining)):
         taken = [negative(slacks[choice]) for choice in zip(gaining, case, strict=True)]
         name = f"place {index} {who} case {','.join(scope.names[station] for station in case)}"
-        yield Obligation(name, at("least", inequality), [*slacks.values(), *taken], functions)
+        yield Obligation(name, at("least", inequality), [*slacks.values(), *taken, *scope.rises], functions)
 
 
 def derivation(scope: Scope, claim: Claim) -> Iterator[Obligation]:
@@ -127,9 +148,9 @@ def derivation(scope: Scope, claim: Claim) -> Iterator[Obligation]:
 
 
 def _contradiction(scope: Scope, failing: Failing) -> Obligation:
-    kinds = ("count", "price") if scope.increasing else ("count",)
+    kinds = ("count", "stock", "price") if scope.increasing else ("count", "stock")
     never_negative = sorted({unknown for form in failing.way for unknown in form if unknown[0] in kinds})
-    givens = [*failing.way, POSITIVE, *map(unit, never_negative)]
+    givens = [*failing.way, POSITIVE, *map(unit, never_negative), *scope.rises]
     return Obligation(f"claim {failing.label}", unit(STRICT), givens, failing.functions)
 
 

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 from itertools import islice
 from typing import Any
 
 from checkers import verify_proof
-from checkers.prover.candidates import distinct, plausible, pool
-from checkers.prover.forms import COVERED, ONE, STRICT, Form, Scope, total
+from checkers.prover.candidates import distinct, parameter_pool, plausible, pool
+from checkers.prover.forms import COVERED, ONE, STRICT, Form, Scope, total, without_the_rise
 from checkers.prover.invariant import Dropped, Invariant, basis, largest_invariant
 from checkers.prover.multipliers import Facts, Step, discharge
 from checkers.prover.obligations import POSITIVE, Obligation, cost_meets, derivation
-from checkers.prover.ways import Unreadable, ways_to_fail, why_unreadable
+from checkers.prover.unknowns import Unreadable
+from checkers.prover.ways import ways_to_fail, why_unreadable
 from checkers.prover.wording import case_of, form_text, inequality_text
 from theory.errors import InputError, clip, within
 from theory.language.claim import Claim
@@ -115,8 +116,19 @@ def _with_the_claim(scope: Scope, claim: Claim, found: Invariant, failing: Oblig
 
 @lru_cache(maxsize=16)
 def _found_before(scope: Scope) -> dict[int, Invariant]:
-    """The invariants of each order found for a scope, which do not depend on the claim."""
     return {0: Invariant([], {}, [])}
+
+
+def _of_order(scope: Scope, order: int, progress: Progress) -> Invariant:
+    """The largest in the pool of that order. It does not depend on the claim, so it is kept."""
+    known = _found_before(scope)
+    if order not in known and scope.parameter is None:
+        progress("Sifting the pool", 0.0)
+        known[order] = largest_invariant(scope, plausible(scope, pool(scope, order)), progress)
+    elif order not in known:
+        at_one_rate = _of_order(replace(scope, parameter=None), order, progress).inequalities
+        known[order] = largest_invariant(scope, at_one_rate + parameter_pool(scope, order), progress, reduce=False)
+    return known[order]
 
 
 def _gaps(claim: Claim, scope: Scope) -> list[str]:
@@ -135,15 +147,20 @@ def _why_not_covered(scope: Scope) -> str | None:
     return None
 
 
-def attempt(claim: Claim, scope: Scope, given: Sequence[Claim] = (), progress: Progress = silent) -> Attempt:
-    """With `given`, the invariant is sought among those inequalities alone. A built-in is read as the scope asks."""
+def attempt(
+    claim: Claim, scope: Scope, given: Sequence[Claim] = (), progress: Progress = silent, *, thorough: bool = True
+) -> Attempt:
+    """With `given`, the invariant is sought among those inequalities alone. A built-in is read as the scope asks.
+
+    Unless it is `thorough`, the claim itself is not tried as part of the invariant.
+    """
     claim = claim.on(scope.instance)
+    claim.require_statements()
     if reason := _why_not_covered(scope):
         return Attempt([], failure=Failure("scope", claim.text, reason))
     if gaps := _gaps(claim, scope):
         return Attempt([], failure=Failure("cases", claim.text, " ".join(gaps)))
-    known = _found_before(scope)
-    invariant = known[0]
+    invariant = _of_order(scope, 0, progress)
     try:
         if given:
             forms = distinct(form for part in given for form in inequalities_of(scope, part))
@@ -151,15 +168,12 @@ def attempt(claim: Claim, scope: Scope, given: Sequence[Claim] = (), progress: P
             steps = _derive(scope, claim, invariant, progress)
         else:
             for order in range(3):
-                if order not in known:
-                    progress("Sifting the pool", 0.0)
-                    known[order] = largest_invariant(scope, plausible(scope, pool(scope, order)), progress)
-                invariant = known[order]
+                invariant = _of_order(scope, order, progress)
                 if not isinstance(steps := _derive(scope, claim, invariant, progress), Obligation):
                     break
-            if isinstance(steps, Obligation):
+            if isinstance(steps, Obligation) and scope.parameter is None and thorough:
                 invariant = _with_the_claim(scope, claim, invariant, steps, progress)
-                if invariant.inequalities != known[2].inequalities:
+                if invariant.inequalities != _of_order(scope, 2, progress).inequalities:
                     steps = _derive(scope, claim, invariant, progress)
     except Unreadable as error:
         return Attempt(invariant.inequalities, failure=Failure("language", claim.text, str(error)))
@@ -182,8 +196,8 @@ def _not_preserved(scope: Scope, dropped: Dropped) -> Failure:
     if words[0] == "shift":
         staying = f", and {words[-1]} of those added stay" if "staying" in words else ""
         return Failure("shift", text, f"everyone ages a day{staying}")
-    who, stations = case_of(dropped.obligation)
-    gaining = [form_text(scope, {("", offset): Fraction(1)}) for offset, c in dropped.inequality.items() if c > 0]
+    (who, stations), terms = case_of(dropped.obligation), without_the_rise(dropped.inequality).items()
+    gaining = [form_text(scope, {("", offset): Fraction(1)}) for offset, c in terms if c > 0]
     choices = ", and ".join(f"{station} at {state}" for station, state in zip(stations, gaining, strict=True))
     if "credit" in words:
         return Failure("placement", text, f"the best station for {who} is {choices}")

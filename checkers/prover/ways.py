@@ -6,32 +6,29 @@ multiplied out here in the order written, with nothing simplified, since a proof
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-from fractions import Fraction
 from functools import reduce
+from itertools import product
 from typing import NamedTuple
 
-from checkers.prover.forms import ONE, STRICT, Arrival, Form, Lattice, Scope, at, negative, total, unit
+from checkers.prover.forms import ONE, STRICT, Form, Lattice, Scope, negative, total, unit
+from checkers.prover.unknowns import Unknowns, Unreadable, rebased, why_no_variant
 from theory.errors import InputError
 from theory.language.claim import Claim
-from theory.language.logic import Linear, Quantity, atoms
-from theory.language.meaning import Binding, Decision, Reader
+from theory.language.logic import FALSE, atoms
+from theory.language.meaning import Reader, splits_among
 from theory.language.ranges import Ranges
-from theory.language.sorts import names_in, slots_in, split_front, variable_sorts, varies_a_window
+from theory.language.sorts import mentions, names_in, slots_in, split_front, variable_sorts, varies_a_window
 from theory.language.text import COMPARISONS, QUANTIFIERS
 from theory.language.tree import Node
-from theory.models.state import State, add
-from theory.models.stations import CC, JAIL
+from theory.language.truth import Binding, Decision
 
-_MAX_WAYS, _MAX_RESIDENTS, _MAX_NUMBER = 4096, 40, 10**100
+_MAX_WAYS, _MAX_NUMBER = 4096, 10**100
 
 Way = list[Form]
 """Inequalities that are all true together."""
 _ALWAYS: list[Way] = [[]]
-
-
-class Unreadable(Exception):
-    """The claim is outside the prover's language."""
 
 
 class Failing(NamedTuple):
@@ -44,14 +41,22 @@ class Failing(NamedTuple):
 
 def why_unreadable(scope: Scope, claim: Claim) -> str | None:
     for statement in claim.statements:
-        _, body, conditions = split_front(statement)
+        front = split_front(statement)
+        if front.chosen:
+            return "a threshold differs from one instance to the next, so proofs do not cover 'exists ... forall s'"
         if names_in(statement, "class"):
             return "proofs do not cover class names"
         if taken := names_in(statement) & set(scope.names):
             return f"{min(taken)} is a station here, so it cannot be a variable"
-        if varies_a_window(statement) or any(node.op == "largest_batch" for node in statement.walk()):
-            return "proofs do not cover recidivism windows or the largest batch"
-        if any(node.op in QUANTIFIERS for part in (body, *conditions) for node in part.walk()):
+        if varies_a_window(statement):
+            return "proofs do not cover recidivism windows"
+        if mentions(statement, "largest_batch"):
+            return "proofs cover every arrival law, so a batch needs a range of its own, as in 'forall n in 1..3:'"
+        if mentions(statement, "discount"):
+            return "proofs cover every discount, so they cannot name it"
+        if reason := why_no_variant(scope, statement):
+            return reason
+        if any(node.op in QUANTIFIERS for part in (front.body, *front.conditions) for node in part.walk()):
             return "proofs cover only forall, and only at the front of a statement"
     return None
 
@@ -62,17 +67,18 @@ def ways_to_fail(scope: Scope, claim: Claim) -> Iterator[Failing]:
     for position, statement in enumerate(claim.statements):
         reader, free = Reader(scope.instance), sorted(variable_sorts(statement))
         ranges = Ranges(reader, statement, every_slot=claim.built_in)
-        _, body, conditions = split_front(statement)
-        for condition in reversed(conditions):
+        front = split_front(statement)
+        body = front.body
+        for condition in reversed(front.conditions):
             body = condition.implies(body)
         for binding in ranges:
             if ranges.endless:
                 raise Unreadable(f"no slot bounds the variable {min(ranges.endless)}")
             names = [*free, *(name for name in binding if name not in free)]
             label = " ".join([str(position), *(f"{name}={binding[name]}" for name in names)])
-            expansion = _Expansion(scope, reader, binding)
+            expansion = _Expansion(scope, reader, binding, Unknowns(scope, statement, reader, binding))
             for number, way in enumerate(expansion.ways(body, False)):
-                yield Failing(f"{label} way {number}", way, expansion.functions)
+                yield Failing(f"{label} way {number}", rebased(way), expansion.unknowns.functions)
 
 
 def _all_of(left: list[Way], right: list[Way]) -> list[Way]:
@@ -93,10 +99,17 @@ def _sign(form: Form, at_least_zero: bool) -> list[Way]:
     return [[form if at_least_zero else negative(form) | unit(STRICT)]]
 
 
+def _compared(op: str, gap: Form, wanted: bool) -> list[Way]:
+    if op in ("==", "!="):
+        equal = wanted == (op == "==")
+        return (_all_of if equal else _any_of)(_sign(gap, equal), _sign(negative(gap), equal))
+    is_weak = op in (">=", "<=")
+    return _sign(gap if op in (">=", "<") else negative(gap), wanted == is_weak)
+
+
 class _Expansion:
-    def __init__(self, scope: Scope, reader: Reader, binding: Binding) -> None:
-        self.scope, self.reader, self.binding = scope, reader, binding
-        self.functions: dict[str, Lattice] = {}
+    def __init__(self, scope: Scope, reader: Reader, binding: Binding, unknowns: Unknowns) -> None:
+        self.scope, self.reader, self.binding, self.unknowns = scope, reader, binding, unknowns
 
     def ways(self, node: Node, wanted: bool) -> list[Way]:
         """The ways for a condition to be true, or to be false. An undefined comparison has none for either."""
@@ -121,7 +134,10 @@ class _Expansion:
     def _comparison(self, node: Node, wanted: bool) -> list[Way]:
         if any(self.reader.missing(slot, self.binding) for slot in slots_in(node)):
             return []
+        self.reader.mentions, self.reader.needs = [], []
         left, right = (self.reader.value(side, self.binding) for side in node.args)
+        if never := [need.otherwise for need in self.reader.needs if need.condition == FALSE]:
+            raise Unreadable(f"a comparison is undefined at every state, since {never[0]}")
         equal = wanted == (node.op == "==")
         if isinstance(left, Decision) or isinstance(right, Decision):
             stations, found = self.scope.stations[::-1], list[Way]()
@@ -129,54 +145,25 @@ class _Expansion:
                 second = reduce(_any_of, (self._is_at(right, k) for k in stations if (k == j) == equal))
                 found = _any_of(found, _all_of(self._is_at(left, j), second))
             return found
-        gap = total([(1, self._form(left)), (-1, self._form(right))])
-        if node.op in ("==", "!="):
-            return (_all_of if equal else _any_of)(_sign(gap, equal), _sign(negative(gap), equal))
-        is_weak = node.op in (">=", "<=")
-        return _sign(gap if node.op in (">=", "<") else negative(gap), wanted == is_weak)
+        splits = self.unknowns.splits(splits_among(self.reader.mentions))
+        if math.prod(len(split.jailed) for split in splits) > _MAX_WAYS:
+            raise Unreadable("the claim has too many alternatives")
+        gap, found = total([(1, self.unknowns.form(left)), (-1, self.unknowns.form(right))]), list[Way]()
+        for options in product(*(range(len(split.jailed)) for split in splits)):
+            jailed = {
+                ("split", at): split.jailed[option]
+                for at, (split, option) in enumerate(zip(splits, options, strict=True))
+            }
+            known = total((c * jailed[x], unit(ONE)) if x in jailed else (c, unit(x)) for x, c in gap.items())
+            found = _any_of(
+                found, reduce(_all_of, [*map(self._is_at, splits, options), _compared(node.op, known, wanted)])
+            )
+        return found
 
     def _is_at(self, side: Decision | int, station: int) -> list[Way]:
         """With no capacity, a station is chosen if its price passes a comparison with each other's."""
         if not isinstance(side, Decision):
             return _ALWAYS if side == station else []
-        beats = (
-            _sign(negative(self._form(atom.form)), False) if atom.strict else _sign(self._form(atom.form), True)
-            for atom in atoms(side.chosen[station])
-        )
-        return reduce(_all_of, beats)
-
-    def _form(self, term: Linear | Fraction | int) -> Form:
-        if not isinstance(term, Linear):
-            return total([(term, unit(ONE))])
-        return total([(term.constant, unit(ONE)), *((weight, self._quantity(q)) for q, weight in term.terms)])
-
-    def _quantity(self, quantity: Quantity) -> Form:
-        scope, (kind, base, extra, index) = self.scope, quantity
-        station, m = divmod(index, len(scope.sentences))
-        match kind:
-            case "occupancy":
-                return unit(("count", (base, station, m)))
-            case "placement":
-                return scope.placement(station, m)
-            case "price":
-                return self._price(base, extra, m, station)
-            case "preference":
-                return total([(1, self._price(base, extra, m, JAIL)), (-1, self._price(base, extra, m, CC))])
-        return self._value({"value": f"V at {base}", "next": f"V at shift({base})"}[kind], extra, scope.everyone)
-
-    def _price(self, base: str, extra: State, m: int, station: int) -> Form:
-        scope, layout = self.scope, self.scope.instance.layout
-        staying = layout.shift(extra)
-        if scope.rule == "per-class":
-            return self._value(f"{scope.names[station]} for class {m + 1} at shift({base})", staying, scope.everyone)
-        placed, fee = add(staying, layout.unit(station, m, 0)), scope.placement(station, m)
-        if scope.rule == "sequential":
-            return self._value(f"U{m + 1} at shift({base})", placed, scope.present[Arrival(m)]) | fee
-        return self._value(f"V at shift({base})", placed, scope.everyone) | fee
-
-    def _value(self, function: str, extra: State, lattice: Lattice) -> Form:
-        if sum(extra) > _MAX_RESIDENTS:
-            raise Unreadable(f"proofs add at most {_MAX_RESIDENTS} residents to a state")
-        self.functions[function] = lattice
-        slots = [slot for slot, count in zip(self.scope.slots, extra, strict=True) for _ in range(count)]
-        return at(function, unit(tuple(map(self.scope.coordinate, slots)))) | self.scope.price(slots)
+        forms = ((atom.strict, self.unknowns.form(atom.form)) for atom in atoms(side.chosen[station]))
+        beats = (_sign(negative(form), False) if strict else _sign(form, True) for strict, form in forms)
+        return reduce(_all_of, beats, _ALWAYS)

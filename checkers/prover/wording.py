@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from fractions import Fraction
-from itertools import combinations, pairwise
+from itertools import combinations
 from typing import Any
 
-from checkers.prover.candidates import difference, distinct
-from checkers.prover.forms import ONE, STRICT, Coordinate, Form, Lattice, Offset, Scope, total
+from checkers.prover.candidates import difference, distinct, line_of
+from checkers.prover.forms import ONE, STEP, STRICT, Coordinate, Form, Lattice, Offset, Scope, at, total
 
 
 def slot_of(scope: Scope, resident: Coordinate) -> tuple[str, str, int]:
@@ -19,14 +19,17 @@ def slot_of(scope: Scope, resident: Coordinate) -> tuple[str, str, int]:
 
 
 def state_text(scope: Scope, offset: Offset, base: str = "s") -> str:
-    counts = Counter(slot_of(scope, resident) for resident in offset)
-    added = signed_sum((Fraction(n), f"e({j},{m},{los})") for (j, m, los), n in counts.items())
+    counts = Counter("step" if x == STEP else "e({},{},{})".format(*slot_of(scope, x)) for x in offset)
+    added = signed_sum((Fraction(n), name) for name, n in counts.items())
     return f"{base} + {added}" if counts else base
 
 
 def _unknown_text(scope: Scope, unknown: Any) -> str:
     if unknown[0] == "price":
-        return f"own_cost({scope.names[unknown[1][0]]},m{unknown[1][1] + 1},{unknown[1][2]})"
+        j, m, *rest = unknown[1]
+        return f"own_cost({scope.names[j]},m{m + 1},{','.join(map(str, rest))})"
+    if unknown[0] in ("rise", "stock"):
+        return f"{unknown[0]}({unknown[1]})"
     if unknown[0] == "placement":
         return f"placement({scope.names[unknown[1][0]]},m{unknown[1][1] + 1})"
     if unknown[0] == "count":
@@ -55,7 +58,8 @@ def form_text(scope: Scope, form: Form) -> str:
 
 
 def inequality_text(scope: Scope, inequality: Form) -> str:
-    sides = ({("V", x): sign * c for x, c in inequality.items() if sign * c > 0} for sign in (1, -1))
+    function = "V" if scope.parameter is None else "f"
+    sides = ({x: sign * c for x, c in at(function, inequality).items() if sign * c > 0} for sign in (1, -1))
     return " >= ".join(form_text(scope, side) for side in sides)
 
 
@@ -67,8 +71,7 @@ def case_of(obligation: str) -> tuple[str, list[str]]:
 
 def multimodularity(lattice: Iterable[Coordinate]) -> list[Form]:
     """Hajek's inequalities along the line: jail by days left rising, then CC by days left falling."""
-    line: list[Offset] = [(x,) for x in sorted(lattice, key=lambda x: (x[0], -x[2] if x[0] else x[2]))]
-    return distinct(total([(-1, difference(*pair))]) for pair in combinations(pairwise([(), *line, ()]), 2))
+    return distinct(total([(-1, difference(*pair))]) for pair in combinations(line_of(lattice), 2))
 
 
 def lines_of(scope: Scope, invariant: list[Form]) -> dict[Lattice, list[Form]]:
@@ -95,4 +98,9 @@ def describe(scope: Scope, invariant: list[Form]) -> list[str]:
         lines.append(
             "move takes one resident a step along that line, or adds one at its start, or removes one at its end."
         )
+    if scope.parameter is not None and rest:
+        lines += [
+            f"A step raises the cost per resident at {scope.names[scope.parameter]}. f is V without what the steps add",
+            "for those who are there already, and rise(0) is what one adds for a resident with the longest stay.",
+        ]
     return lines + [inequality_text(scope, form) for form in rest]

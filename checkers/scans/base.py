@@ -12,6 +12,7 @@ import numpy as np
 
 from exact_mdp.source import Source
 from theory.arrays import Array
+from theory.language.grounding import Case
 from theory.language.logic import TRUE, Atom, Condition, fold, negate, quantities
 from theory.models.state import State
 
@@ -57,6 +58,22 @@ class Tally:
     simplest: Violation | None = None
 
 
+Answers = Sequence[tuple[Case, Tally]]
+
+
+def total_of(answers: Answers) -> Tally:
+    tallies = [tally for _, tally in answers]
+    undefined = [tally.undefined for tally in tallies]
+    return Tally(
+        checked=sum(tally.checked for tally in tallies),
+        violations=sum(tally.violations for tally in tallies),
+        ties=sum(tally.ties for tally in tallies),
+        undecided=sum(tally.undecided for tally in tallies),
+        undefined=None if None in undefined else sum(filter(None, undefined)),
+        skipped=sum(tally.skipped for tally in tallies),
+    )
+
+
 class Scan(ABC):
     """One claim's way through a domain. A scan counts and finds; it never decides what a claim means."""
 
@@ -70,6 +87,11 @@ class Scan(ABC):
     @abstractmethod
     def error(self) -> float:
         """How far any margin so far can be from the truth."""
+
+    @property
+    def is_proved(self) -> bool:
+        """Whether it came upon a proof of the whole claim, and so left the closest cases open."""
+        return False
 
     @abstractmethod
     def answer(self, question: Question) -> Tally: ...

@@ -10,6 +10,7 @@ from checkers.scans.base import Question, Scan, Tally
 from checkers.scans.inequality import Arithmetic
 from checkers.scans.pairs import scan_pairs
 from checkers.scans.single import scan
+from checkers.shortcut import Shortcut
 from exact_mdp.runtime.limits import cores
 from exact_mdp.solution import Solution
 from theory.errors import LimitError
@@ -40,11 +41,16 @@ def _scan(arithmetic: Arithmetic, condition: Condition, guard: Condition | None)
 
 
 class GridScan(Scan):
-    def __init__(self, solution: Solution, domain: Domain) -> None:
+    def __init__(self, solution: Solution, domain: Domain, shortcut: Shortcut | None = None) -> None:
         domain.follow(solution)
-        self.source, self.domain = solution, domain
+        self.source, self.domain, self._shortcut = solution, domain, shortcut
         self.description, self.size = domain.description, domain.size
-        self._certain, self._floats = Arithmetic(solution, domain), Arithmetic(solution, domain, may_be_exact=False)
+        self._certain = Arithmetic(solution, domain, shortcut=shortcut)
+        self._floats = Arithmetic(solution, domain, may_be_exact=False)
+
+    @property
+    def is_proved(self) -> bool:
+        return self._shortcut is not None and bool(self._shortcut.proved)
 
     @property
     def error(self) -> float:
@@ -52,6 +58,8 @@ class GridScan(Scan):
 
     def answer(self, question: Question) -> Tally:
         tally = _scan(self._certain, TRUE if question.evident else question.condition, question.guard)
+        if tally.violations and self._shortcut is not None and self._shortcut.proved is None:
+            self._shortcut.proved = False
         if question.defined != TRUE:
             tally.undefined = _scan(self._certain, question.defined, question.guard).violations
             tally.checked -= tally.undefined
@@ -95,6 +103,8 @@ class GridScan(Scan):
             return None  # A number in it is too large for floats.
 
     def evidence(self, *, exact_witness: bool) -> str:
+        if self.is_proved:
+            return "certified bounds, and a checked proof for the cases within them"
         if exact_witness:
             return "exact arithmetic"
         return "certified bounds and exact arithmetic" if self._certain.exact_work else "certified bounds"

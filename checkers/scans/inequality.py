@@ -9,21 +9,27 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from checkers.domains.base import Block, Domain
+from checkers.domains.base import Block, Domain, Lookup
 from checkers.scans.base import FAILS, FAILS_BY_TIE, HOLDS, HOLDS_BY_TIE, UNKNOWN
+from checkers.shortcut import Shortcut
 from exact_mdp.costs import integer_costs
 from exact_mdp.iteration import EPSILON, UNDERFLOW
 from exact_mdp.solution import Solution
 from exact_mdp.tables import MAX_EXACT_WORK, FloatTable
 from theory.arrays import Array, Indices
 from theory.errors import LimitError
+from theory.files.fields import Variant, with_fields
+from theory.language.advice import try_this
 from theory.language.logic import Atom, Linear, Quantity
 from theory.models.formula import MAX_COST
+from theory.models.instance import Instance
 
 Exact = tuple[Array | int, int]
 """Numerators and their denominator."""
@@ -32,7 +38,10 @@ Exact = tuple[Array | int, int]
 class Arithmetic:
     """A solution and a domain, with the allowance of exact arithmetic for one claim."""
 
-    def __init__(self, solution: Solution, domain: Domain, *, may_be_exact: bool = True) -> None:
+    def __init__(
+        self, solution: Solution, domain: Domain, *, may_be_exact: bool = True, shortcut: Shortcut | None = None
+    ) -> None:
+        self.shortcut = shortcut
         self.solution, self.domain, self.may_be_exact = solution, domain, may_be_exact
         self.exact_work = 0
         self.lock = threading.Lock()
@@ -46,50 +55,78 @@ class Arithmetic:
 def require_float_sized(atom: Atom) -> None:
     numbers = (atom.form.constant, *(weight for _, weight in atom.form.terms))
     if not atom.counts_only and any(abs(number) > MAX_COST for number in numbers):
-        raise LimitError("a number in a claim may be at most 1e100")
+        raise LimitError("a number in a claim may be at most 1e100", try_this("scaling"))
+
+
+class Parts(NamedTuple):
+    """A form, by what its terms depend on. A day's cost is known by its variant and the residents that it adds."""
+
+    counts: list[tuple[Quantity, Fraction]]
+    placements: list[tuple[Quantity, Fraction]]
+    costs: dict[tuple[Variant, tuple[int, ...]], Fraction]
+    later: list[tuple[Quantity, Fraction]]
+    """Those of kind "value" are still to be discounted."""
+
+
+def parts_of(instance: Instance, form: Linear) -> Parts:
+    layout, found = instance.layout, Parts([], [], {}, [])
+    later: dict[object, tuple[Quantity, Fraction]] = {}
+    for quantity, weight in form.terms:
+        same: object = quantity
+        if quantity.kind in ("value", "cost"):
+            net = tuple(map(int.__sub__, quantity.extra, quantity.less or layout.empty))
+            today = quantity.variant, layout.occupancy(net)
+            found.costs[today] = found.costs.get(today, 0) + weight
+            # Extras that differ only in who leaves today share one W, and may cancel exactly.
+            evening = with_fields(instance, quantity.variant).evening
+            same = quantity._replace(extra=evening(quantity.extra), less=evening(quantity.less or layout.empty))
+        if quantity.needs_solving:
+            first, so_far = later.get(same, (quantity, Fraction(0)))
+            later[same] = first, so_far + weight
+        elif quantity.kind != "cost":
+            (found.counts if quantity.is_count else found.placements).append((quantity, weight))
+    costs = {today: weight for today, weight in found.costs.items() if weight}
+    return found._replace(costs=costs, later=[term for term in later.values() if term[1]])
 
 
 class Inequality:
     def __init__(self, arithmetic: Arithmetic, atom: Atom) -> None:
         self.arithmetic, self.atom = arithmetic, atom
         self.solution, self.domain = arithmetic.solution, arithmetic.domain
-        instance = self.solution.instance
-        costs: dict[tuple[int, ...], Fraction] = {}
-        later: dict[Quantity, Fraction] = {}
-        first_of: dict[tuple[str, tuple[int, ...]], Quantity] = {}
-        self.counts = [(q, weight) for q, weight in atom.form.terms if q.is_count]
-        self.fixed = atom.form.constant
-        for quantity, weight in atom.form.terms:
-            if quantity.kind == "value":
-                least = instance.layout.occupancy(quantity.extra)
-                costs[least] = costs.get(least, 0) + weight
-                # Extras that differ only in who leaves today share one W, and may cancel exactly.
-                quantity = first_of.setdefault((quantity.base, instance.evening(quantity.extra)), quantity)
-                weight *= instance.discount
-            if quantity.kind == "placement":
-                self.fixed += weight * instance.placement(*divmod(quantity.index, len(instance.classes)))
-            elif not quantity.is_count:
-                later[quantity] = later.get(quantity, 0) + weight
-        self.costs = {least: weight for least, weight in costs.items() if weight}
-        self.later = {quantity: weight for quantity, weight in later.items() if weight}
+        self.counts, placements, self.costs, later = parts_of(self.solution.instance, atom.form)
+        self.fixed = atom.form.constant + sum(w * self.solution.any_term(q, ()).centre for q, w in placements)
+        self.later = {q: w * self._on(q).instance.discount if q.kind == "value" else w for q, w in later}
         self.needs_cells = bool(self.costs or self.counts)
-        self.error = 0.0
-        if atom.counts_only:
+        self.error, self._factor, self._constant = 0.0, 1.0, 0.0
+        self._today: Array | None = None
+        self._tomorrow: Array | None = None
+        if not atom.counts_only:
+            self._prepare_floats()
+        elif atom.slot is None:
             # Whole numbers are compared exactly, and have no margin to speak of.
             numerators, _ = count_table(self.domain, atom.form)
-            self._today: Array | None = np.where(numerators >= int(atom.strict), np.inf, -np.inf)
-            self._tomorrow: Array | None = None
-            self._factor, self._constant = 1.0, 0.0
-        else:
-            self._prepare_floats()
+            self._today = np.where(numerators >= int(atom.strict), np.inf, -np.inf)
+
+    def _on(self, quantity: Quantity) -> Solution:
+        return self.solution.on(quantity.variant)
+
+    def _lookup(self, quantity: Quantity) -> Lookup:
+        return self.domain.lookup(self._on(quantity).instance, quantity.less)
+
+    def _float_table(self, quantity: Quantity) -> FloatTable:
+        lookup = self._lookup(quantity)
+        table = self._on(quantity).floats.over(quantity.plain, lookup.evenings)
+        return replace(table, values=lookup.of(table.values))
 
     def _prepare_floats(self) -> None:
-        floats, cells = self.solution.floats, self.domain.cells
         require_float_sized(self.atom)
-        today = [(float(weight), floats.costs(cells, least)) for least, weight in self.costs.items()]
-        tomorrow = [(float(w), floats.over(q, self.domain.evenings)) for q, w in self.later.items()]
-        left_out = sum(weight for quantity, weight in self.later.items() if quantity.kind != "preference")
-        constant = self.fixed + floats.level * left_out
+        today = []
+        for (variant, least), share in self.costs.items():
+            solution = self.solution.on(variant)
+            today.append((float(share), solution.floats.costs(self.domain.cells_of(solution.instance), least)))
+        tomorrow = [(float(w), self._float_table(q)) for q, w in self.later.items()]
+        left_out = (w * self._on(q).floats.level for q, w in self.later.items() if q.kind != "preference")
+        constant = self.fixed + sum(left_out)
         if abs(constant) > MAX_COST**3:
             raise LimitError("the claim's values are too large for floating point")
         self._constant = float(constant)
@@ -110,6 +147,10 @@ class Inequality:
 
     def values(self, block: Block) -> Array:
         """The form at each row, within `error`. The result may be shared: it is not to be written to."""
+        if self.atom.slot is not None:
+            assert block.cells is not None
+            met = has_enough(self.domain, self.atom, block.start + np.arange(len(block.cells)))
+            return np.where(met, np.inf, -np.inf)
         total: Array | None = None
         if self._tomorrow is not None:
             where = block.successors
@@ -141,12 +182,16 @@ class Inequality:
 
     @cached_property
     def _exact_today(self) -> Exact:
-        instance, cells = self.solution.instance, self.domain.cells
         parts = [(Fraction(1), count_table(self.domain, Linear(tuple(self.counts), self.fixed)))]
-        return _sum(parts + [(w, integer_costs(instance, cells, least)) for least, w in self.costs.items()])
+        for (variant, least), weight in self.costs.items():
+            instance = self.solution.on(variant).instance
+            parts.append((weight, integer_costs(instance, self.domain.cells_of(instance), least)))
+        return _sum(parts)
 
     def _exact(self, block: Block, rows: Indices) -> Array:
         """The form at the rows, times some positive number."""
+        if self.later and self.arithmetic.shortcut is not None:
+            self.arithmetic.shortcut()
         if self.arithmetic.exact_work > MAX_EXACT_WORK:
             raise LimitError(f"one claim may take at most {MAX_EXACT_WORK:,} steps of exact arithmetic")
         numerators, denominator = self._exact_today
@@ -157,9 +202,10 @@ class Inequality:
         return np.asarray(_sum(parts)[0])
 
     def _exact_tomorrow(self, quantity: Quantity, successors: Indices) -> Exact:
-        tables, (wanted, back) = self.solution.rationals(), np.unique(successors, return_inverse=True)
+        tables, (evenings, index) = self._on(quantity).rationals(), self._lookup(quantity)
+        wanted, back = np.unique(successors if index is None else index[successors], return_inverse=True)
         before = tables.work
-        table = tables.some(quantity, self.domain.evenings, wanted)
+        table = tables.some(quantity.plain, evenings, wanted)
         self.arithmetic.exact_work += tables.work - before
         return table.values[back], table.denominator
 
@@ -187,3 +233,11 @@ def count_table(domain: Domain, form: Linear) -> tuple[Array, int]:
     parts: list[tuple[Fraction, Exact]] = [(form.constant, (np.ones(domain.cell_count, dtype=object), 1))]
     numerators, denominator = _sum(parts + [(w, (domain.count(q).astype(object), 1)) for q, w in form.terms])
     return np.asarray(numerators), denominator
+
+
+def has_enough(domain: Domain, atom: Atom, indices: Indices) -> Array:
+    """An inequality about one slot, at the states with these numbers."""
+    ((slot, sign),) = atom.form.terms
+    return np.asarray(
+        int(sign) * domain.in_slot(slot.index, indices).astype(np.int64) + int(atom.form.constant) >= atom.strict
+    )

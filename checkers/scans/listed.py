@@ -24,7 +24,7 @@ from checkers.scans.base import (
     signed,
 )
 from exact_mdp.iteration import EPSILON, UNDERFLOW
-from exact_mdp.source import ArraySource, Source, Term, Terms, Unanswerable, given_by_the_model
+from exact_mdp.source import ArraySource, Source, Term, Terms, Unanswerable
 from theory.arrays import Array
 from theory.errors import LimitError
 from theory.language.logic import FALSE, TRUE, Atom, Condition, Linear, Quantity, atoms
@@ -145,10 +145,8 @@ class ListScan(Scan):
 
     def _read_term(self, quantity: Quantity, row: int) -> Term | None:
         state = tuple(self.states[row].tolist())
-        if (given := given_by_the_model(self.source.instance, quantity, state)) is not None:
-            return Term(given)
         try:
-            return self.source.term(quantity, state, exact=self.source.exact_is_quick)
+            return self.source.any_term(quantity, state, exact=self.source.exact_is_quick)
         except Unanswerable:
             return None
 
@@ -157,8 +155,9 @@ class ListScan(Scan):
         if quantity.is_count:
             slots = quantity.counted_slots(self.source.instance.layout)
             return _Column(Terms(self.states[:, slots].sum(axis=1).astype(float)), everywhere, True)
-        if isinstance(self.source, ArraySource):
-            return _Column(self.source.terms(quantity, self.states), everywhere, True)
+        if quantity.needs_solving and isinstance(source := self.source.on(quantity.variant), ArraySource):
+            states = np.maximum(self.states - quantity.less, 0) if quantity.less else self.states
+            return _Column(source.terms(quantity.plain, states), everywhere, True)
         terms = [self._term(quantity, row) for row in range(self.size)]
         centres, radii = np.array([list(map(_float, term or Term(Fraction(0)))) for term in terms]).T
         return _Column(Terms(centres, radii), np.array([term is not None for term in terms]), False)

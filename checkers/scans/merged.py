@@ -38,6 +38,8 @@ def require_streamable(condition: Condition) -> None:
         terms = atom.form.terms
         if any(quantity.base != "s" or quantity.kind in ("occupancy", "price") for quantity, _ in terms):
             raise LimitError("at this size a claim cannot name t, a price or an occupancy")
+        if any(not quantity.needs_solving or quantity != quantity.plain for quantity, _ in terms):
+            raise LimitError("at this size a claim cannot name C or a variant, or take a resident away")
         if any(sum(weight for quantity, weight in terms if quantity.kind == kind) for kind in ("value", "next")):
             raise LimitError("at this size V can appear only in differences")
         require_float_sized(atom)

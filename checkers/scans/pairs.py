@@ -16,6 +16,7 @@ from checkers.scans.base import FAILS, FAILS_BY_TIE, HOLDS, UNKNOWN, Tally, Viol
 from checkers.scans.inequality import Arithmetic, Inequality, count_table
 from theory.arrays import Array
 from theory.errors import InputError, LimitError
+from theory.language.advice import try_this
 from theory.language.logic import FALSE, TRUE, Atom, Condition, Linear, atoms
 
 MAX_KINDS = 20_000_000
@@ -73,7 +74,8 @@ def _sort_states(arithmetic: Arithmetic, base: str, own: list[Atom], shared: lis
 def require_separate(condition: Condition) -> None:
     for atom in atoms(condition):
         if not atom.counts_only and len({quantity.base for quantity, _ in atom.form.terms}) > 1:
-            raise InputError("s and t can be compared through occupancy and policy only, not through V or preference")
+            reason = "s and t can be compared through occupancy and policy only. For V or preference, add a resident"
+            raise InputError(reason, try_this("any"))
 
 
 def scan_pairs(arithmetic: Arithmetic, condition: Condition, guard: Condition = TRUE) -> Tally:
@@ -83,10 +85,10 @@ def scan_pairs(arithmetic: Arithmetic, condition: Condition, guard: Condition = 
     """
     require_separate(condition)
     every = list(dict.fromkeys([*atoms(condition), *atoms(guard)]))
-    shared = [atom for atom in every if atom.counts_only]
+    shared = [atom for atom in every if atom.counts_only and atom.slot is None]
     own: dict[str, list[Atom]] = {"s": [], "t": []}
     for atom in every:
-        if not atom.counts_only:
+        if atom not in shared:
             own[atom.form.terms[0][0].base if atom.form.terms else "s"].append(atom)
     s, t = (_sort_states(arithmetic, base, own[base], shared) for base in "st")
     if len(s.counts) * len(t.counts) > MAX_KINDS:

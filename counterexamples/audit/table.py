@@ -14,10 +14,10 @@ import numpy as np
 
 from checkers.check import check_claim
 from checkers.domains import domain_of
+from checkers.lemmas import check_lemmas
 from checkers.prover.forms import Scope
 from checkers.witness import Witness
 from counterexamples.audit.dependencies import RELIES_ON, lost_premises
-from counterexamples.audit.lemmas import LEMMAS, check_lemmas
 from counterexamples.audit.proved import NEEDED, REPAIR, STRUCTURAL, WIDENINGS, Proved, proofs, wider_proofs
 from counterexamples.audit.slips import SLIPS, Slip
 from counterexamples.gallery import Exhibit, exhibits, refutation
@@ -32,6 +32,7 @@ from theory.arguments import takes_numpy_numbers
 from theory.display import Displayed
 from theory.files.daily import from_dict
 from theory.files.keys import to_dict
+from theory.lemmas import LEMMAS
 from theory.models.instance import RULES, Instance
 from theory.paper import MAIN_CLAIMS, builtin
 from theory.progress import Progress, silent
@@ -156,9 +157,9 @@ def _claim_cell(claim: str, setting: Setting) -> Cell:
     family, rng, kinds = _family(setting, 40 if setting.feature else 110), np.random.default_rng(0), []
     shapes = family.shapes()
     screens = [screen_of(builtin(claim), family.box(shapes[i])) for i in rng.permutation(len(shapes))[:_SHAPES]]
-    if not any(screen.grounding.cases for screen in screens):
+    if not any(screen.has_cases for screen in screens):
         return Cell(claim, setting, "vacuous", "it has no case in this setting")
-    if not any(screen.conditions for screen in screens):
+    if not any(screen.can_fail for screen in screens):
         return Cell(claim, setting, "by definition", f"every case is a tautology, in each of {len(screens)} shapes")
     for screen in screens:
         points = random_points(screen.box, rng, _EACH)
@@ -201,11 +202,11 @@ def _lemma_cells(setting: Setting) -> list[Cell]:
     cells: dict[str, Cell] = {}
     checked = dict.fromkeys(LEMMAS, 0)
     for label, instance in tried:
-        for lemma, found in check_lemmas(instance).items():
+        for lemma, found in check_lemmas(Solution(instance, method="exact"), domain_of(instance)).items():
             checked[lemma] += found.checked
             if found.witness and lemma not in cells:
                 cells[lemma] = Cell(
-                    lemma, setting, "violated", f"{label}, in exact arithmetic", found.witness, instance
+                    lemma, setting, "violated", f"{label}, in exact arithmetic", found.witness.text, instance
                 )
         if len(cells) == len(LEMMAS):
             break

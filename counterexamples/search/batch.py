@@ -21,6 +21,7 @@ from counterexamples.search.features import placement_cost
 from counterexamples.search.shape import Column
 from exact_mdp.circuit_arrays import circuit_rows
 from exact_mdp.costs import Cells, Crowd, crowds, over_stations
+from exact_mdp.costs import curve as exact_curve
 from exact_mdp.day import Circuit, multinomial, shares
 from exact_mdp.iteration import EPSILON
 from exact_mdp.register.stored import bellman_sweep
@@ -29,7 +30,9 @@ from exact_mdp.register.tables import GridTables
 from exact_mdp.tables import FloatTable
 from theory.arrays import Array, Indices
 from theory.errors import LimitError
-from theory.models.formula import MAX_COST
+from theory.files.fields import HORIZON, Variant, horizon_of, paths_of, with_fields
+from theory.files.keys import model_keys
+from theory.models.formula import MAX_COST, Formula
 from theory.models.instance import Instance
 from theory.models.stations import JAIL
 
@@ -47,6 +50,13 @@ def template_of(box: Box) -> Instance:
     credits = box.law([rng.getrandbits(64) + 1 if chance else 0 for chance in plain.classes[0].time_served])
     classes = (replace(x, arrivals=law, time_served=credits) for x, law in zip(plain.classes, laws, strict=True))
     return replace(plain, classes=tuple(classes))
+
+
+@lru_cache(maxsize=1024)
+def fixed_by(template: Instance, variant: Variant) -> frozenset[tuple[object, ...]]:
+    """The paths, through an instance's keys, of the fields that a variant sets."""
+    fields = [name for name, _ in variant if name != HORIZON]
+    return frozenset(path for name in fields for path in paths_of(model_keys(template), name).values())
 
 
 def _possible_weights(laws: Sequence[Sequence[Any]], credits: Sequence[Any]) -> list[Any]:
@@ -77,18 +87,27 @@ def _curve_values(family: Family, name: str, first: int, count: int) -> Array:
 class Batch:
     """The numbers of some instances of a box, and the bounds on their tables: one per instance, not one per table.
 
-    `template` comes from `template_of`. `error()` bounds every table made so far.
+    `template` comes from `template_of`. `error()` bounds every table made so far. With a `variant`, the fields that it
+    sets are the same in all the instances, and `template` has them.
     """
 
-    def __init__(self, box: Box, template: Instance, points: Indices) -> None:
-        self.box, self.template, self.points, classes = box, template, points, template.classes
+    def __init__(self, box: Box, template: Instance, points: Indices, variant: Variant = ()) -> None:
+        self.template, self.horizon = with_fields(template, variant), horizon_of(variant)
+        self.box, self.points, classes = box, points, self.template.classes
+        self._fixed = fixed_by(template, variant)
+        self.gain, self.radius, self._stored_size = np.zeros((3, len(points)))
         self.numbers = dict(zip(box.columns, points.T, strict=True))
         discounts = [Fraction(text) for text in box.family.discounts]
+        if ("discount",) in self._fixed:
+            discounts = [self.template.discount] * len(discounts)
         choice = box.column(points, "discount")
         self.discount = np.array([float(x) for x in discounts])[choice]
-        self.horizon_days = np.array([float(1 / (1 - x)) for x in discounts])[choice]
+        self.horizon_days = np.array([float(1 / (1 - x)) if x < 1 else 0.0 for x in discounts])[choice]
+        """The discounted days of for ever. With no discounting the empty system costs nothing, so none count."""
         whole = [*(box.weights(points, m) for m in range(len(classes))), points[:, box.where("credit")] + 1]
         *laws, credits = ((weights / weights.sum(axis=1)[:, None]).T for weights in whole)
+        for m in (m for m in range(len(classes)) if ("class", m, "arrivals") in self._fixed):
+            laws[m] = np.outer(list(map(float, classes[m].arrivals)), np.ones(len(points)))
         marks = _template_weights(tuple(x.arrivals for x in classes), tuple(filter(None, classes[0].time_served)))
         self._weight_at = dict(zip(marks, _possible_weights(laws, list(credits)), strict=True))
         self._weight_at |= {sign: np.full(len(points), float(sign)) for sign in (1, -1)}
@@ -122,12 +141,22 @@ class Batch:
             scaled = values[:, numbers[Column(name, owner, "curve")]] * numbers[Column(name, owner, "scale")]
             return np.asarray(scaled[crowd.totals])
 
-        stations, size = [], 0
-        for j, crowd in enumerate(crowds(cells, least, len(self.template.classes))):
-            terms = [curve("holding", j, crowd)]
+        def given(formula: Formula, crowd: Crowd, *, per_resident: bool = False) -> Array:
+            values = np.array(exact_curve(formula, crowd.span, per_resident=per_resident), dtype=np.float64)
+            return np.outer(values[crowd.totals], np.ones(len(self.points)))
+
+        template, stations, size = self.template, [], 0
+        for j, crowd in enumerate(crowds(cells, least, len(template.classes))):
+            is_fixed = ("holding", template.stations[j]) in self._fixed
+            terms = [given(template.holding[j], crowd) if is_fixed else curve("holding", j, crowd)]
             for m, count in enumerate(crowd.counts):
-                terms.append(count[:, None] * numbers[Column("recidivism", m, j)].astype(np.float64))
-                if j != JAIL:
+                rate = numbers[Column("recidivism", m, j)].astype(np.float64)
+                if ("class", m, "recidivism", template.stations[j]) in self._fixed:
+                    rate = np.full(len(rate), float(template.classes[m].recidivism[j]))
+                terms.append(count[:, None] * rate)
+                if ("class", m, "violation") in self._fixed:
+                    terms.append(count[:, None] * given(template.violation(j, m), crowd, per_resident=True))
+                elif j != JAIL:
                     terms.append(count[:, None] * curve("violation", box.violation_owner(m), crowd))
             stations.append(np.sum(terms, axis=0))
             size = size + np.abs(terms).sum(axis=0).max(axis=0)
@@ -171,11 +200,18 @@ class Batch:
     def _days(self) -> int:
         """More than the days of any chain. A move can start a second sentence."""
         layout = self.template.layout
-        return (len(layout.slots) if self.template.moves else max(map(max, layout.sentences))) + 3
+        stay = len(layout.slots) if self.template.moves else max(map(max, layout.sentences))
+        return stay + 3 + (self.horizon or 0)
+
+    def idle_value(self) -> Array:
+        """A table with one entry: the cost of being empty for ever."""
+        empty = (0,) * len(self.template.layout.runs)
+        return np.asarray(self.costs((1,) * len(empty), empty) * self.horizon_days)
 
     def size(self) -> Array:
         """A bound on every entry of every table: each day of a chain adds at most its costs and a gain."""
-        size: Array = 2 * (self._stored_size + self._days * (self.cost_size + 2 * self.once + np.abs(self.gain)))
+        days = self._days + (0 if self.horizon is None else self.horizon_days)
+        size: Array = 2 * (self._stored_size + days * (self.cost_size + 2 * self.once + np.abs(self.gain)))
         return size
 
     def error(self) -> Array:
@@ -194,8 +230,13 @@ class GridBatch(GridTables[FloatTable]):
     """A batch's tables, for a shape that fits the register."""
 
     def __init__(self, batch: Batch) -> None:
-        super().__init__(batch.template, None, None)
-        self.batch, sweep = batch, bellman_sweep(batch.template)
+        super().__init__(batch.template, batch.horizon, None)
+        self.batch = batch
+        if batch.horizon is None:
+            self._stored = FloatTable(self._solved(bellman_sweep(batch.template)), 0.0, 0.0)
+
+    def _solved(self, sweep: Sweep) -> Array:
+        batch = self.batch
         (cells, successors), shape = sweep.indices(), sweep.filled.occupancy_shape
         all_costs = self._with_fees(sweep.circuit, self.costs(shape, (0,) * len(shape)).values[cells])
 
@@ -210,7 +251,7 @@ class GridBatch(GridTables[FloatTable]):
 
             return swept
 
-        self._stored = FloatTable(batch.solve(sweep.grid.size, sweep_among), 0.0, 0.0)
+        return batch.solve(sweep.grid.size, sweep_among)
 
     def _with_fees(self, circuit: Circuit, inputs: Array) -> Array:
         fees = self.batch.fees(circuit)
@@ -220,7 +261,7 @@ class GridBatch(GridTables[FloatTable]):
         return FloatTable(self.batch.costs(cells, least), 0.0, 0.0)
 
     def _constant(self, value: Fraction) -> FloatTable:
-        return FloatTable(np.full((1, len(self.batch.points)), float(value)), 0.0, 0.0)
+        return FloatTable(self.batch.idle_value(), 0.0, 0.0)
 
     def _step(self, sweep: Sweep, cost: FloatTable, later: FloatTable) -> FloatTable:
         (cells, successors), batch, circuit = sweep.all_indices, self.batch, sweep.circuit

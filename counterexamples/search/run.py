@@ -12,7 +12,7 @@ from checkers.result import Result, echo_lines
 from counterexamples.search.family import Family
 from counterexamples.search.position import Coverage, Position, SearchCheckpoint
 from counterexamples.search.schedule import schedule, shapes_for
-from counterexamples.search.screen import screen_of
+from counterexamples.search.screen import by_discount, screen_of
 from counterexamples.search.shape import Shape
 from counterexamples.search.shrink import Minimality, Shrinker
 from counterexamples.search.tasks import Task, run_task
@@ -67,12 +67,13 @@ def _survey(claim: Claim, family: Family, shapes: list[Shape], deadline: float) 
     gaps: dict[Node, str] | None = None
     can_fail = False
     for box in map(family.box, reversed(shapes)):
-        grounding = ground(claim, box.instance((0,) * len(box.columns)))
-        here = grounding.gaps
-        can_fail = can_fail or any(case.condition != TRUE for case in grounding)
-        gaps = here if gaps is None else {statement: gap for statement, gap in gaps.items() if statement in here}
-        if gaps.keys() <= grounding.endless.keys():
-            return tuple(gaps.values()), True
+        for instance in by_discount(claim, family, box.instance((0,) * len(box.columns))):
+            grounding = ground(claim, instance)
+            here = grounding.gaps
+            can_fail = can_fail or any(case.condition != TRUE for case in grounding)
+            gaps = here if gaps is None else {statement: gap for statement, gap in gaps.items() if statement in here}
+            if gaps.keys() <= grounding.endless.keys():
+                return tuple(gaps.values()), True
         if time.monotonic() > deadline:
             return (), True
     return tuple((gaps or {}).values()), can_fail

@@ -8,6 +8,7 @@ all that a checkpoint needs.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
@@ -21,11 +22,29 @@ from theory.language.sorts import names_in, variable_sorts, varies_a_window
 from theory.models.features import STATION_NAMES
 
 _FIRST_ROUND, _LARGEST_LEVEL = 12, 500_000
+_SEARCHED_FIELD = re.compile(
+    r"discount|horizon|decisions|holding\.\w+|(?:(?P<owner>\w+)\.)?(?:arrivals|violation|recidivism\.\w+)"
+)
+
+
+def _owner(field: str) -> list[str]:
+    """The class that a variant's field names, if it names one."""
+    found = _SEARCHED_FIELD.fullmatch(field)
+    if found is None:
+        reason = (
+            f"the search cannot vary {clip(field)}. It takes the discount, horizon, decisions, arrivals and daily costs"
+        )
+        raise InputError(reason, "check and sweep take any field")
+    return [found["owner"]] if found["owner"] else []
 
 
 def shapes_for(claim: Claim, family: Family) -> list[Shape]:
     """Those that have the classes which the claim names. The classes' order counts only if something can see it."""
+    claim.require_statements()
     named = {name for statement in claim.statements for name in names_in(statement, "class")}
+    named |= {
+        owner for statement in claim.statements for field in names_in(statement, "field") for owner in _owner(field)
+    }
     stations = {name for statement in claim.statements for name in names_in(statement, "station")}
     if missing := stations - set(STATION_NAMES[: family.stations]):
         raise InputError(f"no instance of the family has the station {clip(min(missing))}", "Set stations to more")

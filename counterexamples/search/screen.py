@@ -6,23 +6,25 @@ as certain: `confirm` does that, in rationals.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cache, cached_property, lru_cache, partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from checkers.check import check_claim
 from checkers.domains import domain_of
-from checkers.domains.base import Domain
+from checkers.domains.base import Domain, Lookup
 from checkers.result import Result
 from checkers.scans.base import Question, fold_arrays
 from checkers.scans.grid import GridScan
-from checkers.scans.inequality import count_table, require_float_sized
+from checkers.scans.inequality import count_table, has_enough, parts_of, require_float_sized
 from checkers.scans.pairs import count_share, require_separate
 from checkers.verdict import substantive_cases
 from counterexamples.search.batch import Batch, GridBatch, template_of
-from counterexamples.search.family import Box
+from counterexamples.search.family import Box, Family
 from counterexamples.search.shape import Point
 from exact_mdp.iteration import EPSILON
 from exact_mdp.register.stored import bellman_sweep
@@ -30,15 +32,20 @@ from exact_mdp.runtime.limits import fits_the_register
 from exact_mdp.solution import Solution
 from exact_mdp.tables import FloatTable, Tables
 from theory.arrays import Array, Indices
+from theory.files.fields import Variant, horizon_of, with_fields
 from theory.language.claim import Claim
-from theory.language.grounding import ground
-from theory.language.logic import FALSE, TRUE, Atom, Condition, Junction, Linear, atoms, quantities
+from theory.language.grounding import Case, ground
+from theory.language.logic import FALSE, TRUE, Atom, Condition, Junction, Linear, Quantity, atoms, quantities
+from theory.models.instance import Instance
+from theory.models.state import State
 
 # What the screen makes of an instance.
 STRICT, TIE, CLOSE, CLEAR = range(4)
 
 _NO_WITNESS = 10**6
 _ENTRIES = 120_000
+_OF_TODAY = ("value", "cost", "occupancy", "slot")
+"""The kinds of quantity that an evening does not settle."""
 
 
 @dataclass(frozen=True)
@@ -57,56 +64,104 @@ class Screened:
 
 @dataclass(frozen=True)
 class _Rows:
-    """Where a condition is evaluated: for each base state, its occupancy cells and shifted indices."""
+    """Where a condition is evaluated: for each base state, its numbers, occupancy cells and shifted indices."""
 
+    numbers: dict[str, Indices]
     cells: dict[str, Indices]
     successors: dict[str, Indices]
     residents: Indices
 
 
+class _Solved(NamedTuple):
+    batch: Batch
+    tables: Tables[FloatTable]
+
+
 def _all_states(domain: Domain) -> tuple[Indices, ...]:
-    """For each state of a domain: its occupancy cell, the index of its shift, and its residents."""
+    """For each state of a domain: its number, its occupancy cell, the index of its shift, and its residents."""
     parts = []
     for block in domain.states():
         assert block.cells is not None
         rows = domain.inside(block)
-        parts.append((block.cells[rows], block.successors_of(rows), domain.ranks(block, rows) // domain.rows))
+        residents = domain.ranks(block, rows) // domain.rows
+        parts.append((block.start + rows, block.cells[rows], block.successors_of(rows), residents))
     return tuple(np.concatenate(column) for column in zip(*parts, strict=True))
 
 
-class Screen:
-    def __init__(self, claim: Claim, box: Box) -> None:
-        self.claim, self.box, family = claim, box, box.family
-        self.template = template_of(box)
-        # Which states are optimal differs by instance, so those are screened on all reachable states.
-        self.domain = domain_of(self.template, family.cap, None if family.only == "optimal" else family.only)
-        self.grounding = ground(claim, self.template)
-        # Of cases with the same condition, the one that adds the fewest residents is kept.
-        unique = {case.condition: case for case in sorted(substantive_cases(self.grounding), key=lambda x: -x.added)}
-        self._states = _all_states(self.domain)
+def _graver(one: Screened, other: Screened) -> Screened:
+    """Of two things that must both hold: the likelier violation, and then the simpler."""
+    better = (other.kind < one.kind) | ((other.kind == one.kind) & (other.residents < one.residents))
+    kind, residents = np.where(better, other.kind, one.kind), np.where(better, other.residents, one.residents)
+    return Screened(kind, residents, np.minimum(one.guide, other.guide))
+
+
+def _milder(one: Screened, other: Screened) -> Screened:
+    """Of two options, of which one must hold. A violation is as simple as its least simple witness."""
+    worse = (other.kind > one.kind) | ((other.kind == one.kind) & (other.residents > one.residents))
+    kind, residents = np.where(worse, other.kind, one.kind), np.where(worse, other.residents, one.residents)
+    return Screened(kind, residents, np.maximum(one.guide, other.guide))
+
+
+def _clear(instances: int) -> Screened:
+    return Screened(np.full(instances, CLEAR), np.full(instances, _NO_WITNESS), np.full(instances, np.inf))
+
+
+class _Sieve:
+    """The screen of those instances of a box on which the claim has the same cases as on the template."""
+
+    def __init__(self, claim: Claim, box: Box, template: Instance, domain: Domain) -> None:
+        self.box, self.template, self.domain = box, template, domain
+        self.grounding = grounding = ground(claim, template)
+        self._states = _all_states(domain)
         self._counts: dict[Linear, Array] = {}
         self._shared: dict[tuple[bool, bool, Condition], _Rows] = {}
-        with_rows = ((case, self._rows(case.condition, case.guard or TRUE)) for case in unique.values())
-        self.conditions = [(case, rows) for case, rows in with_rows if len(rows.residents)]
+        substantive = set(map(id, substantive_cases(grounding)))
+
+        def with_rows(cases: Iterable[Case]) -> list[tuple[Case, _Rows]]:
+            """Of cases with the same condition, the one that adds the fewest residents is kept."""
+            unique = {x.condition: x for x in sorted(cases, key=lambda x: -x.added) if id(x) in substantive}
+            found = ((case, self._rows(case.condition, case.guard or TRUE)) for case in unique.values())
+            return [(case, rows) for case, rows in found if len(rows.residents)]
+
+        choices = [[tuple(grounding.unconditional)], *([cases for _, cases in x.options] for x in grounding.choices)]
+        self.choices = [options for own in choices if all(options := list(map(with_rows, own)))]
+        """The claim fails if, in one of these, every option has a case that fails."""
+        self.conditions = [entry for options in self.choices for option in options for entry in option]
+
+    def _lookup(self, quantity: Quantity) -> Lookup:
+        return self._lookups[quantity.variant, quantity.less]
 
     @cached_property
-    def _tables(self) -> tuple[Callable[[Batch], Tables[FloatTable]], int]:
+    def _lookups(self) -> dict[tuple[Variant, State], Lookup]:
+        used = {(q.variant, q.less) for case, _ in self.conditions for q in quantities(case.condition)}
+        return {
+            (variant, less): self.domain.lookup(with_fields(self.template, variant), less) for variant, less in used
+        }
+
+    def _solver(self, variant: Variant) -> tuple[Callable[[Batch], Tables[FloatTable]], int]:
         """What makes a batch's tables, and the entries of a sweep."""
-        if fits_the_register(self.template):
-            return GridBatch, bellman_sweep(self.template).work
+        template = with_fields(self.template, variant)
+        template.require_finite_costs(horizon_of(variant))
+        if fits_the_register(template):
+            return GridBatch, bellman_sweep(template).work
         from counterexamples.search.sparse_batch import Atlas, SparseBatch  # They bring in numba.
         from exact_mdp.sparse.stored import stored_of
 
         used = (q for case, _ in self.conditions for q in quantities(case.condition))
-        wanted = dict.fromkeys(q._replace(base="s") for q in used if not q.is_count and q.kind != "placement")
-        atlas = Atlas(self.box, stored_of(self.template), self.domain.evenings, list(wanted))
+        own = (q for q in used if q.needs_solving and q.variant == variant)
+        wanted = dict.fromkeys((q.plain._replace(base="s"), self._lookup(q).evenings) for q in own)
+        atlas = Atlas(self.box, stored_of(template), list(wanted), horizon_of(variant))
         return partial(SparseBatch, atlas=atlas), atlas.stored.edges
+
+    @cached_property
+    def _solvers(self) -> dict[Variant, tuple[Callable[[Batch], Tables[FloatTable]], int]]:
+        return {variant: self._solver(variant) for variant in ((), *self.grounding.variants)}
 
     @cached_property
     def batch(self) -> int:
         """How many instances are solved together."""
-        widest = max([self._tables[1], *(len(rows.residents) for _, rows in self.conditions)])
-        return int(np.clip(_ENTRIES // widest, 8, 512))
+        widths = [work for _, work in self._solvers.values()] + [len(rows.residents) for _, rows in self.conditions]
+        return int(np.clip(_ENTRIES // max(widths), 8, 512))
 
     def _counts_meet(self, atom: Atom, cells: dict[str, Indices]) -> Array:
         """Whether an inequality about occupancies is true at the given cells, exactly."""
@@ -119,13 +174,13 @@ class Screen:
         return np.asarray(sum(shares) >= int(atom.strict))
 
     def _rows(self, condition: Condition, guard: Condition) -> _Rows:
-        used = quantities(condition)
-        pair, today = any(q.base == "t" for q in used), any(q.kind in ("value", "occupancy") for q in used)
+        used = [*quantities(condition), *quantities(guard)]
+        pair, today = any(q.base == "t" for q in used), any(q.kind in _OF_TODAY for q in used)
         require_separate(condition)
         for atom in atoms(condition):
             require_float_sized(atom)
         if (key := (pair, today, guard)) not in self._shared:
-            cells, successors, residents = self._states
+            numbers, cells, successors, residents = self._states
             keep = np.argsort(residents, kind="stable")
             if not today:
                 keep = keep[np.unique(successors[keep], return_index=True)[1]]
@@ -134,43 +189,39 @@ class Screen:
                 at = {base: cells[rows] for base, rows in chosen.items()}
                 met = fold_arrays(guard, lambda a: self._counts_meet(a, at))
                 chosen = {base: rows[met] for base, rows in chosen.items()}
-            self._shared[key] = _Rows(
-                {base: cells[rows] for base, rows in chosen.items()},
-                {base: successors[rows] for base, rows in chosen.items()},
-                np.sum([residents[rows] for rows in chosen.values()], axis=0),
-            )
+            columns = ({base: column[rows] for base, rows in chosen.items()} for column in (numbers, cells, successors))
+            in_all = np.sum([residents[rows] for rows in chosen.values()], axis=0)
+            self._shared[key] = _Rows(next(columns), next(columns), next(columns), in_all)
         return self._shared[key]
 
-    def _values(self, batch: Batch, tables: Tables[FloatTable], atom: Atom, rows: _Rows) -> Array:
+    def _values(self, solved: Callable[[Variant], _Solved], atom: Atom, rows: _Rows) -> Array:
         """An inequality's form, by row and instance."""
+        base = max(quantity.base for quantity, _ in atom.form.terms)  # A placement cost is of s, whatever it is beside.
         if atom.counts_only:
-            return np.where(self._counts_meet(atom, rows.cells), np.inf, -np.inf)[:, None]
-        layout, shape, base = self.template.layout, self.domain.cells, atom.form.terms[0][0].base
-        today: Array | None = None
-        tomorrow: Array | float = float(atom.form.constant)
-        for quantity, exact_weight in atom.form.terms:
-            weight, part = float(exact_weight), None
-            if quantity.is_count:
-                part = weight * self.domain.count(quantity)[:, None]
-            elif quantity.kind == "placement":
-                cost = batch.placement(*divmod(quantity.index, len(layout.names)))
-                tomorrow = tomorrow + np.broadcast_to(weight * cost, (self.domain.evenings.size, len(cost)))
-            else:
-                table = tables.over(quantity, self.domain.evenings).values
-                if quantity.kind != "preference":
-                    table = table + batch.gain * batch.horizon_days
-                if quantity.kind == "value":
-                    part, table = (
-                        weight * tables.costs(shape, layout.occupancy(quantity.extra)).values,
-                        batch.discount * table,
-                    )
-                tomorrow = tomorrow + weight * table
-            if part is not None:
-                today = part if today is None else today + part
-        values = np.asarray(tomorrow).take(rows.successors[base], axis=0)
-        return values if today is None else values + today.take(rows.cells[base], axis=0)
+            met = (
+                has_enough(self.domain, atom, rows.numbers[base]) if atom.slot else self._counts_meet(atom, rows.cells)
+            )
+            return np.where(met, np.inf, -np.inf)[:, None]
+        parts, classes = parts_of(self.template, atom.form), len(self.template.classes)
+        today = [float(weight) * self.domain.count(quantity)[:, None] for quantity, weight in parts.counts]
+        for (variant, least), weight in parts.costs.items():
+            today.append(float(weight) * solved(variant).tables.costs(self.domain.cells, least).values)
+        values = np.full((len(rows.residents), 1), float(atom.form.constant))
+        for quantity, weight in parts.placements:
+            values = values + float(weight) * solved(quantity.variant).batch.placement(*divmod(quantity.index, classes))
+        tomorrow = []
+        for quantity, weight in parts.later:
+            (batch, tables), lookup = solved(quantity.variant), self._lookup(quantity)
+            table = lookup.of(tables.over(quantity.plain, lookup.evenings).values)
+            if quantity.kind != "preference":
+                table = table + batch.gain * batch.horizon_days
+            tomorrow.append((float(weight) * batch.discount if quantity.kind == "value" else float(weight)) * table)
+        for tables_of, at in ((today, rows.cells), (tomorrow, rows.successors)):
+            if tables_of:
+                values = values + reduce(np.add, tables_of).take(at[base], axis=0)
+        return values
 
-    def _error(self, batch: Batch, condition: Condition) -> Array:
+    def _error(self, batches: Iterable[Batch], condition: Condition) -> Array:
         """For each instance, a bound on the error of any of the condition's inequalities.
 
         Each term inherits a table's error, and is rounded at most 8 times and once more for each other term.
@@ -179,58 +230,95 @@ class Screen:
         weight = max((sum(abs(float(w)) for _, w in form.terms) for form in forms), default=0.0)
         terms = max((len(form.terms) for form in forms), default=0)
         constant = max((abs(float(form.constant)) for form in forms), default=0.0)
-        extent = batch.size() + np.abs(batch.gain) * batch.horizon_days + self._states[2].max() + 1
-        return np.asarray(weight * batch.error() + EPSILON * (terms + 8) * (weight * extent + constant))
 
-    def _outcomes(self, points: Indices, guided: bool) -> Iterator[tuple[Array, Array, Array]]:
-        batch = Batch(self.box, self.template, points)
-        tables = self._tables[0](batch)
-        for case, rows in self.conditions:
-            if (condition := case.condition) == FALSE:
-                yield np.full(len(points), STRICT), np.zeros(len(points)), np.zeros(len(points))
-                continue
-            values = {id(atom): self._values(batch, tables, atom, rows) for atom in atoms(condition)}
-            error = self._error(batch, condition)
+        def error(batch: Batch) -> Array:
+            extent = batch.size() + np.abs(batch.gain) * batch.horizon_days + self._states[-1].max() + 1
+            return np.asarray(weight * batch.error() + EPSILON * (terms + 8) * (weight * extent + constant))
 
-            def leaning(atom: Atom, values: dict[int, Array] = values, error: Array = error) -> Array:
-                """Moved off zero, to the side that an exact tie would put it on."""
-                return np.asarray(values[id(atom)] + (-2 if atom.strict else 2) * error)
+        return reduce(np.maximum, map(error, batches))
 
-            margins = fold_arrays(condition, leaning)
-            least = margins.min(axis=0)
-            kind = np.select([least < -3 * error, least < 0, least <= 3 * error], [STRICT, TIE, CLOSE], CLEAR)
-            residents = np.full(len(points), _NO_WITNESS)
-            if len(failing := np.flatnonzero(kind <= TIE)):
-                bad = margins[:, failing] < np.where(kind == STRICT, -3 * error, 0.0)[failing]
-                residents[failing] = np.where(bad, rows.residents[:, None], _NO_WITNESS).min(axis=0) + case.added
-            guide = _guide(condition, values, margins, error, batch.cost_size) if guided else least
-            yield kind, residents, guide
+    def _outcome(self, solved: Callable[[Variant], _Solved], case: Case, rows: _Rows, *, guided: bool) -> Screened:
+        condition = case.condition
+        batches = [solved(variant).batch for variant in {q.variant for q in quantities(condition)} or [()]]
+        instances = len(batches[0].points)
+        if condition == FALSE:
+            return Screened(np.full(instances, STRICT), np.zeros(instances), np.zeros(instances))
+        of_atom = cache(lambda atom: self._values(solved, atom, rows))
+        values, error = {id(atom): of_atom(atom) for atom in atoms(condition)}, self._error(batches, condition)
+
+        def leaning(atom: Atom) -> Array:
+            """Moved off zero, to the side that an exact tie would put it on."""
+            return np.asarray(values[id(atom)] + (-2 if atom.strict else 2) * error)
+
+        margins = fold_arrays(condition, leaning)
+        least = margins.min(axis=0)
+        kind = np.select([least < -3 * error, least < 0, least <= 3 * error], [STRICT, TIE, CLOSE], CLEAR)
+        residents = np.full(instances, _NO_WITNESS)
+        if len(failing := np.flatnonzero(kind <= TIE)):
+            bad = margins[:, failing] < np.where(kind == STRICT, -3 * error, 0.0)[failing]
+            residents[failing] = np.where(bad, rows.residents[:, None], _NO_WITNESS).min(axis=0) + case.added
+        scale = reduce(np.maximum, (batch.cost_size for batch in batches))
+        return Screened(kind, residents, _guide(condition, values, margins, error, scale) if guided else least)
+
+    def run(self, points: Indices, *, guided: bool) -> Screened:
+        """At most `batch` of them."""
+
+        @cache
+        def solved(variant: Variant) -> _Solved:
+            batch = Batch(self.box, self.template, points, variant)
+            return _Solved(batch, self._solvers[variant][0](batch))
+
+        def of_option(option: list[tuple[Case, _Rows]]) -> Screened:
+            return reduce(_graver, (self._outcome(solved, case, rows, guided=guided) for case, rows in option))
+
+        return reduce(_graver, (reduce(_milder, map(of_option, options)) for options in self.choices))
+
+
+class Screen:
+    def __init__(self, claim: Claim, box: Box) -> None:
+        self.claim, self.box, family = claim, box, box.family
+        template = template_of(box)
+        # Which states are optimal differs by instance, so those are screened on all reachable states.
+        self.domain = domain_of(template, family.cap, None if family.only == "optimal" else family.only)
+        self._sieves = [_Sieve(claim, box, own, self.domain) for own in by_discount(claim, family, template)]
+        self.has_cases = any(sieve.grounding.cases for sieve in self._sieves)
+        self.can_fail = any(sieve.conditions for sieve in self._sieves)
+
+    def _sieve_numbers(self, points: Indices) -> Indices:
+        return self.box.column(points, "discount") % len(self._sieves)
 
     def run(self, points: Indices, *, guided: bool = False) -> Screened:
-        kind, residents = np.full(len(points), CLEAR), np.full(len(points), _NO_WITNESS)
-        guide = np.full(len(points), np.inf)
-        for start in range(0, len(points) if self.conditions else 0, self.batch):
-            part = slice(start, start + self.batch)
-            for own_kind, own_residents, own_guide in self._outcomes(points[part], guided):
-                better = (own_kind < kind[part]) | ((own_kind == kind[part]) & (own_residents < residents[part]))
-                kind[part] = np.where(better, own_kind, kind[part])
-                residents[part] = np.where(better, own_residents, residents[part])
-                guide[part] = np.minimum(guide[part], own_guide)
-        return Screened(kind, residents, guide)
+        found, numbers = _clear(len(points)), self._sieve_numbers(points)
+        for number, sieve in enumerate(self._sieves):
+            own = np.flatnonzero(numbers == number)
+            for start in range(0, len(own) if sieve.conditions else 0, sieve.batch):
+                part = own[start : start + sieve.batch]
+                seen = sieve.run(points[part], guided=guided)
+                found.kind[part], found.residents[part], found.guide[part] = seen.kind, seen.residents, seen.guide
+        return found
 
     def certainly_holds(self, point: Point) -> bool:
         """The checker's scan alone, without a report: the quick way to settle an instance's ties."""
-        if self.box.family.only == "optimal":
+        sieve = self._sieves[int(self._sieve_numbers(np.array(point)))]
+        if self.box.family.only == "optimal" or sieve.grounding.choices:
             return self.confirm(point).verdict == "holds"
         scan = GridScan(Solution(self.box.instance(point), tolerance=1e-3), self.domain)
-        tallies = (scan.answer(Question(case.condition, case.guard)) for case, _ in self.conditions)
+        tallies = (scan.answer(Question(case.condition, case.guard)) for case, _ in sieve.conditions)
         return not any(tally.violations or tally.undecided for tally in tallies)
 
     def confirm(self, point: Point) -> Result:
         """The checker's own verdict on one instance, whose witness has exact figures."""
         instance, family = self.box.instance(point), self.box.family
         domain = domain_of(instance, None, "optimal") if family.only == "optimal" else self.domain
-        return check_claim(self.claim, Solution(instance, tolerance=0.0), domain, grounding=self.grounding)
+        grounding = self._sieves[int(self._sieve_numbers(np.array(point)))].grounding
+        return check_claim(self.claim, Solution(instance, tolerance=0.0), domain, grounding=grounding)
+
+
+def by_discount(claim: Claim, family: Family, instance: Instance) -> list[Instance]:
+    """A claim has the same cases on every instance of a shape, unless it names the discount."""
+    if not claim.mentions("discount"):
+        return [instance]
+    return [replace(instance, discount=Fraction(text)) for text in family.discounts]
 
 
 def _guide(condition: Condition, values: dict[int, Array], margins: Array, error: Array, scale: Array) -> Array:

@@ -188,4 +188,4 @@ class Shrinker:
         return found, size - 1
 
     def _can_fail(self, box: Box) -> bool:
-        return bool(screen_of(self.claim, box).conditions)
+        return screen_of(self.claim, box).can_fail

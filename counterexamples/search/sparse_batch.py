@@ -24,10 +24,12 @@ from theory.language.logic import Quantity
 class Atlas:
     """What the batches of a box share. A route builds on those before it, so they are kept in order."""
 
-    def __init__(self, box: Box, stored: Stored, evenings: Evenings, wanted: Sequence[Quantity]) -> None:
+    def __init__(
+        self, box: Box, stored: Stored, wanted: Sequence[tuple[Quantity, Evenings]], horizon: int | None
+    ) -> None:
         self.box, self.stored = box, stored
-        self.routes = Routes(stored, evenings.most_residents + max((sum(x.extra) for x in wanted), default=0))
-        self.to: dict[Quantity, Route] = {x: self.routes.to(x, evenings, None) for x in wanted}
+        self.routes = Routes(stored, max((evenings.most_residents + sum(x.extra) for x, evenings in wanted), default=0))
+        self.to: dict[tuple[Quantity, Evenings], Route] = {x: self.routes.to(*x, horizon) for x in wanted}
         self.chances: Callable[[Layer, tuple[int, ...]], Array] = cache(self._chances)
         self.mornings = cache(lambda layer: layer.step.mornings(layer.patterns))
         self.transferred = cache(lambda layer: layer.step.weights(layer.patterns))
@@ -47,7 +49,7 @@ class Atlas:
 
 class SparseBatch(SparseTables[FloatTable]):
     def __init__(self, batch: Batch, atlas: Atlas) -> None:
-        super().__init__(batch.template, None, atlas.stored)
+        super().__init__(batch.template, batch.horizon, atlas.stored)
         self.batch, self.atlas, layers = batch, atlas, atlas.stored.layers
         choices, self._choice = np.unique(batch.points[:, batch.box.where("chance")], axis=0, return_inverse=True)
         self._choices = list(map(tuple, choices.tolist()))
@@ -56,12 +58,13 @@ class SparseBatch(SparseTables[FloatTable]):
         def sweep_among(active: Indices) -> Callable[[Array], Array]:
             return partial(self._through, layers, [own.take(active, axis=1) for own in weights], among=active)
 
-        self._stored = batch.solve(atlas.stored.size, sweep_among)
+        if batch.horizon is None:
+            self._stored = batch.solve(atlas.stored.size, sweep_among)
         memory = Memory(atlas.routes)
-        self._tables = {quantity: self._table(self._along(route, memory)) for quantity, route in atlas.to.items()}
+        self._tables = {wanted: self._table(self._along(route, memory)) for wanted, route in atlas.to.items()}
 
     def over(self, quantity: Quantity, evenings: Evenings) -> FloatTable:
-        return self._tables[quantity._replace(base="s")]
+        return self._tables[quantity._replace(base="s"), evenings]
 
     def _weights(self, layers: Sequence[Layer]) -> list[Array]:
         """For each layer, by outcome and instance. Rounding is counted as in `FloatSweep.rounding`."""
@@ -101,8 +104,7 @@ class SparseBatch(SparseTables[FloatTable]):
         return Values(self._stored)
 
     def _idle(self) -> Values:
-        empty = (0,) * len(self.instance.layout.runs)
-        return Values(self.batch.costs((1,) * len(empty), empty) * self.batch.horizon_days)
+        return Values(self.batch.idle_value())
 
     def _costs(self, cells: Cells, least: tuple[int, ...]) -> FloatTable:
         return FloatTable(self.batch.costs(cells, least), 0.0, 0.0)

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from checkers.check import ground_all, judge_all
+from checkers.check import for_each_claim, ground_all, judge_all
 from checkers.report import WeeklyReport
 from checkers.scans.listed import ListScan, box_of_states
 from checkers.sources.learned import Learned
@@ -47,5 +47,5 @@ def check_policy(policy: Policy, claims: Sequence[Claim], cap: int | None, progr
 
     groundings, (states, described) = ground_all(policy.model, claims), _domain(policy, cap)
     source = Learned(policy.model, partial(values_at, policy.rule), shares)
-    results = judge_all(groundings, partial(ListScan, source, states, described), progress)
+    results = judge_all(groundings, for_each_claim(partial(ListScan, source, states, described)), progress)
     return WeeklyReport(replace(policy.model, expect=()), described, len(states), None, {}, results)

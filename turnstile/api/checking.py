@@ -61,7 +61,7 @@ def solve(
     if exact and method not in (None, "exact"):
         raise InputError(f"method = {clip(str(method))}: this contradicts the request for exact values")
     return Solution(
-        as_instance(source, decisions),
+        as_instance(source, decisions, horizon),
         method=method or ("exact" if exact else "iteration"),
         tolerance=tolerance,
         horizon=horizon,
@@ -130,7 +130,7 @@ def check(
     given = read_for(source, only=only, decisions=decisions, horizon=horizon, checkpoint=checkpoint, **own)
     if isinstance(model_of(given), WeeklyModel):
         return check_weekly(given, claims, conjectures=conjectures, cap=cap, structure=structure, progress=progress)
-    model = as_instance(model_of(given), decisions)
+    model = as_instance(model_of(given), decisions, horizon)
     if (saved := saved_policy(policy if isinstance(given, Instance) else given)) is not None:
         from sims.daily.actor_critic.examination import PROMISED, check_daily_policy
 

@@ -30,7 +30,16 @@ def file_of(source: object) -> str | None:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else None
 
 
-def read(source: AnySource) -> Instance | WeeklyModel | SavedPolicy:
+def read(source: AnySource, horizon: int | None = None) -> Instance | WeeklyModel | SavedPolicy:
+    """An instance with a discount of 1 gets no further without a horizon."""
+    given = _read(source)
+    if isinstance(given, Instance):
+        with within(given.source):
+            given.require_finite_costs(horizon)
+    return given
+
+
+def _read(source: AnySource) -> Instance | WeeklyModel | SavedPolicy:
     if isinstance(source, Instance | WeeklyModel):
         return source
     file = file_of(source)
@@ -52,8 +61,8 @@ def model_of(given: Model | SavedPolicy) -> Model:
     return given if isinstance(given, Instance | WeeklyModel) else given.model
 
 
-def as_instance(source: AnySource, decisions: str | None = None) -> Instance:
-    given = read(source)
+def as_instance(source: AnySource, decisions: str | None = None, horizon: int | None = None) -> Instance:
+    given = read(source, horizon)
     if not isinstance(given, Instance):
         kind = "weekly model" if isinstance(given, WeeklyModel) else "saved policy"
         raise InputError(f"{given.source or 'source'}: this is a {kind}, not a daily instance")
@@ -63,7 +72,7 @@ def as_instance(source: AnySource, decisions: str | None = None) -> Instance:
 
 def read_for(source: AnySource, **daily_options: object) -> Instance | WeeklyModel | SavedPolicy:
     """As `read`, but anything other than a daily instance is refused if one of these options is set."""
-    given = read(source)
+    given = _read(source)
     if isinstance(given, Instance):
         return given
     for name, value in daily_options.items():

@@ -68,7 +68,7 @@ def certify(
     source: Source, result: Result, path: FilePath | None = None, *, horizon: int | None = None
 ) -> dict[str, Any]:
     """A certificate for a violation that `check` found on this instance and `horizon`, written to `path` if given."""
-    certificate = certificates.certify(as_instance(source), result, horizon)
+    certificate = certificates.certify(as_instance(source, None, horizon), result, horizon)
     if path is not None:
         write_atomically(path, certificates.certificate_text(certificate))
     return certificate

@@ -1,19 +1,92 @@
-"""Proving a claim for a shape, as `import turnstile` offers it."""
+"""Proving claims for a shape, and finding claims to prove, as `import turnstile` offers them."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
 
 from checkers.certificate import certificate_text
+from checkers.prover.shapes import Days, Shapes, for_any_name
 from checkers.structure import existing_structure
-from counterexamples.prove_or_refute import Days, ProofResult, by_station, prove_or_refute, record, scope_for
+from counterexamples import discovery
+from counterexamples.prove_or_refute import ProofResult, Proofs, prove_or_refute, record
 from counterexamples.search.shape import CLASS_NAMES
 from theory.arguments import check_seconds, check_whole, takes_numpy_numbers
-from theory.errors import within
+from theory.errors import InputError, within
+from theory.files.instances import dumps
 from theory.files.outputs import reserve
 from theory.files.writing import FilePath, write_atomically
+from theory.language.claim import Claim
+from theory.models.instance import Instance
 from theory.progress import Progress, silent
-from theory.selection import ClaimLike, Claims, as_claim, listed
+from theory.selection import ClaimLike, Claims, as_claim, claim_for, file_conjectures, listed
+from turnstile.api.door import Source, as_instance, file_of
+
+_BY_DEFAULT = ("proposition-1", "corollary-1", "theorem-1", "corollary-3")
+
+
+def _claims(claims: Claims, model: Instance | None, shapes: Shapes) -> list[Claim]:
+    if model is None:
+        if not listed(claims):
+            raise InputError("give a claim: a name or a conjecture, or an instance file that has conjectures")
+        return [as_claim(claim, ("all", *CLASS_NAMES), tuple(shapes.by_station)) for claim in listed(claims)]
+    with within(model.source):
+        wanted = listed(claims) or list(file_conjectures(model)) or _BY_DEFAULT
+        return [for_any_name(claim_for(model, claim), model) for claim in wanted]
+
+
+def _file_name(number: int, result: ProofResult) -> str:
+    name = result.claim.name if re.fullmatch(r"[\w-]{1,60}", result.claim.name) else f"conjecture-{number}"
+    return f"{name}-{re.sub(r'[ ,]+', '-', result.sentences)}.json"
+
+
+@takes_numpy_numbers
+def prove_all(
+    claims: Claims = None,
+    *,
+    source: Source | None = None,
+    invariant: Claims = None,
+    seconds: float = 20.0,
+    out: FilePath | None = None,
+    structure: FilePath | None = None,
+    workers: int | None = None,
+    progress: Progress = silent,
+    at_most: int | None = None,
+    **shape: Any,
+) -> Proofs:
+    """`prove`, for several claims or for ranges of sentences, such as `jail="1..4"`. The options are the same.
+
+    An instance as `source` gives the sentences, the rule and the features, wherever no option does. With no claims,
+    its conjectures are taken, or else the paper's four main results. For more than one result `out` is a folder.
+    More than `at_most` results are refused before any work is done.
+    """
+    model = None if source is None else as_instance(source)
+    shapes = Shapes(**shape) if model is None else Shapes(**shape).like(model)
+    chosen = _claims(claims, model, shapes)
+    with within("invariant"):
+        given = [as_claim(part, (), tuple(shapes.by_station)) for part in listed(invariant)]
+    check_whole("workers", workers, 1, 1024)
+    check_seconds(seconds, may_be_zero=True)
+    jobs = [(number, claim, scope) for number, claim in enumerate(chosen, 1) for scope in shapes.scopes(claim)]
+    if at_most is not None and len(jobs) > at_most:
+        raise InputError(
+            f"this asks for {len(jobs)} proofs, and prove, --smt and --latex take one",
+            "prove_all, or the command without those options, takes more",
+        )
+    reserve([out if out is None or len(jobs) == 1 else Path(out, "any file"), structure], [file_of(source)])
+    if structure is not None:
+        existing_structure(structure)
+    results = []
+    for number, claim, scope in jobs:
+        results.append(result := prove_or_refute(claim, scope, given, seconds, workers, progress))
+        if out is not None and result.certificate is not None:
+            path = out if len(jobs) == 1 else Path(out, _file_name(number, result))
+            write_atomically(path, certificate_text(result.certificate))
+        if structure is not None:
+            record(result, structure)
+    return Proofs(tuple(results))
 
 
 @takes_numpy_numbers
@@ -46,28 +119,53 @@ def prove(
     gets `seconds` to find a counterexample of the same shape. The proof or counterexample is written to `out`,
     and its verdict is added to the file `structure`.
     """
-    sentences = by_station(jail, cc, hd, stations)
-    chosen = as_claim(claim, ("all", *CLASS_NAMES), tuple(sentences))
-    with within("invariant"):
-        given = [as_claim(part, (), tuple(sentences)) for part in listed(invariant)]
-    check_whole("workers", workers, 1, 1024)
-    check_seconds(seconds, may_be_zero=True)
-    scope = scope_for(
-        chosen,
-        sentences,
-        classes,
-        decisions,
-        shared=bool(shared_violation),
-        increasing=bool(increasing_costs),
+    (result,) = prove_all(
+        [claim],
+        jail=jail,
+        cc=cc,
+        hd=hd,
+        stations=stations,
+        classes=classes,
+        decisions=decisions,
+        shared_violation=shared_violation,
+        increasing_costs=increasing_costs,
         features=features,
         max_credit=max_credit,
+        invariant=invariant,
+        seconds=seconds,
+        out=out,
+        structure=structure,
+        workers=workers,
+        progress=progress,
+        at_most=1,
     )
-    reserve([out, structure])
-    if structure is not None:
-        existing_structure(structure)
-    result = prove_or_refute(chosen, scope, given, seconds, workers, progress)
-    if out is not None and result.certificate is not None:
-        write_atomically(out, certificate_text(result.certificate))
-    if structure is not None:
-        record(result, structure)
     return result
+
+
+@takes_numpy_numbers
+def discover(
+    source: Source,
+    *,
+    cap: int | None = None,
+    only: str | None = None,
+    decisions: str | None = None,
+    prove: bool = False,
+    seconds: float = 5.0,
+    out: FilePath | None = None,
+    progress: Progress = silent,
+) -> discovery.Discovery:
+    """Try the named properties on V, the preference and the split, and keep the strongest that hold.
+
+    With `prove`, each of those is then tried for the instance's whole shape, and the search has `seconds` for each that
+    is not proved. `out` gets the instance with what was found as its conjectures, and their verdicts pinned.
+    """
+    model = as_instance(source, decisions)
+    check_seconds(seconds, may_be_zero=True)
+    reserve([out], [file_of(source)])
+    with within(model.source):
+        found = discovery.discover(model, cap, only, progress)
+        if prove:
+            found = discovery.with_proofs(found, model, seconds, progress)
+    if out is not None:
+        write_atomically(out, dumps(found.pinned))
+    return found

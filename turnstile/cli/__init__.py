@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import turnstile
-from turnstile.cli import checking, exploring, instances, learning, proving, simulating
+from turnstile.cli import checking, exploring, instances, language, learning, proving, simulating
 from turnstile.cli.exits import exit_code, guarded
 
 app = typer.Typer(
@@ -27,7 +27,8 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     instances.init,
     checking.check,
     instances.solve,
-    instances.claims,
+    language.claims,
+    proving.discover,
     exploring.search,
     proving.prove,
     exploring.verify,

@@ -58,9 +58,11 @@ def _write_certificates(report: Report, folder: Path, others: list[str | None]) 
     from theory.files.outputs import Output, json_of_kind, reserve
     from turnstile.api.door import as_instance
 
-    model = as_instance(report.instance)
+    model = as_instance(report.instance, None, report.horizon)
     for number, result in enumerate(report, 1):
-        if result.witness:
+        if result.witness and not result.claim.statements:
+            print(f"{result.name} is about sample paths, so it has no certificate.", file=sys.stderr)
+        elif result.witness:
             name = result.name if result.name in turnstile.CLAIMS else f"conjecture-{number}"
             output = Output(folder / f"{name}.json", json_of_kind("counterexample"))
             reserve([output, *others])

@@ -114,21 +114,6 @@ def init(
     print(f"Wrote {file}. Next: turnstile check {shlex.quote(file)}")
 
 
-def claims(
-    wider: Annotated[bool, typer.Option("--wider", help="As they read on a wider instance.")] = False,
-    as_json: Json = False,
-) -> None:
-    """List the built-in claims, as text and as LaTeX."""
-    listed = [claim.wider if wider else claim for claim in turnstile.CLAIMS.values()]
-    if as_json:
-        rows = [{"name": c.name, "summary": c.summary, "text": c.text, "latex": c.latex} for c in listed]
-        terminal.print_json({"format": 1, "claims": rows})
-        return
-    for claim in listed:
-        statements = ";\n         ".join(map(repr, claim.statements))
-        typer.echo(f"{terminal.styled(claim.name)}\n  {claim.summary}\n  text:  {statements}\n  LaTeX: {claim.latex}\n")
-
-
 def totals(file: File, as_json: Json = False) -> None:
     """Give the loss of the best rule that sees only the totals.
 

@@ -1,7 +1,8 @@
-"""The command that proves."""
+"""The commands that prove, and that find what to prove."""
 
 from __future__ import annotations
 
+import os
 import sys
 from textwrap import indent
 from typing import Annotated
@@ -9,16 +10,34 @@ from typing import Annotated
 import typer
 
 import turnstile
+from theory.errors import InputError
 from theory.exit_codes import FAILED, OK, UNDECIDED
-from turnstile.cli.options import ClaimArgument, Conjecture, Decisions, Json, Structure, WorkerCount, one_claim, option
+from turnstile.cli.options import Cap, Decisions, File, Json, Only, Structure, WorkerCount, option
 from turnstile.render import terminal
+
+_CODES = {"proved": OK, "violated": FAILED, "undecided": UNDECIDED}
+
+
+def _is_a_file(word: str) -> bool:
+    """A built-in's name comes first, and a missing file is still taken for one."""
+    return word not in turnstile.CLAIMS and (os.path.isfile(word) or word.lower().endswith((".toml", ".json")))
 
 
 def prove(
-    jail: Annotated[str, option("D", "The jail sentence, or one for each class: 3,2.")],
-    cc: Annotated[str, option("D", "The CC sentence, or one for each class.")],
-    claim: ClaimArgument = None,
-    conjecture: Conjecture = None,
+    claim: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[FILE] [CLAIM]...",
+            help="An instance file, for its shape and conjectures; names or conjectures.",
+            show_default=False,
+        ),
+    ] = None,
+    jail: Annotated[str | None, option("D", "The jail sentence; one for each class, 3,2; or a range, 1..4.")] = None,
+    cc: Annotated[str | None, option("D", "The CC sentence, likewise.")] = None,
+    named: Annotated[
+        list[str] | None, typer.Option("--claim", metavar="NAME", help="As CLAIM; repeatable.", show_default=False)
+    ] = None,
+    conjecture: Annotated[list[str] | None, option("TEXT", "As CLAIM; repeatable.")] = None,
     classes: Annotated[int | None, option("M", "Default: 1, or as many as have sentences.")] = None,
     decisions: Decisions = None,
     shared_violation: Annotated[
@@ -41,7 +60,7 @@ def prove(
         list[str] | None, option("CLAIM", "Your own invariant: a name or inequalities in V; repeatable.")
     ] = None,
     seconds: Annotated[float, typer.Option(metavar="T", help="For the search, if no proof is found; 0 for none.")] = 20,
-    out: Annotated[str | None, option("FILE", "Write the proof, or the counterexample's certificate.")] = None,
+    out: Annotated[str | None, option("FILE", "Write the proof or the counterexample; a folder, for several.")] = None,
     structure: Structure = None,
     smt: Annotated[str | None, option("FILE", "Write the proof's obligations as SMT-LIB.")] = None,
     latex: Annotated[str | None, option("FILE", "Write the proof as a LaTeX document.")] = None,
@@ -51,18 +70,25 @@ def prove(
     """Prove a claim for all convex costs, arrival laws and discounts.
 
     Exit 0 if it is proved, 1 if the search finds a counterexample of this shape, and 3 if neither.
+    With a FILE and no CLAIM, its conjectures are proved, or else the paper's four main results.
     """
     from theory.files.outputs import reserve
     from theory.files.writing import write_atomically
 
-    reserve([out, structure, smt, latex])
+    files = [word for word in claim or () if _is_a_file(word)]
+    if len(files) > 1:
+        raise InputError(f"{', '.join(files)}: prove takes its shape from one file")
+    if smt or latex:
+        reserve([out, structure, smt, latex], files)
     with terminal.progress_bar() as progress:
-        found = turnstile.prove(
-            one_claim(claim, conjecture),
+        proofs = turnstile.prove_all(
+            [*(word for word in claim or () if word not in files), *(named or ()), *(conjecture or ())],
+            source=files[0] if files else None,
+            at_most=1 if smt or latex else None,
             jail=jail,
             cc=cc,
             classes=classes,
-            decisions=decisions or "batch",
+            decisions=decisions,
             shared_violation=shared_violation,
             increasing_costs=increasing_costs,
             features=features or (),
@@ -76,16 +102,45 @@ def prove(
             workers=workers,
             progress=progress,
         )
-    if as_json:
+    found, *others = proofs
+    if others:
+        terminal.show(proofs, as_json)
+    elif as_json:
         terminal.print_json(found.to_dict())
     else:
         typer.echo(f"{found.claim.name}   {terminal.coloured(found.verdict)}\n{indent(found.details, '  ')}")
     for file in filter(None, (out, structure)):
-        print(f"Wrote {file}" if found.certificate else f"Nothing was written to {file}.", file=sys.stderr)
+        print(
+            f"Wrote {file}" if any(result.certificate for result in proofs) else f"Nothing was written to {file}.",
+            file=sys.stderr,
+        )
     for path, text in ((smt, found.to_smt), (latex, found.to_latex)):
         if path is not None and found.verdict == "proved":
             write_atomically(path, text())
             print(f"Wrote {path}", file=sys.stderr)
         elif path is not None:
             print(f"There is no proof, so nothing was written to {path}.", file=sys.stderr)
-    raise typer.Exit({"proved": OK, "violated": FAILED, "undecided": UNDECIDED}[found.verdict])
+    raise typer.Exit(_CODES[proofs.verdict])
+
+
+def discover(
+    file: File,
+    cap: Cap = None,
+    only: Only = None,
+    decisions: Decisions = None,
+    prove: Annotated[bool, typer.Option("--prove", help="Then try each that holds for the whole shape.")] = False,
+    seconds: Annotated[float, typer.Option(metavar="T", help="For the search, for each that is not proved.")] = 5,
+    out: Annotated[str | None, option("FILE", "Write a copy of the instance, with what was found pinned.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Find the strongest named properties of V, the preference and the split.
+
+    A property that fails is a finding, so the exit code is 0.
+    """
+    with terminal.progress_bar() as progress:
+        found = turnstile.discover(
+            file, cap=cap, only=only, decisions=decisions, prove=prove, seconds=seconds, out=out, progress=progress
+        )
+    terminal.show(found, as_json)
+    if out is not None:
+        print(f"Wrote {out}", file=sys.stderr)

@@ -22,7 +22,7 @@ class Gloss(NamedTuple):
     words: str
 
 
-_j, _k, _m = variables("j k m")
+_j, _k, _m, _n = variables("j k m n")
 _STATIONS = Gloss(
     [_j, _k],
     "range over the stations. A comparison is undefined if it names a slot that does not exist, a state over a "
@@ -39,6 +39,11 @@ _OF_TERMS = {
         "with no time served, once everyone has aged a day and if nobody is moved or transferred.",
     ),
     "placement": Gloss([call("placement", _j, _m)], "is what it costs, once, to place an arrival of that class there."),
+    "C": Gloss([call("C", s)], "is one day's cost."),
+    "split": Gloss(
+        [call("split", s, _m, _n)],
+        "is how many of a batch of that class and size go to jail tomorrow, split at best; the fewest in a tie.",
+    ),
 }
 
 

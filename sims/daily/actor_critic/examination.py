@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from checkers.check import ground_all, judge_all
+from checkers.check import for_each_claim, ground_all, judge_all
 from checkers.domains import domain_of
 from checkers.report import PolicyReport
 from checkers.scans.listed import ListScan
@@ -51,7 +51,7 @@ def check_daily_policy(
     instance = policy.model
     groundings, (states, described) = ground_all(instance, claims), _states(policy, cap, only, progress)
     source = Learned(instance, policy.values_at, policy.prices_at)
-    results = judge_all(groundings, partial(ListScan, source, states, described), progress)
+    results = judge_all(groundings, for_each_claim(partial(ListScan, source, states, described)), progress)
     gap, no_gap = None, ""
     try:
         gap = exact_gap(instance, policy.acting, progress)

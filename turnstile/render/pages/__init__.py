@@ -56,9 +56,9 @@ def _audit_table(audit: Audit) -> dict[str, Any]:
 
 
 def _audit(audit: Audit) -> dict[str, Any]:
-    from counterexamples.audit.lemmas import LEMMAS
     from counterexamples.audit.proved import NEEDED, REPAIR
     from counterexamples.audit.table import SETTINGS
+    from theory.lemmas import LEMMAS
 
     scenes: list[Scene] = []
     scene_of = {}
@@ -71,7 +71,13 @@ def _audit(audit: Audit) -> dict[str, Any]:
     graphs = [(str(x), drawing({c.claim: c.verdict for c in audit.cells if c.setting == x})) for x in settings]
     claims = {name: claim.wider if audit.wider else claim for name, claim in CLAIMS.items()}
     title = f"Audit of the paper's claims{' in the wider model' * audit.wider}"
-    extras = {"claims": claims, "lemmas": LEMMAS, "repair": REPAIR, "needed": NEEDED, "scene_of": scene_of}
+    extras = {
+        "claims": claims,
+        "lemmas": {name: x.summary for name, x in LEMMAS.items()},
+        "repair": REPAIR,
+        "needed": NEEDED,
+        "scene_of": scene_of,
+    }
     return _audit_table(audit) | extras | {"title": title, "scenes": scenes, "graphs": graphs}
 
 

@@ -37,11 +37,13 @@ def _leaf(node: Node) -> str:
         return _tag("mn", fraction_text(node.value))
     if node.op in ("variable", "state") and (name := re.fullmatch(r"([A-Za-z])_?(\d*)", str(node.value))):
         return f"<msub>{_tag('mi', name[1])}{_tag('mn', name[2])}</msub>" if name[2] else _tag("mi", name[1])
+    if node.op == "discount":
+        return _tag("mi", "γ")
     word = str(node.value).replace(_BREAK, "")
     return _tag("mtext", station_word(word) if node.op == "station" else word)
 
 
-def _pieces(node: Node) -> str:
+def _pieces(node: Node, settings: str = "") -> str:
     if node.value is not None:
         return _leaf(node)
     parts = operands(node, _pieces, (_bracket("("), _bracket(")")))
@@ -49,6 +51,12 @@ def _pieces(node: Node) -> str:
     if node.op in QUANTIFIERS:
         span = f"{_bracket('{')}{whole[1]}{comma}<mi>…</mi>{comma}{whole[2]}{_bracket('}')}"
         return f"<mi>{'∀' if node.op == 'forall' else '∃'}</mi>{whole[0]}<mo>∈</mo>{span}<mo>:</mo>{_BREAK}{parts[3]}"
+    if node.op == "everywhere":
+        return f"<mi>∀</mi>{comma.join(whole[1:])}<mo>:</mo>{_BREAK}{parts[0]}"
+    if node.op == "setting":
+        return _sign("==").join(whole)
+    if node.op == "variant":
+        return _pieces(node.args[0], _bracket("[") + comma.join(whole[1:]) + _bracket("]"))
     if node.op in PRECEDENCE:
         holds_together = node.op in ("*", "/", "==", "!=")
         return (_sign(node.op) if holds_together else _BREAK + _sign(node.op)).join(parts)
@@ -59,7 +67,7 @@ def _pieces(node: Node) -> str:
     head = _tag("mi", node.op.replace("_", " "))
     if node.op in _SYMBOLS:
         head, parts = f"<msub><mi>{_SYMBOLS[node.op]}</mi><mrow>{whole[1]}</mrow></msub>", [parts[0], *parts[2:]]
-    inside = comma.join(parts)
+    head, inside = head + settings, comma.join(parts)
     return head + _bracket("(") + (inside if inside.count(_BREAK) > 2 else inside.replace(_BREAK, "")) + _bracket(")")
 
 

@@ -1,0 +1,53 @@
+"""Ties on a large instance, where exact solving takes minutes. A proof for its shape settles them all at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from exact_mdp.solution import Solution
+from theory.errors import LimitError, TurnstileError
+from theory.language.claim import Claim
+from theory.models.hypotheses import check_hypothesis
+
+SLOW_FROM = 20_000
+"""Stored states."""
+
+
+def proves(claim: Claim, solution: Solution) -> bool:
+    """Whether there is a checked proof that covers this instance. With several classes there seldom is."""
+    from checkers.prover.prove import attempt  # It brings in scipy and cvxpy.
+    from checkers.prover.shapes import Shapes, for_any_name
+
+    instance = solution.instance
+    if len(instance.classes) > 1 or instance.decisions == "per-class" or solution.horizon is not None:
+        return False
+    try:
+        (scope,) = Shapes().like(instance).scopes(claim)
+        needed = ["assumption-1", *(["increasing-costs"] if scope.increasing else [])]
+        if scope.is_wider != instance.is_wider or any(check_hypothesis(instance, x).verdict != "holds" for x in needed):
+            return False
+        return attempt(for_any_name(claim, instance), scope, thorough=False).proof is not None
+    except TurnstileError:
+        return False
+
+
+@dataclass
+class Shortcut:
+    """It is called before each use of the exact solution, and raises LimitError if that is to be done without.
+
+    With `quick`, a slow exact solve is never started.
+    """
+
+    claim: Claim
+    solution: Solution
+    quick: bool = False
+    proved: bool | None = None
+    """None until a proof has been needed."""
+
+    def __call__(self) -> None:
+        if self.solution.stored_states < SLOW_FROM:
+            return
+        if self.proved is None:
+            self.proved = proves(self.claim, self.solution)
+        if self.proved or self.quick:
+            raise LimitError(f"past {SLOW_FROM:,} stored states only check tries exact arithmetic")
