@@ -122,7 +122,7 @@ def test_few_close_cases_in_a_large_domain_are_settled_one_by_one():
 
 
 def test_ties_too_many_for_rationals_are_undecided_with_a_count():
-    model = make(group(jail=2, cc=17), jail="3*s", cc="2*s")
+    model = make(group(jail=2, cc=17), jail="3*s", cc="2*s - max(0, s - 99)")  # No proof covers these costs.
     report = turnstile.check(model, ["theorem-1", "corollary-2", "increasing"])
     assert report.verdicts == {"theorem-1": "undecided", "corollary-2": "holds", "increasing": "holds"}
     theorem = report["theorem-1"]

@@ -72,7 +72,7 @@ def streamed(texts):
 
 def state_by_state(texts):
     groundings = ground_all(DAILY, select(DAILY, None, texts))
-    return judge_all(groundings, lambda: ListScan(solved(), turnstile.states(DAILY), ""), silent)
+    return judge_all(groundings, lambda _: ListScan(solved(), turnstile.states(DAILY), ""), silent)
 
 
 def own_values(texts):

@@ -6,9 +6,10 @@ from helpers import ROOT, group, make, reference
 from naive_wider import NaiveWider
 
 import turnstile
+from checkers import lemmas
+from checkers.domains import domain_of
 from counterexamples.audit import slips
 from counterexamples.audit.dependencies import lost_premises
-from counterexamples.audit.lemmas import check_lemmas
 from counterexamples.audit.proved import NEEDED, WIDENINGS
 from counterexamples.gallery import exhibits, refutation
 from turnstile.render import audit_text
@@ -52,6 +53,10 @@ def test_each_needed_condition_is_the_only_one_that_its_case_breaks():
 
     table = [broken(GALLERY[name].instance) for name in NEEDED.values()]
     assert table == [[row == column for column in range(5)] for row in range(5)]
+
+
+def check_lemmas(model):
+    return lemmas.check_lemmas(turnstile.solve(model, exact=True), domain_of(model))
 
 
 def test_each_lemma_check_fires_and_can_stay_quiet():

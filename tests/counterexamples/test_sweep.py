@@ -41,7 +41,7 @@ def test_a_users_text_stays_text(tmp_path):
     [
         (["discont=0.5"], "Did you mean 'discount'?"),
         (["sevre.violation=s"], "Did you mean 'severe.violation'?"),
-        (["discount=0.5:1:0.25"], 'at discount = 1: discount = "1"'),
+        (["discount=0.5:1:0.25"], "at discount = 1: discount = 1"),
         (["discount=0:1:1e-9"], "at most 10,000 points"),
         (["discount=0.9:0.1:0.1"], "rising by a positive step"),
         (["discount"], "expected NAME=VALUE"),

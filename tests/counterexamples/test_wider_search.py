@@ -40,14 +40,15 @@ def test_a_batchs_tables_are_within_their_bound_of_the_exact_ones(keys):
     box = some_box(keys)
     screen = Screen(as_claim("price(s + e(j,m,0),m,k) >= V(s + e(j,m,0))", ()), box)
     points = random_points(box, np.random.default_rng(2), 8)
-    batch = Batch(box, screen.template, points)
-    tables = screen._tables[0](batch)
-    wanted = {x for case, _ in screen.conditions for x in quantities(case.condition) if not x.is_count}
+    (sieve,) = screen._sieves
+    batch = Batch(box, sieve.template, points)
+    tables = sieve._solvers[()][0](batch)
+    wanted = {x for case, _ in sieve.conditions for x in quantities(case.condition) if not x.is_count}
     found = {x: tables.over(x, screen.domain.evenings).values + batch.gain * batch.horizon_days for x in wanted}
     assert {x.kind for x in wanted} == {"value", "price"}
     for index in (0, 7):
         instance = box.instance(tuple(points[index].tolist()))
-        assert instance.features == screen.template.features
+        assert instance.features == sieve.template.features
         exact = turnstile.solve(instance, exact=True).rationals()
         for quantity, values in found.items():
             # The empty state is the first. Entries past a capacity are arbitrary.

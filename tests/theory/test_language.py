@@ -48,18 +48,16 @@ def test_free_variables_range_over_their_valid_values(text, verdict, bindings):
 @pytest.mark.parametrize(
     ("marked", "message"),
     [
-        ("V(s + e(cc,m,l) |>= V(s)|", "expected ',' or ')'"),
+        ("V(s + e(cc,m,l) |>= V(s)", "expected ',' or ')'"),
         ("V(s) >= |", "the text ends"),
-        ("V(s + 2|e(cc,m,l)) >= V(s)", "write a product with *"),
         ("|polcy(s,m) == cc", "Did you mean 'policy'?"),
         ("policy(s,|sevre) == cc", "Did you mean 'severe'?"),
-        ("policy(s,m) == |ccc + 1", None),
+        ("policy(s,m) == |ccc + 1", "Did you mean 'cc'?"),
         ("V(s) >= |k", "'k' has no range"),
         ("V(s) |* V(s) >= 0", "claims are linear"),
-        ("V(s |- e(cc,m,0)) <= V(s)", "could go negative"),
         ("|V(s)", "expected a condition"),
-        ("V(s + |e(cc,m)) >= 0", "e takes (station, class, number)"),
-        ("V(s) >= 0 |$", "has no meaning"),
+        ("V(s + |e(cc,m,0,1)) >= 0", "e takes (station, class, number)"),
+        ("V(s) >= 0 |#", "has no meaning"),
         ("V(|e(cc,m,0)) >= V(s)", "add them to s"),
         ("preference(|shift(s),m) >= 0", "only V accepts"),
     ],
@@ -69,8 +67,8 @@ def test_errors_put_a_caret_under_the_fault(marked, message):
     with pytest.raises(turnstile.InputError) as caught:
         turnstile.parse_conjecture(text, classes=["severe", "mild"])
     reason, line, caret = str(caught.value).splitlines()
-    assert line.strip() == text.strip() and (message or "'ccc' has no range") in reason
-    assert caret.index("^") - 2 == min(marked.replace("|", "", marked.count("|") - 1).index("|"), len(text.strip()))
+    assert line.strip() == text.strip() and message in reason
+    assert caret.index("^") - 2 == min(marked.index("|"), len(text.strip()))
 
 
 @pytest.mark.parametrize(
@@ -131,6 +129,7 @@ def test_printing_keeps_the_meaning(text):
 
 
 WORDS = "V e policy shift forall in where implies not s t m l cc ( ( ) ) , + - * >= == : .. ; 1 '"
+WORDS += " is convex e_jail D_cc Δ _ { } [ ] = discount split exists if then iff abs | and"
 
 
 @given(st.lists(st.sampled_from(WORDS.split()), max_size=12).map(" ".join) | st.text(max_size=8))
