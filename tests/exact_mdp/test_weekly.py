@@ -275,7 +275,7 @@ def test_a_verdict_needs_to_clear_the_error(dent, error, verdict):
             return Terms(rows.sum(axis=1) - dent * (rows[:, 0] == 2), error)
 
     groundings = ground_all(Dented.instance, select(Dented.instance, "theorem-1"))
-    (result,) = judge_all(groundings, lambda: ListScan(Dented(), box_of_states([0, 0]), ""), silent)
+    (result,) = judge_all(groundings, lambda _: ListScan(Dented(), box_of_states([0, 0]), ""), silent)
     assert result.verdict == verdict
 
 

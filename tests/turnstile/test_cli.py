@@ -33,8 +33,9 @@ def test_exit_codes(expect, claims, code, cli, tmp_path):
 
 def test_a_violation_outranks_undecided(cli, tmp_path):
     turnstile.save(make(group(jail=2, cc=17), jail="3*s", cc="2*s"), path := tmp_path / "a.toml")
-    assert cli("check", path, "--claim", "theorem-1").code == 3
-    assert cli("check", path, "--claim", "theorem-1", "--conjecture", "V(s) < 0").code == 1
+    tied = ("check", path, "--claim", "theorem-1", "--decisions", "per-class")  # No proof settles this rule's ties.
+    assert cli(*tied).code == 3
+    assert cli(*tied, "--conjecture", "V(s) < 0").code == 1
 
 
 def test_check_json_is_the_python_report(cli):
@@ -97,7 +98,7 @@ def test_examples_are_as_they_expect(name, cli):
 
 
 def test_claims_are_listed_as_text_and_latex(cli):
-    out = cli("claims").out
+    out = cli("claims", "--all").out
     assert all(claim.latex in out and repr(claim.statements[0]) in out for claim in turnstile.CLAIMS.values())
 
 
