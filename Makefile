@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test lint formal benchmark clean
 
 demo: .venv/.product
 	$(BIN)/turnstile audit
@@ -16,6 +16,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+formal:
+	@sh theory/formal/check.sh
 
 benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks

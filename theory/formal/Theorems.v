@@ -1,0 +1,41 @@
+(** * The statements of Statement.v, each with its proof
+
+    `make formal` asks Coq what each of these assumes, and fails unless the answer is nothing. *)
+
+From Turnstile Require Import Statement Claims Existence Window Increasing Examples.
+
+Theorem draws_follow_the_law : Draws_follow_the_law.
+Proof. intros law next f y [Hlaw E]. rewrite <- draw_is_expectation, E by assumption. lra. Qed.
+
+Theorem value_exists : Value_exists.
+Proof. intros I. apply solution_exists. Qed.
+
+Theorem value_is_unique : Value_is_unique.
+Proof. intros I V W **. now apply solution_unique. Qed.
+
+Theorem sentences_a_day_apart : Sentences_a_day_apart.
+Proof. intros I. apply value_structured. Qed.
+
+Theorem shared_sentences : Shared_sentences.
+Proof. intros I V **. apply sentences_a_day_apart; auto using same_are_close. Qed.
+
+Theorem one_class : One_class.
+Proof. intros I V **. apply shared_sentences; auto; now apply one_class_shares. Qed.
+
+Theorem longer_window : Longer_window.
+Proof.
+  intros I h tau V s m w1 w2 Hwell H2 Hm Hw. now apply choice_monotone, (longer_window_raises_preference h tau).
+Qed.
+
+Theorem value_increases : Value_increases.
+Proof. intros I V **. now apply value_rises. Qed.
+
+Theorem ordinary_meets_the_hypotheses : Ordinary_meets_the_hypotheses.
+Proof.
+  pose proof ordinary_well_formed as Hwell. pose proof ordinary_convex. destruct (value_exists _ Hwell) as [V HV].
+  repeat (split; [auto using ordinary_increasing |]).
+  exists V. split; [easy |]. apply one_class; auto; [easy | now left].
+Qed.
+
+Theorem two_classes_break_theorem_1 : Two_classes_break_theorem_1.
+Proof. exact (conj two_classes_well_formed (conj two_classes_convex two_classes_not_superconvex)). Qed.
