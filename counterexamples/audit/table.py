@@ -1,7 +1,7 @@
 """The paper's claims by setting, computed afresh.
 
-A cell is "violated" when a case is certified, "proved" when the proof checker accepts a proof for the
-sentences that it names, and otherwise "unrefuted": that counts what was tried, and proves nothing.
+A cell is "violated" when a case is certified. It is "proved" when a Coq theorem covers it for all sentences, or when
+the proof checker accepts a proof for the sentences that it names. Otherwise it is "unrefuted", which proves nothing.
 "by definition" is kept for a claim that is a tautology on every instance tried.
 """
 
@@ -18,6 +18,7 @@ from checkers.lemmas import check_lemmas
 from checkers.prover.forms import Scope
 from checkers.witness import Witness
 from counterexamples.audit.dependencies import RELIES_ON, lost_premises
+from counterexamples.audit.formal import REPAIR_THEOREMS, THEOREMS, theorem_for
 from counterexamples.audit.proved import NEEDED, REPAIR, STRUCTURAL, WIDENINGS, Proved, proofs, wider_proofs
 from counterexamples.audit.slips import SLIPS, Slip
 from counterexamples.gallery import Exhibit, exhibits, refutation
@@ -74,6 +75,8 @@ class Cell:
     detail: Witness | None = None
     """The witness with its figures, where it is about states and not sample paths."""
     lost_premises: tuple[str, ...] = ()
+    theorem: str | None = None
+    """The theorem of theory/formal/Theorems.v that covers it for all sentences."""
 
     def to_dict(self) -> dict[str, object]:
         instance = None if self.instance is None else to_dict(self.instance)
@@ -106,8 +109,9 @@ class Audit(Displayed):
 
     @property
     def ok(self) -> bool:
-        """Whether every gallery case, slip and proof was borne out."""
+        """Whether every gallery case, slip, proof and cited theorem was borne out."""
         found = [x.verified for x in (*self.gallery, self.totals) if x]
+        found += [cell.verdict == "proved" for cell in self.cells if cell.theorem]
         return all(found + [slip.shown for slip in self.slips] + [proof.proved for proof in self.proofs])
 
     @property
@@ -127,7 +131,7 @@ class Audit(Displayed):
             return keys
         return keys | {
             "relies_on": RELIES_ON,
-            "repair": {"statement": REPAIR, "needed": NEEDED},
+            "repair": {"statement": REPAIR, "needed": NEEDED, "theorems": list(REPAIR_THEOREMS)},
             "totals": asdict(self.totals),
             "slips": list(map(asdict, self.slips)),
         }
@@ -235,6 +239,16 @@ def _with_proofs(cell: Cell, attempts: list[Proved]) -> Cell:
     return replace(cell, verdict="proved", evidence=f"{evidence}. Besides, {cell.evidence}")
 
 
+def _with_theorem(cell: Cell) -> Cell:
+    name = theorem_for(cell.claim, cell.setting.classes, cell.setting.decisions)
+    if name is None:
+        return cell
+    if cell.verdict not in ("proved", "unrefuted"):
+        return replace(cell, theorem=name, evidence=f"{cell.evidence}. The Coq theorem {name} is NOT BORNE OUT")
+    evidence = f"proved for all sentences, states, laws and discounts, {THEOREMS[name]}, by the Coq theorem {name}"
+    return replace(cell, verdict="proved", theorem=name, evidence=f"{evidence}. In this run: {cell.evidence}")
+
+
 def _recheck(exhibit: Exhibit) -> Finding:
     result = refutation(exhibit.instance, exhibit.claim, exhibit.only)
     return Finding(
@@ -273,7 +287,7 @@ def _wider_audit(workers: int | None, progress: Progress) -> Audit:
 
 @takes_numpy_numbers
 def audit(*, wider: bool = False, workers: int | None = None, progress: Progress = silent) -> Audit:
-    """Recompute the table, the gallery and the slips. Nothing is read from an earlier run.
+    """Recompute the table, the gallery and the slips. Only Coq's theorems are cited, and not checked afresh.
 
     With `wider`, the table is that of the four main results against each of the wider model's features.
     """
@@ -291,7 +305,8 @@ def audit(*, wider: bool = False, workers: int | None = None, progress: Progress
         gallery = tuple(finding for _, finding in pool.map(_recheck, exhibits()))
     lost = {x: lost_premises([row for row in ROWS if found[row, x].verdict == "violated"]) for x in SETTINGS}
     table = tuple(
-        replace(found[row, x], lost_premises=tuple(lost[x].get(row, ()))) for row, x in product(ROWS, SETTINGS)
+        replace(_with_theorem(found[row, x]), lost_premises=tuple(lost[x].get(row, ())))
+        for row, x in product(ROWS, SETTINGS)
     )
     slips, tried = tuple(slip() for slip in SLIPS), tuple(x for own in attempts.values() for x in own)
     result = Audit(table, gallery, _totals_finding(), slips, tried)

@@ -1,3 +1,4 @@
+from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
 
@@ -11,6 +12,7 @@ from checkers.domains import domain_of
 from counterexamples.audit import slips
 from counterexamples.audit.dependencies import lost_premises
 from counterexamples.audit.proved import NEEDED, WIDENINGS
+from counterexamples.audit.table import Cell, Setting, _with_theorem
 from counterexamples.gallery import exhibits, refutation
 from turnstile.render import audit_text
 
@@ -31,6 +33,24 @@ def test_the_audit_agrees_with_the_reference_findings_and_the_readme(audit):
     for key, broken in (("gallery", {"verified": False}), ("slips", {"shown": False}), ("proofs", {"proved": False})):
         spoilt = replace(audit, **{key: (replace(getattr(audit, key)[0], **broken),)})
         assert not spoilt.ok and any(word in audit_text.text(spoilt) for word in ("FAILED", "NOT "))
+
+
+@pytest.mark.xdist_group("audit")
+def test_each_proved_cell_is_for_all_sentences_and_names_its_theorem(audit):
+    named = Counter(cell.theorem for cell in audit.cells if cell.verdict == "proved")
+    assert named == {"one_class": 8, "longer_window": 6, "value_increases": 6}
+    for cell in audit.to_dict()["cells"]:
+        assert ("for all sentences" in cell["evidence"]) == (cell["theorem"] is not None)
+        assert (cell["theorem"] or "") in cell["evidence"]
+
+
+@pytest.mark.xdist_group("audit")
+def test_a_cited_theorem_never_hides_a_violation(audit):
+    cell = _with_theorem(Cell("theorem-1", Setting(1, "batch"), "violated", "a case"))
+    spoilt = replace(
+        audit, cells=tuple(cell if (x.claim, x.setting) == (cell.claim, cell.setting) else x for x in audit.cells)
+    )
+    assert cell.verdict == "violated" and not spoilt.ok and "NOT BORNE OUT" in audit_text.text(spoilt)
 
 
 def test_a_case_that_breaks_a_hypothesis_refutes_nothing():
@@ -97,7 +117,7 @@ def test_the_wider_audit_is_the_manuals_table_and_each_violation_is_the_naive_so
     audit = turnstile.audit(wider=True)
     assert audit.ok and audit_text.table(audit) in (ROOT / "docs" / "findings.md").read_text()
     assert all("gallery case" in cell.evidence for cell in audit.cells if cell.verdict == "violated")
-    assert audit.to_dict()["cells"][0]["feature"] == "three-stations"
+    assert audit.to_dict()["cells"][0]["feature"] == "three-stations" and not any(x.theorem for x in audit.cells)
     assert turnstile.to_html(audit).count('<table class="audit">') == 4 and "equal-exit" in turnstile.to_latex(audit)
     spoilt = replace(audit, proofs=(replace(audit.proofs[0], proved=False),))
     assert not spoilt.ok and "NOT PROVED" in audit_text.text(spoilt)

@@ -6,14 +6,8 @@ from itertools import groupby
 from textwrap import fill, indent
 
 from counterexamples.audit.dependencies import RELIES_ON
-from counterexamples.audit.proved import (
-    NEEDED,
-    ONE_CLASS_SENTENCES,
-    REPAIR,
-    STRUCTURAL,
-    TWO_CLASS_SENTENCES,
-    WIDER_SENTENCES,
-)
+from counterexamples.audit.formal import REPAIR_THEOREMS
+from counterexamples.audit.proved import NEEDED, REPAIR, STRUCTURAL, WIDER_SENTENCES
 from counterexamples.audit.table import Audit, Cell
 from theory.grid_text import grid
 
@@ -21,11 +15,18 @@ _NAME, _PAGE = 17, 108
 
 
 def key(audit: Audit) -> dict[str, str]:
-    one, two = WIDER_SENTENCES if audit.wider else ONE_CLASS_SENTENCES, " with ".join(map(str, TWO_CLASS_SENTENCES))
-    sentences = f"{', '.join(map(str, one))} for one class{'' if audit.wider else f', and {two} for two'}"
+    if audit.wider:
+        sentences = ", ".join(map(str, WIDER_SENTENCES))
+        proved = f"for all convex costs, laws, discounts and states, with (jail, CC) sentences {sentences}."
+    else:
+        cited = ", ".join(dict.fromkeys(cell.theorem for cell in audit.cells if cell.theorem))
+        proved = (
+            "for all sentences, states, laws and discounts, and all costs that meet the claim's hypotheses, "
+            f"by the Coq theorems {cited}. The audit cites them, and 'make formal' checks them."
+        )
     words = {
         "VIOLATED": "false on an instance that meets Assumption 1, in exact arithmetic.",
-        "proved": f"for all convex costs, laws, discounts and states, with (jail, CC) sentences {sentences}.",
+        "proved": proved,
         "unrefuted": "no counterexample among the instances tried. That is evidence, not proof.",
     }
     if not audit.wider:
@@ -101,6 +102,7 @@ def _proofs(audit: Audit) -> list[str]:
 
 def _repair(audit: Audit) -> list[str]:
     lines = [f"The repair: {', '.join(STRUCTURAL)}", _wrapped(REPAIR, 2)]
+    lines.append(_wrapped(f"Proved for all sentences: the Coq theorems {' and '.join(REPAIR_THEOREMS)}.", 2))
     for scope, own in groupby(audit.repairs, key=str):
         lines.append(_wrapped(f"{'Proved' if all(x.proved for x in own) else 'NOT PROVED'}: {scope}.", 2))
     verified = {finding.name for finding in audit.gallery if finding.verified}

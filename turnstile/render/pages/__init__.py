@@ -56,6 +56,7 @@ def _audit_table(audit: Audit) -> dict[str, Any]:
 
 
 def _audit(audit: Audit) -> dict[str, Any]:
+    from counterexamples.audit.formal import REPAIR_THEOREMS
     from counterexamples.audit.proved import NEEDED, REPAIR
     from counterexamples.audit.table import SETTINGS
     from theory.lemmas import LEMMAS
@@ -75,6 +76,7 @@ def _audit(audit: Audit) -> dict[str, Any]:
         "claims": claims,
         "lemmas": {name: x.summary for name, x in LEMMAS.items()},
         "repair": REPAIR,
+        "repair_theorems": REPAIR_THEOREMS,
         "needed": NEEDED,
         "scene_of": scene_of,
     }
