@@ -49,6 +49,7 @@ def test_a_witness_shows_the_actors_own_prices(cli, tmp_path):
         "check", FILE, "--conjecture", "policy(s,m) == cc", "--html", tmp_path / "p.html", "--latex", tmp_path / "p.tex"
     )
     assert run.code == 1 and "about the learned policy" in run.out and "violated" in (tmp_path / "p.html").read_text()
+    assert "estimate of the cost" in (page := (tmp_path / "p.html").read_text()) and "optimal station" not in page
 
 
 @pytest.mark.parametrize(
