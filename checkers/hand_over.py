@@ -9,6 +9,7 @@ from textwrap import indent
 from checkers.structure import Record, Structure
 from theory.errors import InputError, clip, suggest, within
 from theory.files.keys import model_keys
+from theory.models.hypotheses import check_hypothesis
 from theory.models.instance import Instance
 from theory.models.model import Model
 from theory.models.weekly import WeeklyModel
@@ -31,7 +32,7 @@ DAILY_USES = {
 
 @dataclass(frozen=True)
 class Use:
-    """A property that a learner builds in. It is an `extrapolation` unless it was checked on the very model learned."""
+    """A property that a learner builds in. It is an `extrapolation` unless established on the very model learned."""
 
     name: str
     use: str
@@ -104,8 +105,20 @@ def _sift(
 def _is_about(record: Record, model: Model) -> bool:
     scope = record.scope
     if isinstance(model, Instance):
+        if scope.family is not None:
+            return _is_covered(model, scope.family)
         return scope.instance == model_keys(model) and scope.horizon is None
     return scope.instance == model.to_dict() and len(scope.most or ()) == len(model.cells)
+
+
+def _is_covered(instance: Instance, family: Mapping[str, object]) -> bool:
+    """Whether a proof is for this instance's shape in the paper's model, and asks only for convex costs."""
+    from checkers.prover.forms import Scope
+
+    shape = Scope(instance.decisions, tuple(group.sentence for group in instance.classes))
+    if instance.is_wider or family != shape.to_dict():
+        return False
+    return check_hypothesis(instance, "assumption-1").verdict == "holds"
 
 
 def _use(name: str, use: str, own: Sequence[Record], decided: Sequence[Record], model: Model) -> Use:
@@ -116,7 +129,7 @@ def _use(name: str, use: str, own: Sequence[Record], decided: Sequence[Record], 
 
     if own:
         best = max(own, key=lambda record: sum(record.scope.most or ()))
-        grounds = f"holds on this model, for {best.scope.domain}"
+        grounds = f"{'proved' if best.verdict == 'proved' else 'holds'} on this model, for {best.scope.domain}"
         grounds += "".join(f"; refuted on {r.where}" for r in decided if r.verdict == "violated")
     else:
         best = max(decided, key=nearness)

@@ -162,6 +162,13 @@ def test_a_proof_hands_over_its_invariant(tmp_path):
         DailyTraining(KINKED, DailySettings(), structure, ["multimodular"])
 
 
+def test_a_proof_that_covers_the_instance_is_no_extrapolation(tmp_path):
+    turnstile.prove("proposition-1", jail=2, cc=3, structure=(file := tmp_path / "structure.json"))
+    models = [make(), make(jail="min(s, 2)"), make(decisions="sequential"), make(capacity={"jail": 2})]
+    found = [{use.extrapolation for use in hand_over_daily(load_structure(file), model)[0]} for model in models]
+    assert found == [{False}, {True}, {True}, {True}]
+
+
 def test_a_stored_structure_file_keeps_its_invariant():
     structure = load_structure(ROOT / "tests" / "stored" / "learning" / "structure-3.json")
     uses, _ = hand_over_daily(structure, turnstile.load(EXAMPLES / "kinked.toml"))
