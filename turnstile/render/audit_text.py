@@ -17,7 +17,9 @@ _NAME, _PAGE = 17, 108
 def key(audit: Audit) -> dict[str, str]:
     if audit.wider:
         sentences = ", ".join(map(str, WIDER_SENTENCES))
-        proved = f"for all convex costs, laws, discounts and states, with (jail, CC) sentences {sentences}."
+        proved = (
+            f"for all convex costs, laws, discounts and states, with (jail, CC) sentences {sentences} for one class."
+        )
     else:
         cited = ", ".join(dict.fromkeys(cell.theorem for cell in audit.cells if cell.theorem))
         proved = (
