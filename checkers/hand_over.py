@@ -129,7 +129,7 @@ def _use(name: str, use: str, own: Sequence[Record], decided: Sequence[Record], 
 
     if own:
         best = max(own, key=lambda record: sum(record.scope.most or ()))
-        grounds = f"{'proved' if best.verdict == 'proved' else 'holds'} on this model, for {best.scope.domain}"
+        grounds = f"{best.verdict} on this model, for {best.scope.domain}"
         grounds += "".join(f"; refuted on {r.where}" for r in decided if r.verdict == "violated")
     else:
         best = max(decided, key=nearness)

@@ -51,6 +51,11 @@ class Report(Displayed):
     def verdicts(self) -> dict[str, str]:
         return {result.name: result.verdict for result in self.results}
 
+    @property
+    def is_learned(self) -> bool:
+        """Whether the verdicts are about a learned actor and critic."""
+        return False
+
     def expected(self, result: Result) -> str | None:
         """The verdict that the file's [expect] table pins, if any."""
         return dict(self.instance.expect).get(result.name)
@@ -134,6 +139,10 @@ class PolicyReport(Report):
     no_gap: str = ""
 
     @property
+    def is_learned(self) -> bool:
+        return True
+
+    @property
     def heading(self) -> str:
         about = "These verdicts are about the learned policy: its actor gives the prices, and its critic stands for V."
         first = f"{self.instance.source or 'Instance'}: {self.instance.summary}"
@@ -149,6 +158,10 @@ class WeeklyReport(Report):
 
     instance: WeeklyModel
     solved: Certified | None = None
+
+    @property
+    def is_learned(self) -> bool:
+        return self.solved is None
 
     @property
     def heading(self) -> str:

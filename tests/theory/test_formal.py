@@ -15,7 +15,7 @@ from counterexamples.audit.formal import REPAIR_THEOREMS, THEOREMS
 
 FORMAL = ROOT / "theory" / "formal"
 STATIONS = {"jail": "Jail", "cc": "CC"}
-FULLEST = 24
+FULLEST = 24  # Coq gets each formula as a table, up to an occupancy that no test reaches.
 
 
 def run(*command, cwd):
@@ -63,8 +63,8 @@ def listed(items):
     return f"[{'; '.join(items)}]"
 
 
-def table(formula, start=0, size=FULLEST):
-    values = [0] * start + [formula(k) for k in range(start, size)]
+def table(formula, start=0):
+    values = [0] * start + [formula(k) for k in range(start, FULLEST)]
     return f"(fun k => nth k {listed(map(number, values))} 0)"
 
 
@@ -123,9 +123,8 @@ def compare(coq, cli, instance, path, horizons):
     model, rng, terms, expected = turnstile.load(path), random.Random(0), [], []
     for days in horizons:
         written, residents = some_state(model, rng)
-        (found,) = cli("solve", path, "--horizon", days, "--exact", "--at", json.dumps(written), "--json").json[
-            "values"
-        ]
+        solved = cli("solve", path, "--horizon", days, "--exact", "--at", json.dumps(written), "--json")
+        (found,) = solved.json["values"]
         terms.append(f"horizon {days} {residents}")
         expected.append(Fraction(found["exact"]))
         for m, x in enumerate(model.classes if days else ()):

@@ -3,7 +3,7 @@
     This file has no proofs, and it is all that a reader must trust. Theorems.v proves each statement of its last part.
     Every number is an exact rational, and every function can be run. *)
 
-From Coq Require Export List QArith Qminmax Qabs.
+From Coq Require Export List QArith Qminmax.
 Export ListNotations.
 
 Definition count (n : nat) : Q := inject_Z (Z.of_nat n).

@@ -3,10 +3,10 @@
 From Coq Require Export Lia Lqa Permutation.
 From Turnstile Require Export Statement.
 
-(** Replaces each minimum by a number that is at most both of its arguments, and equal to one. *)
 Lemma min_spec x y : Qmin x y <= x /\ Qmin x y <= y /\ (Qmin x y == x \/ Qmin x y == y).
 Proof. destruct (Q.min_spec x y); lra. Qed.
 
+(** Replaces each minimum by a number that is at most both of its arguments, and equal to one of them. *)
 Ltac name_minima :=
   repeat match goal with |- context [Qmin ?x ?y] => generalize (min_spec x y); generalize (Qmin x y); intro end.
 

@@ -102,9 +102,7 @@ def _reports(reports: Sequence[Report]) -> dict[str, Any]:
             graphs.append((name, drawing(report.verdicts)))
     subject = f"{len(reports)} files" if len(reports) > 1 else reports[0].instance.source
     title = f"Claims on {subject or 'an instance'}"
-    learned = all(report.to_dict().get("subject") == "policy" for report in reports)
-    parts = {"scenes": scenes, "scene_of": scene_of, "graphs": graphs}
-    return {"title": title, "reports": reports, "learned": learned, **parts}
+    return {"title": title, "reports": reports, "scenes": scenes, "scene_of": scene_of, "graphs": graphs}
 
 
 def _search(found: SearchResult) -> dict[str, Any]:
