@@ -20,6 +20,7 @@ def _nanoseconds(options):
     model = small_model(**options)
     sweep = MergedSweep(Plan(space := space_of(model)), day_circuit(model))
     arrays = [aligned(space.size), aligned(space.size)]
+    arrays[0][:] = 0
 
     def stream(later, result):
         def work(shares):

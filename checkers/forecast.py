@@ -68,15 +68,15 @@ def _duration(seconds: float) -> str:
 
 
 def _sweep_seconds(space: Space) -> float:
-    """Timed on this machine, on the first few million states. Untouched pages of the two arrays take no memory."""
+    """Timed on this machine, on the first few million states. Untouched pages of the table take no memory."""
     sweep = MergedSweep(Plan(space), day_circuit(space.instance))
-    later, result, times = aligned(space.size), aligned(space.size), []
-    blocks = min(len(sweep.plan.blocks), -(-_SAMPLE // (space.turns * space.lanes)))
+    blocks, times = sweep.plan.chosen(slice(-(-_SAMPLE // space.block))), []
+    later, result = np.zeros(space.size), aligned(len(blocks.starts) * space.block)
     for _ in range(3):
         start = time.perf_counter()
         sweep.run(later, result, blocks=blocks)
         times.append(time.perf_counter() - start)
-    return min(times) * len(sweep.plan.blocks) / blocks
+    return min(times) * space.size / result.size
 
 
 def _sparse_forecast(instance: Instance, tolerance: float, cases: Sequence[Case], cap: int | None) -> Forecast:

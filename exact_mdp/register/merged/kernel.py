@@ -8,23 +8,30 @@ the error bounds allow for twice.
 from __future__ import annotations
 
 import ctypes
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from itertools import count
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from llvmlite import binding, ir
+from llvmlite import ir
 
-ARRAYS = ("blocks", "runs", "entering", "numbers", "jail", "cc", "later", "result", "scratch")
-"""`scratch` has four vectors of extremes, and then room for one block."""
+from exact_mdp.runtime.machine_code import address_of
+from theory.models.stations import CC, JAIL
+
+ARRAYS = ("families", "starts", "runs", "entering", "numbers", "jail", "cc", "later", "result", "scratch")
+"""The first three are a `Blocks`. `scratch` has four vectors of extremes, one for each input, and room for a family."""
 SIZES = ("first", "last")
+"""Families."""
 DISCOUNT, DAMPING, LESS, WEIGHTS = range(4)
 """Places in `numbers`. The gates' weights come last, in order."""
 
 _INDEX, _LANE = ir.IntType(64), ir.IntType(32)
+_BYTES = ir.IntType(8).as_pointer()
 _REALS = {4: ir.FloatType(), 8: ir.DoubleType()}
-_COMPILING = threading.Lock()
+_AHEAD = 3
+"""How many vectors ahead the successors are fetched."""
 
 
 class Wiring(NamedTuple):
@@ -56,16 +63,18 @@ class _Writer:
     def __init__(self, wiring: Wiring, module: ir.Module) -> None:
         self.wiring, self.real = wiring, _REALS[wiring.writes]
         self.vector = ir.VectorType(self.real, wiring.width)
-        types = [_INDEX] * 3 + [_REALS[wiring.reads] if x == "later" else self.real for x in ARRAYS[3:]]
+        types = [_INDEX] * 4 + [_REALS[wiring.reads] if x == "later" else self.real for x in ARRAYS[4:]]
         signature = ir.FunctionType(ir.VoidType(), [x.as_pointer() for x in types] + [_INDEX] * len(SIZES))
         function = ir.Function(module, signature, "sweep")
+        function.attributes.alignstack = 64  # or a spilled vector would straddle two cache lines
         self.arg = dict(zip(ARRAYS + SIZES, function.args, strict=True))
         self.b = ir.IRBuilder(function.append_basic_block())
         name = f"llvm.fmuladd.v{wiring.width}f{8 * wiring.writes}"
         self.fused = ir.Function(module, ir.FunctionType(self.vector, [self.vector] * 3), name)
-        weights = sum(len(inputs) for inputs, least in wiring.gates if not least)
-        self.numbers = [self.number(place) for place in range(WEIGHTS + weights)]
-        self.buffer = self.at(self.arg["scratch"], 4 * wiring.width)
+        self.fetch = ir.Function(module, ir.FunctionType(ir.VoidType(), [_BYTES, *[_LANE] * 3]), "llvm.prefetch.p0")
+        self.numbers = [self.number(place) for place in range(WEIGHTS)]
+        self.shared = self.at(self.arg["scratch"], 4 * wiring.width)
+        self.buffer = self.at(self.shared, len(wiring.rows) * wiring.width)
 
     @contextmanager
     def loop(self, start: Any, stop: Any, step: int = 1) -> Iterator[Any]:
@@ -84,17 +93,20 @@ class _Writer:
         b.position_at_end(after)
 
     @contextmanager
-    def vectors(self) -> Iterator[Any]:
-        """The first lane of each vector. The last overlaps the one before, which only repeats some work."""
+    def vectors(self) -> Iterator[tuple[Any, Any]]:
+        """Each vector's place in a padded row, and its first lane. The last overlaps the one before."""
         lanes, width = self.wiring.lanes, self.wiring.width
         with self.loop(_INDEX(0), _INDEX(lanes), width) as lane:
             final = _INDEX(lanes - width)
-            yield self.b.select(self.b.icmp_signed("<", lane, final), lane, final) if lanes % width else lane
+            yield lane, self.b.select(self.b.icmp_signed("<", lane, final), lane, final) if lanes % width else lane
 
     def at(self, pointer: Any, *offsets: Any) -> Any:
         for offset in offsets:
             pointer = self.b.gep(pointer, [_INDEX(offset) if isinstance(offset, int) else offset])
         return pointer
+
+    def times(self, index: Any, factor: int) -> Any:
+        return self.b.mul(index, _INDEX(factor))
 
     def load(self, pointer: Any) -> Any:
         stored = ir.VectorType(pointer.type.pointee, self.wiring.width)
@@ -115,39 +127,70 @@ class _Writer:
     def pick(self, comparison: str, x: Any, y: Any) -> Any:
         return self.b.select(self.b.fcmp_ordered(comparison, x, y), x, y)
 
-    def circuit(self, later: list[Any], costs: list[Any], lane: Any) -> Any:
-        """Each input is worked out where it is first needed, which keeps few of them alive at once."""
-        b, wiring, weights = self.b, self.wiring, iter(self.numbers[WEIGHTS:])
-        cost = cache(lambda j, way: self.load(self.at(costs[j], way * wiring.pitch, lane)))
+    def prefetch(self, pointer: Any) -> None:
+        for_reading, into_the_second_cache, as_data = map(_LANE, (0, 2, 1))
+        self.b.call(self.fetch, [self.b.bitcast(pointer, _BYTES), for_reading, into_the_second_cache, as_data])
+
+    def circuit(self, cc: Any) -> Any:
+        """Each input is finished where it is first needed, which keeps few of them alive at once."""
+        b, wiring, weights = self.b, self.wiring, map(self.number, count(WEIGHTS))
+        cost = cache(lambda way: self.load(self.at(cc, way * wiring.width)))
         gates: list[Any] = []
 
         @cache
         def value(row: int) -> Any:
-            if row >= len(later):
-                return gates[row - len(later)]
-            today = b.fadd(*(cost(j, way) for j, way in enumerate(wiring.rows[row])))
-            return b.call(self.fused, [self.numbers[DISCOUNT], self.load(self.at(later[row], lane)), today])
+            if row >= len(wiring.rows):
+                return gates[row - len(wiring.rows)]
+            return b.fadd(self.load(self.at(self.shared, row * wiring.width)), cost(wiring.rows[row][CC]))
 
         for (first, *others), least in wiring.gates:
             total = value(first) if least else b.fmul(next(weights), value(first))
             for term in map(value, others):
                 total = self.pick("<", term, total) if least else b.call(self.fused, [next(weights), term, total])
             gates.append(total)
-        return value(len(later) + len(gates) - 1)
+        return value(len(wiring.rows) + len(gates) - 1)
 
-    def one_run(self, block: Any, turn: Any) -> None:
+    def run(self, block: Any, turn: Any) -> list[Any]:
+        """Its successor, key and two cells."""
+        run = self.at(self.arg["runs"], self.times(block, 4 * self.wiring.turns), self.times(turn, 4))
+        return [self.b.load(self.at(run, k)) for k in range(4)]
+
+    def costs(self, station: int, cell: Any, vector: Any) -> Any:
+        """Where one vector of lanes has a cost for each way."""
+        ways, table = 1 + max(row[station] for row in self.wiring.rows), self.arg["cc" if station == CC else "jail"]
+        return self.at(table, self.times(cell, ways * self.wiring.pitch), self.times(vector, ways))
+
+    def buffered(self, member: Any, turn: Any, vector: Any) -> Any:
+        turns, width, pitch = self.wiring.turns, self.wiring.width, self.wiring.pitch
+        return self.at(self.buffer, *map(self.times, (member, vector, turn), (turns * pitch, turns, width)))
+
+    def share(self, later: list[Any], jail: Any) -> None:
+        """Each input but for its cost in CC."""
+        cost = cache(lambda way: self.load(self.at(jail, way * self.wiring.width)))
+        for row, (successors, ways) in enumerate(zip(later, self.wiring.rows, strict=True)):
+            both = self.b.call(self.fused, [self.numbers[DISCOUNT], self.load(successors), cost(ways[JAIL])])
+            self.store(both, self.at(self.shared, row * self.wiring.width))
+
+    def one_turn(self, first: Any, last: Any, turn: Any) -> None:
+        """A vector at a time through a whole family, so that its successors stay in the fastest cache."""
         b, arg, wiring = self.b, self.arg, self.wiring
-        run = self.at(arg["runs"], b.mul(b.add(b.mul(block, _INDEX(wiring.turns)), turn), _INDEX(4)))
-        successor, key, *cells = (b.load(self.at(run, k)) for k in range(4))
-        entering = self.at(arg["entering"], b.mul(key, _INDEX(len(wiring.rows))))
-        later = [self.at(arg["later"], successor, b.load(self.at(entering, a))) for a in range(len(wiring.rows))]
-        costs = [
-            self.at(arg[station], b.mul(cell, _INDEX((1 + max(ways)) * wiring.pitch)))
-            for station, cell, ways in zip(("jail", "cc"), cells, zip(*wiring.rows, strict=True), strict=True)
-        ]
-        out = self.at(self.buffer, b.mul(turn, _INDEX(wiring.pitch)))
-        with self.vectors() as lane:
-            self.store(self.circuit(later, costs, lane), self.at(out, lane))
+        successor, key, *_ = self.run(first, turn)
+        entering = self.at(arg["entering"], self.times(key, len(wiring.rows)))
+        rows = [self.at(arg["later"], successor, b.load(self.at(entering, a))) for a in range(len(wiring.rows))]
+        with self.vectors() as (vector, lane):
+            for row in rows:
+                self.prefetch(self.at(row, lane, _AHEAD * wiring.width))
+            with self.loop(first, last) as block:
+                *_, jail, cc = self.run(block, turn)
+                is_first = b.icmp_signed("==", block, first)
+                *_, jail_before, _ = self.run(b.select(is_first, block, b.sub(block, _INDEX(1))), turn)
+                with b.if_then(b.or_(is_first, b.icmp_signed("!=", jail, jail_before))):
+                    self.share([self.at(row, lane) for row in rows], self.costs(JAIL, jail, vector))
+                # Meanwhile, one line of what `write_block` will need.
+                line = b.load(self.at(arg["starts"], block)), self.times(turn, wiring.lanes), lane
+                for array in ("result", "later") if wiring.watch else ("result",):
+                    self.prefetch(self.at(arg[array], *line))
+                self.store(self.circuit(self.costs(CC, cc, vector)), self.buffered(b.sub(block, first), turn, vector))
 
     def interleaved(self, turns: list[Any], part: int) -> Any:
         """One vector of the sequence: each turn's first lane, each turn's second lane, and so on."""
@@ -160,14 +203,14 @@ class _Writer:
             found, keep = self.shuffle(found, turns[source], lanes), list(range(width))
         return found
 
-    def write_block(self, block: Any, extremes: list[Any]) -> None:
+    def write_block(self, block: Any, member: Any, extremes: list[Any]) -> None:
         b, arg, wiring = self.b, self.arg, self.wiring
-        start = b.load(self.at(arg["blocks"], block))
-        with self.vectors() as lane:
-            turns = [self.load(self.at(self.buffer, k * wiring.pitch, lane)) for k in range(wiring.turns)]
+        start = b.load(self.at(arg["starts"], block))
+        with self.vectors() as (vector, lane):
+            turns = [self.load(self.buffered(member, _INDEX(k), vector)) for k in range(wiring.turns)]
             seen = list(map(b.load, extremes))
             for part in range(wiring.turns):
-                where = (start, b.mul(lane, _INDEX(wiring.turns)), part * wiring.width)
+                where = (start, self.times(lane, wiring.turns), part * wiring.width)
                 value = self.interleaved(turns, part)
                 if wiring.watch:
                     old = self.load(self.at(arg["later"], *where))
@@ -184,10 +227,12 @@ class _Writer:
         extremes = [b.alloca(self.vector) for _ in places]
         for place, slot in zip(places, extremes, strict=True):
             b.store(self.load(place), slot)
-        with self.loop(arg["first"], arg["last"]) as block:
+        with self.loop(arg["first"], arg["last"]) as family:
+            first, last = (b.load(self.at(arg["families"], family, k)) for k in range(2))
             with self.loop(_INDEX(0), _INDEX(wiring.turns)) as turn:
-                self.one_run(block, turn)
-            self.write_block(block, extremes)
+                self.one_turn(first, last, turn)
+            with self.loop(first, last) as block:
+                self.write_block(block, b.sub(block, first), extremes)
         for place, slot in zip(places, extremes, strict=True):
             self.store(b.load(slot), place)
         b.ret_void()
@@ -196,20 +241,11 @@ class _Writer:
 @cache
 def compiled(wiring: Wiring) -> Callable[..., None]:
     """A function of the addresses of `ARRAYS`, and then `SIZES`. It releases the interpreter's lock."""
-    module = ir.Module()
-    _Writer(wiring, module).write()
-    with _COMPILING:
-        binding.initialize_native_target()
-        binding.initialize_native_asmprinter()
-        try:
-            features = binding.get_host_cpu_features().flatten()
-        except RuntimeError:
-            features = ""
-        target = binding.Target.from_triple(binding.get_process_triple())
-        machine = target.create_target_machine(cpu=binding.get_host_cpu_name(), features=features, opt=2, jit=True)
-        engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
-        engine.finalize_object()
+
+    def text() -> str:
+        module = ir.Module()
+        _Writer(wiring, module).write()
+        return str(module)
+
     signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(ARRAYS), *[ctypes.c_int64] * len(SIZES))
-    function: Any = signature(engine.get_function_address("sweep"))
-    function.engine = engine  # the code lives as long as its engine
-    return function  # type: ignore[no-any-return]
+    return signature(address_of("sweep", text, (Path(__file__).read_bytes(), wiring)))

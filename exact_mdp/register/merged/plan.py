@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from theory.arrays import Array, Indices
 from theory.models.stations import CC, JAIL
 
 Weights = Callable[[Coordinate], int]
+MOST_IN_A_FAMILY = 32
 
 
 def _share(component: Component, weight: Weights) -> Indices:
@@ -33,13 +35,31 @@ def _tomorrows(target: Component) -> Weights:
     return lambda x: target.weight.get(x.after(1), 0)
 
 
-class Plan:
-    """A *run* is one turn of one block: a row of states that differ only in their lanes.
+class Blocks(NamedTuple):
+    """Some blocks, as the kernel takes them. A *run* is one turn of one block: states that differ only in their lanes.
 
-    `runs[block, turn]` has its successor's index without the components that arrivals enter; its key, which
-    with a placement gives the rest of that index; and its occupancy cells in jail and in CC. `blocks` has each
-    block's first state. Blocks with the same successors are adjacent, so that those stay in the cache.
+    `runs[block, turn]` has its successor's index without the components that arrivals enter; its key, which with
+    a placement gives the rest of that index; and its occupancy cells in jail and in CC. `starts` has where each
+    block's results go. A *family* is some adjacent blocks that differ only in who leaves today, and so have the same
+    successors. `families` has where each starts, and where the last ends.
     """
+
+    families: Indices
+    starts: Indices
+    runs: Indices
+
+    @staticmethod
+    def of(starts: Indices, runs: Indices) -> Blocks:
+        changes = np.flatnonzero((runs[1:, 0, :2] != runs[:-1, 0, :2]).any(axis=1)) + 1
+        first = np.zeros(len(runs), dtype=np.int64)
+        first[changes] = changes
+        place = np.arange(len(runs)) - np.maximum.accumulate(first)
+        return Blocks(np.append(np.flatnonzero(place % MOST_IN_A_FAMILY == 0), len(runs)), starts, runs)
+
+
+class Plan:
+    """A *block* is the states that agree outside the window. `blocks` has them all, family by family, and `order`
+    has their numbers."""
 
     def __init__(self, space: Space) -> None:
         self.space, self.shape = space, space.shape()
@@ -60,12 +80,18 @@ class Plan:
                 self._entered.append((target, stride, distinct))
             else:
                 self._by_component(successor)[...] += np.searchsorted(target.codes, codes) * stride
-        order = np.lexsort((key[:: space.turns], successor[:: space.turns]))
-        self.blocks = order * space.turns * space.lanes
-        self.runs = np.empty((len(order), space.turns, 4), dtype=np.int64)
-        for k, column in enumerate([successor, key, *(self._cells(self._outer, j) for j in (JAIL, CC))]):
-            self.runs[..., k] = column.reshape(-1, space.turns)[order]
+        cells = [self._cells(self._outer, j) for j in (JAIL, CC)]
+        self.order = np.lexsort([column[:: space.turns] for column in (cells[JAIL], key, successor)])
+        runs = np.empty((len(self.order), space.turns, 4), dtype=np.int64)
+        for k, column in enumerate([successor, key, *cells]):
+            runs[..., k] = column.reshape(-1, space.turns)[self.order]
+        self.blocks = Blocks.of(self.order * space.block, runs)
         self.lane_cells = [self._cells(self._inner, j) for j in (JAIL, CC)]
+
+    def chosen(self, places: Indices | slice) -> Blocks:
+        """The blocks at some places in `order`, with their results side by side."""
+        runs = self.blocks.runs[places]
+        return Blocks.of(np.arange(len(runs)) * self.space.block, runs)
 
     def _by_component(self, column: Indices) -> Indices:
         return column.reshape([len(component) for component in self._outer])

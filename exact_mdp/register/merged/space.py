@@ -101,10 +101,15 @@ class Space:
         return int(self.turns ** (self.steps - 1))
 
     @property
+    def block(self) -> int:
+        """The states in the window."""
+        return self.turns * self.lanes
+
+    @property
     def effort(self) -> float:
         """A sweep's time, roughly: short runs waste set-up, long ones overflow caches, odd ones straddle lines."""
         straddling = 0.1 if self.lanes % 8 else 0.0
-        waste = 12 / self.lanes + self.turns / 100 + self.turns * self.lanes / 30_000 + straddling
+        waste = 12 / self.lanes + self.turns / 100 + self.block / 30_000 + straddling
         return self.size * (1 + waste)
 
     def coordinate(self, j: int, m: int, los: int) -> Coordinate:

@@ -6,7 +6,7 @@ import numpy as np
 
 from exact_mdp.day import Circuit
 from exact_mdp.iteration import sweep_rounding
-from exact_mdp.register.merged.plan import Plan
+from exact_mdp.register.merged.plan import MOST_IN_A_FAMILY, Blocks, Plan
 from exact_mdp.runtime.threads import Extremes, Shares, in_shares
 from theory.arrays import Array
 from theory.models.stations import CC, JAIL
@@ -15,8 +15,8 @@ _LINE = 64
 
 
 def aligned(size: int, real: type = np.float64) -> Array:
-    """Zeros that start on a cache line, so that a vector does not straddle two. Untouched pages take no memory."""
-    raw = np.zeros(size * np.dtype(real).itemsize + _LINE, dtype=np.uint8)
+    """An array that starts on a cache line, so that a vector does not straddle two. It is not filled in."""
+    raw = np.empty(size * np.dtype(real).itemsize + _LINE, dtype=np.uint8)
     start = -raw.ctypes.data % _LINE
     return raw[start : start + len(raw) - _LINE].view(real)
 
@@ -56,38 +56,41 @@ class MergedSweep:
         """A bound on a sweep's rounding error in double precision, from a table with no entry larger than `size`."""
         return sweep_rounding(self.circuit, self.cost_size + size)
 
-    def _spread(self, real: type, pitch: int) -> list[Array]:
-        """Each table by cell, way and lane. Cells past a table's end are never read."""
+    def _spread(self, real: type, width: int) -> list[Array]:
+        """Each table by cell, vector, way and lane. Cells past a table's end are never read."""
         if real not in self._spreads:
-            self._spreads[real] = []
+            count, spreads = self.plan.space.lanes, []
+            vectors = np.minimum(np.arange(0, count, width), count - width)[:, None] + np.arange(width)
             for table, lanes in zip(self._tables, self.plan.lane_cells, strict=True):
                 ways, cells = table.shape
-                spread = aligned(cells * ways * pitch, real).reshape(cells, ways, pitch)
-                own: Array = table.astype(real).take(np.arange(cells)[:, None] + lanes, axis=1, mode="clip")
-                spread[..., : len(lanes)] = own.swapaxes(0, 1)
-                self._spreads[real].append(spread)
+                spreads.append(aligned(cells * ways * vectors.size, real).reshape(cells, -1, ways, width))
+                where = np.arange(cells)[:, None, None] + lanes[vectors]
+                spreads[-1][...] = table.astype(real).take(where, axis=1, mode="clip").transpose(1, 2, 0, 3)
+            self._spreads[real] = spreads
         return self._spreads[real]
 
     def run(
-        self, later: Array, result: Array, less: float = 0.0, damping: float = 0.0, *, blocks: int | None = None
+        self, later: Array, result: Array, less: float = 0.0, damping: float = 0.0, *, blocks: Blocks | None = None
     ) -> Extremes | None:
         """Write `T - less`, where T is the sweep; or with damping, `later + damping * (T - later) - less`.
 
-        With damping, returns the least and greatest of `T - later` and of `later`. `blocks` stops early, for timing.
+        With damping, returns the least and greatest of `T - later` and of `later`. Without, it can take some `blocks`.
         """
         from exact_mdp.register.merged import kernel
 
-        plan, space, real = self.plan, self.plan.space, result.dtype.type
-        assert later.size == result.size == self.size and later is not result and later.itemsize >= result.itemsize
+        space, real, chosen = self.plan.space, result.dtype.type, blocks or self.plan.blocks
+        assert later.size == self.size and result.size == len(chosen.starts) * space.block and not (blocks and damping)
+        assert later is not result and later.itemsize >= result.itemsize
         sizes = space.turns, space.lanes, later.itemsize, result.itemsize
         wiring, numbers = kernel.Wiring(self._rows, self._gates, *sizes, damping > 0), np.array(self._numbers, real)
         numbers[kernel.DAMPING], numbers[kernel.LESS] = damping, less
         function = kernel.compiled(wiring)
-        arrays = plan.blocks, plan.runs, self._entering, numbers, *self._spread(real, wiring.pitch), later, result
+        arrays = *chosen, self._entering, numbers, *self._spread(real, wiring.width), later, result
         addresses = [array.ctypes.data for array in arrays]
+        room = (4 + len(self._rows)) * wiring.width + MOST_IN_A_FAMILY * space.turns * wiring.pitch
 
         def work(shares: Shares) -> Extremes:
-            scratch = aligned(4 * wiring.width + space.turns * wiring.pitch, real)
+            scratch = aligned(room, real)
             extremes, own = scratch[: 4 * wiring.width].reshape(4, -1), [*addresses, scratch.ctypes.data]
             extremes[::2], extremes[1::2] = np.inf, -np.inf
             for first, last in shares:
@@ -97,5 +100,5 @@ class MergedSweep:
             (low, least), (high, most) = extremes[::2].min(axis=1), extremes[1::2].max(axis=1)
             return low, high, least, most
 
-        found = in_shares(work, min(len(plan.blocks), blocks or self.size), self.size * self.circuit.rows)
+        found = in_shares(work, len(chosen.families) - 1, result.size * self.circuit.rows)
         return found if damping else None

@@ -74,8 +74,11 @@ class MergedTables:
             self.resumed = self.checkpoint is not None and self.checkpoint.restore(values)
             if not self.resumed and max_sweeps > 1 and _LEAST_SINGLE < sweep.cost_size < _MOST_SINGLE:
                 first, second = np.split(spare.view(np.float32), 2)
+                first[:] = 0
                 rough = converge(self.instance, sweep, first, second, tolerance, max_sweeps - 1, progress, keep)
                 values[:], early = rough.values, rough.sweeps
+            elif not self.resumed:
+                values[:] = 0
         found = converge(self.instance, sweep, values, spare, tolerance, max_sweeps - early, progress, keep)
         self.bounds = replace(found, sweeps=early + found.sweeps)
         if self.checkpoint is not None and (found.sweeps > 1 or not self.resumed):
