@@ -15,18 +15,14 @@ from checkers.result import Result
 from checkers.scans.base import Scan
 from checkers.scans.grid import GridScan
 from checkers.scans.listed import ListScan, box_of_states
-from checkers.scans.streaming import STREAMED_FROM, StreamedScan, reachable_grid, streaming_tolerance
 from checkers.shortcut import Shortcut
 from checkers.verdict import judge
-from exact_mdp.register.reach import merged_space, require_room
-from exact_mdp.runtime.limits import fits_the_register, stored_states
 from exact_mdp.solution import Solution
-from theory.errors import LimitError, clip, within
-from theory.files.writing import FilePath
+from theory.errors import clip, within
 from theory.language.claim import Claim
 from theory.language.grounding import Grounding, ground
 from theory.lemmas import Lemma
-from theory.models.hypotheses import Hypothesis, check_hypotheses, check_hypothesis
+from theory.models.hypotheses import Hypothesis, check_hypothesis
 from theory.models.instance import Instance
 from theory.models.model import Model
 from theory.models.weekly import WeeklyModel
@@ -37,12 +33,14 @@ if TYPE_CHECKING:
     from checkers.sources.given import Given
 
 
-def ground_all(model: Model, claims: Sequence[Claim], *, own_policy: bool = False) -> list[Grounding]:
+def ground_all(
+    model: Model, claims: Sequence[Claim], *, own_policy: bool = False, most: int | None = None
+) -> list[Grounding]:
     """Before any solve, so that whatever can be refused is refused at once."""
     found = []
     for claim in claims:
         with within(clip(claim.name)):
-            found.append(ground(claim, model, own_policy=own_policy))
+            found.append(ground(claim, model, own_policy=own_policy, most=most))
     return found
 
 
@@ -64,7 +62,9 @@ def for_each_claim(new_scan: Callable[[], Scan]) -> Callable[[Grounding], Scan]:
     return lambda _: new_scan()
 
 
-def grid_scan(solution: Solution, domain: Domain, grounding: Grounding, *, quick: bool = False) -> GridScan:
+def grid_scan(
+    solution: Solution, domain: Domain, grounding: Grounding, *, quick: bool = False, may_stop: bool = False
+) -> GridScan:
     """A variant with other capacities or chances may tell apart states that the instance's own domain does not."""
     variants = list(grounding.variants.values())
     if not all(map(domain.serves, variants)):
@@ -74,7 +74,7 @@ def grid_scan(solution: Solution, domain: Domain, grounding: Grounding, *, quick
         solution = Solution(solution.instance, tolerance=0.0, horizon=solution.horizon, sparse=True)
     for variant in grounding.variants:
         solution.on(variant)  # Before the scan's threads would each solve it.
-    return GridScan(solution, domain, Shortcut(grounding.claim, solution, quick))
+    return GridScan(solution, domain, Shortcut(grounding.claim, solution, quick), may_stop=may_stop)
 
 
 def check_claim(
@@ -92,50 +92,6 @@ def check_claim(
     stated = tuple(check_hypothesis(solution.instance, name) for name in claim.hypotheses)
     grounding = grounding or ground(claim, solution.instance)
     return judge(grounding, grid_scan(solution, domain, grounding, quick=quick), stated)
-
-
-def domain_unless_streamed(
-    model: Instance, cap: int | None, only: str | None, horizon: int | None, progress: Progress = silent
-) -> Domain | None:
-    """None for the reachable states of an instance so large that its check is streamed."""
-    if not fits_the_register(model):
-        return domain_of(model, cap, only, progress)
-    space = merged_space(model)
-    require_room(model, space)
-    can_stream = space is not None and (cap, only, horizon) == (None, None, None) and reachable_grid(model) is not None
-    if can_stream and stored_states(model) >= STREAMED_FROM:
-        return None
-    try:
-        return domain_of(model, cap, only)
-    except LimitError:
-        if can_stream:
-            return None
-        raise
-
-
-def check_daily(
-    model: Instance,
-    claims: Sequence[Claim],
-    cap: int | None,
-    only: str | None,
-    horizon: int | None,
-    checkpoint: FilePath | None,
-    progress: Progress,
-) -> Report:
-    domain = domain_unless_streamed(model, cap, only, horizon, progress)
-    lemmas = [] if domain is None else [claim for claim in claims if isinstance(claim, Lemma)]
-    groundings, shown = ground_all(model, [x for x in claims if x not in lemmas]), check_hypotheses(model)
-    needed = {name for claim in claims for name in claim.hypotheses} - shown.keys()
-    stated = shown | {name: check_hypothesis(model, name) for name in needed}
-    if domain is None:
-        solution = Solution(model, tolerance=streaming_tolerance(model), checkpoint=checkpoint, progress=progress)
-        results = judge_all(groundings, for_each_claim(partial(StreamedScan, solution)), progress, stated)
-        described = f"{results[0].domain}, streamed over {solution.merged_states:,} merged shifts"
-        return Report(model, described, solution.stored_states, None, shown, results)
-    solution = Solution(model, tolerance=0.0, horizon=horizon, checkpoint=checkpoint, progress=progress)
-    judged = iter(judge_all(groundings, partial(grid_scan, solution, domain), progress, stated))
-    results = tuple(check_claim(claim, solution, domain) if claim in lemmas else next(judged) for claim in claims)
-    return Report(model, domain.description, solution.stored_states, horizon, shown, results, solution=solution)
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from checkers.check import domain_unless_streamed, ground_all
+from checkers.check import ground_all
+from checkers.daily import SAMPLE, route_for
 from checkers.domains.base import MAX_CAP, Domain
-from checkers.scans.streaming import streaming_tolerance
 from exact_mdp.day import day_circuit
 from exact_mdp.register.merged.plan import Plan
 from exact_mdp.register.merged.space import Space
@@ -142,17 +142,19 @@ def forecast(
     return Forecast(states, size, memory, budget, seconds, None)
 
 
-def forecast_check(instance: Instance, claims: Sequence[Claim], cap: int | None, tolerance: float) -> Forecast:
+def forecast_check(
+    instance: Instance, claims: Sequence[Claim], cap: int | None, tolerance: float, count_all: bool
+) -> Forecast:
     try:
         check_whole("cap", cap, 0, MAX_CAP)
         if not fits_the_register(instance) and (solving := forecast(instance, tolerance)).refusal:
             return solving
-        domain = domain_unless_streamed(instance, cap, None, None) if fits_the_register(instance) else None
-        cases = [case for grounding in ground_all(instance, claims) for case in grounding]
+        route = route_for(instance, cap, count_all=count_all) if fits_the_register(instance) else None
+        # A claim with very many cases is taken to fail among the first, as tie-breaking does.
+        groundings = ground_all(instance, claims, most=SAMPLE if route and route.may_stop else None)
+        cases = [case for grounding in groundings for case in grounding]
     except LimitError as refusal:
         return replace(forecast(instance, tolerance), seconds=None, refusal=str(refusal))
-    if not fits_the_register(instance):
+    if route is None:
         return _sparse_forecast(instance, 0.0, cases, cap)
-    if domain is None:
-        return forecast(instance, streaming_tolerance(instance), cases)
-    return forecast(instance, 0.0, cases, domain)
+    return forecast(instance, route.tolerance, cases, None if route.is_streamed else route.domain)

@@ -57,6 +57,8 @@ class Result(Displayed):
     """For a user's values: two sides this close were taken as equal."""
     most: tuple[int, ...] | None = None
     """The far corner of the domain, if that is every state up to a corner."""
+    partial: bool = False
+    """Whether a large check stopped early. It then counts only the cases that it looked at, and has no margin."""
 
     @property
     def name(self) -> str:
@@ -87,6 +89,10 @@ class Result(Displayed):
             found.append(f"{self.name} was never put to the test. {self.notes[-1]}")
         return found
 
+    def figure(self, count: int) -> str:
+        """One of its counts, for a table."""
+        return f"{'at least ' if self.partial else ''}{count:,}"
+
     @property
     def counts(self) -> str:
         counts = [counted(self.checked, "case"), f"{self.violations:,} violated"]
@@ -98,6 +104,8 @@ class Result(Displayed):
             sign_in_doubt = 0 < abs(self.margin) <= self.margin_error or (self.undecided and not self.violations)
             margin = f"within {2 * self.margin_error:.1g} of 0" if sign_in_doubt else f"{self.margin:.4g}"
             counts.append(f"tightest margin {margin}")
+        if self.partial:
+            return f"{', '.join(counts)}, so far"
         if self.undefined == 0:
             return ", ".join(counts)
         left_out = "an uncounted number" if self.undefined is None else f"{self.undefined:,}"

@@ -152,7 +152,7 @@ def record_check(
         fields = {name: shown[name] for name in ("statement", "verdict", "vacuous", "witness")}
         fields |= {
             "name": result.name if genuine else "conjecture",
-            "evidence": f"{result.grounds}; {result.checked:,} cases",
+            "evidence": f"{result.grounds}; {result.figure(result.checked)} cases",
         }
         fields |= {"source": None if instance.source is None else clip(instance.source, 1000)}
         records.append(Record.model_validate(fields | {"scope": scope | {"domain": result.domain, "most": most}}))

@@ -29,11 +29,19 @@ def by_definition(instance: Model, condition: Condition) -> bool:
     uses = Counter(quantity for atom in leaves for quantity, _ in forms[atom].terms)
     if all(form.terms for form in forms.values()) and all(count == 1 for count in uses.values()):
         return False
+    return open_clauses(instance, condition) == []
+
+
+def open_clauses(instance: Model, condition: Condition) -> list[list[Atom]] | None:
+    """The condition is true just where each of these has a true inequality. None if there are too many."""
     ways = list(islice(_ways(negate(condition)), _MAX_BRANCHES + 1))
-    return len(ways) <= _MAX_BRANCHES and all(
-        _contradictory([at_least_zero(_unfold(instance, atom.form), strict=atom.strict) for atom in way])
+    if len(ways) > _MAX_BRANCHES:
+        return None
+    return [
+        [Atom(-atom.form, not atom.strict) for atom in way]
         for way in ways
-    )
+        if not _contradictory([at_least_zero(_unfold(instance, atom.form), strict=atom.strict) for atom in way])
+    ]
 
 
 def _unfold(instance: Model, form: Linear) -> Linear:

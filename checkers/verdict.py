@@ -29,13 +29,14 @@ def judge(
     choices = [settle(choice, grounding.instance.layout, ask) for choice in grounding.choices]
     answers = [*ask(grounding.unconditional), *(answer for choice in choices for answer in choice.answers)]
     total, cases = total_of(answers), grounding.cases
+    is_partial = grounding.is_a_sample or total.partial
     if scan.is_proved:
         assert not total.violations, "a claim is both proved and violated"
         total.undecided = 0
     if choices:
         cases = tuple(case for case, _ in answers)
         substantive = substantive_cases(replace(grounding, cases=cases))
-    margin = _margin(answers, substantive, scan, every_case=not claim.built_in)
+    margin = None if is_partial else _margin(answers, substantive, scan, every_case=not claim.built_in)
     if scan.is_proved and margin is not None:
         margin = max(margin, 0.0)
     gaps = [*_gaps(grounding, never), *(choice.gap for choice in choices if choice.gap)]
@@ -47,7 +48,8 @@ def judge(
         witness, rounding = _witness(claim, answers, choices, scan)
         verdict, empty, evidence = "violated", Vacuity(False), scan.evidence(exact_witness=witness.exact)
         notes = [*what_it_refutes(claim, hypotheses), *notes, *rounding]
-    elif undecided or gaps:
+        notes += _stopped_early(grounding, total) if is_partial else []
+    elif undecided or gaps or is_partial:
         verdict, empty = "undecided", Vacuity(None)
     elif isinstance(claim, Reading) and not total.checked:
         verdict, empty = "not applicable", Vacuity(True)
@@ -80,17 +82,20 @@ def judge(
         vacuous=empty.vacuous,
         notes=tuple(dict.fromkeys(notes)),
         witness=witness,
-        undefined=_undefined(grounding, total, scan),
+        undefined=None if is_partial else _undefined(grounding, total, scan),
         warnings=tuple(warnings),
         tolerance=tolerance,
         most=scan.most,
+        partial=is_partial,
     )
 
 
 def _ask(to_scan: Collection[Condition], scan: Scan, report: Callable[[float], None], cases: Sequence[Case]) -> Answers:
     """Cases that come to the same question are asked once."""
-    questions = [Question(x.condition, x.guard, x.defined, evident=x.condition not in to_scan) for x in cases]
+    questions = [Question(x.condition, x.guard, x.defined, x.condition not in to_scan, x.added) for x in cases]
     tallies = scan.answers(list(dict.fromkeys(questions)), report)
+    if len(tallies) < len(set(questions)):
+        tallies = {x: replace(tally, partial=True, may_be_simpler=True) for x, tally in tallies.items()}
     return [(case, tallies[x]) for case, x in zip(cases, questions, strict=True) if x in tallies]
 
 
@@ -149,6 +154,11 @@ def _witness(claim: Claim, answers: Answers, choices: Sequence[Settled], scan: S
         "This may be rounding in your values, which were taken as exact. --error X says how far each may be off, "
         "and leaves near-ties undecided. --tolerance X takes two sides within X as equal."
     ]
+
+
+def _stopped_early(grounding: Grounding, total: Tally) -> list[str]:
+    doubt = " A simpler witness may exist." if grounding.is_a_sample or total.may_be_simpler else ""
+    return [f"The check stopped early, so the counts are partial: --count-all goes through every case.{doubt}"]
 
 
 def _how_it_holds(empty: Vacuity, substantive: Sequence[Case]) -> list[str]:

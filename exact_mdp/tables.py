@@ -81,9 +81,13 @@ class Floats(Tables[FloatTable]):
     level: Fraction
 
     def _costs(self, cells: Cells, least: tuple[int, ...]) -> FloatTable:
-        values, size = float_costs(self.instance, cells, least)
-        roundings = cost_roundings(len(self.instance.classes), len(self.instance.stations))
-        return FloatTable(values, EPSILON * roundings * size + UNDERFLOW, size)
+        return cost_table(self.instance, cells, least)
+
+
+def cost_table(instance: Instance, cells: Cells, least: tuple[int, ...]) -> FloatTable:
+    values, size = float_costs(instance, cells, least)
+    roundings = cost_roundings(len(instance.classes), len(instance.stations))
+    return FloatTable(values, EPSILON * roundings * size + UNDERFLOW, size)
 
 
 class Rationals(Tables[ExactTable]):

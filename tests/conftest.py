@@ -2,6 +2,7 @@ import json
 import sys
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -45,3 +46,25 @@ def either_sweep(request, monkeypatch):
 def audit():
     """Its users share an xdist group, so that it is computed once."""
     return turnstile.audit()
+
+
+@pytest.fixture
+def merging(monkeypatch):
+    """Calls a function as if the instance were large: with tables in some precision, and with or without its grid."""
+
+    def call(function, *arguments, real=np.float64, tables=8, grid=False, **options):
+        with monkeypatch.context() as patch:
+            patch.setattr("exact_mdp.register.reach.MERGED_FROM", 0)
+            patch.setattr("checkers.daily.LARGE_FROM", 0)
+            patch.setattr("checkers.daily.NO_GRID_FROM", 10**9 if grid else 0)
+            patch.setattr("exact_mdp.register.merged.tables.table_allowance", lambda space: (real, tables))
+            return function(*arguments, **options)
+
+    return call
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_kernel_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TURNSTILE_CACHE", str(tmp_path_factory.mktemp("kernels")))
+        yield

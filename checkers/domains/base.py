@@ -72,18 +72,71 @@ class _ByEvening(NamedTuple):
     simplest: Indices
 
 
-class Domain(ABC):
+class Rows(ABC):
+    """States, as a scan reads them. A state's *rank* is `residents * rows + its number`: the least is simplest."""
+
+    rows: int
+    """How many states are numbered. Number 0 is the empty one."""
+    cells: Cells
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The states that the rows stand for."""
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether some rows stand for none."""
+        return False
+
+    @abstractmethod
+    def states(self) -> Iterator[Block]:
+        """Rows that know their cells."""
+
+    def by_evening(self) -> Iterator[Block]:
+        """Enough for a condition that ignores today's cost and occupancy."""
+        return self.states()
+
+    @abstractmethod
+    def ranks(self, block: Block, rows: Indices) -> Indices:
+        """That of each row's simplest state."""
+
+    @abstractmethod
+    def _state(self, index: int) -> State: ...
+
+    def state(self, rank: int) -> State:
+        return self._state(rank % self.rows)
+
+    def inside(self, block: Block) -> Indices:
+        """The rows of a block of `states` that stand for some."""
+        assert block.cells is not None
+        return np.arange(len(block.cells)) if block.weights is None else np.flatnonzero(block.weights)
+
+    def cells_of(self, variant: Instance) -> Cells:
+        return self.cells
+
+    @cached_property
+    def _occupancy(self) -> list[Array]:
+        return occupancy_axes(self.cells)
+
+    @property
+    def cell_count(self) -> int:
+        return len(self._occupancy[0])
+
+    def count(self, quantity: Quantity) -> Array:
+        """A count, in each cell."""
+        return self._occupancy[quantity.index]
+
+
+class Domain(Rows):
     """The states that some policy can reach from the empty system, or all with every slot at most `cap`.
 
     `only` narrows that to the states that nobody leaves today ("staying"), or to those that the optimal
     policy reaches ("optimal"). The latter are known once `follow` has been given the solution.
     """
 
-    rows: int
-    """How many states are numbered. Those of the domain are among them, and number 0 is the empty one."""
     evenings: Any
     """As the instance's solver takes them. They have a `size`."""
-    cells: Cells
     stored_states: int
 
     def __init__(self, instance: Instance, cap: int | None, only: str | None) -> None:
@@ -105,19 +158,12 @@ class Domain(ABC):
     def _optimal_rows(self, solution: Solution) -> Array: ...
 
     @abstractmethod
-    def states(self) -> Iterator[Block]:
-        """One row for each state."""
-
-    @abstractmethod
     def serves(self, variant: Instance) -> bool:
         """Whether its cells and evenings tell all that matters to a variant of the instance."""
 
     @abstractmethod
     def _lookup(self, variant: Instance, less: State) -> Lookup:
         """For the states without the residents `less`. Where a state lacks them, any evening will do."""
-
-    def cells_of(self, variant: Instance) -> Cells:
-        return self.cells
 
     @abstractmethod
     def in_slot(self, slot: int, indices: Indices) -> Indices:
@@ -126,25 +172,9 @@ class Domain(ABC):
     @abstractmethod
     def _residents(self, indices: Indices) -> Indices: ...
 
-    @abstractmethod
-    def _state(self, index: int) -> State: ...
-
     @property
     def has_gaps(self) -> bool:
-        """Whether some rows stand for no state of the domain."""
         return self.only is not None
-
-    @cached_property
-    def _occupancy(self) -> list[Array]:
-        return occupancy_axes(self.cells)
-
-    @property
-    def cell_count(self) -> int:
-        return len(self._occupancy[0])
-
-    def count(self, quantity: Quantity) -> Array:
-        """A count, in each cell."""
-        return self._occupancy[quantity.index]
 
     @property
     def description(self) -> str:
@@ -162,7 +192,7 @@ class Domain(ABC):
         return int(self._by_evening.weights.sum()) if self.has_gaps else self.rows
 
     def by_evening(self) -> Iterator[Block]:
-        """One row for each evening: enough for a condition that ignores today's cost and occupancy."""
+        """One row for each evening, where `states` has one for each state."""
         weights = self._by_evening.weights
         for start in range(0, len(weights), BLOCK):
             rows = slice(start, start + BLOCK)
@@ -183,17 +213,8 @@ class Domain(ABC):
         _ = self._by_evening
 
     def ranks(self, block: Block, rows: Indices) -> Indices:
-        """Each row's simplest state, as a number that orders by residents and then by index."""
         index = rows + block.start
         return self._by_evening.simplest[index] if block.cells is None else self._residents(index) * self.rows + index
-
-    def state(self, rank: int) -> State:
-        return self._state(rank % self.rows)
-
-    def inside(self, block: Block) -> Indices:
-        """The rows of a block of states that are in the domain."""
-        assert block.cells is not None
-        return np.arange(len(block.cells)) if block.weights is None else np.flatnonzero(block.weights)
 
     def listed(self) -> list[State]:
         """Every state, in ascending order of their counts by slot. This is the order of a user's table."""

@@ -29,6 +29,8 @@ class Question(NamedTuple):
     """Where this is false the case is left out. The condition is true there."""
     evident: bool = False
     """Whether the condition is true by definition, so that its cases need only be counted."""
+    added: int = 0
+    """The residents that its cases add to a state, which count against a witness's simplicity."""
 
 
 class Violation(NamedTuple):
@@ -36,6 +38,8 @@ class Violation(NamedTuple):
 
     level: int
     states: dict[str, State]
+    rank: int = 0
+    """For one state of a domain, which of equally simple ones comes first."""
 
     @property
     def residents(self) -> int:
@@ -56,13 +60,21 @@ class Tally:
     margin: float | None = math.inf
     """The least slack of the condition: negative where it fails, zero at a tie. None if it was not measured."""
     simplest: Violation | None = None
+    partial: bool = False
+    """Whether some states were passed over once the verdict was known, so that the counts are of the rest."""
+    may_be_simpler: bool = False
+    """Whether a simpler violation could be among those."""
 
 
 Answers = Sequence[tuple[Case, Tally]]
 
 
 def total_of(answers: Answers) -> Tally:
-    tallies = [tally for _, tally in answers]
+    return added_up([tally for _, tally in answers])
+
+
+def added_up(tallies: Sequence[Tally]) -> Tally:
+    margins, violations = [tally.margin for tally in tallies], filter(None, (tally.simplest for tally in tallies))
     undefined = [tally.undefined for tally in tallies]
     return Tally(
         checked=sum(tally.checked for tally in tallies),
@@ -71,6 +83,10 @@ def total_of(answers: Answers) -> Tally:
         undecided=sum(tally.undecided for tally in tallies),
         undefined=None if None in undefined else sum(filter(None, undefined)),
         skipped=sum(tally.skipped for tally in tallies),
+        margin=None if None in margins else min((x for x in margins if x is not None), default=math.inf),
+        simplest=min(violations, key=lambda x: (x.level, x.residents, x.rank), default=None),
+        partial=any(tally.partial for tally in tallies),
+        may_be_simpler=any(tally.may_be_simpler for tally in tallies),
     )
 
 

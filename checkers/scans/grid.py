@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 from checkers.domains.base import Domain
 from checkers.scans.base import Question, Scan, Tally
+from checkers.scans.exact import DomainArithmetic
 from checkers.scans.inequality import Arithmetic
 from checkers.scans.pairs import scan_pairs
 from checkers.scans.single import scan
@@ -18,6 +19,7 @@ from theory.language.logic import TRUE, Condition, quantities
 from theory.models.state import Layout
 
 PARALLEL_FROM = 100_000
+ROUND = 256
 _MOST_THREADS = 4  # Each holds tables of its own.
 _RUNS_PER_THREAD = 16
 
@@ -37,16 +39,22 @@ def sharing_key(layout: Layout, condition: Condition) -> list[tuple[int, int]]:
 
 
 def _scan(arithmetic: Arithmetic, condition: Condition, guard: Condition | None) -> Tally:
-    return scan(arithmetic, condition) if guard is None else scan_pairs(arithmetic, condition, guard)
+    if guard is None:
+        return scan(arithmetic, condition)
+    return scan_pairs(arithmetic.domain, lambda: [arithmetic], condition, guard)
 
 
 class GridScan(Scan):
-    def __init__(self, solution: Solution, domain: Domain, shortcut: Shortcut | None = None) -> None:
+    """With `may_stop`, it ends after a round of questions in which one fails outright."""
+
+    def __init__(
+        self, solution: Solution, domain: Domain, shortcut: Shortcut | None = None, *, may_stop: bool = False
+    ) -> None:
         domain.follow(solution)
-        self.source, self.domain, self._shortcut = solution, domain, shortcut
+        self.source, self.domain, self._shortcut, self._may_stop = solution, domain, shortcut, may_stop
         self.description, self.size = domain.description, domain.size
-        self._certain = Arithmetic(solution, domain, shortcut=shortcut)
-        self._floats = Arithmetic(solution, domain, may_be_exact=False)
+        self._certain = DomainArithmetic(solution, domain, shortcut=shortcut)
+        self._floats = DomainArithmetic(solution, domain, may_be_exact=False)
 
     @property
     def is_proved(self) -> bool:
@@ -66,9 +74,21 @@ class GridScan(Scan):
         return tally
 
     def answers(self, questions: Sequence[Question], report: Callable[[float], None]) -> dict[Question, Tally]:
-        """On a large domain, each thread takes runs of neighbours, which share tables."""
         layout = self.source.instance.layout
         order = sorted(questions, key=lambda question: sharing_key(layout, question.condition))
+        found: dict[Question, Tally] = {}
+
+        def so_far(share: float) -> None:
+            report((len(found) + share * len(these)) / len(order))
+
+        while these := order[len(found) :][: ROUND if self._may_stop else None]:
+            found |= (answered := self._round(these, so_far))
+            if any(tally.violations > tally.ties for tally in answered.values()):
+                break
+        return found
+
+    def _round(self, order: Sequence[Question], report: Callable[[float], None]) -> dict[Question, Tally]:
+        """On a large domain, each thread takes runs of neighbours, which share tables."""
         threads = min(cores(), _MOST_THREADS, sum(not question.evident for question in order))
         if threads <= 1 or self.domain.evenings.size < PARALLEL_FROM:
             return super().answers(order, report)

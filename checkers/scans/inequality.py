@@ -8,21 +8,20 @@ from __future__ import annotations
 
 import math
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from checkers.domains.base import Block, Domain, Lookup
+from checkers.domains.base import Block, Rows
 from checkers.scans.base import FAILS, FAILS_BY_TIE, HOLDS, HOLDS_BY_TIE, UNKNOWN
-from checkers.shortcut import Shortcut
 from exact_mdp.costs import integer_costs
 from exact_mdp.iteration import EPSILON, UNDERFLOW
 from exact_mdp.solution import Solution
-from exact_mdp.tables import MAX_EXACT_WORK, FloatTable
+from exact_mdp.tables import FloatTable
 from theory.arrays import Array, Indices
 from theory.errors import LimitError
 from theory.files.fields import Variant, with_fields
@@ -35,21 +34,35 @@ Exact = tuple[Array | int, int]
 """Numerators and their denominator."""
 
 
-class Arithmetic:
-    """A solution and a domain, with the allowance of exact arithmetic for one claim."""
+Weights = dict[Quantity, Fraction]
+Summands = list[tuple[float, FloatTable]]
 
-    def __init__(
-        self, solution: Solution, domain: Domain, *, may_be_exact: bool = True, shortcut: Shortcut | None = None
-    ) -> None:
-        self.shortcut = shortcut
-        self.solution, self.domain, self.may_be_exact = solution, domain, may_be_exact
-        self.exact_work = 0
+
+class Arithmetic(ABC):
+    """The floats of a solution at some rows."""
+
+    def __init__(self, solution: Solution, domain: Rows) -> None:
+        self.solution, self.domain = solution, domain
         self.lock = threading.Lock()
-        """Held for exact arithmetic, which threads would only repeat, and to update these fields."""
+        """Held for exact arithmetic, which threads would only repeat, and to update the fields."""
         self.error = 0.0
         """The widest float error bound of any inequality so far."""
-        self.refusal: str | None = None
-        """Why exact arithmetic was not available, once it was wanted."""
+
+    @abstractmethod
+    def costs(self, variant: Variant, least: tuple[int, ...]) -> FloatTable:
+        """A day's cost at each cell, with these residents more."""
+
+    @abstractmethod
+    def later(self, weights: Weights) -> tuple[Summands, Fraction]:
+        """The weighted quantities, as tables over the evenings and a constant that those leave out."""
+
+    def exact(self, inequality: Inequality, block: Block, rows: Indices) -> Array | None:
+        """The form at the rows, times some positive number, if that can be had."""
+        return None
+
+    def in_slot(self, atom: Atom, block: Block) -> Array:
+        """Whether each row meets an inequality about one slot."""
+        raise LimitError("at this size a claim cannot take a resident away")
 
 
 def require_float_sized(atom: Atom) -> None:
@@ -89,13 +102,17 @@ def parts_of(instance: Instance, form: Linear) -> Parts:
     return found._replace(costs=costs, later=[term for term in later.values() if term[1]])
 
 
+def discounted(solution: Solution, later: Sequence[tuple[Quantity, Fraction]]) -> Weights:
+    return {q: w * solution.on(q.variant).instance.discount if q.kind == "value" else w for q, w in later}
+
+
 class Inequality:
     def __init__(self, arithmetic: Arithmetic, atom: Atom) -> None:
         self.arithmetic, self.atom = arithmetic, atom
         self.solution, self.domain = arithmetic.solution, arithmetic.domain
         self.counts, placements, self.costs, later = parts_of(self.solution.instance, atom.form)
         self.fixed = atom.form.constant + sum(w * self.solution.any_term(q, ()).centre for q, w in placements)
-        self.later = {q: w * self._on(q).instance.discount if q.kind == "value" else w for q, w in later}
+        self.later = discounted(self.solution, later)
         self.needs_cells = bool(self.costs or self.counts)
         self.error, self._factor, self._constant = 0.0, 1.0, 0.0
         self._today: Array | None = None
@@ -107,26 +124,11 @@ class Inequality:
             numerators, _ = count_table(self.domain, atom.form)
             self._today = np.where(numerators >= int(atom.strict), np.inf, -np.inf)
 
-    def _on(self, quantity: Quantity) -> Solution:
-        return self.solution.on(quantity.variant)
-
-    def _lookup(self, quantity: Quantity) -> Lookup:
-        return self.domain.lookup(self._on(quantity).instance, quantity.less)
-
-    def _float_table(self, quantity: Quantity) -> FloatTable:
-        lookup = self._lookup(quantity)
-        table = self._on(quantity).floats.over(quantity.plain, lookup.evenings)
-        return replace(table, values=lookup.of(table.values))
-
     def _prepare_floats(self) -> None:
         require_float_sized(self.atom)
-        today = []
-        for (variant, least), share in self.costs.items():
-            solution = self.solution.on(variant)
-            today.append((float(share), solution.floats.costs(self.domain.cells_of(solution.instance), least)))
-        tomorrow = [(float(w), self._float_table(q)) for q, w in self.later.items()]
-        left_out = (w * self._on(q).floats.level for q, w in self.later.items() if q.kind != "preference")
-        constant = self.fixed + sum(left_out)
+        today = [(float(share), self.arithmetic.costs(*key)) for key, share in self.costs.items()]
+        tomorrow, left_out = self.arithmetic.later(self.later)
+        constant = self.fixed + left_out
         if abs(constant) > MAX_COST**3:
             raise LimitError("the claim's values are too large for floating point")
         self._constant = float(constant)
@@ -145,12 +147,16 @@ class Inequality:
         with self.arithmetic.lock:
             self.arithmetic.error = max(self.arithmetic.error, self.error)
 
+    @property
+    def today(self) -> tuple[float, float]:
+        """The least and the most of all that does not depend on the evening."""
+        least, most = (0, 0) if self._today is None else (self._today.min(), self._today.max())
+        return float(least + self._constant), float(most + self._constant)
+
     def values(self, block: Block) -> Array:
         """The form at each row, within `error`. The result may be shared: it is not to be written to."""
         if self.atom.slot is not None:
-            assert block.cells is not None
-            met = has_enough(self.domain, self.atom, block.start + np.arange(len(block.cells)))
-            return np.where(met, np.inf, -np.inf)
+            return np.where(self.arithmetic.in_slot(self.atom, block), np.inf, -np.inf)
         total: Array | None = None
         if self._tomorrow is not None:
             where = block.successors
@@ -169,48 +175,21 @@ class Inequality:
         """FAILS to HOLDS at the given rows, whose float values are `values`."""
         levels = np.where(values > self.error, HOLDS, np.where(values < -self.error, FAILS, UNKNOWN))
         close = np.flatnonzero(levels == UNKNOWN)
-        if len(close) and self.arithmetic.may_be_exact:
-            try:
-                with self.arithmetic.lock:
-                    exact = self._exact(block, rows[close])
-            except LimitError as error:
-                self.arithmetic.refusal = self.arithmetic.refusal or error.reason
-                return levels
+        if len(close) and (exact := self.arithmetic.exact(self, block, rows[close])) is not None:
             tie = FAILS_BY_TIE if self.atom.strict else HOLDS_BY_TIE
             levels[close] = np.where(exact > 0, HOLDS, np.where(exact < 0, FAILS, tie))
         return levels
 
     @cached_property
-    def _exact_today(self) -> Exact:
+    def exact_today(self) -> Exact:
         parts = [(Fraction(1), count_table(self.domain, Linear(tuple(self.counts), self.fixed)))]
         for (variant, least), weight in self.costs.items():
             instance = self.solution.on(variant).instance
             parts.append((weight, integer_costs(instance, self.domain.cells_of(instance), least)))
-        return _sum(parts)
-
-    def _exact(self, block: Block, rows: Indices) -> Array:
-        """The form at the rows, times some positive number."""
-        if self.later and self.arithmetic.shortcut is not None:
-            self.arithmetic.shortcut()
-        if self.arithmetic.exact_work > MAX_EXACT_WORK:
-            raise LimitError(f"one claim may take at most {MAX_EXACT_WORK:,} steps of exact arithmetic")
-        numerators, denominator = self._exact_today
-        cells = np.zeros(len(rows), dtype=np.int64) if block.cells is None else block.cells[rows]
-        parts: list[tuple[Fraction, Exact]] = [(Fraction(1), (np.asarray(numerators)[cells], denominator))]
-        parts += [(w, self._exact_tomorrow(q, block.successors_of(rows))) for q, w in self.later.items()]
-        self.arithmetic.exact_work += len(rows) * len(parts)
-        return np.asarray(_sum(parts)[0])
-
-    def _exact_tomorrow(self, quantity: Quantity, successors: Indices) -> Exact:
-        tables, (evenings, index) = self._on(quantity).rationals(), self._lookup(quantity)
-        wanted, back = np.unique(successors if index is None else index[successors], return_inverse=True)
-        before = tables.work
-        table = tables.some(quantity.plain, evenings, wanted)
-        self.arithmetic.exact_work += tables.work - before
-        return table.values[back], table.denominator
+        return exact_sum(parts)
 
 
-def _weighted_sum(tables: Sequence[tuple[float, FloatTable]]) -> tuple[float, Array | None]:
+def _weighted_sum(tables: Summands) -> tuple[float, Array | None]:
     """As a factor and an array, so that a lone table need not be copied."""
     if not tables:
         return 1.0, None
@@ -223,21 +202,13 @@ def _weighted_sum(tables: Sequence[tuple[float, FloatTable]]) -> tuple[float, Ar
     return 1.0, total
 
 
-def _sum(parts: Sequence[tuple[Fraction, Exact]]) -> Exact:
+def exact_sum(parts: Sequence[tuple[Fraction, Exact]]) -> Exact:
     common = math.lcm(*(weight.denominator * denominator for weight, (_, denominator) in parts))
     return sum(values * int(weight * common / denominator) for weight, (values, denominator) in parts), common
 
 
-def count_table(domain: Domain, form: Linear) -> tuple[Array, int]:
+def count_table(domain: Rows, form: Linear) -> tuple[Array, int]:
     """A form in occupancies alone, at every cell of the domain: numerators and their denominator."""
     parts: list[tuple[Fraction, Exact]] = [(form.constant, (np.ones(domain.cell_count, dtype=object), 1))]
-    numerators, denominator = _sum(parts + [(w, (domain.count(q).astype(object), 1)) for q, w in form.terms])
+    numerators, denominator = exact_sum(parts + [(w, (domain.count(q).astype(object), 1)) for q, w in form.terms])
     return np.asarray(numerators), denominator
-
-
-def has_enough(domain: Domain, atom: Atom, indices: Indices) -> Array:
-    """An inequality about one slot, at the states with these numbers."""
-    ((slot, sign),) = atom.form.terms
-    return np.asarray(
-        int(sign) * domain.in_slot(slot.index, indices).astype(np.int64) + int(atom.form.constant) >= atom.strict
-    )

@@ -1,182 +1,140 @@
-"""One condition on s, held against every merged state, a block at a time.
-
-A merged state stands for many states s, which differ in class and in who leaves today. Class matters only
-through prices, which cancel in the conditions taken here; and the leavers only through today's congestion,
-so a merged state is cleared against every set of leavers at once, possible or not.
-"""
+"""One condition on the merged states. A *screen* clears whole blocks by a lower bound, and the rest are scanned."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import dataclass
+from collections.abc import Iterator
 from fractions import Fraction
-from functools import cache, partial
-from itertools import product
 
 import numpy as np
 
+from checkers.domains.merged import MergedStates, Part
 from checkers.scans.base import fold_arrays
-from checkers.scans.inequality import require_float_sized
-from exact_mdp.day import preference_circuit, quiet_circuit
-from exact_mdp.iteration import EPSILON, SINGLE, UNDERFLOW
-from exact_mdp.register.merged.tables import MergedTables
+from checkers.scans.inequality import Arithmetic, Inequality, Summands, Weights, require_float_sized
+from exact_mdp.register.merged.fused import MOST_ROWS, Fused
+from exact_mdp.register.merged.plan import Chunk
+from exact_mdp.register.merged.sums import Sum, Sums, on_all_cores, rounding
+from exact_mdp.solution import Solution
 from exact_mdp.tables import FloatTable
 from theory.arrays import Array, Indices
 from theory.errors import LimitError
-from theory.language.logic import Atom, Condition, Quantity, atoms
-from theory.models.state import State
-from theory.models.stations import CC, JAIL
-
-BLOCK = 2**17
-_CANDIDATES = 32
+from theory.files.fields import Variant
+from theory.language.logic import Atom, Condition, atoms, fold
 
 
-def require_streamable(condition: Condition) -> None:
+def require_streamable(states: MergedStates, condition: Condition) -> None:
+    """A merged state must tell all that the condition asks."""
+    discount = states.space.instance.discount
     for atom in atoms(condition):
-        terms = atom.form.terms
-        if any(quantity.base != "s" or quantity.kind in ("occupancy", "price") for quantity, _ in terms):
-            raise LimitError("at this size a claim cannot name t, a price or an occupancy")
-        if any(not quantity.needs_solving or quantity != quantity.plain for quantity, _ in terms):
-            raise LimitError("at this size a claim cannot name C or a variant, or take a resident away")
-        if any(sum(weight for quantity, weight in terms if quantity.kind == kind) for kind in ("value", "next")):
-            raise LimitError("at this size V can appear only in differences")
         require_float_sized(atom)
-
-
-class _Inequality:
-    """The form is `tomorrow[y] + jail[cell of s] + cc[cell of s] + constant`, within `error`."""
-
-    def __init__(self, tables: MergedTables, atom: Atom, loans: ExitStack) -> None:
-        self.tables, self.loans = tables, loans
-        costs, layout, discount = tables.space.costs, tables.instance.layout, tables.instance.discount
-        constant, today, later = atom.form.constant, dict[tuple[int, ...], Fraction](), dict[Quantity, Fraction]()
+        totals = dict.fromkeys(("value", "cost", "next", "price", "preference", "occupancy"), Fraction(0))
         for quantity, weight in atom.form.terms:
-            if quantity.kind != "preference":
-                constant += weight * costs.owed(quantity.extra)
-            if quantity.kind == "value":
-                least = costs.occupancy(quantity.extra)
-                today[least] = today.get(least, 0) + weight
-                quantity, weight = quantity._replace(extra=layout.shift(quantity.extra)), weight * discount
-            later[quantity] = later.get(quantity, 0) + weight
-        congestion = ((float(w), costs.tables(tables.plan.shape, least)) for least, w in today.items() if w)
-        parts = [(weight, (jail, cc), size) for weight, (jail, cc, size) in congestion]
-        self.today: list[Array] = []
-        if parts:
-            self.today = [np.sum([w * own[j] for w, own, _ in parts], axis=0) for j in (JAIL, CC)]
-        self.constant = float(constant)
-        self.tomorrow: Array | None = None
-        size, self.error = abs(self.constant) + sum(abs(part[0]) * part[2] for part in parts), 0.0
-        # The longest chain comes first, while the most arrays are free.
-        for quantity in sorted(later, key=lambda quantity: -_days(tables, quantity.extra)):
-            if weight := later[quantity]:
-                table = self._add(quantity, float(weight))
-                size, self.error = size + abs(weight) * table.size, self.error + abs(weight) * table.error
-        if tables.real is np.float32 and size > 1e30:
-            raise LimitError("the claim's values are too large for the single precision that memory allows")
-        # A term is rounded in its table (at most M + 2 times, for a cost), as a weight, in its product, as it
-        # is stored, and in fewer additions than there are terms. Underflow adds at most 1e-44 of a size each time.
-        roundings = len(layout.names) + 8 + 2 * len(atom.form.terms)
-        unit = EPSILON * (SINGLE if tables.real is np.float32 else 1)
-        tiny = (1e-44 if tables.real is np.float32 else UNDERFLOW) * roundings * (1 + tables.stored.size)
-        self.error = (self.error + roundings * unit * size + tiny) * (1 + 1e-9)
+            if quantity.kind not in totals or quantity != quantity.plain:
+                raise LimitError("at this size a claim cannot name a variant, or take a resident away")
+            totals[quantity.kind] += weight
+        if totals["value"] + totals["cost"] or discount * totals["value"] + totals["next"] + totals["price"]:
+            raise LimitError("at this size V, C and prices can appear only in differences")
+        counts = {(q.base, q.index): weight for q, weight in atom.form.terms if q.kind == "occupancy"}
+        for base in "st":
+            if any(counts.get((base, a)) != counts.get((base, b)) for a, b in enumerate(states.counted_as)):
+                raise LimitError("at this size a claim cannot count apart the classes that are merged")
 
-    def floor(self, rows: slice) -> Array:
-        """At most the form, at every state whose shift is in these rows."""
-        least = self.constant + sum(float(part.min()) for part in self.today)
-        if self.tomorrow is None:
-            return np.full(rows.stop - rows.start, least)
-        return self.tomorrow[rows] + least if least else self.tomorrow[rows]
 
-    def at(self, shifts: Indices, cells: list[Indices]) -> Array:
-        """The form at states with these shifts, and these cells in jail and in CC."""
-        total: Array = np.full(len(shifts), self.constant)
-        for part, where in zip(self.today, cells, strict=False):
-            total += part[where]
-        return total if self.tomorrow is None else total + self.tomorrow[shifts]
+class PartArithmetic(Arithmetic):
+    """`chunk` has the part's merged states at the places `within`."""
 
-    def _add(self, quantity: Quantity, weight: float) -> FloatTable:
-        tables, instance = self.tables, self.tables.instance
-        if quantity.kind == "value":
-            table = tables.continuation(quantity.extra)
-        elif quantity.kind == "next":
-            table = tables.swept(quiet_circuit(instance), quantity.extra)
+    def __init__(self, parts: Parts, part: Part, chunk: Chunk, within: Indices) -> None:
+        super().__init__(parts.solution, part)
+        self._states, self._sums, self._chunk, self._within = parts.states, parts.sums, chunk, within
+
+    def costs(self, variant: Variant, least: tuple[int, ...]) -> FloatTable:
+        return self._states.costs(least)
+
+    def later(self, weights: Weights) -> tuple[Summands, Fraction]:
+        if not weights:
+            return [], Fraction(0)
+        found = self._sums.of(weights)
+        values = np.multiply(found.read(self._chunk).ravel()[self._within], found.factor, dtype=np.float64)
+        return [(1.0, FloatTable(values, found.error, found.size))], found.constant
+
+
+class Parts:
+    """The merged states as one question reads them."""
+
+    def __init__(self, solution: Solution, states: MergedStates, sums: Sums) -> None:
+        self.solution, self.states, self.sums, self.plan = solution, states, sums, sums.tables.plan
+
+    def of(self, chunk: Chunk, chosen: Array) -> PartArithmetic:
+        """`chosen` is true at some of the chunk's states."""
+        block, within = self.states.space.block, np.flatnonzero(chosen)
+        evenings = np.asarray(chunk.numbers)[within // block] * block + within % block
+        return PartArithmetic(self, self.states.part(evenings), chunk, within)
+
+    def up_to(self, residents: float) -> Iterator[PartArithmetic]:
+        order = self.plan.order
+        for chunk in self.plan.chunks(order[self.states.fewest[order] <= residents]):
+            yield self.of(chunk, self.states.residents(np.asarray(chunk.numbers)) <= residents)
+
+    def by_cell(self) -> PartArithmetic:
+        """Every state, for what depends on its cell alone."""
+        first = np.zeros(1, dtype=np.int64)
+        return PartArithmetic(self, self.states.census, Chunk(self.plan, first), first)
+
+
+class Screen:
+    """A condition's margin is at least `floors(chunk)`, less `error`, at every state with that shift.
+
+    Today's part of each inequality is taken at its least. The screen `is_tight` if that loses nothing.
+    """
+
+    def __init__(self, parts: Parts, condition: Condition) -> None:
+        self.parts, self.condition, self.error, self.is_tight = parts, condition, 0.0, True
+        found = {atom: self._leaf(Inequality(parts.by_cell(), atom)) for atom in dict.fromkeys(atoms(condition))}
+        # Atoms are looked up by identity, because hashing one means hashing its fractions.
+        self._leaves = {id(atom): found[atom] for atom in atoms(condition)}
+
+    def _leaf(self, inequality: Inequality) -> tuple[Sum | None, float]:
+        (least, most), sums = inequality.today, self.parts.sums
+        later = sums.of(inequality.later) if inequality.later else None
+        size = (abs(least) if math.isfinite(least) else 0) + (later.size if later else 0)
+        # The factor and today's part are rounded, and so are a product and a sum.
+        self.error = max(self.error, inequality.error + rounding(sums.tables, size, 2))
+        self.is_tight &= most <= least + 2 * inequality.error
+        return later, least
+
+    def floors(self, chunk: Chunk) -> Array:
+        def leaf(atom: Atom) -> Array:
+            later, least = self._leaves[id(atom)]
+            if later is None:
+                return np.full((1, 1), least)
+            values = later.read(chunk) if later.factor == 1 else later.factor * later.read(chunk)
+            return values + least if least else values
+
+        return fold_arrays(self.condition, leaf)
+
+    def by_block(self, numbers: Indices | None = None) -> Array:
+        """The least floor in each block. It is infinite in those that are not among some `numbers`."""
+        plan = self.parts.plan
+        sums = [later for later, _ in self._leaves.values() if later is not None]
+        steps = [step for later in sums for _, step in later.steps]
+        fits = sum(step.sweep.circuit.rows for step in steps) <= MOST_ROWS
+        if numbers is None and steps and fits and all(later.steps for later in sums):
+            return self._in_one_sweep(Fused(steps))
+        found = np.full(len(plan.order), np.inf)
+
+        def look(chunk: Chunk) -> None:
+            found[chunk.numbers] = self.floors(chunk).min(axis=1)
+
+        if numbers is not None:
+            on_all_cores(look, plan.chunks(numbers[np.argsort(plan.places[numbers])]))
         else:
-            table = tables.swept(preference_circuit(instance, quantity.index), instance.layout.shift(quantity.extra))
-        own = quantity.kind != "value"
-        if self.tomorrow is None:
-            self.tomorrow = table.values if own else tables.take(table)
-            self.loans.callback(tables.give_back, self.tomorrow)
-            if weight != 1 or not own:
-                np.multiply(table.values, weight, out=self.tomorrow, casting="same_kind")
-            return table
-        for start in range(0, len(table.values), BLOCK):
-            self.tomorrow[start : start + BLOCK] += weight * table.values[start : start + BLOCK]
-        if own:
-            tables.give_back(table.values)
-        return table
+            on_all_cores(look, plan.by_family if self.parts.sums.has_circuits else plan.as_stored)
+        return found
 
+    def _in_one_sweep(self, fused: Fused) -> Array:
+        def leaf(atom: Atom) -> int:
+            later, least = self._leaves[id(atom)]
+            return fused.sum(later.steps if later else (), least)
 
-def _days(tables: MergedTables, extra: State) -> int:
-    return max((left + 1 for _, _, left in tables.space.counts(extra)), default=0)
-
-
-@dataclass
-class MergedScan:
-    """`doubtful` counts the merged states that are not cleared. `candidates` are likely violations, emptiest first."""
-
-    doubtful: int
-    margin: float
-    error: float
-    candidates: list[int]
-
-
-def _leavers(tables: MergedTables) -> list[list[int]]:
-    """For each station, every change of cell that those who leave today can make."""
-    space, layout, found = tables.space, tables.instance.layout, []
-    for j in (JAIL, CC):
-        steps = {0}
-        for m, group in enumerate(space.instance.classes):
-            weight = tables.plan.cell_weight(j)(space.coordinate(j, m, layout.sentences[m][j]))
-            steps = {step + n * weight for step in steps for n in range(group.largest_batch + 1)}
-        found.append(sorted(steps))
-    return found
-
-
-def _margins(condition: Condition, found: dict[int, _Inequality], read: Callable[[_Inequality], Array]) -> Array:
-    values = cache(read)
-    return fold_arrays(condition, lambda atom: values(found[id(atom)]))
-
-
-def scan_merged(tables: MergedTables, condition: Condition) -> MergedScan:
-    def longest_first(atom: Atom) -> tuple[int, str]:
-        return -max(_days(tables, quantity.extra) for quantity, _ in atom.form.terms), repr(atom)
-
-    with ExitStack() as loans:
-        found = {atom: _Inequality(tables, atom, loans) for atom in sorted(set(atoms(condition)), key=longest_first)}
-        by_id = {id(atom): found[atom] for atom in atoms(condition)}
-        today, size = any(x.today for x in found.values()), tables.space.size
-        scan, best = MergedScan(0, math.inf, max(x.error for x in found.values()), []), list[tuple[int, int]]()
-        for start in range(0, size, BLOCK):
-            margins = _margins(
-                condition, by_id, partial(_Inequality.floor, rows=slice(start, min(start + BLOCK, size)))
-            )
-            least = float(margins.min())
-            scan.margin = math.inf if today else min(scan.margin, least)
-            if least > scan.error:
-                continue
-            close = np.flatnonzero(margins <= scan.error) + start
-            jail, cc = (cells.at(close) for cells in tables.plan.cells)
-            margins = np.full(len(close), np.inf)
-            for left_jail, left_cc in product(*_leavers(tables)) if today else [(0, 0)]:
-                read = partial(_Inequality.at, shifts=close, cells=[jail + left_jail, cc + left_cc])
-                np.minimum(margins, _margins(condition, by_id, read), out=margins)
-            scan.doubtful += int((margins <= scan.error).sum())
-            failing = np.flatnonzero(margins < -scan.error)
-            picked = failing[np.argsort((jail + cc)[failing], kind="stable")[:_CANDIDATES]]
-            best = sorted([*best, *zip((jail + cc)[picked].tolist(), close[picked].tolist(), strict=True)])
-            if len(best) >= _CANDIDATES:
-                break
-    scan.candidates = [index for _, index in best]
-    return scan
+        fold(self.condition, leaf, fused.least, fused.most)
+        return fused.least_by_block(self.parts.sums.tables.real)

@@ -7,11 +7,13 @@ and on each inequality of their own, are interchangeable, and a few hundred kind
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from checkers.domains.base import Rows
 from checkers.scans.base import FAILS, FAILS_BY_TIE, HOLDS, UNKNOWN, Tally, Violation, fold_arrays, signed
 from checkers.scans.inequality import Arithmetic, Inequality, count_table
 from theory.arrays import Array
@@ -41,11 +43,11 @@ def count_share(atom: Atom, base: str) -> Linear:
     return Linear(terms, atom.form.constant if base == "s" else Fraction(0)) * scale
 
 
-def _sort_states(arithmetic: Arithmetic, base: str, own: list[Atom], shared: list[Atom]) -> _Kinds:
-    domain = arithmetic.domain
+def _sort_states(domain: Rows, parts: Iterable[Arithmetic], base: str, own: list[Atom], shared: list[Atom]) -> _Kinds:
     columns = [count_table(domain, count_share(atom, base))[0] for atom in shared]
-    seen: dict[tuple[int, ...], int] = {}
-    first_cell = np.array([seen.setdefault(tuple(c[cell] for c in columns), cell) for cell in range(domain.cell_count)])
+    seen: dict[tuple[object, ...], int] = {}
+    keys = zip([0] * domain.cell_count, *(column.tolist() for column in columns), strict=True)
+    first_cell = np.array([seen.setdefault(key, cell) for cell, key in enumerate(keys)])
     cells, cell_kind = np.unique(first_cell, return_inverse=True)
     shape = (len(cells), *(_LEVELS,) * len(own))
     if math.prod(shape) > MAX_KINDS:
@@ -53,17 +55,18 @@ def _sort_states(arithmetic: Arithmetic, base: str, own: list[Atom], shared: lis
     counts = np.zeros(math.prod(shape), dtype=np.int64)
     ranks = np.full(len(counts), np.iinfo(np.int64).max)
     margins = {atom: np.full(len(counts), np.inf) for atom in own}
-    inequalities = [Inequality(arithmetic, atom) for atom in own]
-    for block in domain.states():
-        assert block.cells is not None
-        rows = domain.inside(block)
-        kinds, values = cell_kind[block.cells[rows]], [x.values(block)[rows] for x in inequalities]
-        for inequality, value in zip(inequalities, values, strict=True):
-            kinds = kinds * _LEVELS + (inequality.levels(block, rows, value) - FAILS)
-        np.add.at(counts, kinds, 1)
-        np.minimum.at(ranks, kinds, domain.ranks(block, rows))
-        for atom, value in zip(own, values, strict=True):
-            np.minimum.at(margins[atom], kinds, value)
+    for part in parts:
+        inequalities = [Inequality(part, atom) for atom in own]
+        for block in part.domain.states():
+            assert block.cells is not None
+            rows = part.domain.inside(block)
+            kinds, values = cell_kind[block.cells[rows]], [x.values(block)[rows] for x in inequalities]
+            for inequality, value in zip(inequalities, values, strict=True):
+                kinds = kinds * _LEVELS + (inequality.levels(block, rows, value) - FAILS)
+            np.add.at(counts, kinds, 1 if block.weights is None else block.weights[rows])
+            np.minimum.at(ranks, kinds, part.domain.ranks(block, rows))
+            for atom, value in zip(own, values, strict=True):
+                np.minimum.at(margins[atom], kinds, value)
     present = np.flatnonzero(counts)
     cell_of, *digits = np.unravel_index(present, shape)
     levels = {atom: (digit + FAILS).astype(np.int8) for atom, digit in zip(own, digits, strict=True)}
@@ -78,8 +81,11 @@ def require_separate(condition: Condition) -> None:
             raise InputError(reason, try_this("any"))
 
 
-def scan_pairs(arithmetic: Arithmetic, condition: Condition, guard: Condition = TRUE) -> Tally:
-    """`guard`, a condition on occupancies, picks the pairs that count as checked.
+def scan_pairs(
+    domain: Rows, parts: Callable[[], Iterable[Arithmetic]], condition: Condition, guard: Condition
+) -> Tally:
+    """`guard`, a condition on occupancies, picks the pairs that count as checked. The states are those of `parts`,
+    which share the cells and ranks of `domain`.
 
     The margin is exact when each state has one inequality of its own, and otherwise a lower bound.
     """
@@ -90,7 +96,7 @@ def scan_pairs(arithmetic: Arithmetic, condition: Condition, guard: Condition = 
     for atom in every:
         if atom not in shared:
             own[atom.form.terms[0][0].base if atom.form.terms else "s"].append(atom)
-    s, t = (_sort_states(arithmetic, base, own[base], shared) for base in "st")
+    s, t = (_sort_states(domain, parts(), base, own[base], shared) for base in "st")
     if len(s.counts) * len(t.counts) > MAX_KINDS:
         raise LimitError(f"a claim about two states may tell apart at most {MAX_KINDS:,} kinds of pair")
 
@@ -100,7 +106,7 @@ def scan_pairs(arithmetic: Arithmetic, condition: Condition, guard: Condition = 
         levels |= {atom: np.expand_dims(level, axis) for atom, level in kinds.levels.items()}
         margins |= {atom: np.expand_dims(margin, axis) for atom, margin in kinds.margins.items()}
     for atom in shared:
-        left, right = (count_table(arithmetic.domain, count_share(atom, base))[0] for base in "st")
+        left, right = (count_table(domain, count_share(atom, base))[0] for base in "st")
         true = np.add.outer(left[s.cells], right[t.cells]) >= int(atom.strict)
         levels[atom], margins[atom] = (
             np.where(true, HOLDS, FAILS).astype(np.int8),
@@ -124,8 +130,8 @@ def scan_pairs(arithmetic: Arithmetic, condition: Condition, guard: Condition = 
     tally.margin = float(outcome(condition, margins, math.inf).min())
     if tally.violations:
         first, second = np.nonzero(level == level.min())
-        size = arithmetic.domain.rows
+        size = domain.rows
         best = np.lexsort((t.ranks[second], s.ranks[first], s.ranks[first] // size + t.ranks[second] // size))[0]
         ranks = {"s": int(s.ranks[first[best]]), "t": int(t.ranks[second[best]])}
-        tally.simplest = Violation(int(level.min()), {base: arithmetic.domain.state(x) for base, x in ranks.items()})
+        tally.simplest = Violation(int(level.min()), {base: domain.state(x) for base, x in ranks.items()})
     return tally

@@ -49,7 +49,7 @@ def scan(arithmetic: Arithmetic, condition: Condition, *, until_violated: bool =
     tally.margin = margin
     if simplest:
         level, rank = min(simplest)
-        tally.simplest = Violation(level, {"s": domain.state(rank)})
+        tally.simplest = Violation(level, {"s": domain.state(rank)}, rank)
     return tally
 
 

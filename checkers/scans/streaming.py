@@ -1,7 +1,8 @@
-"""A claim on every reachable state of an instance whose unmerged tables would not fit.
+"""A claim on every reachable state of a large instance, by its merged tables.
 
-Each case takes one merged table for each of its inequalities. A violation is reported only after it has been
-found again, from V alone, at one reachable state. The check stops there, so it does not count them all.
+Questions are taken in the order that needs the fewest sweeps. Once one is violated, the rest are asked only of the
+states that could give a simpler witness, and only while that is quick. What the merged tables cannot settle goes to
+the grid, if that fits.
 """
 
 from __future__ import annotations
@@ -9,135 +10,115 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import islice, product
 
-import numpy as np
-
-from checkers.scans.base import FAILS, Question, Scan, Tally, Violation
+from checkers.scans.asking import Asker
+from checkers.scans.base import Question, Scan, Tally, added_up
 from checkers.scans.grid import sharing_key
-from checkers.scans.merged import require_streamable, scan_merged
-from exact_mdp.day import day_circuit
-from exact_mdp.register.grid import Grid, axis_keys, still_serving
-from exact_mdp.register.merged.tables import MergedTables, table_allowance
-from exact_mdp.register.reach import merged_space
-from exact_mdp.solution import Solution
-from theory.errors import LimitError
-from theory.language.logic import FALSE, TRUE, Atom, Condition, Quantity, fold, quantities
-from theory.models.instance import Instance
-from theory.models.state import State
-from theory.models.stations import CC, JAIL
+from checkers.scans.simplest import levels
+from theory.language.logic import TRUE
 
-STREAMED_FROM = 10_000_000
-_LOOKAHEAD = 6
+Found = dict[Question, Tally]
+Report = Callable[[float], None]
 
-
-def reachable_grid(instance: Instance) -> Grid | None:
-    """The reachable states, if they are a plain product. They are when every batch size up to the largest can occur."""
-    if all(len(group.arrivals) > 1 and all(group.arrivals) for group in instance.classes):
-        front = day_circuit(instance).front
-        return Grid.of(instance.layout, lambda _, m: front[m])
-    return None
-
-
-def streaming_tolerance(instance: Instance) -> float:
-    """Tables in single precision could not make use of a closer solve."""
-    space = merged_space(instance)
-    return 1e-6 if space and table_allowance(space)[0] is np.float32 else 1e-11
-
-
-def _states_before(tables: MergedTables, grid: Grid, index: int) -> Iterator[State]:
-    """The reachable states whose shift merges into a given state, those with no leavers first."""
-    layout = grid.layout
-    for y in tables.space.unmerged(index):
-        options = []
-        for (age, m), axis in zip(axis_keys(layout), grid.axes, strict=True):
-            after = tuple(
-                y[layout.position[j, m, age + 1]] if (j, m, age + 1) in layout.position else 0 for j in (JAIL, CC)
-            )
-            options.append([k for k, digit in enumerate(axis) if still_serving(layout, digit, age + 1, m) == after])
-        for ranks in product(*options):
-            yield grid.state(sum(map(int.__mul__, ranks, grid.strides)))
-
-
-def _failing_state(solution: Solution, grid: Grid, condition: Condition, candidates: list[int]) -> State | None:
-    """A reachable state at which the condition is certainly false, by V alone."""
-    assert solution.merged is not None
-
-    def may_hold(state: State, atom: Atom) -> bool:
-        return solution.evaluate(atom.form, {"s": state}).upper >= 0
-
-    states = (state for index in candidates for state in islice(_states_before(solution.merged, grid, index), 64))
-    return next((state for state in states if not fold(condition, partial(may_hold, state), min, max)), None)
-
-
-def _continued(instance: Instance, quantity: Quantity) -> State:
-    """The extra residents of the table of W that a quantity is made from."""
-    extra = instance.layout.shift(quantity.extra or instance.layout.empty)
-    return instance.layout.shift(extra) if quantity.kind == "preference" else extra
+_LOOKAHEAD = 48
+_WORK_FOR_SIMPLICITY = 10**8
+"""States that may be swept or screened after the first violation."""
 
 
 class StreamedScan(Scan):
-    def __init__(self, solution: Solution) -> None:
-        grid = reachable_grid(solution.instance)
-        assert solution.merged is not None and grid is not None
-        self.source = self.solution = solution
-        self.tables, self.grid = solution.merged, grid
-        self.description, self.size = f"all {grid.size:,} reachable states", grid.size
-        self._error, self._doubts = 0.0, list[str]()
-        self.tables.narrow()
+    def __init__(self, asker: Asker, grid: Scan | None = None, *, count_all: bool = False) -> None:
+        self.source, self.size = asker.solution, asker.states.grid.size
+        self.description = f"all {self.size:,} reachable states"
+        self._asker, self._grid, self._count_all = asker, grid, count_all
 
     @property
     def error(self) -> float:
-        return self._error
+        return max(self._asker.error, self._grid.error if self._grid else 0.0)
 
-    def answers(self, questions: Sequence[Question], report: Callable[[float], None]) -> dict[Question, Tally]:
-        instance = self.solution.instance
-        found = {question: self.answer(question) for question in questions if question.evident}
-        order = [question for question in questions if not question.evident]
-        order.sort(key=lambda question: sharing_key(instance.layout, question.condition))
-        needs = [[_continued(instance, quantity) for quantity in quantities(x.condition)] for x in order]
-        for number, question in enumerate(order):
-            report(number / len(order))
-            self.tables.expect(extra for own in needs[number : number + _LOOKAHEAD] for extra in own)
-            found[question] = self.answer(question)
-            if found[question].violations:
-                return {asked: replace(tally, undecided=0) for asked, tally in found.items()}
-        return found
+    @property
+    def is_proved(self) -> bool:
+        return self._grid is not None and self._grid.is_proved
+
+    def answers(self, questions: Sequence[Question], report: Report) -> Found:
+        found = self._merged(questions, report, self._count_all)
+        unsettled = [question for question, tally in found.items() if tally.undecided]
+        if any(tally.violations for tally in found.values()) and not self._count_all:
+            return found | {x: replace(found[x], undecided=0, partial=True, may_be_simpler=True) for x in unsettled}
+        if self._grid is None or not unsettled:
+            return found
+        return {x: tally for x, tally in found.items() if not tally.undecided} | self._grid.answers(unsettled, report)
 
     def answer(self, question: Question) -> Tally:
-        """A case that is undefined at only some states counts as checked, since no table is spent on counting."""
-        if question.defined == FALSE:
-            return Tally(undefined=self.size)
-        tally = Tally(self.size, undefined=0 if question.defined == TRUE else None)
-        if question.evident:
-            return tally
-        try:
-            state = self._look(question.condition, tally)
-        except LimitError as refusal:
-            self.tables.release_all()
-            self._doubts.append(f"Some cases were not checked: {refusal.reason}.")
-            return Tally(undecided=self.size, margin=None)
-        if state is not None:
-            bases = ["s"] if question.guard is None else ["s", "t"]
-            tally.violations, tally.margin, tally.simplest = 1, None, Violation(FAILS, dict.fromkeys(bases, state))
-        return tally
+        return self.answers([question], lambda _: None)[question]
 
-    def _look(self, condition: Condition, tally: Tally) -> State | None:
-        if condition == FALSE:
-            return self.solution.instance.layout.empty
-        require_streamable(condition)
-        scanned = scan_merged(self.tables, condition)
-        self._error = max(self._error, scanned.error)
-        tally.undecided, tally.margin = scanned.doubtful, scanned.margin if math.isfinite(scanned.margin) else None
-        if scanned.doubtful:
-            self._doubts.append("The undecided cases are merged states that the bounds cannot clear.")
-        return _failing_state(self.solution, self.grid, condition, scanned.candidates)
+    def first_violation(self, question: Question) -> Tally:
+        tally = self._merged([question], lambda _: None, count_all=False)[question]
+        is_open = tally.undecided and not tally.violations
+        return self._grid.first_violation(question) if self._grid and is_open else tally
+
+    def _merged(self, questions: Sequence[Question], report: Report, count_all: bool) -> Found:
+        try:
+            pairs = [question for question in questions if question.guard is not None and not count_all]
+            found = self._pairs(pairs, report) if pairs else {}
+            if any(tally.violations for tally in found.values()):
+                return found
+            return found | self._in_turn([x for x in questions if x not in found], report, count_all)
+        finally:
+            self._asker.save()
+
+    def _in_turn(self, questions: Sequence[Question], report: Report, count_all: bool) -> Found:
+        asker, found = self._asker, Found()
+        # The residents of the simplest witness so far, and the work at which to give up on a simpler one.
+        simplest = deadline = math.inf
+        for question in self._cheapest_first(questions):
+            report(len(found) / len(questions))
+            if asker.work + asker.work_for(question) > deadline:
+                break
+            found[question] = tally = asker.ask(question, simplest - question.added, count_all=count_all)
+            if tally.simplest and not count_all:
+                simplest = min(simplest, tally.simplest.residents + question.added)
+                deadline = min(deadline, asker.work + _WORK_FOR_SIMPLICITY)
+        return found
+
+    def _cheapest_first(self, questions: Sequence[Question]) -> Iterator[Question]:
+        asker, layout = self._asker, self.source.instance.layout
+
+        def shortest_stays(question: Question) -> list[tuple[int, int]]:
+            return [(-days, slot) for days, slot in sharing_key(layout, question.condition)]
+
+        left = [(question, asker.needs(question)) for question in sorted(questions, key=shortest_stays)]
+        while left:
+            costs = [asker.tables.sweeps_for(needs) for _, needs in left[:_LOOKAHEAD]]
+            question, needs = left.pop(costs.index(min(costs)))
+            asker.tables.expect(needs, (extra for _, later in left[:_LOOKAHEAD] for extra in later))
+            yield question
+
+    def _pairs(self, questions: Sequence[Question], report: Report) -> Found:
+        """These have no screen. So all are asked of the emptiest states, and then of ever more, until one fails."""
+        found, steps = Found(), levels(self._asker.states)
+
+        def ask_up_to(most: float) -> Tally:
+            found.update({x: self._asker.ask(x, most) for x in questions if x not in found or found[x].partial})
+            return added_up(list(found.values()))
+
+        for step, most in enumerate(steps):
+            report(step / len(steps))
+            total = ask_up_to(most)
+            if total.simplest and most < total.simplest.residents <= steps[min(step + 1, len(steps) - 1)]:
+                total = ask_up_to(most := total.simplest.residents)  # Any simpler pair is among these.
+            if total.simplest:
+                in_doubt = total.simplest.residents > most
+                return {x: replace(tally, may_be_simpler=in_doubt) for x, tally in found.items()}
+        return found
 
     def margin(self, question: Question) -> float | None:
-        return math.inf if question.condition == TRUE else None
+        if question.condition == TRUE:
+            return math.inf
+        return self._grid.margin(question) if self._grid else None
+
+    def evidence(self, *, exact_witness: bool) -> str:
+        return self._grid.evidence(exact_witness=exact_witness) if self._grid else self.source.evidence
 
     def remarks(self, total: Tally) -> list[str]:
-        if total.violations:
-            return ["At this size the scan stops at its first violation, which may not be the simplest."]
-        return self._doubts if total.undecided else []
+        doubts = self._grid.remarks(total) if self._grid else self._asker.doubts if total.undecided else []
+        return doubts + ([] if total.violations else self._asker.remarks)

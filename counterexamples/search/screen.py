@@ -19,8 +19,9 @@ from checkers.domains import domain_of
 from checkers.domains.base import Domain, Lookup
 from checkers.result import Result
 from checkers.scans.base import Question, fold_arrays
+from checkers.scans.exact import has_enough
 from checkers.scans.grid import GridScan
-from checkers.scans.inequality import count_table, has_enough, parts_of, require_float_sized
+from checkers.scans.inequality import count_table, parts_of, require_float_sized
 from checkers.scans.pairs import count_share, require_separate
 from checkers.verdict import substantive_cases
 from counterexamples.search.batch import Batch, GridBatch, template_of

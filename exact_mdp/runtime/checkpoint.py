@@ -31,7 +31,7 @@ INTERVAL = 30.0
 SAVING_SHARE = 0.1
 """A slow disk or a large table stretches the time between saves, so that they take at most this share of it."""
 MAX_HEADER_BYTES = 10**7
-_FLOATS_AT_ONCE = 2**22
+_FLOATS_AT_ONCE = 2**16
 _SIGNS_OF_DAMAGE = OSError, EOFError, ValueError, LookupError, TypeError, RecursionError
 
 
@@ -54,6 +54,10 @@ def read_header(schema: type[H], text: bytes) -> H:
 def digest(identity: object, length: int) -> str:
     """For a file's name, so that no run overwrites another's."""
     return hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:length]
+
+
+def model_only(instance: Instance) -> dict[str, object]:
+    return {key: value for key, value in to_dict(instance).items() if key not in ("expect", "conjectures")}
 
 
 class CheckpointFile(ABC, Generic[Saved]):
@@ -107,7 +111,7 @@ class Checkpoint(CheckpointFile[Array]):
     """
 
     def __init__(self, folder: FilePath, instance: Instance, order: object) -> None:
-        self._model = {key: value for key, value in to_dict(instance).items() if key not in ("expect", "conjectures")}
+        self._model = model_only(instance)
         super().__init__(Path(folder) / f"solve-{digest([self._model, order], 16)}.checkpoint", INTERVAL)
 
     def _encode(self, saved: Array) -> tuple[str, memoryview]:

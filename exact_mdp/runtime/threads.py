@@ -9,6 +9,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import cache
 
 from exact_mdp.runtime.limits import cores
@@ -17,6 +18,7 @@ Extremes = tuple[float, float, float, float]
 """The least and greatest of a sweep's change, and of the table that it read."""
 
 Shares = Iterator[tuple[int, int]]
+_SHARING = threading.Lock()
 
 
 @cache
@@ -28,13 +30,14 @@ def _pool(process: int) -> ThreadPoolExecutor:
 def in_shares(work: Callable[[Shares], Extremes], rows: int, effort: int) -> Extremes:
     """Each thread's `work` takes (first, last) shares as it comes free, so one that wakes late holds nobody up."""
     threads = max(1, min(cores(), effort // 300_000))
-    if threading.current_thread() is not threading.main_thread():
+    if threading.current_thread() is not threading.main_thread() or _SHARING.locked():
         threads = 1  # the caller has already spread its work over the cores
     step = -(-rows // (1 if threads == 1 else 8 * threads))
     shares = iter([(first, min(first + step, rows)) for first in range(0, rows, step)])
     others = [_pool(os.getpid()).submit(work, shares) for _ in range(threads - 1)]
     try:
-        mine = work(shares)
+        with _SHARING if others else nullcontext():
+            mine = work(shares)
     finally:
         # Even after an interrupt, the others must be done with the arrays before those are freed.
         for _ in shares:

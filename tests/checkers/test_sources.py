@@ -64,8 +64,8 @@ def on_the_grid(texts):
 def streamed(texts):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("exact_mdp.register.reach.MERGED_FROM", 0)
-        patch.setattr("checkers.check.STREAMED_FROM", 0)
-        report = turnstile.check(DAILY, conjectures=texts)
+        patch.setattr("checkers.daily.NO_GRID_FROM", 0)
+        report = turnstile.check(DAILY, conjectures=texts, count_all=True)
     assert "streamed" in report.domain
     return report
 
@@ -103,8 +103,7 @@ def test_verdicts_and_counts_are_those_found_state_by_state(check, value, states
     for result, is_true in zip(results, SUITE.values(), strict=True):
         failing = [x for x in states if not is_true(lambda a, b, x=x: value(x, a, b))]
         assert result.verdict == ("violated" if failing else "holds"), result.name
-        if check is not streamed:
-            assert (result.checked, result.violations) == (len(states), len(failing)), result.name
+        assert (result.checked, result.violations) == (len(states), len(failing)), result.name
         if failing:
             assert result.witness.layout.state_of(result.witness.state) in failing
 

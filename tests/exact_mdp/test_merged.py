@@ -7,59 +7,17 @@ import time
 
 import numpy as np
 import pytest
-from helpers import EXAMPLES, RULES, contains, group, make
+from helpers import EXAMPLES, PLAIN, RULES, contains, group, make, mergeable
 
 import turnstile
-from exact_mdp.register import reach
 from exact_mdp.register.merged.costs import differ_by_a_constant
-from exact_mdp.register.merged.space import space_of
-from exact_mdp.runtime.limits import stored_states
 from theory.models.formula import parse_formula
-
-CLAIMS = ["proposition-1", "corollary-1", "corollary-2", "theorem-1", "corollary-3", "increasing"]
-
-
-@pytest.fixture
-def merging(monkeypatch):
-    """Calls a function as if the instance were large, with tables in the given precision."""
-
-    def call(function, *arguments, real=np.float64, tables=8, **options):
-        with monkeypatch.context() as patch:
-            patch.setattr(reach, "MERGED_FROM", 0)
-            patch.setattr("checkers.check.STREAMED_FROM", 0)
-            patch.setattr("exact_mdp.register.merged.tables.table_allowance", lambda space: (real, tables))
-            return function(*arguments, **options)
-
-    return call
-
-
-def sample(seed, rule, laws):
-    rng = random.Random(f"{seed} {rule}")
-    while True:
-        slopes = rng.choice([("s/2", "s/2 + 3", "1 + s/2"), ("9*s", "0", "9*s - 1"), ("(s + 1)**2", "s**2 + 2*s", "s")])
-        classes = [
-            group(
-                f"c{m}",
-                rng.choice(laws),
-                rng.randrange(6),
-                rng.randrange(8),
-                recidivism={"jail": rng.randrange(9), "cc": rng.randrange(9)},
-                violation=slopes[m],
-            )
-            for m in range(1 + (seed + 1) % 3)
-        ]
-        model = make(*classes, jail=rng.choice(["2*s**2", "(s - 2)**2 - 3"]), cc="s**2", decisions=rule)
-        if stored_states(model) < 6000 and space_of(model):
-            return model
-
-
-PLAIN = [["1/2", "1/2"], ["1/5", "4/5"], ["1/4", "1/2", "1/4"]]
 
 
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("seed", range(6))
 def test_the_merged_solver_agrees_with_the_unmerged_one_at_any_state(seed, rule, merging):
-    model, rng = sample(seed, rule, [*PLAIN, [0, 1], ["1/2", 0, "1/2"], [1]]), random.Random(seed)
+    model, rng = mergeable(seed, rule, [*PLAIN, [0, 1], ["1/2", 0, "1/2"], [1]]), random.Random(seed)
     plain, merged = turnstile.solve(model, tolerance=1e-12), merging(turnstile.solve, model)
     single = merging(turnstile.solve, model, real=np.float32, tables=2, max_sweeps=500)
     assert merged.merged and not plain.merged
@@ -91,40 +49,6 @@ def test_merged_bounds_hold_the_exact_value_at_a_discount_near_1(merging):
 )
 def test_a_merge_needs_a_constant_difference_at_every_occupancy(first, second, same):
     assert differ_by_a_constant(parse_formula(first), parse_formula(second)) == same
-
-
-@pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize("seed", range(3))
-def test_streamed_verdicts_equal_the_full_checkers(seed, rule, merging):
-    model = sample(seed, rule, PLAIN[:2])
-    claims = [*CLAIMS, "preference(s + e(jail,m,0),m) >= preference(s,m) + 3", "V(s + e(cc,m,0)) - V(s) <= 90"]
-    full = turnstile.check(model, claims)
-    for real in (np.float64, np.float32):
-        streamed = merging(turnstile.check, model, claims, real=real)
-        assert "streamed" in streamed.domain
-        for mine, theirs in zip(streamed, full, strict=True):
-            near_a_tie = theirs.margin is not None and abs(theirs.margin) < (1e-6 if real is np.float64 else 0.1)
-            if mine.verdict == "undecided":
-                assert near_a_tie or (mine.name == "corollary-3" and mine.notes)
-                continue
-            assert mine.verdict == theirs.verdict
-            if mine.verdict == "holds":
-                assert (mine.checked, mine.violations) == (theirs.checked, 0)
-                continue
-            solved = full.solution
-            for fact in mine.witness.facts:
-                truth = solved.value(fact.state) if fact.group is None else solved.preference(fact.state, fact.group)
-                assert fact.value.lower <= truth.upper and truth.lower <= fact.value.upper
-        assert streamed.verdicts["increasing"] != "undecided"
-
-
-def test_what_cannot_be_streamed_or_does_not_fit_is_undecided(merging):
-    model = make(group(jail=4, cc=5))
-    report = merging(turnstile.check, model, ["total-occupancy", "V(s) >= 0", "theorem-1"], tables=2)
-    assert set(report.verdicts.values()) == {"undecided"}
-    for result, reason in zip(report, ("cannot name t", "only in differences", "more tables"), strict=True):
-        assert reason in result.notes[0]
-    assert merging(turnstile.check, model, "theorem-1", tables=3).ok
 
 
 def test_the_dry_run_counts_the_merged_states(cli, monkeypatch):
@@ -163,23 +87,3 @@ def test_a_wrong_checkpoint_costs_time_but_not_truth(tmp_path):
     saved.write_bytes(header + b"\n" + np.random.default_rng(0).normal(0, 99, json.loads(header)["states"]).tobytes())
     again = turnstile.solve(model, checkpoint=tmp_path)
     assert again.resumed and contains(again.value(), turnstile.solve(model, exact=True).value().exact)
-
-
-def test_a_streamed_claim_with_no_case_says_so(merging):
-    (result,) = merging(turnstile.check, make(group(jail=4, cc=5)), "fixed-ranking")
-    assert (result.checked, result.vacuous) == (0, True) and "vacuously" in result.notes[0]
-
-
-def test_a_streamed_check_tests_vacuity(merging):
-    for recidivism, vacuous in ((10_000, True), (0, False)):
-        model = make(group(jail=4, cc=5, recidivism={"jail": recidivism}))
-        (result,) = merging(turnstile.check, model, "proposition-1")
-        assert (result.verdict, result.vacuous) == ("holds", vacuous)
-
-
-def test_a_streamed_check_gives_missing_slots_their_meaning(merging):
-    model, missing = make(group(jail=4, cc=5)), "V(s + e(jail,m,9)) < V(s)"
-    texts = [missing, *(f"V(s + e(cc,m,0)) {x} V(s) {y} {missing}" for x in "<>" for y in ("and", "or"))]
-    verdicts = ["undecided", "violated", "undecided", "undecided", "holds"]
-    assert list(merging(turnstile.check, model, conjectures=texts).verdicts.values()) == verdicts
-    assert list(turnstile.check(model, conjectures=texts).verdicts.values()) == verdicts

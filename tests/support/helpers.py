@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import turnstile
+from exact_mdp.register.merged.space import space_of
 from exact_mdp.runtime.limits import stored_states
 
 ROOT = Path(__file__).parents[2]
@@ -90,3 +91,27 @@ def program(*names):
         return found
     (pytest.fail if os.environ.get("TURNSTILE_TEST_ALL") else pytest.skip)(f"{names[0]} is not installed")
     return None
+
+
+def mergeable(seed, rule, laws):
+    """A small random instance that has merged states."""
+    rng = random.Random(f"{seed} {rule}")
+    while True:
+        slopes = rng.choice([("s/2", "s/2 + 3", "1 + s/2"), ("9*s", "0", "9*s - 1"), ("(s + 1)**2", "s**2 + 2*s", "s")])
+        classes = [
+            group(
+                f"c{m}",
+                rng.choice(laws),
+                rng.randrange(6),
+                rng.randrange(8),
+                recidivism={"jail": rng.randrange(9), "cc": rng.randrange(9)},
+                violation=slopes[m],
+            )
+            for m in range(1 + (seed + 1) % 3)
+        ]
+        model = make(*classes, jail=rng.choice(["2*s**2", "(s - 2)**2 - 3"]), cc="s**2", decisions=rule)
+        if stored_states(model) < 6000 and space_of(model):
+            return model
+
+
+PLAIN = [["1/2", "1/2"], ["1/5", "4/5"], ["1/4", "1/2", "1/4"]]

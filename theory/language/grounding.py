@@ -74,6 +74,8 @@ class Grounding:
     choices: tuple[Choice, ...]
     """Their cases are among `cases`. Each other case must be true by itself."""
     variants: dict[Variant, Instance]
+    is_a_sample: bool = False
+    """Whether it has only some of the cases, which can refute the claim but not bear it out."""
 
     def __iter__(self) -> Iterator[Case]:
         return iter(self.cases)
@@ -205,31 +207,43 @@ def _choices(reader: Reader, statement: Node, cases: list[Case]) -> Iterator[Cho
         yield Choice(statement, dict(outer), options)
 
 
-def ground(claim: Claim, instance: Model, *, own_policy: bool = False) -> Grounding:
+def ground(claim: Claim, instance: Model, *, own_policy: bool = False, most: int | None = None) -> Grounding:
+    """A built-in with over `most` cases gives a sample of about so many: the first of each statement and class."""
     claim.require_statements()
     try:
-        return _ground(claim.on(instance), instance, own_policy)
+        return _ground(claim.on(instance), instance, own_policy, most if claim.built_in else None)
     except (InputError, LimitError) as error:
         if claim.built_in or TRY in error.advice:
             raise
         raise type(error)(str(error).rstrip("."), try_this("any")) from None
 
 
-def _ground(claim: Claim, instance: Model, own_policy: bool) -> Grounding:
-    reader, built_in = Reader(instance, own_policy), claim.built_in
-    cases: list[Case] = []
-    choices: list[Choice] = []
-    endless = {}
+def _first_of_each(statement: Node, bindings: list[Binding], most: int) -> list[Binding]:
+    classes = [name for name, sort in variable_sorts(statement).items() if sort == "class"]
+    groups: dict[tuple[int, ...], list[Binding]] = {}
+    for binding in bindings:
+        groups.setdefault(tuple(binding[name] for name in classes), []).append(binding)
+    kept = {id(binding) for group in groups.values() for binding in group[: 1 + most // len(groups)]}
+    return [binding for binding in bindings if id(binding) in kept]
+
+
+def _ground(claim: Claim, instance: Model, own_policy: bool, most: int | None) -> Grounding:
+    reader, count, endless = Reader(instance, own_policy), 0, {}
+    found: list[list[Binding]] = []
     for statement in claim.statements:
         for name in names_in(statement, "class"):
             instance.layout.class_index(name)
-        ranges = Ranges(reader, statement, every_slot=built_in)
-        bindings = sorted(ranges, key=lambda binding: list(binding.values()))
-        if len(cases) + len(bindings) > MAX_BINDINGS:
-            raise LimitError(f"the claim's variables have {len(bindings):,} bindings: the limit is {MAX_BINDINGS:,}")
-        own = list(_cases(reader, statement, bindings))
-        cases += own
-        choices += _choices(reader, statement, own)
+        ranges = Ranges(reader, statement, every_slot=claim.built_in)
+        found.append(sorted(ranges, key=lambda binding: list(binding.values())))
+        if (count := count + len(found[-1])) > MAX_BINDINGS:
+            raise LimitError(f"the claim's variables have {len(found[-1]):,} bindings: the limit is {MAX_BINDINGS:,}")
         if ranges.endless:
             endless[statement] = sorted(ranges.endless)
-    return Grounding(claim, instance, tuple(cases), endless, tuple(choices), reader.variants)
+    cases: list[Case] = []
+    choices: list[Choice] = []
+    for statement, bindings in zip(claim.statements, found, strict=True):
+        taken = bindings if most is None or count <= most else _first_of_each(statement, bindings, most // len(found))
+        own = list(_cases(reader, statement, taken))
+        cases += own
+        choices += _choices(reader, statement, own)
+    return Grounding(claim, instance, tuple(cases), endless, tuple(choices), reader.variants, len(cases) < count)

@@ -148,6 +148,8 @@ class Ranges:
                 last = max((order.index(name) + 1 for name in names_in(condition) if name in order), default=0)
                 self.due[last].append(condition)
         self._solved: dict[tuple[object, ...], set[int]] = {}
+        self._named = {condition: tuple(names_in(condition)) for due in self.due for condition in due}
+        self._ruled_out: dict[tuple[object, ...], bool] = {}
 
     def __iter__(self) -> Iterator[Binding]:
         return ({name: binding[name] for name in self.names} for binding in self._extended({}))
@@ -162,10 +164,13 @@ class Ranges:
             yield from self._extended(longer)
 
     def _rules_out(self, condition: Node, binding: Binding) -> bool:
-        try:
-            return self.reader.truth(condition, binding).not_false == FALSE
-        except InputError:
-            return False  # Another side condition may yet rule it out. If none does, its case is refused.
+        key = (condition, *map(binding.get, self._named[condition]))
+        if key not in self._ruled_out:
+            try:
+                self._ruled_out[key] = self.reader.truth(condition, binding).not_false == FALSE
+            except InputError:
+                return False  # Another side condition may yet rule it out. If none does, its case is refused.
+        return self._ruled_out[key]
 
     def _next_variable(self, binding: Binding) -> list[Binding]:
         place = len(binding) - len(self.choices)

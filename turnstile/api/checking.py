@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any, cast
 
 from checkers import check as checks
+from checkers.daily import check_daily, route_for
 from checkers.report import Report, WeeklyReport
 from exact_mdp.runtime.limits import MAX_HORIZON
 from exact_mdp.solution import DEFAULT_TOLERANCE, Solution, check_settings
@@ -107,6 +108,7 @@ def check(
     checkpoint: FilePath | None = None,
     structure: FilePath | None = None,
     tolerance: float | Fraction | str = 0,
+    count_all: bool = False,
     progress: Progress = silent,
 ) -> Report:
     """Check claims on the reachable states, or on every state whose slots are all at most `cap`.
@@ -114,7 +116,8 @@ def check(
     `claims` are names, `Claim`s or conditions built with `turnstile.language`; `conjectures` are texts.
     With neither, the paper's eight main claims are checked, and any that the file adds or pins.
     `only` narrows the domain: "staying" to states that nobody leaves today, "optimal" to those that occur
-    under the optimal policy.
+    under the optimal policy. From a million states, the check of a claim stops once it is violated, and its
+    result is marked `partial`. `count_all` goes through every case all the same.
 
     With `values` or `policy`, the claims are held against those in place of the optimal ones. Each is a CSV or
     .npy file, an array in the order of `states`, or a function. `error` is how far each value may be off, which
@@ -148,7 +151,8 @@ def check(
     if all(option is None for option in own.values()):
         _require_a_structure_file(structure)
         with within(model.source):
-            report = checks.check_daily(model, chosen, cap, only, horizon, checkpoint, progress)
+            route = route_for(model, cap, only, horizon, count_all, progress)
+            report = check_daily(model, chosen, route, horizon, checkpoint, progress)
         _record(report, structure)
         return report
     if structure is not None:
@@ -206,6 +210,7 @@ def dry_run(
     cap: int | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
     decisions: str | None = None,
+    count_all: bool = False,
 ) -> Forecast:
     """The states, memory and rough time of a solve; or of a check, if `check` is set or claims are given."""
     from checkers.forecast import forecast, forecast_check
@@ -214,7 +219,7 @@ def dry_run(
     check_settings("iteration", tolerance, None, None)
     with within(model.source):
         if check or claims or conjectures:
-            return forecast_check(model, select(model, claims, conjectures), cap, tolerance)
+            return forecast_check(model, select(model, claims, conjectures), cap, tolerance, count_all)
         return forecast(model, tolerance)
 
 

@@ -129,6 +129,9 @@ def check(
     html: Html = None,
     latex: Latex = None,
     checkpoint: CheckpointFolder = None,
+    count_all: Annotated[
+        bool, typer.Option("--count-all", help="Count every violation, even where a large check would stop early.")
+    ] = False,
     dry_run: DryRun = False,
     as_json: Json = False,
 ) -> None:
@@ -150,12 +153,14 @@ def check(
     options: dict[str, Any] = {"claims": claim, "conjectures": conjecture, "cap": cap, "only": only}
     options |= {"decisions": decisions, "horizon": horizon, "values": values, "policy": policy}
     options |= {"error": 0 if error == "0" else error, "checkpoint": checkpoint, "structure": structure}
-    options |= {"tolerance": 0 if tolerance == "0" else tolerance}
+    options |= {"tolerance": 0 if tolerance == "0" else tolerance, "count_all": count_all}
     if dry_run:
         if several or (only, horizon, values, policy) != (None,) * 4:
             raise InputError("--dry-run: this forecasts one file, without --only, --horizon, --values or --policy")
         model = as_instance(read_for(paths[0], dry_run=True))
-        found = turnstile.dry_run(model, claim, check=True, conjectures=conjecture, cap=cap, decisions=decisions)
+        found = turnstile.dry_run(
+            model, claim, check=True, conjectures=conjecture, cap=cap, decisions=decisions, count_all=count_all
+        )
         terminal.print_forecast(paths[0], found, as_json)
         return
     codes = []

@@ -38,7 +38,7 @@ Only = Annotated[
 ]
 WorkerCount = Annotated[int | None, typer.Option(metavar="N", help="Processes to use. Default: one per core.")]
 Scheduler = Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler, in place of the local cores.")]
-CheckpointFolder = Annotated[str | None, option("DIR", "Save the solve here as it goes, and resume from there.")]
+CheckpointFolder = Annotated[str | None, option("DIR", "Save the work here as it goes, and resume from there.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only give the states, memory and expected time.")]
 Structure = Annotated[str | None, option("FILE", "Add the verdicts to this structure file, for 'learn'.")]
 ClaimArgument = Annotated[str | None, typer.Argument(metavar="CLAIM", help="A built-in name, or a conjecture.")]

@@ -86,7 +86,7 @@ def _result(result: Result) -> list[str]:
 
 
 def _report(report: Report) -> list[str]:
-    rows = ([x.name[:50], x.verdict, f"{x.checked:,}", f"{x.violations:,}"] for x in report)
+    rows = ([x.name[:50], x.verdict, x.figure(x.checked), x.figure(x.violations)] for x in report)
     table = _table("llrr", [r"Claim & Verdict & Cases & Violated \\"], rows)
     # A claim that holds is written out only if a reader cannot look it up in the paper.
     shown = [x for x in report if x.witness or x.reading or isinstance(x.claim, Reading)]

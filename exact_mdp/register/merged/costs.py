@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -45,6 +45,7 @@ class SplitCosts:
 
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
+        self.price = cache(self._price)
         self.curves: list[Formula] = []
         self.curve_of: list[int] = []
         self._rates: list[tuple[Fraction, Fraction]] = []
@@ -64,7 +65,7 @@ class SplitCosts:
         self.curves.append(violation)
         return len(self.curves) - 1
 
-    def price(self, j: int, m: int, los: int) -> Fraction:
+    def _price(self, j: int, m: int, los: int) -> Fraction:
         """The discounted linear cost of the rest of one resident's stay, today included."""
         discount, days = self.instance.discount, self.instance.classes[m].sentence[j] - los + 1
         return self._rates[m][j] * (1 - discount**days) / (1 - discount)
@@ -72,12 +73,6 @@ class SplitCosts:
     def owed(self, state: State) -> Fraction:
         pairs = zip(self.instance.layout.slots, state, strict=True)
         return sum((count * self.price(*slot) for slot, count in pairs if count), Fraction(0))
-
-    def occupancy(self, state: State) -> tuple[int, ...]:
-        by_class, counts = self.instance.layout.occupancy(state), [0] * len(self.curves)
-        for k, count in zip(self.curve_of, by_class[len(self.curve_of) :], strict=True):
-            counts[k] += count
-        return sum(by_class[: len(self.curve_of)]), *counts
 
     def tables(self, shape: Sequence[int], least: Sequence[int]) -> tuple[Array, Array, float]:
         """Congestion in jail and in CC at the occupancies `least + cell`, and a bound on its terms' sizes.

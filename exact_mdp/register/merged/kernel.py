@@ -8,6 +8,7 @@ the error bounds allow for twice.
 from __future__ import annotations
 
 import ctypes
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -34,20 +35,27 @@ _AHEAD = 3
 """How many vectors ahead the successors are fetched."""
 
 
-class Wiring(NamedTuple):
-    """`rows` has each placement's row of costs, in jail and in CC. A gate is (inputs, is a minimum).
+ONE = -1
+"""The row whose value is 1."""
 
-    `reads` and `writes` are the bytes in a float of `later` and of everything else. With `watch`, the result is
-    `later + damping * (T - later) - less`, and the extremes of T - later and of later are kept; else it is `T - less`.
+
+class Wiring(NamedTuple):
+    """`rows` has each input's row of costs, in jail and in CC. A gate is its inputs, and "min", "max" or "sum".
+
+    `reads` and `writes` are the bytes in a float of `later` and of everything else. The `task` is one of:
+
+    - "write": the result is `T - less`, where T is the last gate.
+    - "watch": it is `later + damping * (T - later) - less`, and the extremes of T - later and of later are kept.
+    - "least": it has one entry for each block, which is the least T there.
     """
 
     rows: tuple[tuple[int, int], ...]
-    gates: tuple[tuple[tuple[int, ...], bool], ...]
+    gates: tuple[tuple[tuple[int, ...], str], ...]
     turns: int
     lanes: int
     reads: int
     writes: int
-    watch: bool
+    task: str
 
     @property
     def width(self) -> int:
@@ -139,14 +147,19 @@ class _Writer:
 
         @cache
         def value(row: int) -> Any:
+            if row == ONE:
+                return ir.Constant(self.vector, 1.0)
             if row >= len(wiring.rows):
                 return gates[row - len(wiring.rows)]
             return b.fadd(self.load(self.at(self.shared, row * wiring.width)), cost(wiring.rows[row][CC]))
 
-        for (first, *others), least in wiring.gates:
-            total = value(first) if least else b.fmul(next(weights), value(first))
+        for (first, *others), kind in wiring.gates:
+            total = b.fmul(next(weights), value(first)) if kind == "sum" else value(first)
             for term in map(value, others):
-                total = self.pick("<", term, total) if least else b.call(self.fused, [next(weights), term, total])
+                if kind == "sum":
+                    total = b.call(self.fused, [next(weights), term, total])
+                else:
+                    total = self.pick("<" if kind == "min" else ">", term, total)
             gates.append(total)
         return value(len(wiring.rows) + len(gates) - 1)
 
@@ -186,11 +199,30 @@ class _Writer:
                 *_, jail_before, _ = self.run(b.select(is_first, block, b.sub(block, _INDEX(1))), turn)
                 with b.if_then(b.or_(is_first, b.icmp_signed("!=", jail, jail_before))):
                     self.share([self.at(row, lane) for row in rows], self.costs(JAIL, jail, vector))
-                # Meanwhile, one line of what `write_block` will need.
-                line = b.load(self.at(arg["starts"], block)), self.times(turn, wiring.lanes), lane
-                for array in ("result", "later") if wiring.watch else ("result",):
-                    self.prefetch(self.at(arg[array], *line))
-                self.store(self.circuit(self.costs(CC, cc, vector)), self.buffered(b.sub(block, first), turn, vector))
+                self.keep(self.circuit(self.costs(CC, cc, vector)), block, b.sub(block, first), turn, vector, lane)
+
+    def keep(self, value: Any, block: Any, member: Any, turn: Any, vector: Any, lane: Any) -> None:
+        b, wiring = self.b, self.wiring
+        if wiring.task == "least":
+            so_far = self.at(self.buffer, self.times(member, wiring.width))
+            self.store(self.pick("<", value, self.load(so_far)), so_far)
+            return
+        self.store(value, self.buffered(member, turn, vector))
+        # Meanwhile, one line of what `write_block` will need.
+        line = b.load(self.at(self.arg["starts"], block)), self.times(turn, wiring.lanes), lane
+        for array in ("result", "later") if wiring.task == "watch" else ("result",):
+            self.prefetch(self.at(self.arg[array], *line))
+
+    def write_least(self, block: Any, member: Any) -> None:
+        """It leaves the member's place ready for the next family."""
+        b, width = self.b, self.wiring.width
+        least = self.load(so_far := self.at(self.buffer, self.times(member, width)))
+        self.store(ir.Constant(self.vector, math.inf), so_far)
+        for power in range(width.bit_length() - 1):
+            least = self.pick("<", least, self.shuffle(least, least, [k ^ (1 << power) for k in range(width)]))
+        b.store(
+            b.extract_element(least, _LANE(0)), self.at(self.arg["result"], b.load(self.at(self.arg["starts"], block)))
+        )
 
     def interleaved(self, turns: list[Any], part: int) -> Any:
         """One vector of the sequence: each turn's first lane, each turn's second lane, and so on."""
@@ -212,7 +244,7 @@ class _Writer:
             for part in range(wiring.turns):
                 where = (start, self.times(lane, wiring.turns), part * wiring.width)
                 value = self.interleaved(turns, part)
-                if wiring.watch:
+                if wiring.task == "watch":
                     old = self.load(self.at(arg["later"], *where))
                     change = b.fsub(value, old)
                     value = b.call(self.fused, [self.numbers[DAMPING], change, old])
@@ -223,7 +255,7 @@ class _Writer:
 
     def write(self) -> None:
         b, arg, wiring = self.b, self.arg, self.wiring
-        places = [self.at(arg["scratch"], k * wiring.width) for k in range(4)] if wiring.watch else []
+        places = [self.at(arg["scratch"], k * wiring.width) for k in range(4)] if wiring.task == "watch" else []
         extremes = [b.alloca(self.vector) for _ in places]
         for place, slot in zip(places, extremes, strict=True):
             b.store(self.load(place), slot)
@@ -232,7 +264,10 @@ class _Writer:
             with self.loop(_INDEX(0), _INDEX(wiring.turns)) as turn:
                 self.one_turn(first, last, turn)
             with self.loop(first, last) as block:
-                self.write_block(block, b.sub(block, first), extremes)
+                if wiring.task == "least":
+                    self.write_least(block, b.sub(block, first))
+                else:
+                    self.write_block(block, b.sub(block, first), extremes)
         for place, slot in zip(places, extremes, strict=True):
             self.store(b.load(slot), place)
         b.ret_void()

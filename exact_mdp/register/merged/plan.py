@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exact_mdp.day import Placement
-from exact_mdp.register.grid import DigitSum, axis_keys, expand
+from exact_mdp.register.grid import axis_keys, expand
 from exact_mdp.register.merged.space import Component, Coordinate, Space
 from exact_mdp.register.stored import stored_grid
 from theory.arrays import Array, Indices
@@ -18,6 +18,8 @@ from theory.models.stations import CC, JAIL
 
 Weights = Callable[[Coordinate], int]
 MOST_IN_A_FAMILY = 32
+CHUNK = 2**17
+"""States, or one block if that has more."""
 
 
 def _share(component: Component, weight: Weights) -> Indices:
@@ -57,6 +59,24 @@ class Blocks(NamedTuple):
         return Blocks(np.append(np.flatnonzero(place % MOST_IN_A_FAMILY == 0), len(runs)), starts, runs)
 
 
+class Chunk:
+    """Some blocks, by number: few enough to stay in the cache."""
+
+    def __init__(self, plan: Plan, numbers: Indices | slice) -> None:
+        self.plan, self.numbers = plan, numbers
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return self.plan.chosen(self.plan.places[self.numbers])
+
+    def of(self, table: Array) -> Array:
+        """A block to a row."""
+        return table.reshape(-1, self.plan.space.block)[self.numbers]
+
+    def write(self, table: Array, rows: Array) -> None:
+        table.reshape(-1, self.plan.space.block)[self.numbers] = rows
+
+
 class Plan:
     """A *block* is the states that agree outside the window. `blocks` has them all, family by family, and `order`
     has their numbers."""
@@ -93,6 +113,25 @@ class Plan:
         runs = self.blocks.runs[places]
         return Blocks.of(np.arange(len(runs)) * self.space.block, runs)
 
+    @property
+    def _blocks_in_a_chunk(self) -> int:
+        return max(1, CHUNK // self.space.block)
+
+    def chunks(self, numbers: Indices) -> list[Chunk]:
+        step = self._blocks_in_a_chunk
+        return [Chunk(self, numbers[first : first + step]) for first in range(0, len(numbers), step)]
+
+    @cached_property
+    def by_family(self) -> list[Chunk]:
+        """Every block, in the order that is quickest to sweep."""
+        return self.chunks(self.order)
+
+    @cached_property
+    def as_stored(self) -> list[Chunk]:
+        """The same, in the order that is quickest to read."""
+        step = self._blocks_in_a_chunk
+        return [Chunk(self, slice(first, first + step)) for first in range(0, len(self.order), step)]
+
     def _by_component(self, column: Indices) -> Indices:
         return column.reshape([len(component) for component in self._outer])
 
@@ -105,10 +144,9 @@ class Plan:
         return expand([_share(component, self.cell_weight(j)) for component in components])
 
     @cached_property
-    def cells(self) -> list[DigitSum]:
-        """For each station, every state's cell."""
-        parts = self.space.components
-        return [DigitSum.of([_share(x, self.cell_weight(j)) for x in parts], 2**16) for j in (JAIL, CC)]
+    def places(self) -> Indices:
+        """Each block's place in `order`."""
+        return np.argsort(self.order)
 
     def placed(self, placements: Sequence[Placement], weight: Weights) -> Indices:
         """Each placement's residents, weighted."""

@@ -12,10 +12,10 @@ vector instructions can take them. The oldest are the *turns*, which interleave 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import combinations, product
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -116,7 +116,7 @@ class Space:
         return Coordinate(j, self.kinds[j][m], self.instance.layout.sentences[m][j] - los)
 
     def shape(self) -> tuple[int, ...]:
-        """One more than the most of each entry of `SplitCosts.occupancy`, once a day's arrivals are placed."""
+        """One more than the most of each entry of `occupancy`, once a day's arrivals are placed."""
         most = [1] * (1 + len(self.costs.curves))
         for j, m, _ in self.instance.layout.slots:
             most[self.entry(self.coordinate(j, m, 0))] += max(1, self.instance.classes[m].largest_batch)
@@ -142,6 +142,12 @@ class Space:
                 found[key] = found.get(key, 0) + count
         return found
 
+    def occupancy(self, counts: Iterable[tuple[Coordinate, int]]) -> tuple[int, ...]:
+        found = [0] * (1 + len(self.costs.curves))
+        for coordinate, count in counts:
+            found[self.entry(coordinate)] += count
+        return tuple(found)
+
     def locate(self, y: State) -> tuple[int, State]:
         """A state with LOS 0 empty as a stored state's index, and the residents that no stored state has room for."""
         counts, index, placed = self.counts(y), 0, set[Coordinate]()
@@ -153,22 +159,6 @@ class Space:
                 placed.update(component.coordinates)
         pairs = zip(self.instance.layout.slots, y, strict=True)
         return index, tuple(0 if self.coordinate(*slot) in placed else count for slot, count in pairs)
-
-    def unmerged(self, index: int) -> Iterator[State]:
-        """Every stored state that merges into this one."""
-        layout = self.instance.layout
-        axes, options = dict(zip(axis_keys(layout), stored_grid(self.instance).axes, strict=True)), []
-        for component, stride in zip(self.components, self.strides, strict=True):
-            wanted = dict(zip(component.coordinates, component.digits[index // stride % len(component)], strict=True))
-            ways = []
-            for digits in product(*(axes[key] for key in component.members)):
-                pairs = zip(component.members, digits, strict=True)
-                way = {(j, m, age): digit[j] for (age, m), digit in pairs for j in (JAIL, CC) if digit[j]}
-                if all(sum(n for slot, n in way.items() if self.coordinate(*slot) == x) == wanted[x] for x in wanted):
-                    ways.append(way)
-            options.append(ways)
-        for ways_taken in product(*options):
-            yield tuple(sum(way.get(slot, 0) for way in ways_taken) for slot in layout.slots)
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,20 @@ from __future__ import annotations
 
 import os
 from collections import Counter, OrderedDict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache, partial
+from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
 from exact_mdp.day import Circuit, day_circuit
 from exact_mdp.iteration import EPSILON, SINGLE, Bounds, converge, level, sweep_rounding
 from exact_mdp.register.merged.plan import Plan
-from exact_mdp.register.merged.space import Space
+from exact_mdp.register.merged.space import Coordinate, Space
 from exact_mdp.register.merged.sweep import MergedSweep, aligned
 from exact_mdp.runtime.checkpoint import Checkpoint
 from exact_mdp.runtime.limits import memory_budget, require_memory
@@ -29,8 +33,29 @@ from theory.models.state import State
 from theory.progress import Progress
 from theory.rationals import round_up
 
-_DOUBLES_WANTED, _MOST_TABLES, _CACHED_BYTES = 6, 40, 1_500_000_000
+_DOUBLES_WANTED, _MOST_TABLES, _CACHED_BYTES = 6, 16, 1_500_000_000
 _LEAST_SINGLE, _MOST_SINGLE = 1e-20, 1e25
+
+
+Key = frozenset[tuple[Coordinate, int]]
+"""Some extra residents, merged."""
+
+
+class Step(NamedTuple):
+    """A table that is still to be swept, with its bounds."""
+
+    sweep: MergedSweep
+    later: Array
+    less: float
+    error: float
+    size: float
+
+
+def _chain(space: Space, extra: State) -> list[Key]:
+    """The tables that lead to that for some extra residents, from it down to the one that W leads to."""
+    counts = space.counts(extra)
+    days = range(max((x.days_left + 1 for x in counts), default=0))
+    return [frozenset((x.after(k), n) for x, n in counts.items() if x.days_left >= k) for k in days]
 
 
 def overhead(space: Space) -> int:
@@ -57,10 +82,14 @@ class MergedTables:
         self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, self.instance, order)
         self.bounds: Bounds | None = None
         self.resumed = False
-        self._cache: OrderedDict[object, FloatTable] = OrderedDict()
+        self._cache: OrderedDict[Key, FloatTable] = OrderedDict()
         self._free: list[Array] = []
         self._made = 0
-        self._wanted: Counter[object] = Counter()
+        self._wanted, self._held, self._soon = Counter[Key](), Counter[Key](), list[State]()
+        self.sweeps = 0
+        """Those that continuations have taken."""
+        self.chain = lru_cache(maxsize=4096)(partial(_chain, space))
+        self._sweep = lru_cache(maxsize=16)(partial(MergedSweep, self.plan))
 
     def solve(self, tolerance: float, max_sweeps: int, progress: Progress) -> Bounds:
         """From the table in hand, a checkpoint, or else a first stage in single precision, which is twice as quick."""
@@ -83,7 +112,14 @@ class MergedTables:
         self.bounds = replace(found, sweeps=early + found.sweeps)
         if self.checkpoint is not None and (found.sweeps > 1 or not self.resumed):
             self.checkpoint.save(found.values)
+        self._recycle(values if found.values is spare else spare)
         return self.bounds
+
+    def _recycle(self, doubles: Array) -> None:
+        """Fresh memory takes far longer to touch than a sweep does."""
+        tables: list[Array] = np.split(doubles.view(self.real), doubles.itemsize // np.dtype(self.real).itemsize)
+        self._free += tables[: self.allowance - self._made]
+        self._made = min(self.allowance, self._made + len(tables))
 
     @property
     def stored(self) -> FloatTable:
@@ -99,68 +135,85 @@ class MergedTables:
         """Where the other tables are in single precision, keep W so too, which makes room for one more."""
         bounds = self.bounds
         if bounds and bounds.values.dtype != self.real and bounds.size < _MOST_SINGLE:
-            self.release_all()
-            values = aligned(self.space.size, self.real)
+            values = self._take()
+            self._made -= 1
             values[:] = bounds.values
             error = (bounds.error + EPSILON * SINGLE * bounds.size + 1e-44) * (1 + 2 * EPSILON)
             self.bounds, self.allowance = replace(bounds, values=values, error=error), self.allowance + 1
+            self._recycle(bounds.values)
 
-    def expect(self, extras: Iterable[State]) -> None:
+    def _missing(self, extra: State) -> list[Key]:
+        return list(takewhile(lambda key: key not in self._cache, self.chain(extra)))
+
+    def sweeps_for(self, extras: Iterable[State]) -> int:
+        """What these continuations would take, beside those at hand."""
+        return len({key for extra in extras for key in self._missing(extra)})
+
+    def expect(self, soon: Iterable[State], later: Iterable[State]) -> None:
         """Say which continuations are still to be asked for, so that the cache keeps what will save most sweeps."""
-        self._wanted = Counter()
-        for extra, uses in Counter(extras).items():
-            chain = [extra]
-            while any(older := self.instance.layout.shift(chain[-1])):
-                chain.append(older)
-            self._wanted.update({self._key(x): uses * (len(chain) - k) for k, x in enumerate(chain)})
+        self._soon, self._wanted = list(soon), Counter()
+        for extra, uses in Counter(later).items():
+            chain = self.chain(extra)
+            self._wanted.update({key: uses * (len(chain) - k) for k, key in enumerate(chain)})
 
     def release_all(self) -> None:
         self._cache.clear()
         self._free, self._made = [], 0
 
-    def take(self, keep: FloatTable | None = None) -> Array:
-        """An array that is the caller's until it is given back. The cache makes room, but never by `keep`."""
+    @contextmanager
+    def held(self, extra: State) -> Iterator[FloatTable]:
+        """A continuation that is not given up in the meantime."""
+        table, keys = self.continuation(extra), self.chain(extra)[:1]
+        self._held.update(keys)
+        try:
+            yield table
+        finally:
+            self._held.subtract(keys)
+
+    @contextmanager
+    def lent(self) -> Iterator[Array]:
+        """An array of the caller's own."""
+        values = self._take()
+        try:
+            yield values
+        finally:
+            self._free.append(values)
+
+    def _take(self, keep: FloatTable | None = None) -> Array:
+        """The cache makes room, but never by `keep`."""
         if self._free:
             return self._free.pop()
         if self._made < self.allowance:
             self._made += 1
             return aligned(self.space.size, self.real)
-        if spare := [key for key, table in self._cache.items() if table is not keep]:
-            return self._cache.pop(min(spare, key=self._wanted.__getitem__)).values
+        if spare := [key for key, table in self._cache.items() if table is not keep and not self._held[key]]:
+            rests = (self.chain(extra)[len(self._missing(extra)) :] for extra in self._soon)
+            saves = {rest[0]: len(rest) for rest in rests if rest}
+            return self._cache.pop(min(spare, key=lambda key: (saves.get(key, 0), self._wanted[key]))).values
         needed = memory_budget() + 4 * self.space.size
         require_memory(
             needed, f"this takes over {self.allowance} more tables of {self.space.size:,} states", "Raise it"
         )
         raise AssertionError("that much is always refused")
 
-    def give_back(self, values: Array) -> None:
-        self._free.append(values)
-
-    def _key(self, extra: State) -> object:
-        return frozenset(self.space.counts(extra).items())
-
     def continuation(self, extra: State) -> FloatTable:
         """The merged W with extra residents. It is valid only until another array is taken."""
-        chain = []
-        while any(extra) and self._key(extra) not in self._cache:
-            chain.append(extra)
-            extra = self.instance.layout.shift(extra)
-        table = self.stored
-        if any(extra):
-            self._cache.move_to_end(self._key(extra))
-            table = self._cache[self._key(extra)]
-        for residents in reversed(chain):
-            table = self._step(self.day, residents, table)
-            self._cache[self._key(residents)] = table
+        missing, table = self._missing(extra), self.stored
+        for key in self.chain(extra)[len(missing) :][:1]:
+            self._cache.move_to_end(key)
+            table = self._cache[key]
+        for key in reversed(missing):
+            step = self.step(self.day, key, table)
+            values = self._take(table)
+            step.sweep.run(step.later, values, step.less)
+            table = self._cache[key] = FloatTable(values, step.error, step.size)
+            self.sweeps += 1
         return table
 
-    def swept(self, circuit: Circuit, extra: State) -> FloatTable:
-        """A circuit's result with extra residents, in an array that is the caller's."""
-        return self._step(circuit, extra, self.continuation(self.instance.layout.shift(extra)))
-
-    def _step(self, circuit: Circuit, extra: State, later: FloatTable) -> FloatTable:
+    def step(self, circuit: Circuit, residents: Key, later: FloatTable, *, is_difference: bool = False) -> Step:
+        """`later` is the continuation for the same residents a day older."""
         assert self.bounds is not None
-        sweep = MergedSweep(self.plan, circuit, self.space.costs.occupancy(extra))
+        sweep = self._sweep(circuit, self.space.occupancy(residents))
         discount = round_up(self.instance.discount)
         size = sweep.cost_size + abs(self.bounds.gain) + discount * later.size
         rounding = sweep_rounding(circuit, size)
@@ -169,13 +222,11 @@ class MergedTables:
                 raise LimitError("these costs are too large for the single precision that memory allows")
             # A number below 1e-38 loses relative accuracy; it is then off by under 1e-44, times any size.
             rounding = rounding * SINGLE + 1e-44 * circuit.rows * (8 + size)
-        # Taking the gain off each day keeps the same constant left out. In a preference it cancels.
-        less = self.bounds.gain if circuit.group is None else 0.0
-        values = self.take(later)
-        sweep.run(later.values, values, less)
+        # Taking the gain off each day keeps the same constant left out. In a difference of prices it cancels.
+        less = 0.0 if is_difference else self.bounds.gain
         # The gain is a sum of floats, one per level of the circuit, so it may be a little low.
         gain = circuit.sensitivity.gain * (1 + 1e-9)
-        return FloatTable(values, gain * discount * later.error + rounding, gain * size)
+        return Step(sweep, later.values, less, gain * discount * later.error + rounding, gain * size)
 
     def value(self, state: State) -> tuple[Fraction, Fraction]:
         """V at any state of the instance: a centre and a radius."""
