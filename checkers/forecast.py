@@ -15,8 +15,9 @@ from checkers.domains.base import MAX_CAP, Domain
 from exact_mdp.day import day_circuit
 from exact_mdp.register.merged.plan import Plan
 from exact_mdp.register.merged.space import Space
+from exact_mdp.register.merged.sums import continued
 from exact_mdp.register.merged.sweep import MergedSweep, aligned
-from exact_mdp.register.merged.tables import overhead, table_allowance
+from exact_mdp.register.merged.tables import chain, overhead, table_allowance
 from exact_mdp.register.reach import merged_space, require_room
 from exact_mdp.runtime.limits import cores, fits_the_register, memory_budget, placement_count, stored_states
 from exact_mdp.sparse.size import estimated_states, roughly
@@ -135,10 +136,11 @@ def forecast(
     elif space and terms:
         real, allowance = table_allowance(space)
         memory = max(memory, overhead(space) + (8 + allowance * np.dtype(real).itemsize) * size)
-        steps = sum(
-            1 + max((days_left for _, _, days_left in space.counts(term.extra)), default=0) / 4 for term in terms
-        )
-        seconds += steps * sweep * np.dtype(real).itemsize / 8 + _TERM * size * len(terms)
+        # A table is one sweep from another, unless memory is so short that its whole chain is swept again.
+        solved_for = [term for term in terms if term.needs_solving]
+        chains = [chain(space, continued(instance.layout, term)) for term in solved_for]
+        steps = len({key for own in chains for key in own}) * 2 if allowance > 3 else sum(map(len, chains)) / 2
+        seconds += (steps + len(solved_for) / 4) * sweep * np.dtype(real).itemsize / 8
     return Forecast(states, size, memory, budget, seconds, None)
 
 

@@ -18,6 +18,7 @@ from checkers.result import echo_keys, echo_lines
 from checkers.structure import record_check, record_proof
 from counterexamples.search.family import Family
 from counterexamples.search.run import SearchResult, search
+from counterexamples.search.stretch import Sentences, shortened, stretch
 from exact_mdp.runtime.limits import class_states
 from theory.display import Displayed
 from theory.errors import InputError, LimitError, TurnstileError, clip
@@ -28,7 +29,8 @@ from theory.language.claim import Claim
 from theory.progress import Progress
 from theory.rationals import count_text
 
-_SEARCH_STATES = 5000
+_SEARCH_STATES, _SLOW_TO_PROVE = 5000, 100_000
+"""Stored states, at one arrival a day."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ class ProofResult(Displayed):
             if self.note:
                 lines.append(self.note)
             return "\n".join([*lines, "Invariant:", indent("\n".join(self.invariant) or "None is needed.", "  ")])
-        lines += [str(self.failure), ""]
+        lines += [str(self.failure), ""] if self.failure else [""]
         if self.search and self.search.instance and self.search.result:
             found = [str(self.search.result), "", indent(dumps(self.search.instance), "    ").rstrip()]
             return "\n".join([*lines, "The search found a counterexample of this shape.", *found])
@@ -142,21 +144,48 @@ class Proofs(Displayed):
         return {"format": 1, "verdict": self.verdict, "results": [result.to_dict() for result in self]}
 
 
-def _search(claim: Claim, scope: Scope, seconds: float, workers: int | None, progress: Progress) -> SearchResult:
+def _family(scope: Scope, sentences: Sentences) -> Family:
     """Batches of two are tried wherever they leave the instances small enough to screen."""
-    smallest = math.prod(class_states(scope.rule, range(2), sentence) for sentence in scope.sentences)
+    smallest = _fewest_states(scope.rule, sentences)
     if smallest > _SEARCH_STATES:
         raise LimitError(f"this shape has {count_text(smallest)} stored states, and it takes {_SEARCH_STATES:,}")
-    family = Family(
-        sentences=scope.sentences,
+    return Family(
+        sentences=sentences,
         decisions=scope.rule,
         shared_violation=scope.shared,
         hypotheses="stated" if scope.increasing else "assumption-1",
-        max_states=max(smallest, 1500 if len(scope.sentences) == 1 else 300),
+        max_states=max(smallest, 1500 if len(sentences) == 1 else 300),
         features=scope.features,
         stations=len(scope.stations),
     )
-    return search(claim, family, seconds=seconds, workers=workers, keep_features=True, progress=progress)
+
+
+def _fewest_states(rule: str, sentences: Sentences) -> int:
+    return math.prod(class_states(rule, range(2), sentence) for sentence in sentences)
+
+
+def _refuted(result: ProofResult, claim: Claim, seconds: float, workers: int | None, progress: Progress) -> ProofResult:
+    """The result, with what the search adds to it."""
+    scope = Scope.of(result.scope)
+    try:
+        if _fewest_states(scope.rule, scope.sentences) <= _SEARCH_STATES:
+            family = _family(scope, scope.sentences)
+            found = search(claim, family, seconds=seconds, workers=workers, keep_features=True, progress=progress)
+        else:
+            family = _family(scope, shortened(scope.sentences))
+            found, is_false = stretch(claim, family, scope.sentences, seconds, workers, progress)
+            if not found.found:
+                short = f"It is false for the sentences {', '.join(map(str, family.sentences))}. " * is_false
+                return replace(result, note=f"{short}No counterexample was stretched to sentences this long.")
+        if found.instance is None or found.result is None:
+            return replace(result, search=found)
+        credit = max(len(group.time_served) - 1 for group in found.instance.classes)
+        if scope.max_credit is not None and credit > scope.max_credit:
+            return replace(result, note=f"The search found a counterexample, but it has a credit of {credit} days.")
+        progress("Certifying", 0.0)
+        return replace(result, search=found, verdict="violated", certificate=certify(found.instance, found.result))
+    except TurnstileError as error:
+        return replace(result, note=f"The search could not help: {error}.")
 
 
 def prove_or_refute(
@@ -167,23 +196,16 @@ def prove_or_refute(
     workers: int | None,
     progress: Progress,
 ) -> ProofResult:
-    tried = attempt(claim, scope, list(invariant), progress)
-    verdict = "proved" if tried.proof else "undecided"
-    lines = tuple(describe(scope, tried.invariant))
-    reading = claim.on(scope.instance)
-    result = ProofResult(reading, verdict, scope.to_dict(), lines, tried.proof, tried.failure, note=tried.vacuity)
-    if tried.proof or not seconds:
+    """With several classes and long sentences an attempt at a proof takes minutes, so the search goes first."""
+    result = ProofResult(claim.on(scope.instance), "undecided", scope.to_dict(), (), None)
+    is_slow = len(scope.sentences) > 1 and _fewest_states(scope.rule, scope.sentences) > _SLOW_TO_PROVE
+    if seconds and is_slow and (result := _refuted(result, claim, seconds, workers, progress)).verdict == "violated":
         return result
-    try:
-        found = _search(claim, scope, seconds, workers, progress)
-        if found.instance is None or found.result is None:
-            return replace(result, search=found)
-        credit = max(len(group.time_served) - 1 for group in found.instance.classes)
-        if scope.max_credit is not None and credit > scope.max_credit:
-            return replace(result, note=f"The search found a counterexample, but it has a credit of {credit} days.")
-        return replace(result, search=found, verdict="violated", certificate=certify(found.instance, found.result))
-    except TurnstileError as error:
-        return replace(result, note=f"The search could not help: {error}.")
+    tried = attempt(claim, scope, list(invariant), progress)
+    result = replace(result, invariant=tuple(describe(scope, tried.invariant)), failure=tried.failure)
+    if tried.proof:
+        return replace(result, verdict="proved", certificate=tried.proof, note=tried.vacuity)
+    return _refuted(result, claim, seconds, workers, progress) if seconds and not is_slow else result
 
 
 def record(result: ProofResult, structure: FilePath) -> None:

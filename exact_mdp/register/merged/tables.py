@@ -51,7 +51,7 @@ class Step(NamedTuple):
     size: float
 
 
-def _chain(space: Space, extra: State) -> list[Key]:
+def chain(space: Space, extra: State) -> list[Key]:
     """The tables that lead to that for some extra residents, from it down to the one that W leads to."""
     counts = space.counts(extra)
     days = range(max((x.days_left + 1 for x in counts), default=0))
@@ -88,7 +88,7 @@ class MergedTables:
         self._wanted, self._held, self._soon = Counter[Key](), Counter[Key](), list[State]()
         self.sweeps = 0
         """Those that continuations have taken."""
-        self.chain = lru_cache(maxsize=4096)(partial(_chain, space))
+        self.chain = lru_cache(maxsize=4096)(partial(chain, space))
         self._sweep = lru_cache(maxsize=16)(partial(MergedSweep, self.plan))
 
     def solve(self, tolerance: float, max_sweeps: int, progress: Progress) -> Bounds:
@@ -153,8 +153,8 @@ class MergedTables:
         """Say which continuations are still to be asked for, so that the cache keeps what will save most sweeps."""
         self._soon, self._wanted = list(soon), Counter()
         for extra, uses in Counter(later).items():
-            chain = self.chain(extra)
-            self._wanted.update({key: uses * (len(chain) - k) for k, key in enumerate(chain)})
+            keys = self.chain(extra)
+            self._wanted.update({key: uses * (len(keys) - k) for k, key in enumerate(keys)})
 
     def release_all(self) -> None:
         self._cache.clear()

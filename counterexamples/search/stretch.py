@@ -1,0 +1,113 @@
+"""Counterexamples with sentences too long to search. The costs come from short sentences, and are tried on long ones.
+
+A certificate lists every stored state. So an instance keeps as many of its arrivals as leave those few enough, and it
+is first tried with none, when there is just one.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from itertools import count, product
+from typing import Any
+
+import numpy as np
+
+from checkers.daily import SAMPLE
+from checkers.domains import domain_of
+from checkers.result import Result
+from checkers.scans.grid import GridScan
+from checkers.shortcut import Shortcut
+from checkers.verdict import judge
+from counterexamples.search.family import Family
+from counterexamples.search.position import Coverage
+from counterexamples.search.proposals import random_points
+from counterexamples.search.run import SearchResult, search
+from exact_mdp.runtime.limits import stored_states
+from exact_mdp.solution import Solution
+from theory.errors import TurnstileError
+from theory.files.daily import from_dict
+from theory.files.keys import model_keys
+from theory.language.claim import Claim
+from theory.language.grounding import ground
+from theory.models.hypotheses import check_hypothesis
+from theory.models.instance import Instance
+from theory.progress import Progress
+
+Sentences = Sequence[Sequence[int]]
+
+MOST_STATES = 60_000
+_TRIED_WITHOUT_ARRIVALS = 40
+
+
+def shortened(sentences: Sentences) -> list[list[int]]:
+    """The shortest that are in the same order."""
+    lengths = sorted({0, *(days for own in sentences for days in own)})
+    return [[lengths.index(days) for days in own] for own in sentences]
+
+
+def _thinner(law: Sequence[Fraction]) -> list[Sequence[Fraction]]:
+    """The law itself; the same with all batches of the largest size, or of one; and no arrivals."""
+    gap = [Fraction(0)] * (len(law) - 2)
+    return [law, (law[0], *gap, 1 - law[0]), (law[0], 1 - law[0]), (Fraction(1),)]
+
+
+def stretched(small: Instance, sentences: Sentences) -> list[Instance]:
+    """With these sentences, and in each way with few enough states. The last has no arrivals."""
+    keys: dict[str, Any] = model_keys(small)
+    found = []
+    for laws in product(*(dict.fromkeys(_thinner(group.arrivals)) for group in small.classes)):
+        for table, own, law in zip(keys["class"], sentences, laws, strict=True):
+            table["sentence"] = {
+                name: days for name, days in zip(small.stations, own, strict=True) if name in table["sentence"]
+            }
+            table["arrivals"] = list(law)
+        found.append(from_dict(keys))
+    return [instance for instance in found if stored_states(instance) <= MOST_STATES]
+
+
+def _at_random(family: Family) -> Iterator[Instance]:
+    rng, boxes = np.random.default_rng(0), list(map(family.box, family.shapes()))
+    for number in count():
+        box = boxes[-1 - number % len(boxes)]
+        yield box.instance(tuple(random_points(box, rng, 1)[0].tolist()))
+
+
+def _violation(claim: Claim, instance: Instance) -> Result | None:
+    """Ties that would take a slow exact solve are passed over."""
+    solution, grounding = Solution(instance, tolerance=0.0), ground(claim, instance, most=SAMPLE)
+    scan = GridScan(solution, domain_of(instance), Shortcut(claim, solution, quick=True, proved=False))
+    if (result := judge(grounding, scan)).verdict != "violated":
+        return None
+    return replace(result, hypotheses=tuple(check_hypothesis(instance, name) for name in claim.hypotheses))
+
+
+def stretch(
+    claim: Claim, family: Family, sentences: Sentences, seconds: float, workers: int | None, progress: Progress
+) -> tuple[SearchResult, bool]:
+    """`family` has the shortened sentences. Also gives whether the claim was found false for those."""
+    deadline, small = time.monotonic() + seconds, SearchResult(claim, family, 0, Coverage(0), resumed=False)
+
+    def candidates() -> Iterator[Instance]:
+        nonlocal small
+        others = _at_random(family)
+        for _ in range(_TRIED_WITHOUT_ARRIVALS):
+            if deadline - time.monotonic() > 0.75 * seconds:
+                yield stretched(next(others), sentences)[-1]
+        small = search(claim, family, seconds=seconds / 4, workers=workers, keep_features=True, progress=progress)
+        if small.instance is not None:
+            yield from stretched(small.instance, sentences)
+        for other in others:
+            yield from stretched(other, sentences)[:-1][:1] or stretched(other, sentences)
+
+    for instance in candidates():
+        with suppress(TurnstileError):
+            if result := _violation(claim, instance):
+                return replace(small, claim=result.claim, instance=instance, result=result, minimality=None), True
+        if (left := deadline - time.monotonic()) < 0:
+            break
+        progress("Stretching", 1 - left / seconds)
+    return replace(small, instance=None, result=None, minimality=None), small.found
