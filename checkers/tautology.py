@@ -48,6 +48,8 @@ def _unfold(instance: Model, form: Linear) -> Linear:
     """Under `batch` a price is, by definition, a placement cost and one of tomorrow's values."""
     if not isinstance(instance, Instance) or instance.decisions != "batch":
         return form
+    if all(quantity.kind not in ("preference", "price") for quantity, _ in form.terms):
+        return form
     layout, classes, total = instance.layout, len(instance.classes), Linear(constant=form.constant)
 
     def price(quantity: Quantity, j: int, m: int) -> Linear:

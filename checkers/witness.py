@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -17,22 +16,13 @@ from theory.files.fields import variant_text
 from theory.language.claim import Claim
 from theory.language.grounding import Case
 from theory.language.logic import FALSE, TRUE, Atom, Condition, Linear, fold
-from theory.language.meaning import splits_among
+from theory.language.meaning import COMPARE, splits_among
 from theory.language.sorts import variable_sorts
 from theory.language.tree import Node
 from theory.language.truth import Binding, Comparison, Decision, Mention
 from theory.models.state import Layout, State, StateDict, add
 from theory.models.stations import station_word
 from theory.words import capitalised
-
-_COMPARE = {
-    ">=": operator.ge,
-    "<=": operator.le,
-    ">": operator.gt,
-    "<": operator.lt,
-    "==": operator.eq,
-    "!=": operator.ne,
-}
 
 
 @dataclass(frozen=True)
@@ -220,7 +210,7 @@ class _Figures:
         text = f"{short(float(left))} {op} {short(float(right))} is"
         if gap.exact is None and gap.lower <= 0 <= gap.upper:
             return f"{text} too close to call."
-        truth = "true" if _COMPARE[op](float(gap) if gap.exact is None else gap.exact, 0) else "false"
+        truth = "true" if COMPARE[op](float(gap) if gap.exact is None else gap.exact, 0) else "false"
         return f"{text} {truth}, by {'an exact tie' if gap.exact == 0 else short(abs(float(gap)))}."
 
 

@@ -1,6 +1,8 @@
 """`turnstile` and `python -m turnstile`."""
 
+import atexit
 import gc
+import os
 import sys
 import traceback
 
@@ -8,8 +10,10 @@ from turnstile._imports import prefer_own
 
 
 def main() -> None:
-    # At the default of 700, a tenth of a small run goes to collecting while modules load.
-    gc.set_threshold(10_000)
+    # Otherwise a fifth of a small run goes to collecting what it has just loaded, and to a search for plugins.
+    gc.set_threshold(300_000)
+    atexit.register(gc.freeze)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     prefer_own(always=True)
     try:
         from turnstile import cli

@@ -37,9 +37,12 @@ def memory_budget() -> int:
 
 @cache
 def _installed_memory() -> int:
-    import psutil
+    try:
+        total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        import psutil  # It takes longer to load than a small model does to solve.
 
-    total = int(psutil.virtual_memory().total)
+        total = int(psutil.virtual_memory().total)
     for name in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
         try:
             total = min(total, int(Path(name).read_text()))

@@ -50,10 +50,12 @@ class Claim(Displayed):
     ) -> None:
         if not isinstance(name, str) or not statements or not all(isinstance(x, Node) for x in statements):
             raise InputError("a claim is a name and one or more conditions: Claim('name', V(s) >= 0)")
+        # The built-ins are made at every start, and are sorted in any case once they are used.
+        typed = () if self.built_in else statements
         with within(f"claim '{name}'"):
-            for statement in statements:
+            for statement in typed:
                 variable_sorts(statement)
-        doubts = [*warnings, *(doubt for statement in statements for doubt in echo.warnings(statement))]
+        doubts = [*warnings, *(doubt for statement in typed for doubt in echo.warnings(statement))]
         fields = {"name": name, "statements": statements, "summary": summary, "optional": tuple(optional)}
         vars(self).update(fields, hypotheses=tuple(hypotheses), caveat=caveat, warnings=tuple(dict.fromkeys(doubts)))
 
@@ -116,4 +118,4 @@ class Reading(BuiltIn):
     def __init__(self, claim: Claim, needs: str, *statements: Node) -> None:
         caveat = "The paper states this for two stations and fixed stays. This is its reading for a wider model."
         super().__init__(claim.name, *statements, summary=claim.summary, hypotheses=claim.hypotheses, caveat=caveat)
-        vars(self).update(needs=needs, warnings=())
+        vars(self).update(needs=needs)

@@ -16,6 +16,7 @@ from theory.files.fields import Variant
 from theory.models.state import Layout, State
 
 T = TypeVar("T")
+_ONE = Fraction(1)
 
 
 class Quantity(NamedTuple):
@@ -76,7 +77,7 @@ class Linear:
 
     @staticmethod
     def of(quantity: Quantity) -> Linear:
-        return Linear(((quantity, Fraction(1)),))
+        return Linear(((quantity, _ONE),))
 
     @cached_property
     def _hash(self) -> int:
@@ -91,6 +92,8 @@ class Linear:
         return Linear, (self.terms, self.constant)
 
     def __add__(self, other: Linear) -> Linear:
+        if not self.terms and not self.constant:
+            return other
         merged = dict(self.terms)
         for quantity, coefficient in other.terms:
             merged[quantity] = merged[quantity] + coefficient if quantity in merged else coefficient
@@ -98,11 +101,15 @@ class Linear:
         return Linear(tuple(sorted(item for item in merged.items() if item[1])), constant)
 
     def __mul__(self, factor: Fraction | int) -> Linear:
+        if factor in (1, -1):
+            return self if factor == 1 else -self
         return Linear(tuple((q, c * factor) for q, c in self.terms if factor), self.constant * factor)
 
     @cached_property
     def _opposite(self) -> Linear:
-        return Linear(tuple((q, -c) for q, c in self.terms), -self.constant)
+        found = Linear(tuple((q, -c) for q, c in self.terms), -self.constant)
+        vars(found)["_opposite"] = self
+        return found
 
     def __neg__(self) -> Linear:
         return self._opposite

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
 from itertools import product
+from operator import eq, ge, gt, le, lt, ne
 
 from theory.errors import InputError, LimitError
 from theory.language.advice import try_this
@@ -24,6 +25,7 @@ from theory.language.truth import Binding, Comparison, Decision, Mention, Missin
 
 MAX_BINDINGS = 200_000
 _MAX_OUTCOMES = 5000
+COMPARE = {">=": ge, "<=": le, ">": gt, "<": lt, "==": eq, "!=": ne}
 
 
 class Reader(Terms):
@@ -97,6 +99,8 @@ class Reader(Terms):
         self.mentions, self.needs = [], []
         left, right = (self.value(arg, binding) for arg in node.args)
         mentions, needs = tuple(self.mentions), tuple(dict.fromkeys(self.needs))
+        if not mentions and not needs and isinstance(left, int | Fraction) and isinstance(right, int | Fraction):
+            return Truth.of(TRUE if COMPARE[node.op](left, right) else FALSE)
         if isinstance(left, Decision) or isinstance(right, Decision):
             same = _same_station(left, right, len(self.instance.layout.stations))
             condition, sides = same if node.op == "==" else negate(same), None

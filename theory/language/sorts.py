@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -119,7 +120,8 @@ def require_shallow(statement: Node) -> None:
         raise SortError(f"a statement may nest at most {MAX_DEPTH} operations", level[0].at)
 
 
-def variable_sorts(statement: Node) -> dict[str, str]:
+@lru_cache(maxsize=256)
+def variable_sorts(statement: Node) -> Mapping[str, str]:
     """Check a statement, and give each free variable's sort: "class", "station" or "number" (a LOS)."""
     require_shallow(statement)
     if "s" not in names_in(statement, "state"):

@@ -206,7 +206,8 @@ def _components(instance: Instance, kinds: Sequence[Sequence[int]]) -> list[Comp
             own = cohort.counts(coordinates)
             if len(digits) * len(own) > _MOST_DIGITS:
                 return None
-            digits = np.unique((digits[:, None] + own).reshape(-1, len(coordinates)), axis=0)
+            sums = (digits[:, None] + own).reshape(-1, len(coordinates))
+            digits = np.array(sorted(set(map(tuple, sums.tolist()))), dtype=np.int64)
         if math.prod((digits.max(axis=0) + 1).tolist()) > 2**60:
             return None
         found.append(Component(tuple(coordinates), tuple((cohort.age, cohort.m) for cohort in cohorts), digits))
