@@ -84,13 +84,16 @@ def _scans(solution: Solution, route: Route, checkpoint: FilePath | None) -> Cal
         return grid
     from checkers.domains.merged import MergedStates, reachable_grid
     from checkers.scans.asking import Asker
-    from checkers.scans.cleared import Cleared
     from checkers.scans.streaming import StreamedScan
 
     reachable = reachable_grid(solution.instance)
     assert solution.merged is not None and reachable is not None
     states = MergedStates(solution.merged.space, reachable)
-    cleared = None if checkpoint is None else Cleared(checkpoint, solution.instance)
+    cleared = None
+    if checkpoint is not None:
+        from checkers.scans.cleared import Cleared  # It brings in pydantic.
+
+        cleared = Cleared(checkpoint, solution.instance)
 
     def new_scan(grounding: Grounding) -> Scan:
         if grid is not None and grounding.variants:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal
 
-from pydantic import ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from checkers.result import Result
 from exact_mdp.register.reach import MERGED_FROM
@@ -22,7 +22,8 @@ from exact_mdp.runtime.limits import stored_states
 from theory.errors import InputError, TurnstileError, clip, within
 from theory.files.daily import from_dict
 from theory.files.keys import model_keys
-from theory.files.schema import Table, validated
+from theory.files.schema import validated
+from theory.files.table import folded_keys
 from theory.files.text import read_json
 from theory.files.writing import is_stream, locked, write_atomically
 from theory.models.instance import Instance
@@ -35,8 +36,13 @@ KIND = "structure"
 MAX_STRUCTURE_BYTES = 20_000_000
 
 
-class _Entry(Table):
-    model_config = ConfigDict(frozen=True)
+class _Entry(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: object) -> object:
+        return folded_keys(given, cls.model_fields.keys())
 
 
 class Scope(_Entry):

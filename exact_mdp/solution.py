@@ -14,13 +14,12 @@ from exact_mdp.day import circuit_for
 from exact_mdp.iteration import MAX_SWEEPS, Bounds, converge
 from exact_mdp.register.reach import merged_space, require_room
 from exact_mdp.register.stored import iterate
-from exact_mdp.runtime.checkpoint import Checkpoint
 from exact_mdp.runtime.limits import (
     MAX_HORIZON,
     fits_the_register,
     require_solvable,
 )
-from exact_mdp.solvers import solver_for
+from exact_mdp.solvers import checkpoint_in, solver_for
 from exact_mdp.source import Estimate, Source, Term, require_a_price
 from exact_mdp.tables import Floats, Rationals
 from theory.arguments import check_tolerance, check_whole, takes_numpy_numbers
@@ -89,7 +88,7 @@ class Solution(Source):
             space = merged_space(instance) if method != "lp" and horizon is None and not sparse else None
             if not self._sparse:
                 require_room(instance, space)
-            self._checkpoint = None if checkpoint is None or space else Checkpoint(checkpoint, instance, "stored")
+            self._checkpoint = None if space else checkpoint_in(checkpoint, instance, "stored")
             if space is not None:
                 from exact_mdp.register.merged import tables
 

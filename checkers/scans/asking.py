@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from checkers.domains.merged import MergedStates
 from checkers.scans.base import Question, Tally
-from checkers.scans.cleared import Clearance, Cleared
 from checkers.scans.merged import Parts, Screen, require_streamable
 from checkers.scans.pairs import require_separate, scan_pairs
 from checkers.scans.simplest import Search, search_pairs
@@ -25,6 +25,25 @@ from theory.language.logic import FALSE, TRUE, Condition, Quantity, quantities
 from theory.models.state import State
 
 
+class Clearance(NamedTuple):
+    """A question that is true at every state."""
+
+    checked: int
+    margin: float | None
+    error: float
+    by_a_stronger_one: bool
+
+
+class Memory(Protocol):
+    """What earlier runs cleared, and where this one's clearances go."""
+
+    def earlier(self, question: Question) -> Clearance | None: ...
+
+    def add(self, question: Question, found: Clearance) -> None: ...
+
+    def flush(self) -> None: ...
+
+
 def _solved_for(condition: Condition) -> list[Quantity]:
     return [quantity for quantity in quantities(condition) if quantity.needs_solving]
 
@@ -32,7 +51,7 @@ def _solved_for(condition: Condition) -> list[Quantity]:
 class Asker:
     """For one claim. With `hasty`, what is hard to settle is left undecided, for a scan that can do better."""
 
-    def __init__(self, solution: Solution, states: MergedStates, cleared: Cleared | None, *, hasty: bool) -> None:
+    def __init__(self, solution: Solution, states: MergedStates, cleared: Memory | None, *, hasty: bool) -> None:
         assert solution.merged is not None
         self.solution, self.tables, self.states = solution, solution.merged, states
         self._cleared, self._hasty, self._screened = cleared, hasty, 0

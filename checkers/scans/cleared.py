@@ -8,8 +8,8 @@ from __future__ import annotations
 import json
 import math
 from pathlib import Path
-from typing import NamedTuple
 
+from checkers.scans.asking import Clearance
 from checkers.scans.base import Question
 from exact_mdp.runtime.checkpoint import FORMAT, CheckpointFile, Header, digest, model_only, read_header
 from theory.files.writing import FilePath
@@ -17,15 +17,6 @@ from theory.models.instance import Instance
 
 INTERVAL = 1.0
 _MOST_BYTES = 10**8
-
-
-class Clearance(NamedTuple):
-    """A question that is true at every state."""
-
-    checked: int
-    margin: float | None
-    error: float
-    by_a_stronger_one: bool
 
 
 class _Contents(Header):

@@ -32,7 +32,7 @@ def from_dict(keys: object, source: str | None = None) -> Scenario:
     """Validate the keys of a scenario file. `source` names the file in later messages."""
     with within(source):
         if not isinstance(keys, Mapping):
-            known = ", ".join(schema.File.model_fields)
+            known = ", ".join(schema.File.known_keys())
             raise InputError(f"the scenario = {clip(shown(keys))}: expected a table with the keys {known}")
         validated(schema.Version, keys)
         spec = validated(schema.File, keys)

@@ -6,21 +6,13 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Annotated, Any
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    PlainValidator,
-    ValidationError,
-    create_model,
-    model_validator,
-)
+from pydantic_core import ValidationError
 
 from sims.county.fields import FIELDS, OBSERVABLES, Field
 from sims.county.scenario import SOURCES, Observed, Parameter
 from theory.errors import InputError, suggest
-from theory.files.schema import Table, read_format
+from theory.files.schema import read_format
+from theory.files.table import First, ReadBy, Table, Then, table_of
 
 FORMAT = 1
 SHIPPED = "case-study"
@@ -51,15 +43,14 @@ def _hint(table: str, key: str) -> str | None:
 class _Table(Table):
     """The class of a section has the section's name, such as "hd"."""
 
-    @model_validator(mode="before")
     @classmethod
-    def _point_out_misplaced_keys(cls, given: object) -> object:
+    def prepared(cls, given: object) -> object:
         if isinstance(given, Mapping):
             for key, value in given.items():
                 name = str(key).strip().lower()
-                if name not in cls.model_fields and (hint := _hint(cls.__name__, name)):
+                if name not in cls.known_keys() and (hint := _hint(cls.__name__, name)):
                     raise _refusal(value, hint, str(key))
-        return given
+        return super().prepared(given)
 
 
 def _source(value: object) -> str | None:
@@ -79,8 +70,8 @@ def _note(value: object) -> str:
 
 class _Marked(_Table):
     value: Any = None
-    source: Annotated[str | None, PlainValidator(_source)] = None
-    note: Annotated[str, PlainValidator(_note)] = ""
+    source: Annotated[str | None, ReadBy(_source)] = None
+    note: Annotated[str, ReadBy(_note)] = ""
 
 
 def _parameter(name: str, given: object) -> Parameter:
@@ -89,7 +80,7 @@ def _parameter(name: str, given: object) -> Parameter:
     if not isinstance(given, Mapping):
         return Parameter(name, field.read(given))
     marked = _Marked.model_validate(given)
-    if "value" not in marked.model_fields_set:
+    if "value" not in vars(marked):
         raise InputError("the key 'value' is missing")
     try:
         value = field.read(marked.value)
@@ -112,13 +103,13 @@ def _entries(prefix: str) -> dict[str, Any]:
 
 def _type_at(place: str) -> Any:
     if place in FIELDS:
-        return Annotated[object, PlainValidator(partial(_parameter, place))]
-    return create_model(place, __base__=_Table, **_entries(f"{place}."))
+        return Annotated[object, ReadBy(partial(_parameter, place))]
+    return table_of(place, _Table, _entries(f"{place}."))
 
 
-def parameters_in(table: BaseModel) -> Iterator[Parameter]:
+def parameters_in(table: Table) -> Iterator[Parameter]:
     """Those that a validated file gives, at any depth."""
-    for _, entry in table:
+    for entry in vars(table).values():
         if isinstance(entry, Parameter):
             yield entry
         elif isinstance(entry, _Table):
@@ -126,20 +117,22 @@ def parameters_in(table: BaseModel) -> Iterator[Parameter]:
 
 
 def _optional(field: Field, default: object = None) -> Any:
-    return Annotated[float, PlainValidator(field.read)], default
+    return Annotated[float, ReadBy(field.read)], default
 
 
-_Row: Any = create_model(
+_Row = table_of(
     "observed",
-    __base__=_Table,
-    managers=_optional(FIELDS["staffing.managers"]),
-    congestion=_optional(Field("switch"), default=True),
-    **dict.fromkeys(OBSERVABLES, _optional(Field("number", 0.001, 10**12))),
+    _Table,
+    {
+        "managers": _optional(FIELDS["staffing.managers"]),
+        "congestion": _optional(Field("switch"), default=True),
+        **dict.fromkeys(OBSERVABLES, _optional(Field("number", 0.001, 10**12))),
+    },
 )
 
 
 def _observed(row: Any) -> Observed:
-    figures = tuple((key, getattr(row, key)) for key in OBSERVABLES if key in row.model_fields_set)
+    figures = tuple((key, getattr(row, key)) for key in OBSERVABLES if key in vars(row))
     if row.managers is None or not figures:
         raise InputError(f"give managers, and at least one of {', '.join(OBSERVABLES)}")
     return Observed(row.managers, row.congestion, figures)
@@ -157,18 +150,24 @@ def _extends(value: object) -> str:
     return SHIPPED
 
 
-class Version(BaseModel):
+class Version(Table):
     """Validated first and alone, so that a later release's file is not refused for its new keys."""
 
-    model_config = ConfigDict(defer_build=True)
-    format: Annotated[int, PlainValidator(read_format)] = FORMAT
+    format: Annotated[int, ReadBy(read_format)] = FORMAT
+
+    @classmethod
+    def prepared(cls, given: object) -> object:
+        return given
 
 
-File: Any = create_model(
+_Rows: Any = Annotated[list[Annotated[_Row, Then(_observed)]], First(_few_rows), Then(tuple)]  # type: ignore[valid-type]
+File = table_of(
     "scenario",
-    __base__=_Table,
-    **_entries(""),
-    format=(Annotated[int, PlainValidator(read_format)], FORMAT),
-    extends=(Annotated[str, PlainValidator(_extends)], None),
-    observed=(Annotated[tuple[Annotated[_Row, AfterValidator(_observed)], ...], BeforeValidator(_few_rows)], None),
+    _Table,
+    {
+        **_entries(""),
+        "format": (Annotated[int, ReadBy(read_format)], FORMAT),
+        "extends": (Annotated[str, ReadBy(_extends)], None),
+        "observed": (_Rows, None),
+    },
 )

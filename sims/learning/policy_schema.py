@@ -9,13 +9,14 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainValidator, TypeAdapter, ValidationError, model_validator
+from pydantic import TypeAdapter, ValidationError
 
 from checkers.hand_over import Use
 from sims.learning.rule import Rule, Surface, table_of
 from theory.arrays import Array
 from theory.errors import InputError, clip
-from theory.files.schema import Table, shown
+from theory.files.schema import shown
+from theory.files.table import ReadBy, Table
 from theory.files.weekly import MAX_COUNT
 
 FORMAT = 1
@@ -53,19 +54,18 @@ def _settings(value: Any) -> dict[str, Any]:
         raise InputError("expected a table") from None
 
 
-Numbers = Annotated[Any, PlainValidator(_numbers)]
-Counts = Annotated[Any, PlainValidator(_counts)]
+Numbers = Annotated[Any, ReadBy(_numbers)]
+Counts = Annotated[Any, ReadBy(_counts)]
 
 
 class Written(Table):
     """A program writes these keys, so each has one spelling, and any others are passed over."""
 
-    @model_validator(mode="before")
     @classmethod
-    def _own_keys(cls, given: object) -> object:
+    def prepared(cls, given: object) -> object:
         if not isinstance(given, Mapping):
-            return given
-        return {key: given[key] for key in cls.model_fields if key in given}
+            return super().prepared(given)
+        return {key: given[key] for key in cls.known_keys() if key in given}
 
 
 class _Actor(Written):
@@ -92,9 +92,9 @@ class AnyFile(Written):
     """What a daily policy has too."""
 
     model: Any
-    training: Annotated[Any, PlainValidator(_settings)]
-    structure: Annotated[Any, PlainValidator(_uses)]
-    bisect: Annotated[bool, PlainValidator(lambda value: value is True)] = False
+    training: Annotated[Any, ReadBy(_settings)]
+    structure: Annotated[Any, ReadBy(_uses)]
+    bisect: Annotated[bool, ReadBy(lambda value: value is True)] = False
 
 
 class File(AnyFile):

@@ -14,8 +14,6 @@ from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from unittest import mock
 
-import typer.main
-
 import turnstile
 from turnstile import cli
 
@@ -91,8 +89,8 @@ def interface():
             found[place] = parameters(thing) if callable(thing) else []
             if inspect.isclass(thing):
                 found |= {f"{place}.{member}": own for member, own in members(thing).items()}
-    for name, command in typer.main.get_command(cli.app).commands.items():
-        for option in command.params:
+    for name in cli.app.list_commands(None):
+        for option in cli.app.get_command(None, name).params:
             found |= {f"turnstile {name} {flag}": [] for flag in option.opts}
     return found
 

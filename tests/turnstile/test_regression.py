@@ -71,7 +71,7 @@ def test_a_users_own_modules_do_not_hide_ours(crowded):
 
 def test_help_imports_nothing_heavy(tmp_path):
     imported = python(tmp_path, "-X", "importtime", "-m", "turnstile", "--help").stderr
-    assert "typer" in imported and not any(name in imported for name in ("numpy", "pydantic", "sympy", "numba"))
+    assert "click" in imported and not any(name in imported for name in ("numpy", "pydantic", "sympy", "numba"))
 
 
 def test_the_wheel_has_every_file_of_every_package(tmp_path):
@@ -123,3 +123,13 @@ def test_a_file_that_cannot_be_read_is_not_skipped(cli, tmp_path):
     (tmp_path / "a.toml").write_text(ONE_CLASS)
     (tmp_path / "b.toml").write_text("discont 0.9")
     assert (run := cli("check", tmp_path)).code == 2 and "b.toml: not valid TOML" in run.err
+
+
+@pytest.mark.parametrize("file", ["two-classes.toml", "small-model.toml"])
+def test_a_check_loads_no_slow_library_that_it_can_do_without(file, tmp_path):
+    run = python(
+        tmp_path, "-X", "importtime", "-m", "turnstile", "check", ROOT / "examples" / file, "--claim", "increasing"
+    )
+    imported = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
+    assert run.returncode == 0 and "numpy" in imported
+    assert imported.isdisjoint(["pydantic", "numba", "sympy", "scipy", "psutil", "rich", "numpy.ma"])

@@ -8,8 +8,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, PlainValidator
-
 from theory.errors import InputError, clip, suggest, within
 from theory.files.schema import (
     FORMAT,
@@ -18,7 +16,6 @@ from theory.files.schema import (
     Amount,
     CostText,
     Name,
-    Table,
     check_names,
     formulas,
     per_station,
@@ -29,6 +26,7 @@ from theory.files.schema import (
     validated,
     whole,
 )
+from theory.files.table import NOTHING, Key, ReadBy, Table, Then
 from theory.models.formula import MAX_COST, Formula, parse_formula
 from theory.models.hazard import MAX_WINDOW, Hazard
 from theory.models.instance import NO_COST, NO_CREDIT, Instance, RiskClass, check_daily_discount, check_law, check_rule
@@ -54,7 +52,7 @@ def _not_huge(fee: Fraction) -> Fraction:
     return fee
 
 
-Fee = Annotated[Amount, AfterValidator(_not_huge)]
+Fee = Annotated[Amount, Then(_not_huge)]
 
 
 def _discount(value: object) -> Fraction:
@@ -115,42 +113,42 @@ class _Hazard(Table):
 
 class _Class(Table):
     name: Name = LONE_CLASS
-    arrivals: Annotated[tuple[Fraction, ...], PlainValidator(_law)]
+    arrivals: Annotated[tuple[Fraction, ...], ReadBy(_law)]
     sentence: dict[str, Days]
     recidivism: dict[str, Amount] | None = None
     hazard: dict[str, Any] | None = None
     violation: Any = "0"
-    time_served: Annotated[tuple[Fraction, ...], PlainValidator(_credits)] = NO_CREDIT
-    placement: dict[str, Fee] = Field(default_factory=dict)
+    time_served: Annotated[tuple[Fraction, ...], ReadBy(_credits)] = NO_CREDIT
+    placement: dict[str, Fee] = NOTHING
 
 
 class _Move(Table):
-    origin: Name = Field(alias="from")
-    group: Name | None = Field(None, alias="class")
+    origin: Annotated[Name, Key("from")]
+    group: Annotated[Name | None, Key("class")] = None
     to: Name | None = None
     becomes: Name | None = None
     chance: CostText
 
 
 class _Transfer(Table):
-    origin: Name = Field(alias="from")
-    group: Name | None = Field(None, alias="class")
+    origin: Annotated[Name, Key("from")]
+    group: Annotated[Name | None, Key("class")] = None
     to: Name
     cost: Fee = Fraction(0)
     after: Days = 0
 
 
 class _File(Table):
-    format: Annotated[int, PlainValidator(read_format)] = FORMAT
-    discount: Annotated[Fraction, PlainValidator(_discount)]
-    decisions: Annotated[str, PlainValidator(_rule)] = "batch"
+    format: Annotated[int, ReadBy(read_format)] = FORMAT
+    discount: Annotated[Fraction, ReadBy(_discount)]
+    decisions: Annotated[str, ReadBy(_rule)] = "batch"
     holding: dict[str, CostText]
-    capacity: dict[str, Annotated[int, whole(MAX_CAPACITY)]] = Field(default_factory=dict)
-    classes: list[_Class] = Field(alias="class", min_length=1, max_length=MAX_CLASSES)
-    move: list[_Move] = Field([], max_length=MAX_WAYS)
-    transfer: list[_Transfer] = Field([], max_length=MAX_WAYS)
-    conjectures: dict[Name, Annotated[str, PlainValidator(quoted)]] = Field(default_factory=dict)
-    expect: dict[Name, Annotated[str, PlainValidator(read_verdict)]] = Field(default_factory=dict)
+    capacity: dict[str, Annotated[int, whole(MAX_CAPACITY)]] = NOTHING
+    classes: Annotated[list[_Class], Key("class", least=1, most=MAX_CLASSES)]
+    move: Annotated[list[_Move], Key(most=MAX_WAYS)] = NOTHING
+    transfer: Annotated[list[_Transfer], Key(most=MAX_WAYS)] = NOTHING
+    conjectures: dict[Name, Annotated[str, ReadBy(quoted)]] = NOTHING
+    expect: dict[Name, Annotated[str, ReadBy(read_verdict)]] = NOTHING
 
 
 def from_dict(keys: object, source: str | None = None) -> Instance:
@@ -232,7 +230,7 @@ def _build_class(spec: _Class, discount: Fraction, stations: Sequence[str], plac
 
 
 def _build_hazard(given: Mapping[str, Any], stations: Sequence[str], needed: Iterable[str], place: str) -> Hazard:
-    own = {key: value for key, value in given.items() if key.strip().lower() in _Hazard.model_fields}
+    own = {key: value for key, value in given.items() if key.strip().lower() in _Hazard.known_keys()}
     texts = per_station({key: value for key, value in given.items() if key not in own}, stations, place)
     spec = validated(_Hazard, own, place)
     for station in needed:

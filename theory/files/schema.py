@@ -7,11 +7,12 @@ import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Protocol, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
+from pydantic_core import ValidationError
 
 from theory.errors import InputError, clip, suggest, within
+from theory.files.table import BadKey, ReadBy
 from theory.models.formula import Formula, parse_formula
 from theory.models.instance import check_discount
 from theory.rationals import composed, fraction_text, rational
@@ -23,17 +24,26 @@ LONE_CLASS = "all"
 
 
 T = TypeVar("T")
-M = TypeVar("M", bound=BaseModel)
 
 
-def whole(most: int) -> PlainValidator:
+class Schema(Protocol):
+    """A `Table`, or for what only a program writes, one of pydantic's models."""
+
+    @classmethod
+    def model_validate(cls, given: Any, /) -> Self: ...
+
+
+M = TypeVar("M", bound=Schema)
+
+
+def whole(most: int) -> ReadBy:
     def read(value: object) -> int:
         number = rational(value)
         if number.denominator != 1 or not 0 <= number <= most:
             raise InputError(f"expected a whole number from 0 to {most:,}")
         return int(number)
 
-    return PlainValidator(read)
+    return ReadBy(read)
 
 
 def _amount(value: object) -> Fraction:
@@ -72,36 +82,9 @@ def read_format(value: object) -> int:
     return FORMAT
 
 
-Amount = Annotated[Fraction, PlainValidator(_amount)]
-Name = Annotated[str, PlainValidator(_name)]
-CostText = Annotated[str, PlainValidator(lambda value: parse_formula(value).text)]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, given: object) -> object:
-        """Accept any letter case, and never ignore a key."""
-        known = [spec.alias or name for name, spec in cls.model_fields.items()]
-        if not isinstance(given, Mapping):
-            raise InputError(f"expected a table with the keys {', '.join(known)}")
-        folded: dict[str, object] = {}
-        for key, value in given.items():
-            name = str(key).strip().lower()
-            if name not in known:
-                raise _BadKey(key, value, f"unknown key. {suggest(name, known)}")
-            if name in folded:
-                raise _BadKey(key, value, "this key is given twice")
-            folded[name] = value
-        return folded
-
-
-class _BadKey(ValueError):
-    def __init__(self, key: object, value: object, reason: str) -> None:
-        super().__init__(reason)
-        self.key, self.value = str(key), value
+Amount = Annotated[Fraction, ReadBy(_amount)]
+Name = Annotated[str, ReadBy(_name)]
+CostText = Annotated[str, ReadBy(lambda value: parse_formula(value).text)]
 
 
 _WORDING = {
@@ -130,7 +113,7 @@ def shown(value: object, depth: int = 0) -> str:
 def explain(problem: Mapping[str, Any], inside: str = "") -> str:
     path, value = [*filter(None, [inside]), *problem["loc"]], problem["input"]
     cause = problem.get("ctx", {}).get("error")
-    if isinstance(cause, _BadKey):
+    if isinstance(cause, BadKey):
         path, value = [*path, cause.key], cause.value
     # Classes are counted from 1, as a reader counts the [[class]] tables.
     place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{clip(part)}" for part in path)[1:]
@@ -155,7 +138,7 @@ def check_names(classes: Sequence[Any]) -> None:
     """A lone class needs no name. Several need one each."""
     names = [group.name for group in classes]
     for m, group in enumerate(classes):
-        if len(classes) > 1 and "name" not in group.model_fields_set:
+        if len(classes) > 1 and "name" not in vars(group):
             raise InputError(f"class[{m + 1}].name: this key is missing; only a lone class can do without")
         if group.name in names[:m]:
             raise InputError(f'class[{m + 1}].name = "{group.name}": two classes have this name')

@@ -23,11 +23,11 @@ from fractions import Fraction
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, PlainValidator
 
 from theory.arrays import Array
 from theory.errors import InputError, LimitError, clip, suggest, within
 from theory.files import schema
+from theory.files.table import NOTHING, Key, ReadBy, Table
 from theory.files.text import parse_keys, read_text
 from theory.models.weekly import MAX_COUNT as MAX_COUNT
 from theory.models.weekly import RELEASES, WeeklyClass, WeeklyModel
@@ -40,13 +40,13 @@ LEAST_RATE = Fraction(1, 10**6)
 LEAST_LEAK = Fraction(1, 10**9)
 
 
-def _one_of(choices: Sequence[str]) -> PlainValidator:
+def _one_of(choices: Sequence[str]) -> ReadBy:
     def read(value: object) -> str:
         if (word := schema.quoted(value).strip().lower()) not in choices:
             raise InputError(f"unknown choice. {suggest(word, choices)}")
         return word
 
-    return PlainValidator(read)
+    return ReadBy(read)
 
 
 def _rate(value: object) -> Fraction:
@@ -67,24 +67,24 @@ def _discount(value: object) -> Fraction:
     return discount
 
 
-class _Class(schema.Table):
+class _Class(Table):
     name: schema.Name = schema.LONE_CLASS
-    arrivals: Annotated[Fraction, PlainValidator(_rate)]
-    stay: dict[schema.Name, Annotated[Fraction, PlainValidator(_stay)]]
-    recidivism: dict[schema.Name, schema.CostText] = Field(default_factory=dict)
-    violation: Any = Field(default_factory=dict)
+    arrivals: Annotated[Fraction, ReadBy(_rate)]
+    stay: dict[schema.Name, Annotated[Fraction, ReadBy(_stay)]]
+    recidivism: dict[schema.Name, schema.CostText] = NOTHING
+    violation: Any = NOTHING
     cutoff: Annotated[int, schema.whole(MAX_LOAD)] | None = None
 
 
-class _File(schema.Table):
-    format: Annotated[int, PlainValidator(schema.read_format)] = 1
+class _File(Table):
+    format: Annotated[int, ReadBy(schema.read_format)] = 1
     model: Annotated[str, _one_of(["weekly"])]
-    discount: Annotated[Fraction, PlainValidator(_discount)]
+    discount: Annotated[Fraction, ReadBy(_discount)]
     releases: Annotated[str, _one_of(RELEASES)] = "binomial"
     holding: dict[schema.Name, schema.CostText]
-    classes: list[_Class] = Field(alias="class", min_length=1)
-    conjectures: dict[schema.Name, Annotated[str, PlainValidator(schema.quoted)]] = Field(default_factory=dict)
-    expect: dict[schema.Name, Annotated[str, PlainValidator(schema.read_verdict)]] = Field(default_factory=dict)
+    classes: Annotated[list[_Class], Key("class", least=1)]
+    conjectures: dict[schema.Name, Annotated[str, ReadBy(schema.quoted)]] = NOTHING
+    expect: dict[schema.Name, Annotated[str, ReadBy(schema.read_verdict)]] = NOTHING
 
 
 def weekly_from_dict(keys: object, source: str | None = None) -> WeeklyModel:

@@ -3,66 +3,59 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterable
-from typing import Annotated
+from importlib import import_module
 
-import typer
+import click
 
 import turnstile
-from turnstile.cli import checking, exploring, instances, language, learning, proving, simulating
 from turnstile.cli.exits import exit_code, guarded
+from turnstile.cli.signatures import command_of
 
-_COMMANDS: tuple[Callable[..., None], ...] = (
-    instances.init,
-    checking.check,
-    instances.solve,
-    language.claims,
-    proving.discover,
-    exploring.search,
-    proving.prove,
-    exploring.verify,
-    exploring.sweep,
-    instances.totals,
-    exploring.audit,
-    *learning.COMMANDS,
-    *simulating.COMMANDS,
-    instances.export,
-)
-
-
-def _version(asked: bool) -> None:
-    if asked:
-        print(f"turnstile {turnstile.__version__}")
-        raise typer.Exit
-
-
-def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version and exit.")] = False,
-) -> None:
-    pass
+_COMMANDS = {
+    "init": "instances",
+    "check": "checking",
+    "solve": "instances",
+    "claims": "language",
+    "discover": "proving",
+    "search": "exploring",
+    "prove": "proving",
+    "verify": "exploring",
+    "sweep": "exploring",
+    "totals": "instances",
+    "audit": "exploring",
+    "learn": "learning",
+    "approximate": "learning",
+    "simulate": "simulating",
+    "case-study": "simulating",
+    "calibrate": "simulating",
+    "export": "instances",
+}
+"""Each with the module that has its function."""
 
 
-def _app_of(commands: Iterable[Callable[..., None]]) -> typer.Typer:
-    found = typer.Typer(
-        help="Find out, with certainty, which structural claims about a placement MDP are true.\n\n"
-        "Exit codes: 0 as claimed or expected; 1 a violation or a counterexample; 2 bad input or over a limit; "
-        "3 undecided; 4 an internal error.\n\nA research tool: never advice on a real person's sentence.",
-        callback=_options,
-        no_args_is_help=True,
-        add_completion=False,
-        rich_markup_mode=None,
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-    for command in commands:
-        found.command()(guarded(command))
-    return found
+class _OnDemand(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        # A mistyped name brings them all in, so that click can suggest one.
+        for name in [cmd_name] if cmd_name in _COMMANDS else _COMMANDS:
+            module = import_module(f"turnstile.cli.{_COMMANDS[name]}")
+            self.add_command(command_of(guarded(getattr(module, name.replace("-", "_")))))
+        return super().get_command(ctx, cmd_name)
 
 
-app = _app_of(_COMMANDS)
+@click.group(cls=_OnDemand, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(turnstile.__version__, message="turnstile %(version)s")
+def app() -> None:
+    """Find out, with certainty, which structural claims about a placement MDP are true.
+
+    Exit codes: 0 as claimed or expected; 1 a violation or a counterexample; 2 bad input or over a limit; 3 undecided;
+    4 an internal error.
+
+    A research tool: never advice on a real person's sentence.
+    """
 
 
 def main() -> None:
-    """Typer works through the options of every command that it has, so it is given only the one that is named."""
-    named = [command for command in _COMMANDS if [command.__name__.replace("_", "-")] == sys.argv[1:2]]
-    sys.exit(exit_code(lambda: (_app_of(named) if named else app)(prog_name="turnstile")))
+    sys.exit(exit_code(lambda: app(prog_name="turnstile")))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from click.exceptions import Exit
 
 import turnstile
 from theory.errors import InputError, TurnstileError, within
@@ -29,6 +29,7 @@ from turnstile.cli.options import (
     option,
     write_documents,
 )
+from turnstile.cli.signatures import Argument, Option
 from turnstile.render import terminal
 
 if TYPE_CHECKING:
@@ -107,7 +108,7 @@ def _json(runs: list[_Run], code: int) -> dict[str, object]:
 def check(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE...", help="Instances, weekly models, policies or folders.", show_default=False),
+        Argument(metavar="FILE...", help="Instances, weekly models, policies or folders."),
     ],
     claim: Annotated[list[str] | None, option("NAME", "From 'turnstile claims' or the file; repeatable.")] = None,
     conjecture: Annotated[list[str] | None, option("TEXT", "Your own claim; repeatable.")] = None,
@@ -116,21 +117,17 @@ def check(
     decisions: Decisions = None,
     horizon: Horizon = None,
     values: Annotated[str | None, option("FILE", "Check your own value table (CSV or .npy) instead.")] = None,
-    error: Annotated[str, typer.Option(metavar="X", help="How far each of your values may be off.")] = "0",
-    tolerance: Annotated[
-        str, typer.Option(metavar="X", help="With your values: two sides this close count as equal.")
-    ] = "0",
+    error: Annotated[str, Option(metavar="X", help="How far each of your values may be off.")] = "0",
+    tolerance: Annotated[str, Option(metavar="X", help="With your values: two sides this close count as equal.")] = "0",
     policy: Annotated[str | None, option("FILE", "Check your own or a daily policy, and give its gap.")] = None,
     certificates: Annotated[str | None, option("DIR", "Write a certificate here for each violated claim.")] = None,
     structure: Structure = None,
-    junit: Annotated[
-        str | None, typer.Option("--junit", "--junit-xml", metavar="FILE", help="Also write JUnit XML.")
-    ] = None,
+    junit: Annotated[str | None, Option("--junit", "--junit-xml", metavar="FILE", help="Also write JUnit XML.")] = None,
     html: Html = None,
     latex: Latex = None,
     checkpoint: CheckpointFolder = None,
     count_all: Annotated[
-        bool, typer.Option("--count-all", help="Count every violation, even where a large check would stop early.")
+        bool, Option("--count-all", help="Count every violation, even where a large check would stop early.")
     ] = False,
     dry_run: DryRun = False,
     as_json: Json = False,
@@ -197,4 +194,4 @@ def check(
         write_atomically(junit, junit_xml([(run.file, run.report or run.error, run.seconds) for run in runs]))
     if reports:
         write_documents(reports, html, latex)
-    raise typer.Exit(code)
+    raise Exit(code)

@@ -12,7 +12,7 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppres
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TextIO
 
-import typer
+from click.exceptions import Exit
 
 from theory.errors import TurnstileError, TurnstileWarning, clip
 from theory.exit_codes import CRASHED, OK, OUTPUT_LOST, REFUSED
@@ -46,16 +46,16 @@ def report_failure(error: Exception) -> Failure:
 
 
 def guarded(command: Callable[P, None]) -> Callable[P, None]:
-    """Errors are caught before typer sees them, since it gives 1 for an EOFError or a broken pipe."""
+    """Errors are caught before click sees them, since it gives 1 for an EOFError or a broken pipe."""
 
     @wraps(command)
     def run(*args: P.args, **keywords: P.kwargs) -> None:
         try:
             command(*args, **keywords)
-        except typer.Exit:
+        except Exit:
             raise
         except Exception as error:
-            raise typer.Exit(report_failure(error).code) from None
+            raise Exit(report_failure(error).code) from None
 
     return run
 

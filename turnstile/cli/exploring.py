@@ -8,7 +8,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
+import click
+from click.exceptions import Exit
 
 import turnstile
 from theory.errors import InputError, clip
@@ -31,6 +32,7 @@ from turnstile.cli.options import (
     option,
     write_documents,
 )
+from turnstile.cli.signatures import Argument, Option
 from turnstile.render import terminal
 
 
@@ -53,23 +55,21 @@ def search(
     max_coefficient: Annotated[int | None, option("N", "The largest multiple of a cost. Default: 20.")] = None,
     max_states: Annotated[int | None, option("N", "The most stored states. Default: 300.")] = None,
     shared_sentences: Annotated[
-        bool, typer.Option("--shared-sentences", help="All classes have the same sentences.")
+        bool, Option("--shared-sentences", help="All classes have the same sentences.")
     ] = False,
-    shared_violation: Annotated[
-        bool, typer.Option("--shared-violation", help="All have the same violation cost.")
-    ] = False,
+    shared_violation: Annotated[bool, Option("--shared-violation", help="All have the same violation cost.")] = False,
     hypotheses: Annotated[
         str | None, option("WHICH", "stated (Assumption 1 and increasing costs; default), assumption-1 or none.")
     ] = None,
     features: Annotated[
         list[str] | None,
-        typer.Option("--with", metavar="FEATURE", help=f"Repeatable: {', '.join(FEATURES)}.", show_default=False),
+        Option("--with", metavar="FEATURE", help=f"Repeatable: {', '.join(FEATURES)}.", show_default=False),
     ] = None,
     stations: Annotated[int | None, option("N", f"The first N of {', '.join(STATION_NAMES)}. Default: 2.")] = None,
     cap: Cap = None,
     only: Only = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
-    seconds: Annotated[float, typer.Option(metavar="T", help="Time for this run, shrinking included.")] = 60,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same result.")] = 0,
+    seconds: Annotated[float, Option(metavar="T", help="Time for this run, shrinking included.")] = 60,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     html: Html = None,
@@ -102,7 +102,7 @@ def search(
             )
     except KeyboardInterrupt:
         print(f"\nStopped. The same command resumes from the checkpoint in {out}.", file=sys.stderr)
-        raise typer.Exit(130) from None
+        raise Exit(130) from None
     if not found.found and (stale := Path(out) / "instance.toml").exists():
         print(f"Note: {stale} and its certificate are from another search.", file=sys.stderr)
     if as_json:
@@ -111,12 +111,12 @@ def search(
         print(search_text(found, Path(out)))
     write_documents(found, html, latex)
     if found.found:
-        raise typer.Exit(FAILED)
-    raise typer.Exit(UNDECIDED if found.gaps else OK)
+        raise Exit(FAILED)
+    raise Exit(UNDECIDED if found.gaps else OK)
 
 
 def verify(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A counterexample or a proof.", show_default=False)],
+    file: Annotated[str, Argument(metavar="FILE", help="A counterexample or a proof.")],
     as_json: Json = False,
 ) -> None:
     """Check a certificate in fractions, without the solver."""
@@ -126,8 +126,8 @@ def verify(
         terminal.print_json({"format": 1, **verdicts, "details": checked.lines})
     else:
         lines = (f"  {clip(line, 10_000)}" for line in checked.lines)
-        typer.echo("\n".join([terminal.coloured("valid" if checked.valid else "INVALID"), *lines]))
-    raise typer.Exit(OK if checked.valid else FAILED)
+        click.echo("\n".join([terminal.coloured("valid" if checked.valid else "INVALID"), *lines]))
+    raise Exit(OK if checked.valid else FAILED)
 
 
 def sweep(
@@ -137,9 +137,9 @@ def sweep(
         option("NAME=VALUES", "A field or a name in a formula, with START:STOP:STEP or a,b,c. Once or twice."),
     ],
     out: Annotated[str, option("DIR", "For sweep.csv and sweep.png.")],
-    claim: Annotated[str, typer.Option("--claim", "--conjecture", metavar="CLAIM", help="A name, or a conjecture.")],
+    claim: Annotated[str, Option("--claim", "--conjecture", metavar="CLAIM", help="A name, or a conjecture.")],
     settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="FIELD=TEXT", help="Change a field first; repeatable.")
+        list[str] | None, Option("--set", metavar="FIELD=TEXT", help="Change a field first; repeatable.")
     ] = None,
     cap: Cap = None,
     decisions: Decisions = None,
@@ -174,13 +174,13 @@ def sweep(
         tally = ", ".join(f"{verdict} at {count:,}" for verdict, count in sorted(verdicts.items()))
         print(f"{found.claim.name} over {len(found.points):,} points: {tally}.", *echo_lines(found.claim), sep="\n")
         print(f"Wrote {Path(out) / 'sweep.csv'} and {Path(out) / 'sweep.png'}.")
-    raise typer.Exit(UNDECIDED if verdicts["undecided"] else OK)
+    raise Exit(UNDECIDED if verdicts["undecided"] else OK)
 
 
 def audit(
-    witnesses: Annotated[bool, typer.Option("--witnesses", help="Print the witness behind each cell.")] = False,
+    witnesses: Annotated[bool, Option("--witnesses", help="Print the witness behind each cell.")] = False,
     wider: Annotated[
-        bool, typer.Option("--wider", help="The main results against each of the wider model's features.")
+        bool, Option("--wider", help="The main results against each of the wider model's features.")
     ] = False,
     workers: WorkerCount = None,
     html: Html = None,
@@ -202,4 +202,4 @@ def audit(
     else:
         print(audit_text.text(found, witnesses=witnesses))
     write_documents(found, html, latex)
-    raise typer.Exit(OK if found.ok else FAILED)
+    raise Exit(OK if found.ok else FAILED)

@@ -6,12 +6,13 @@ import shlex
 import sys
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
-import typer
+from click.exceptions import Exit
 
 import turnstile
 from theory.errors import InputError, within
 from theory.exit_codes import UNDECIDED
 from turnstile.cli.options import CheckpointFolder, Decisions, DryRun, File, Horizon, Json, option
+from turnstile.cli.signatures import Argument, Option
 from turnstile.render import terminal
 
 if TYPE_CHECKING:
@@ -21,18 +22,18 @@ if TYPE_CHECKING:
 
 def solve(
     file: File,
-    exact: Annotated[bool, typer.Option("--exact", help="Solve in rationals.")] = False,
+    exact: Annotated[bool, Option("--exact", help="Solve in rationals.")] = False,
     at: Annotated[
         list[str] | None,
-        typer.Option(metavar="STATE", help="A state as JSON; repeatable. Default: the empty one."),
+        Option(metavar="STATE", help="A state as JSON; repeatable. Default: the empty one."),
     ] = None,
     tolerance: Annotated[
         float | None, option("REL", "Relative width of the bounds. Default: 1e-9; weekly, 1e-6.")
     ] = None,
-    method: Annotated[str | None, typer.Option(metavar="NAME", help="iteration (default), exact or lp.")] = None,
+    method: Annotated[str | None, Option(metavar="NAME", help="iteration (default), exact or lp.")] = None,
     horizon: Horizon = None,
     decisions: Decisions = None,
-    max_sweeps: Annotated[int | None, typer.Option(metavar="N", help="Stop iterating after N sweeps.")] = None,
+    max_sweeps: Annotated[int | None, Option(metavar="N", help="Stop iterating after N sweeps.")] = None,
     checkpoint: CheckpointFolder = None,
     dry_run: DryRun = False,
     as_json: Json = False,
@@ -82,7 +83,7 @@ def _solve_weekly(model: WeeklyModel, states: list[State], tolerance: float | No
 
 def _exit_unconverged(tolerance: float) -> NoReturn:
     print(f"Not converged: the bounds are valid, but wider than the tolerance {tolerance:g}.", file=sys.stderr)
-    raise typer.Exit(UNDECIDED)
+    raise Exit(UNDECIDED)
 
 
 def export(
@@ -90,7 +91,7 @@ def export(
     out: Annotated[str | None, option("FILE", "Where to write. Without it, PRISM goes to stdout.")] = None,
     format: Annotated[
         str | None,
-        typer.Option("--format", "--to", metavar="NAME", help="prism, quantecon or csv. Default: by suffix."),
+        Option("--format", "--to", metavar="NAME", help="prism, quantecon or csv. Default: by suffix."),
     ] = None,
     decisions: Decisions = None,
     cap: Annotated[int | None, option("N", "For csv: every state with at most N per slot.")] = None,
@@ -106,8 +107,8 @@ def export(
 
 
 def init(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="Where to write it.")] = "instance.toml",
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    file: Annotated[str, Argument(metavar="FILE", help="Where to write it. Default: instance.toml.")] = "instance.toml",
+    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a commented starter instance."""
     turnstile.init(file, force=force)

@@ -5,10 +5,11 @@ from __future__ import annotations
 from textwrap import fill
 from typing import TYPE_CHECKING, Annotated
 
-import typer
+import click
 
 import turnstile
 from turnstile.cli.options import Json
+from turnstile.cli.signatures import Argument, Option
 from turnstile.render import terminal
 
 if TYPE_CHECKING:
@@ -54,10 +55,10 @@ def _in_full(claim: Claim) -> str:
 
 def claims(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="A built-in claim, or a conjecture to write out.")
+        str | None, Argument(metavar="[NAME]", help="A built-in claim, or a conjecture to write out.")
     ] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Every built-in claim, as text and as LaTeX.")] = False,
-    wider: Annotated[bool, typer.Option("--wider", help="As they read on a wider instance.")] = False,
+    everything: Annotated[bool, Option("--all", help="Every built-in claim, as text and as LaTeX.")] = False,
+    wider: Annotated[bool, Option("--wider", help="As they read on a wider instance.")] = False,
     as_json: Json = False,
 ) -> None:
     """Show the language of conjectures, or one claim as text and as LaTeX."""
@@ -70,6 +71,6 @@ def claims(
         rows = [{"name": c.name, "summary": c.summary, "text": c.text, "latex": c.latex} for c in chosen]
         terminal.print_json({"format": 1, "claims": rows})
     elif name is None and not everything and not wider:
-        typer.echo(_screen([*turnstile.CLAIMS, *LEMMAS]))
+        click.echo(_screen([*turnstile.CLAIMS, *LEMMAS]))
     else:
-        typer.echo("\n\n".join(map(_in_full, chosen)))
+        click.echo("\n\n".join(map(_in_full, chosen)))

@@ -3,58 +3,54 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
 from typing import Annotated
 
-import typer
+from click.exceptions import Exit
 
 import turnstile
 from theory.exit_codes import UNDECIDED
 from turnstile.cli.options import Bound, Json
+from turnstile.cli.signatures import Argument, Option
 from turnstile.render import terminal
 
-Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
+Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
 Epoch = Annotated[
     int | None,
-    typer.Option(metavar="DAYS", help="For a daily instance. Default: 7, or the shortest stay if that is less."),
+    Option(metavar="DAYS", help="For a daily instance. Default: 7, or the shortest stay if that is less."),
 ]
 
 
 def learn(
-    file: Annotated[
-        str, typer.Argument(metavar="FILE", help="A weekly model or a daily instance.", show_default=False)
-    ],
-    model: Annotated[
-        str, typer.Option(metavar="NAME", help="weekly, or daily to learn on the instance itself.")
-    ] = "weekly",
+    file: Annotated[str, Argument(metavar="FILE", help="A weekly model or a daily instance.")],
+    model: Annotated[str, Option(metavar="NAME", help="weekly, or daily to learn on the instance itself.")] = "weekly",
     bound: Bound = False,
     features: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Daily: invariant, days-left or totals. Default: by the structure."),
+        Option(metavar="NAME", help="Daily: invariant, days-left or totals. Default: by the structure."),
     ] = None,
     structure: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Build in what 'check' or 'prove' wrote to this file.")
+        str | None, Option(metavar="FILE", help="Build in what 'check' or 'prove' wrote to this file.")
     ] = None,
     without: Annotated[
-        list[str] | None, typer.Option(metavar="CLAIM", help="Leave out a property of the structure; repeatable.")
+        list[str] | None, Option(metavar="CLAIM", help="Leave out a property of the structure; repeatable.")
     ] = None,
     seed: Seed = 0,
     iterations: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Default: 1,000,000 for a table, 200,000 fitted, 120,000 daily."),
+        Option(metavar="N", help="Default: 1,000,000 for a table, 200,000 fitted, 120,000 daily."),
     ] = None,
-    batch: Annotated[int, typer.Option(metavar="N", help="Next states sampled in each iteration.")] = 8,
-    algorithm: Annotated[str, typer.Option(metavar="NAME", help="corrected, or printed as a control.")] = "corrected",
+    batch: Annotated[int, Option(metavar="N", help="Next states sampled in each iteration.")] = 8,
+    algorithm: Annotated[str, Option(metavar="NAME", help="corrected, or printed as a control.")] = "corrected",
     critic: Annotated[
         str | None,
-        typer.Option(metavar="KIND", help="table or fitted. Default: table, unless there is structure or it is large."),
+        Option(metavar="KIND", help="table or fitted. Default: table, unless there is structure or it is large."),
     ] = None,
-    actor_step: Annotated[float, typer.Option(metavar="X", help="Multiplies the actor's step size.")] = 1.0,
-    critic_step: Annotated[float, typer.Option(metavar="X", help="Multiplies a table's step size.")] = 1.0,
+    actor_step: Annotated[float, Option(metavar="X", help="Multiplies the actor's step size.")] = 1.0,
+    critic_step: Annotated[float, Option(metavar="X", help="Multiplies a table's step size.")] = 1.0,
     epoch: Epoch = None,
     out: Annotated[
         str | None,
-        typer.Option(metavar="DIR", help="Write the policy and its curve here. Run again to resume after a kill."),
+        Option(metavar="DIR", help="Write the policy and its curve here. Run again to resume after a kill."),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -85,17 +81,17 @@ def learn(
     if result.diverged:
         if as_json:
             print(f"The run diverged: {result.run.diverged}.", file=sys.stderr)
-        raise typer.Exit(UNDECIDED)
+        raise Exit(UNDECIDED)
     if out is not None:
         print(f"Wrote policy.json, curve.csv and curve.png in {out}", file=sys.stderr)
 
 
 def approximate(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A daily instance.", show_default=False)],
+    file: Annotated[str, Argument(metavar="FILE", help="A daily instance.")],
     epoch: Epoch = None,
-    releases: Annotated[str, typer.Option(metavar="LAW", help="binomial or hypergeometric.")] = "binomial",
+    releases: Annotated[str, Option(metavar="LAW", help="binomial or hypergeometric.")] = "binomial",
     seed: Seed = 0,
-    out: Annotated[str | None, typer.Option(metavar="DIR", help="Write the weekly model and a plot here.")] = None,
+    out: Annotated[str | None, Option(metavar="DIR", help="Write the weekly model and a plot here.")] = None,
     as_json: Json = False,
 ) -> None:
     """Make the weekly model of a daily instance, and measure its error."""
@@ -109,6 +105,3 @@ def approximate(
         print(approximation_text(file, found))
     if out is not None:
         print(f"Wrote weekly.toml and errors.png in {out}", file=sys.stderr)
-
-
-COMMANDS: tuple[Callable[..., None], ...] = (learn, approximate)

@@ -5,43 +5,40 @@ from __future__ import annotations
 import sys
 from typing import Annotated, Any
 
-import typer
-
 import turnstile
 from theory.errors import InputError, clip
+from turnstile.cli.signatures import Argument, Option
 
 
 def option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+    return Option(metavar=metavar, help=text, show_default=False)
 
 
-File = Annotated[str, typer.Argument(metavar="FILE", help="An instance file.", show_default=False)]
-Bound = Annotated[
-    bool, typer.Option("--bound", help="Also give a statistical lower bound on an instance's optimal cost.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
-Decisions = Annotated[str | None, typer.Option(metavar="RULE", help="batch, sequential or per-class.")]
+File = Annotated[str, Argument(metavar="FILE", help="An instance file.")]
+Bound = Annotated[bool, Option("--bound", help="Also give a statistical lower bound on an instance's optimal cost.")]
+Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on stdout.")]
+Decisions = Annotated[str | None, Option(metavar="RULE", help="batch, sequential or per-class.")]
 Horizon = Annotated[
     int | None,
-    typer.Option(metavar="DAYS", help="Arrivals come on this many more days; then the system clears."),
+    Option(metavar="DAYS", help="Arrivals come on this many more days; then the system clears."),
 ]
 Cap = Annotated[
     int | None,
-    typer.Option(metavar="N", help="Check every state with at most N per slot, in place of the reachable states."),
+    Option(metavar="N", help="Check every state with at most N per slot, in place of the reachable states."),
 ]
 Only = Annotated[
     str | None,
-    typer.Option(
+    Option(
         metavar="KIND",
         help="Only states that nobody leaves today (staying) or that the optimal policy reaches (optimal).",
     ),
 ]
-WorkerCount = Annotated[int | None, typer.Option(metavar="N", help="Processes to use. Default: one per core.")]
+WorkerCount = Annotated[int | None, Option(metavar="N", help="Processes to use. Default: one per core.")]
 Scheduler = Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler, in place of the local cores.")]
 CheckpointFolder = Annotated[str | None, option("DIR", "Save the work here as it goes, and resume from there.")]
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Only give the states, memory and expected time.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Only give the states, memory and expected time.")]
 Structure = Annotated[str | None, option("FILE", "Add the verdicts to this structure file, for 'learn'.")]
-ClaimArgument = Annotated[str | None, typer.Argument(metavar="CLAIM", help="A built-in name, or a conjecture.")]
+ClaimArgument = Annotated[str | None, Argument(metavar="CLAIM", help="A built-in name, or a conjecture.")]
 Conjecture = Annotated[str | None, option("TEXT", "A conjecture, in place of CLAIM.")]
 
 

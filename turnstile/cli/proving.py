@@ -7,12 +7,14 @@ import sys
 from textwrap import indent
 from typing import Annotated
 
-import typer
+import click
+from click.exceptions import Exit
 
 import turnstile
 from theory.errors import InputError
 from theory.exit_codes import FAILED, OK, UNDECIDED
 from turnstile.cli.options import Cap, Decisions, File, Json, Only, Structure, WorkerCount, option
+from turnstile.cli.signatures import Argument, Option
 from turnstile.render import terminal
 
 _CODES = {"proved": OK, "violated": FAILED, "undecided": UNDECIDED}
@@ -26,27 +28,24 @@ def _is_a_file(word: str) -> bool:
 def prove(
     claim: Annotated[
         list[str] | None,
-        typer.Argument(
+        Argument(
             metavar="[FILE] [CLAIM]...",
             help="An instance file, for its shape and conjectures; names or conjectures.",
-            show_default=False,
         ),
     ] = None,
     jail: Annotated[str | None, option("D", "The jail sentence; one for each class, 3,2; or a range, 1..4.")] = None,
     cc: Annotated[str | None, option("D", "The CC sentence, likewise.")] = None,
     named: Annotated[
-        list[str] | None, typer.Option("--claim", metavar="NAME", help="As CLAIM; repeatable.", show_default=False)
+        list[str] | None, Option("--claim", metavar="NAME", help="As CLAIM; repeatable.", show_default=False)
     ] = None,
     conjecture: Annotated[list[str] | None, option("TEXT", "As CLAIM; repeatable.")] = None,
     classes: Annotated[int | None, option("M", "Default: 1, or as many as have sentences.")] = None,
     decisions: Decisions = None,
-    shared_violation: Annotated[
-        bool, typer.Option("--shared-violation", help="Only violation costs a_m + g(s).")
-    ] = False,
-    increasing_costs: Annotated[bool, typer.Option("--increasing-costs", help="Only costs that never fall.")] = False,
+    shared_violation: Annotated[bool, Option("--shared-violation", help="Only violation costs a_m + g(s).")] = False,
+    increasing_costs: Annotated[bool, Option("--increasing-costs", help="Only costs that never fall.")] = False,
     features: Annotated[
         list[str] | None,
-        typer.Option(
+        Option(
             "--with",
             metavar="FEATURE",
             help="capacity, placement-cost, equal-exit or time-served; repeatable. Others are only searched.",
@@ -59,7 +58,7 @@ def prove(
     invariant: Annotated[
         list[str] | None, option("CLAIM", "Your own invariant: a name or inequalities in V; repeatable.")
     ] = None,
-    seconds: Annotated[float, typer.Option(metavar="T", help="For the search, if no proof is found; 0 for none.")] = 20,
+    seconds: Annotated[float, Option(metavar="T", help="For the search, if no proof is found; 0 for none.")] = 20,
     out: Annotated[str | None, option("FILE", "Write the proof or the counterexample; a folder, for several.")] = None,
     structure: Structure = None,
     smt: Annotated[str | None, option("FILE", "Write the proof's obligations as SMT-LIB.")] = None,
@@ -108,7 +107,7 @@ def prove(
     elif as_json:
         terminal.print_json(found.to_dict())
     else:
-        typer.echo(f"{found.claim.name}   {terminal.coloured(found.verdict)}\n{indent(found.details, '  ')}")
+        click.echo(f"{found.claim.name}   {terminal.coloured(found.verdict)}\n{indent(found.details, '  ')}")
     for file in filter(None, (out, structure)):
         print(
             f"Wrote {file}" if any(result.certificate for result in proofs) else f"Nothing was written to {file}.",
@@ -120,7 +119,7 @@ def prove(
             print(f"Wrote {path}", file=sys.stderr)
         elif path is not None:
             print(f"There is no proof, so nothing was written to {path}.", file=sys.stderr)
-    raise typer.Exit(_CODES[proofs.verdict])
+    raise Exit(_CODES[proofs.verdict])
 
 
 def discover(
@@ -128,8 +127,8 @@ def discover(
     cap: Cap = None,
     only: Only = None,
     decisions: Decisions = None,
-    prove: Annotated[bool, typer.Option("--prove", help="Then try each that holds for the whole shape.")] = False,
-    seconds: Annotated[float, typer.Option(metavar="T", help="For the search, for each that is not proved.")] = 5,
+    prove: Annotated[bool, Option("--prove", help="Then try each that holds for the whole shape.")] = False,
+    seconds: Annotated[float, Option(metavar="T", help="For the search, for each that is not proved.")] = 5,
     out: Annotated[str | None, option("FILE", "Write a copy of the instance, with what was found pinned.")] = None,
     as_json: Json = False,
 ) -> None:

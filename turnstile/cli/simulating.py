@@ -4,25 +4,21 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Callable
 from typing import Annotated, Any
-
-import typer
 
 import turnstile
 from turnstile.cli.options import Bound, Json, Scheduler, named_values, option
+from turnstile.cli.signatures import Argument, Option
 from turnstile.render import terminal
 
 _COUNTY = "A scenario file, or case-study for the paper's county."
 
-Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result, on any number of workers.")]
-Replications = Annotated[int, typer.Option(metavar="N", help="Runs behind each reported mean.")]
+Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result, on any number of workers.")]
+Replications = Annotated[int, Option(metavar="N", help="Runs behind each reported mean.")]
 Threads = Annotated[int | None, option("N", "Threads to use. Default: one per core.")]
 Changes = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="FIELD=VALUE", help="Change a scenario's field, as in staffing.managers=15; repeatable."
-    ),
+    Option("--set", metavar="FIELD=VALUE", help="Change a scenario's field, as in staffing.managers=15; repeatable."),
 ]
 StructureFile = Annotated[
     str | None, option("FILE", "Learn the dynamic policy with this structure, not the shipped one.")
@@ -49,7 +45,7 @@ def _show(result: Any, as_json: bool, out: str | None) -> None:
 
 
 def simulate(
-    file: Annotated[str, typer.Argument(metavar="SCENARIO", help=f"{_COUNTY} Or an instance file.")],
+    file: Annotated[str, Argument(metavar="SCENARIO", help=f"{_COUNTY} Or an instance file.")],
     policy: Annotated[
         list[str] | None,
         option(
@@ -131,7 +127,7 @@ def case_study(
 
 
 def calibrate(
-    file: Annotated[str, typer.Argument(metavar="SCENARIO", help=_COUNTY)] = "case-study",
+    file: Annotated[str, Argument(metavar="SCENARIO", help=_COUNTY)] = "case-study",
     changes: Changes = None,
     replications: Replications = 100,
     seed: Seed = 0,
@@ -156,6 +152,3 @@ def calibrate(
             progress=progress,
         )
     _show(found, as_json, out)
-
-
-COMMANDS: tuple[Callable[..., None], ...] = (simulate, case_study, calibrate)

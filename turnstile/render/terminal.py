@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from textwrap import indent
 from typing import TYPE_CHECKING, Protocol
 
-import typer
+import click
 
 from theory.progress import Progress
 
@@ -40,7 +40,7 @@ def show(result: Printable, as_json: bool) -> None:
 def styled(text: str, colour: str | None = None) -> str:
     """Bold, and perhaps in colour, but only on a terminal, and never under NO_COLOR."""
     plain = os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb" or not sys.stdout.isatty()
-    return text if plain else typer.style(text, fg=colour, bold=True)
+    return text if plain else click.style(text, fg=colour, bold=True)
 
 
 def coloured(verdict: str, width: int = 0) -> str:
@@ -73,14 +73,14 @@ def progress_bar() -> Iterator[Progress]:
 
 
 def print_report(report: Report) -> None:
-    typer.echo(report.heading + "\n")
+    click.echo(report.heading + "\n")
     width = min(24, max(len(result.name) for result in report))
     for result in report:
         expected = report.expected(result)
         remark = {None: "", result.verdict: "; as expected"}.get(expected, f"; EXPECTED {expected}")
-        typer.echo(f"{result.name:{width}}   {coloured(result.verdict, 9)}  {result.grounds}{remark}")
-        typer.echo(indent(result.details, "  ") + "\n")
-    typer.echo(report.summary)
+        click.echo(f"{result.name:{width}}   {coloured(result.verdict, 9)}  {result.grounds}{remark}")
+        click.echo(indent(result.details, "  ") + "\n")
+    click.echo(report.summary)
 
 
 def print_forecast(file: str, found: Forecast, as_json: bool) -> None:

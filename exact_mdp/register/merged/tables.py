@@ -24,8 +24,8 @@ from exact_mdp.iteration import EPSILON, SINGLE, Bounds, converge, level, sweep_
 from exact_mdp.register.merged.plan import Plan
 from exact_mdp.register.merged.space import Coordinate, Space
 from exact_mdp.register.merged.sweep import MergedSweep, aligned
-from exact_mdp.runtime.checkpoint import Checkpoint
 from exact_mdp.runtime.limits import memory_budget, require_memory
+from exact_mdp.solvers import checkpoint_in
 from exact_mdp.tables import FloatTable
 from theory.arrays import Array
 from theory.errors import LimitError
@@ -79,7 +79,7 @@ class MergedTables:
         self.day = day_circuit(self.instance)
         self.real, self.allowance = table_allowance(space)
         order = [space.kinds, [component.coordinates for component in space.components]]
-        self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, self.instance, order)
+        self.checkpoint = checkpoint_in(checkpoint, self.instance, order)
         self.bounds: Bounds | None = None
         self.resumed = False
         self._cache: OrderedDict[Key, FloatTable] = OrderedDict()
