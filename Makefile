@@ -1,13 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
+# On all cores, where pip would use one. Without bytecode on disk, each start would compile all its imports again.
+COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib theory exact_mdp checkers counterexamples sims turnstile
 
 .PHONY: demo test lint formal benchmark clean
 
 demo: .venv/.product
 	$(BIN)/turnstile audit
 
-# Many tests start a process. Without bytecode on disk, each would compile all its imports again.
+# Many tests start a process, which needs bytecode for the files that have changed since the install.
 test: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q -n auto --dist loadgroup
 
@@ -32,8 +34,10 @@ $(BIN)/python:
 
 .venv/.product: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e .
+	@$(COMPILE) || true
 	@touch $@
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[dev]'
+	@$(COMPILE) || true
 	@touch $@ .venv/.product

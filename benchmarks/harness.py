@@ -1,19 +1,48 @@
 """Run one measurement in a process of its own, so that its peak memory is its own."""
 
 import multiprocessing
+import os
 import resource
+import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+TURNSTILE = Path(sys.executable).with_name("turnstile")
 
 
 def _with_peak(function, args):
     result = function(*args)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return result, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return result, _megabytes(resource.getrusage(resource.RUSAGE_SELF))
+
+
+def _megabytes(usage):
+    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+class Process(NamedTuple):
+    seconds: float
+    megabytes: float
+    out: str
+
+
+def process(*command, codes=(0,), **environment):
+    """A whole process, from its start to its exit."""
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+        start = time.perf_counter()
+        child = subprocess.Popen(
+            list(map(str, command)), stdout=out, stderr=err, env=os.environ | environment, cwd=EXAMPLES.parent
+        )
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds, child.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+        out.seek(0), err.seek(0)
+        if child.returncode not in codes:
+            raise RuntimeError(f"{command} exited with {child.returncode}: {err.read()}")
+        return Process(seconds, _megabytes(usage), out.read())
 
 
 def isolated(function, *args):

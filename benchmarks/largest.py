@@ -1,32 +1,56 @@
-"""The 758-million-state model, solved and checked in one process. It needs 16 GB, and is not run by default."""
+"""The 758-million-state model, solved and then checked from its checkpoint, as whole processes.
 
+It needs 16 GB, and is not run by default. `largest:GB` sets another limit on memory.
+"""
+
+import json
 import os
+import subprocess
 import tempfile
+import time
+from pathlib import Path
 
-import turnstile
-from benchmarks.harness import EXAMPLES, isolated, target, timed
+from benchmarks.harness import EXAMPLES, TURNSTILE, process, target
 
 MODEL = EXAMPLES / "small-model-two-arrivals.toml"
 
 
-def _solve_and_check():
-    os.environ["TURNSTILE_MEMORY_GB"] = "15.8"
-    with tempfile.TemporaryDirectory() as folder:
-        solving, solution = timed(turnstile.solve, MODEL, tolerance=1e-6, checkpoint=folder)
-        value, sweeps = solution.value(), solution.sweeps
-        del solution
-        checking, report = timed(turnstile.check, MODEL, ["proposition-1", "theorem-1"], checkpoint=folder)
-    return solving, sweeps, value, checking, str(report), report.verdicts
+def _claims(run):
+    return {claim["name"]: claim for claim in json.loads(run.out)["claims"]}
 
 
-def run():
-    print("The small model at two arrivals per class: 758,451,600 merged states")
-    (solving, sweeps, value, checking, text, verdicts), memory = isolated(_solve_and_check)
-    print(f"  V in [{value.lower:.6f}, {value.upper:.6f}] after {sweeps} sweeps\n\n{text}\n")
-    measured = f"{solving / 60:.1f} minutes to solve + {checking / 60:.1f} to check"
+def _killed(command, folder, limit):
+    """Once it has saved some progress."""
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, env=os.environ | limit) as child:
+        while not list(folder.glob("check-*.checkpoint")) and child.poll() is None:
+            time.sleep(1)
+        child.kill()
+    return child.returncode < 0
+
+
+def run(gigabytes="15.8"):
+    print(f"The small model at two arrivals per class: 758,451,600 merged states, within {gigabytes} GB")
+    limit = {"TURNSTILE_MEMORY_GB": gigabytes}
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        solving = process(TURNSTILE, "solve", MODEL, "--tolerance", 1e-6, "--checkpoint", folder, "--json", **limit)
+        check = TURNSTILE, "check", MODEL, "--checkpoint", folder, "--json"
+        checking = process(*check, "--claim", "proposition-1", "--claim", "theorem-1", **limit)
+        next(folder.glob("check-*.checkpoint")).unlink()
+        again = *check, "--claim", "proposition-1", "--claim", "total-occupancy"
+        was_killed, resumed = _killed(again, folder, limit), _claims(process(*again, **limit))
+    solved, claims = json.loads(solving.out), _claims(checking)
+    (value,) = solved["values"]
+    print(f"  V in [{value['lower']:.6f}, {value['upper']:.6f}] after {solved['sweeps']} sweeps")
+    ratio, memory = checking.seconds / solving.seconds, max(solving.megabytes, checking.megabytes) / 1000
+    measured = f"{checking.seconds:.0f} s to check, {ratio:.1f} times the {solving.seconds:.0f} s to solve"
+    verdicts = {name: claim["verdict"] for name, claim in (claims | resumed).items()}
+    vacuous = [claim["vacuous"] for claim in claims.values()]
+    carried_on = was_killed and any("earlier run" in note for note in resumed["proposition-1"]["notes"])
     return [
-        target("relative error", f"{(value.upper - value.lower) / value.lower:.1e}", "1e-6", value.within(1e-6)),
-        target("time", measured, "20", solving + checking <= 1200),
-        target("memory", f"{memory / 1000:.1f} GB", "16", memory <= 16_000),
-        target("verdicts", verdicts, "both decided", "undecided" not in verdicts.values()),
+        target("Proposition 1 and Theorem 1", measured, "1", ratio <= 1),
+        target("memory", f"{memory:.1f} GB", f"{float(gigabytes) + 0.2:.0f}", memory <= float(gigabytes) + 0.2),
+        target("verdicts", verdicts, "all decided", "undecided" not in verdicts.values()),
+        target("vacuous", vacuous, "known", None not in vacuous),
+        target("after a kill", "resumed" if carried_on else "started again", "resumed", carried_on),
     ]

@@ -5,11 +5,15 @@ in the sparse state-action form, which is DiscreteDP's leanest.
 """
 
 import math
+import sys
+import time
 from itertools import product
 
 import numpy as np
 from quantecon.markov import DiscreteDP
 from scipy.sparse import csr_matrix
+
+import turnstile
 
 
 def _digits(group, age):
@@ -74,3 +78,9 @@ def value_of_empty(instance, problem, law, width, evaluations):
     values = problem.solve(method="modified_policy_iteration", epsilon=width, k=evaluations).v
     idle = float(instance.holding.jail(0) + instance.holding.cc(0))
     return idle - float(instance.discount) * float(law @ values[: len(law)])
+
+
+if __name__ == "__main__":
+    # FILE WIDTH EVALUATIONS. It prints V at the empty state, and the seconds that it took after its imports.
+    model, start = turnstile.load(sys.argv[1]), time.perf_counter()
+    print(value_of_empty(model, *build(model), float(sys.argv[2]), int(sys.argv[3])), time.perf_counter() - start)

@@ -12,7 +12,12 @@ from exact_mdp.register.merged.sweep import MergedSweep, aligned
 from exact_mdp.runtime.threads import in_shares
 
 SIZES = [(6, 12), (7, 14), (8, 17)]
-OTHERS = [{"decisions": "sequential"}, {"decisions": "per-class"}, {"severe": (4, 6), "mild": (1, 3), "arrivals": 2}]
+OTHERS = {
+    "sequential": {"decisions": "sequential"},
+    "per-class": {"decisions": "per-class"},
+    "two arrivals": {"severe": (4, 6), "mild": (1, 3), "arrivals": 2},
+    "two arrivals, past the caches": {"severe": (6, 9), "mild": (1, 3), "arrivals": 2},
+}
 
 
 def _nanoseconds(options):
@@ -46,7 +51,8 @@ def run():
         results.append(target(f"{states:,} states", measured, "4", sweep <= 4 * stream))
         rates.append(sweep)
     spread = max(rates) / min(rates)
-    for options in OTHERS:
+    for name, options in OTHERS.items():
         (states, sweep, stream), _ = isolated(_nanoseconds, options)
-        print(f"  {options}, {states:,} states: {sweep:.2f} ns a state, {sweep / stream:.1f} times a stream")
+        measured = f"{sweep:.2f} ns a state, {sweep / stream:.1f} times a stream"
+        results.append(target(f"{name}, {states:,} states", measured, "4", sweep <= 4 * stream))
     return [*results, target("time per state across those sizes", f"a factor of {spread:.2f}", "2", spread <= 2)]

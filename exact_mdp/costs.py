@@ -35,7 +35,7 @@ def curve(formula: Formula, occupancies: range, *, per_resident: bool = False) -
     # A cost per resident is never charged in an empty station, so it need not be defined there.
     values = [formula(n) if n or not per_resident else Fraction(0) for n in occupancies]
     for n, value in zip(occupancies, values, strict=True):
-        if abs(value) > MAX_COST:
+        if abs(value.numerator) > MAX_COST * value.denominator:
             raise LimitError(f"{formula.describe(n)}: a cost may be at most 1e100", "Use a smaller power")
     return values
 

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from theory.errors import InputError, clip, suggest, within
 from theory.language.claim import Claim
-from theory.language.parser import parse_conjecture
 from theory.language.tree import Node
 from theory.lemmas import LEMMAS
 from theory.models.instance import Instance
@@ -26,6 +25,12 @@ def listed(given: Claims) -> list[ClaimLike]:
     if given is None:
         return []
     return [given] if isinstance(given, Claim | Node | str) else list(given)
+
+
+def _parsed(text: str, **about: Any) -> Claim:
+    from theory.language.parser import parse_conjecture  # The built-ins can do without it.
+
+    return parse_conjecture(text, **about)
 
 
 def _is_a_name(text: str) -> bool:
@@ -49,7 +54,7 @@ def as_claim(given: ClaimLike, classes: Sequence[str], stations: Sequence[str] =
     if _is_a_name(given):
         raise _unknown(given, {**CLAIMS, **LEMMAS})
     with within("conjecture"):
-        return parse_conjecture(given, classes=classes, stations=stations)
+        return _parsed(given, classes=classes, stations=stations)
 
 
 def file_conjectures(model: Model) -> dict[str, Claim]:
@@ -58,7 +63,7 @@ def file_conjectures(model: Model) -> dict[str, Claim]:
         with within(f"conjectures.{name}"):
             if is_builtin(name):
                 raise InputError("a built-in claim has this name; choose another")
-            found[name] = parse_conjecture(text, name=name, layout=model.layout)
+            found[name] = _parsed(text, name=name, layout=model.layout)
     return found
 
 
@@ -94,7 +99,7 @@ def claim_for(model: Model, given: ClaimLike) -> Claim:
 
 def _typed(model: Model, text: str) -> Claim:
     with within("conjecture"):
-        return parse_conjecture(text, layout=model.layout)
+        return _parsed(text, layout=model.layout)
 
 
 def select(model: Model, claims: Claims = None, conjectures: Claims = None, *, own_policy: bool = False) -> list[Claim]:

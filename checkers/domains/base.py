@@ -19,7 +19,6 @@ from exact_mdp.solution import Solution
 from theory.arguments import check_whole
 from theory.arrays import Array, Indices
 from theory.errors import InputError, LimitError, clip, suggest
-from theory.files.state_table import MAX_ROWS
 from theory.language.logic import Quantity
 from theory.models.instance import Instance
 from theory.models.state import State
@@ -218,6 +217,8 @@ class Domain(Rows):
 
     def listed(self) -> list[State]:
         """Every state, in ascending order of their counts by slot. This is the order of a user's table."""
+        from theory.files.state_table import MAX_ROWS  # Few runs need it.
+
         if self.rows > MAX_ROWS:
             raise LimitError(f"the domain has {self.rows:,} states, and a table takes {MAX_ROWS:,}")
         if self.only == "optimal":

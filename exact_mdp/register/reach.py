@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
-from exact_mdp.register.merged.space import Space, space_of
+from typing import TYPE_CHECKING
+
 from exact_mdp.runtime.limits import require_memory, require_patience, require_solvable, shrinking_advice, stored_states
 from theory.models.instance import Instance
 from theory.rationals import count_text
+
+if TYPE_CHECKING:
+    from exact_mdp.register.merged.space import Space
 
 MERGED_FROM = 100_000
 """Below this many stored states, compiling for the circuit takes longer than it saves."""
 
 
 def merged_space(instance: Instance) -> Space | None:
-    return space_of(instance) if not instance.is_wider and stored_states(instance) >= MERGED_FROM else None
+    if instance.is_wider or stored_states(instance) < MERGED_FROM:
+        return None
+    from exact_mdp.register.merged.space import space_of
+
+    return space_of(instance)
 
 
 def require_room(instance: Instance, space: Space | None) -> None:

@@ -7,7 +7,6 @@ if it is recognisably the command's own earlier output.
 from __future__ import annotations
 
 import csv
-import hashlib
 import io
 import json
 import os
@@ -116,6 +115,8 @@ def is_our_plot(old: bytes) -> bool:
 
 def sealed(text: str) -> str:
     """A model file invites editing, so its first line has a digest of the rest."""
+    import hashlib  # Every command reserves its outputs, and few seal one.
+
     return _SEAL.format(hashlib.sha256(text.encode()).hexdigest()[:12]) + text
 
 

@@ -74,6 +74,7 @@ def _run_of(op: str, node: Node) -> tuple[list[Node], Node]:
     return found, node
 
 
+@lru_cache(maxsize=256)
 def split_front(statement: Node) -> Front:
     body, conditions = statement, list[Node]()
     while body.op == "where":
@@ -92,8 +93,9 @@ def conjuncts(condition: Node) -> list[Node]:
     return [c for arg in condition.args for c in conjuncts(arg)] if condition.op == "and" else [condition]
 
 
-def names_in(node: Node, op: str = "variable") -> set[str]:
-    return {str(leaf.value) for leaf in node.walk() if leaf.op == op}
+@lru_cache(maxsize=4096)
+def names_in(node: Node, op: str = "variable") -> frozenset[str]:
+    return frozenset(str(leaf.value) for leaf in node.walk() if leaf.op == op)
 
 
 @lru_cache(maxsize=1024)

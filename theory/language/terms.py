@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import lru_cache
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from theory.errors import InputError, LimitError, within
 from theory.files.fields import HORIZON, Variant, horizon_of, with_fields
 from theory.language.advice import try_this
 from theory.language.logic import FALSE, TRUE, Atom, Condition, Linear, Quantity, at_least_zero, join, negate
+from theory.language.sorts import names_in
 from theory.language.tree import Node
 from theory.language.truth import Binding, Decision, Mention, Need, Place, is_closed
 from theory.models.instance import Instance
@@ -24,6 +26,7 @@ from theory.rationals import fraction_text
 MAX_VARIANTS, MAX_SPLITS = 200, 35
 _WITH_A_WINDOW = {"preference": 2, "policy": 2, "price": 3}
 """The arguments after the state, if a window is the last."""
+_MOST_REMEMBERED = 10_000
 _DAILY_ONLY = {"preference", "policy", "price", "split", "C", "variant", "placement", "shift", "sentence"}
 _DAILY_ONLY |= {"largest_batch", "first_window", "last_window"}
 
@@ -43,6 +46,7 @@ class Terms:
         self.variants: dict[Variant, Instance] = {}
         self._variant: Variant = ()
         self._splits: dict[object, Mention] = {}
+        self._known: dict[object, Any] = {}
 
     def whole(self, node: Node, binding: Binding) -> int:
         number = self.value(node, binding)
@@ -52,6 +56,20 @@ class Terms:
 
     def value(self, node: Node, binding: Binding) -> Any:
         """A number (classes and stations are indices), Linear, Place or Decision, by sort. Its slots must exist."""
+        if node.op == "variable":
+            return binding[str(node.value)]
+        if not _is_plain(node):
+            return self._value(node, binding)
+        # The same residents come up in case after case.
+        key = (node, self._variant, *map(binding.get, names_in(node)))
+        if key not in self._known:
+            found = self._value(node, binding)
+            if len(self._known) > _MOST_REMEMBERED:
+                self._known.clear()
+            self._known[key] = found
+        return self._known[key]
+
+    def _value(self, node: Node, binding: Binding) -> Any:
         op, layout = node.op, self.instance.layout
         if op in _DAILY_ONLY and not layout.counts_days:
             terms = "whose terms are V, proportion and occupancy"
@@ -63,8 +81,6 @@ class Terms:
                 return node.value
             case "discount":
                 return self.instance.discount
-            case "variable":
-                return binding[str(node.value)]
             case "station":
                 return layout.station_index(str(node.value))
             case "class":
@@ -339,6 +355,13 @@ def _arithmetic(node: Node, left: Any, right: Any) -> Any:
     if isinstance(left, Linear) or isinstance(right, Linear):
         left, right = linear(left), linear(right)
     return left + right if node.op == "+" else left - right
+
+
+@lru_cache(maxsize=4096)
+def _is_plain(node: Node) -> bool:
+    """Whether it only adds up residents or numbers, and so mentions and needs nothing."""
+    plain = ("e", "+", "-", "*", "state", "number", "variable", "station", "class")
+    return bool(node.args) and all(part.op in plain for part in node.walk())
 
 
 def _residents(node: Node, left: Any, right: Any) -> Place:

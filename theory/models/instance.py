@@ -106,6 +106,13 @@ class Instance(Displayed):
     moves: tuple[Move, ...] = ()
     transfers: tuple[Transfer, ...] = ()
 
+    def __hash__(self) -> int:
+        """Of what is quick to hash, which fractions are not. An instance is the key of many caches."""
+        classes = (
+            (c.sentence, c.violation.text, *(x.numerator for x in (*c.arrivals, *c.recidivism))) for c in self.classes
+        )
+        return hash((self.discount.denominator, *(formula.text for formula in self.holding), *classes))
+
     def __post_init__(self) -> None:
         check_daily_discount(self.discount)
         check_rule(self.decisions)
