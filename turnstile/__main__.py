@@ -11,7 +11,7 @@ from turnstile._imports import prefer_own
 
 def main() -> None:
     # Otherwise a fifth of a small run goes to collecting what it has just loaded, and to a search for plugins.
-    gc.set_threshold(300_000)
+    gc.set_threshold(200_000, 1, 1)
     atexit.register(gc.freeze)
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     prefer_own(always=True)

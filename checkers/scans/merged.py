@@ -102,12 +102,17 @@ class Screen:
         self.is_tight &= most <= least + 2 * inequality.error
         return later, least
 
-    def floors(self, chunk: Chunk) -> Array:
+    def floors(self, chunk: Chunk, *, least_only: bool = False) -> Array:
+        """With `least_only`, each inequality is taken at its least in each block."""
+
         def leaf(atom: Atom) -> Array:
             later, least = self._leaves[id(atom)]
             if later is None:
                 return np.full((1, 1), least)
-            values = later.read(chunk) if later.factor == 1 else later.factor * later.read(chunk)
+            values = later.read(chunk)
+            if least_only:
+                values = (np.min if later.factor > 0 else np.max)(values, axis=1, keepdims=True)
+            values = values if later.factor == 1 else later.factor * values
             return values + least if least else values
 
         return fold_arrays(self.condition, leaf)
@@ -123,7 +128,7 @@ class Screen:
         found = np.full(len(plan.order), np.inf)
 
         def look(chunk: Chunk) -> None:
-            found[chunk.numbers] = self.floors(chunk).min(axis=1)
+            found[chunk.numbers] = self.floors(chunk, least_only=isinstance(self.condition, Atom)).min(axis=1)
 
         if numbers is not None:
             on_all_cores(look, plan.chunks(numbers[np.argsort(plan.places[numbers])]))

@@ -90,7 +90,8 @@ class StreamedScan(Scan):
         while left:
             costs = [asker.tables.sweeps_for(needs) for _, needs in left[:_LOOKAHEAD]]
             question, needs = left.pop(costs.index(min(costs)))
-            asker.tables.expect(needs, (extra for _, later in left[:_LOOKAHEAD] for extra in later))
+            later = (extra for _, own in left[:_LOOKAHEAD] for extra in own)
+            asker.tables.shelf.expect(map(asker.tables.chain, (*needs, *later)))
             yield question
 
     def _pairs(self, questions: Sequence[Question], report: Report) -> Found:

@@ -8,12 +8,14 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import tempfile
 import time
+import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, Generic, Literal, TypeVar
+from typing import IO, BinaryIO, Generic, Literal, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -98,6 +100,11 @@ class CheckpointFile(ABC, Generic[Saved]):
             raise InputError(reason, "Delete it to start afresh") from None
 
 
+def _close(stream: IO[bytes]) -> None:
+    with suppress(OSError):  # On a full disk it tries once more to write.
+        stream.close()
+
+
 class _SolveHeader(Header):
     states: int
     floats: Literal["<f4", "<f8"]
@@ -117,6 +124,30 @@ class Checkpoint(CheckpointFile[Array]):
     def _encode(self, saved: Array) -> tuple[str, memoryview]:
         header = {"format": FORMAT, "instance": self._model, "states": saved.size, "floats": saved.dtype.str}
         return json.dumps(header) + "\n", saved.data
+
+    def set_aside(self, values: Array) -> Callable[[Array], Array] | None:
+        """A function that fills an array with these values again, from a file that goes when the function does.
+
+        None if the folder has no room.
+        """
+        try:
+            stream = tempfile.TemporaryFile(dir=Path(self.path).parent)  # noqa: SIM115
+        except OSError:
+            return None
+
+        def read_back(into: Array) -> Array:
+            stream.seek(0)
+            if stream.readinto(into.data) != into.nbytes:
+                raise OSError("the table that was set aside is cut short")
+            return into
+
+        weakref.finalize(read_back, _close, stream)
+        try:
+            stream.write(values.data)
+            stream.flush()
+        except OSError:
+            return None
+        return read_back
 
     def restore(self, values: Array) -> bool:
         """Fill the table, if there is a checkpoint."""

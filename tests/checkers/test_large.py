@@ -179,3 +179,18 @@ def test_a_streamed_check_gives_missing_slots_their_meaning(merging):
     verdicts = ["undecided", "violated", "undecided", "undecided", "holds"]
     assert list(merging(turnstile.check, model, conjectures=texts).verdicts.values()) == verdicts
     assert list(turnstile.check(model, conjectures=texts).verdicts.values()) == verdicts
+
+
+@pytest.mark.parametrize("has_room", [True, False])
+def test_w_gives_up_its_place_if_a_copy_fits_beside_the_checkpoint(has_room, merging, tmp_path, monkeypatch):
+    def full_disk(**_):
+        raise OSError("no space left")
+
+    if not has_room:
+        monkeypatch.setattr("tempfile.TemporaryFile", full_disk)
+    model, claims = make(group(jail=4, cc=5)), ["theorem-1", "proposition-1", "V(s + 2*e(cc,m,0)) - V(s) <= 50"]
+    full = turnstile.check(model, claims)
+    found = merging(turnstile.check, model, claims, real=np.float32, tables=2, checkpoint=tmp_path)
+    for mine, theirs in zip(found, full, strict=True):
+        assert_same_verdict(mine, theirs, full.solution, near=0)
+    assert sorted(path.name[:5] for path in tmp_path.iterdir()) == ["check", "solve"]

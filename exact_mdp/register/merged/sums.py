@@ -59,10 +59,10 @@ class Sum(NamedTuple):
 def rounding(tables: MergedTables, size: float, times: int) -> float:
     """So many roundings, in the tables' precision, of numbers up to a size. Underflow is counted in."""
     if tables.real is np.float64:
-        return times * (EPSILON * size + UNDERFLOW * (1 + size + tables.stored.size))
+        return times * (EPSILON * size + UNDERFLOW * (1 + size))
     if size > 1e30:
         raise LimitError("the claim's values are too large for the single precision that memory allows")
-    return times * (EPSILON * SINGLE * size + 1e-44 * (1 + size + tables.stored.size))
+    return times * (EPSILON * SINGLE * size + 1e-44 * (1 + size))
 
 
 class Sums:
@@ -75,8 +75,7 @@ class Sums:
     def __init__(self, tables: MergedTables, quantities: Iterable[Quantity], loans: ExitStack) -> None:
         self.tables, self._loans = tables, loans
         layout, quantities = tables.instance.layout, list(quantities)
-        needed = {key for quantity in quantities for key in tables.chain(continued(layout, quantity))[:1]}
-        self._all_fit = len(needed) < tables.allowance
+        self._all_fit = tables.shelf.all_fit(tables.chain(continued(layout, quantity)) for quantity in quantities)
         self.has_circuits = self._all_fit and any(quantity.kind != "value" for quantity in quantities)
         self._made: dict[object, Sum] = {}
 
@@ -113,14 +112,14 @@ class Sums:
             terms = [self._term(quantity, self._loans) for quantity in order]
             read: Callable[[Chunk], Array] = partial(_read_all, terms, shares)
         else:
-            whole = self._loans.enter_context(tables.lent())
+            whole = self._loans.enter_context(tables.shelf.lent())
             terms, read = list(self._fold(whole, order, shares)), partial(Chunk.of, table=whole)
         pairs = list(zip(map(weights.__getitem__, order), terms, strict=True))
         size = sum(abs(float(weight)) * term.size for weight, term in pairs)
         # A term is rounded as a share and in its product, and passes through fewer additions than there are terms.
         # One more is for the factor.
         error = abs(float(factor)) * rounding(tables, sum(term.size for term in terms), len(terms) + 3)
-        error += sum(abs(float(weight)) * term.error for weight, term in pairs)
+        error += sum(abs(float(weight)) * term.error + UNDERFLOW * term.size for weight, term in pairs)
         constant = sum((weight * term.constant for weight, term in pairs), Fraction(0))
         is_swept = self._all_fit and all(term.steps for term in terms)
         steps = tuple((float(weight), step) for weight, term in pairs for _, step in term.steps if is_swept)

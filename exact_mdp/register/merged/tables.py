@@ -1,20 +1,18 @@
 """The merged W, and its tables with extra residents, within a fixed allowance of memory.
 
 As in `exact_mdp.register.tables`, the table for some extra residents is one sweep from the table for the same
-residents a day older. Here every table is on the stored states, so a few arrays are reused for them all.
+residents a day older. Here every table is on the stored states, so a `Shelf` of arrays serves them all.
 They are in single precision when too few would fit otherwise, and their error bounds widen to match.
 """
 
 from __future__ import annotations
 
 import os
-from collections import Counter, OrderedDict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache, partial
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +20,10 @@ import numpy as np
 from exact_mdp.day import Circuit, day_circuit
 from exact_mdp.iteration import EPSILON, SINGLE, Bounds, converge, level, sweep_rounding
 from exact_mdp.register.merged.plan import Plan
-from exact_mdp.register.merged.space import Coordinate, Space
+from exact_mdp.register.merged.shelf import NOBODY, Chain, Key, Shelf
+from exact_mdp.register.merged.space import Space
 from exact_mdp.register.merged.sweep import MergedSweep, aligned
-from exact_mdp.runtime.limits import memory_budget, require_memory
+from exact_mdp.runtime.limits import memory_budget
 from exact_mdp.solvers import checkpoint_in
 from exact_mdp.tables import FloatTable
 from theory.arrays import Array
@@ -34,11 +33,9 @@ from theory.progress import Progress
 from theory.rationals import round_up
 
 _DOUBLES_WANTED, _MOST_TABLES, _CACHED_BYTES = 6, 16, 1_500_000_000
+_PLACES_WANTED = 7
+"""For W, the five tables of Theorem 1, and one to sweep into."""
 _LEAST_SINGLE, _MOST_SINGLE = 1e-20, 1e25
-
-
-Key = frozenset[tuple[Coordinate, int]]
-"""Some extra residents, merged."""
 
 
 class Step(NamedTuple):
@@ -51,10 +48,9 @@ class Step(NamedTuple):
     size: float
 
 
-def chain(space: Space, extra: State) -> list[Key]:
-    """The tables that lead to that for some extra residents, from it down to the one that W leads to."""
+def chain(space: Space, extra: State) -> Chain:
     counts = space.counts(extra)
-    days = range(max((x.days_left + 1 for x in counts), default=0))
+    days = range(1 + max((x.days_left + 1 for x in counts), default=0))
     return [frozenset((x.after(k), n) for x, n in counts.items() if x.days_left >= k) for k in days]
 
 
@@ -82,10 +78,8 @@ class MergedTables:
         self.checkpoint = checkpoint_in(checkpoint, self.instance, order)
         self.bounds: Bounds | None = None
         self.resumed = False
-        self._cache: OrderedDict[Key, FloatTable] = OrderedDict()
-        self._free: list[Array] = []
-        self._made = 0
-        self._wanted, self._held, self._soon = Counter[Key](), Counter[Key](), list[State]()
+        self._shelf: Shelf | None = None
+        self._copy: Callable[[Array], Array] | None = None
         self.sweeps = 0
         """Those that continuations have taken."""
         self.chain = lru_cache(maxsize=4096)(partial(chain, space))
@@ -93,7 +87,7 @@ class MergedTables:
 
     def solve(self, tolerance: float, max_sweeps: int, progress: Progress) -> Bounds:
         """From the table in hand, a checkpoint, or else a first stage in single precision, which is twice as quick."""
-        self.release_all()
+        self._shelf = None
         sweep, size, early = MergedSweep(self.plan, self.day), self.space.size, 0
         keep = self.checkpoint.offer if self.checkpoint else None
         assert self.bounds is None or self.bounds.values.dtype == np.float64, "a narrowed table is not solved again"
@@ -112,19 +106,18 @@ class MergedTables:
         self.bounds = replace(found, sweeps=early + found.sweeps)
         if self.checkpoint is not None and (found.sweeps > 1 or not self.resumed):
             self.checkpoint.save(found.values)
-        self._recycle(values if found.values is spare else spare)
+        self._shelf = Shelf(size, self.real, 1 + self.allowance, FloatTable(found.values, found.error, found.size))
+        self.shelf.recycle(values if found.values is spare else spare)
         return self.bounds
 
-    def _recycle(self, doubles: Array) -> None:
-        """Fresh memory takes far longer to touch than a sweep does."""
-        tables: list[Array] = np.split(doubles.view(self.real), doubles.itemsize // np.dtype(self.real).itemsize)
-        self._free += tables[: self.allowance - self._made]
-        self._made = min(self.allowance, self._made + len(tables))
+    @property
+    def shelf(self) -> Shelf:
+        assert self._shelf is not None, "solve() comes first"
+        return self._shelf
 
     @property
     def stored(self) -> FloatTable:
-        assert self.bounds is not None
-        return FloatTable(self.bounds.values, self.bounds.error, self.bounds.size)
+        return self.continuation(self.instance.layout.empty)
 
     @property
     def level(self) -> Fraction:
@@ -132,81 +125,47 @@ class MergedTables:
         return level(self.instance, self.bounds.gain)
 
     def narrow(self) -> None:
-        """Where the other tables are in single precision, keep W so too, which makes room for one more."""
-        bounds = self.bounds
-        if bounds and bounds.values.dtype != self.real and bounds.size < _MOST_SINGLE:
-            values = self._take()
-            self._made -= 1
-            values[:] = bounds.values
-            error = (bounds.error + EPSILON * SINGLE * bounds.size + 1e-44) * (1 + 2 * EPSILON)
-            self.bounds, self.allowance = replace(bounds, values=values, error=error), self.allowance + 1
-            self._recycle(bounds.values)
+        """Where the other tables are in single precision, keep W so too, which makes room for one more.
 
-    def _missing(self, extra: State) -> list[Key]:
-        return list(takewhile(lambda key: key not in self._cache, self.chain(extra)))
+        With a checkpoint's folder to keep a copy in, W can give up its own place too while it is not needed.
+        """
+        bounds = self.bounds
+        if bounds is None or bounds.values.dtype == self.real or bounds.size >= _MOST_SINGLE:
+            return
+        values = self.shelf.take()
+        values[:] = bounds.values
+        error = (bounds.error + EPSILON * SINGLE * bounds.size + 1e-44) * (1 + 2 * EPSILON)
+        self.shelf.replace_stored(FloatTable(values, error, bounds.size))
+        self.bounds = replace(bounds, values=np.empty(0, self.real), error=error)
+        if self.checkpoint is not None and self.shelf.places < _PLACES_WANTED:
+            self._copy = self.checkpoint.set_aside(values)
+            self.shelf.held[NOBODY] = self._copy is None
 
     def sweeps_for(self, extras: Iterable[State]) -> int:
         """What these continuations would take, beside those at hand."""
-        return len({key for extra in extras for key in self._missing(extra)})
-
-    def expect(self, soon: Iterable[State], later: Iterable[State]) -> None:
-        """Say which continuations are still to be asked for, so that the cache keeps what will save most sweeps."""
-        self._soon, self._wanted = list(soon), Counter()
-        for extra, uses in Counter(later).items():
-            keys = self.chain(extra)
-            self._wanted.update({key: uses * (len(keys) - k) for k, key in enumerate(keys)})
-
-    def release_all(self) -> None:
-        self._cache.clear()
-        self._free, self._made = [], 0
+        return len({key for extra in extras for key in self.shelf.missing(self.chain(extra))})
 
     @contextmanager
     def held(self, extra: State) -> Iterator[FloatTable]:
         """A continuation that is not given up in the meantime."""
-        table, keys = self.continuation(extra), self.chain(extra)[:1]
-        self._held.update(keys)
-        try:
+        table = self.continuation(extra)
+        with self.shelf.holding(self.chain(extra)[0]):
             yield table
-        finally:
-            self._held.subtract(keys)
-
-    @contextmanager
-    def lent(self) -> Iterator[Array]:
-        """An array of the caller's own."""
-        values = self._take()
-        try:
-            yield values
-        finally:
-            self._free.append(values)
-
-    def _take(self, keep: FloatTable | None = None) -> Array:
-        """The cache makes room, but never by `keep`."""
-        if self._free:
-            return self._free.pop()
-        if self._made < self.allowance:
-            self._made += 1
-            return aligned(self.space.size, self.real)
-        if spare := [key for key, table in self._cache.items() if table is not keep and not self._held[key]]:
-            rests = (self.chain(extra)[len(self._missing(extra)) :] for extra in self._soon)
-            saves = {rest[0]: len(rest) for rest in rests if rest}
-            return self._cache.pop(min(spare, key=lambda key: (saves.get(key, 0), self._wanted[key]))).values
-        needed = memory_budget() + 4 * self.space.size
-        require_memory(
-            needed, f"this takes over {self.allowance} more tables of {self.space.size:,} states", "Raise it"
-        )
-        raise AssertionError("that much is always refused")
 
     def continuation(self, extra: State) -> FloatTable:
         """The merged W with extra residents. It is valid only until another array is taken."""
-        missing, table = self._missing(extra), self.stored
-        for key in self.chain(extra)[len(missing) :][:1]:
-            self._cache.move_to_end(key)
-            table = self._cache[key]
+        shelf, keys = self.shelf, self.chain(extra)
+        if len(shelf.missing(keys)) == len(keys):
+            assert self._copy is not None and self.bounds is not None
+            shelf.tables[NOBODY] = FloatTable(self._copy(shelf.take()), self.bounds.error, self.bounds.size)
+        missing = shelf.missing(keys)
+        shelf.tables.move_to_end(keys[len(missing)])
+        table = shelf.tables[keys[len(missing)]]
         for key in reversed(missing):
             step = self.step(self.day, key, table)
-            values = self._take(table)
+            values = shelf.take(table)
             step.sweep.run(step.later, values, step.less)
-            table = self._cache[key] = FloatTable(values, step.error, step.size)
+            table = shelf.tables[key] = FloatTable(values, step.error, step.size)
             self.sweeps += 1
         return table
 
