@@ -9,6 +9,7 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from subprocess import DEVNULL
 
 from benchmarks.harness import EXAMPLES, TURNSTILE, process, target
 
@@ -21,7 +22,7 @@ def _claims(run):
 
 def _killed(command, folder, limit):
     """Once it has saved some progress."""
-    with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, env=os.environ | limit) as child:
+    with subprocess.Popen(list(map(str, command)), stdout=DEVNULL, stderr=DEVNULL, env=os.environ | limit) as child:
         while not list(folder.glob("check-*.checkpoint")) and child.poll() is None:
             time.sleep(1)
         child.kill()
@@ -43,7 +44,7 @@ def run(gigabytes="15.8"):
     (value,) = solved["values"]
     print(f"  V in [{value['lower']:.6f}, {value['upper']:.6f}] after {solved['sweeps']} sweeps")
     ratio, memory = checking.seconds / solving.seconds, max(solving.megabytes, checking.megabytes) / 1000
-    measured = f"{checking.seconds:.0f} s to check, {ratio:.1f} times the {solving.seconds:.0f} s to solve"
+    measured = f"{checking.seconds:.0f} s to check, {ratio:.2f} times the {solving.seconds:.0f} s to solve"
     verdicts = {name: claim["verdict"] for name, claim in (claims | resumed).items()}
     vacuous = [claim["vacuous"] for claim in claims.values()]
     carried_on = was_killed and any("earlier run" in note for note in resumed["proposition-1"]["notes"])

@@ -19,7 +19,7 @@ from exact_mdp.runtime.limits import (
     fits_the_register,
     require_solvable,
 )
-from exact_mdp.solvers import checkpoint_in, solver_for
+from exact_mdp.solvers import solver_for
 from exact_mdp.source import Estimate, Source, Term, require_a_price
 from exact_mdp.tables import Floats, Rationals
 from theory.arguments import check_tolerance, check_whole, takes_numpy_numbers
@@ -33,6 +33,7 @@ from theory.progress import Progress, silent
 
 if TYPE_CHECKING:
     from exact_mdp.register.merged.tables import MergedTables
+    from exact_mdp.runtime.checkpoint import Checkpoint
 
 METHODS = ("iteration", "exact", "lp")
 DEFAULT_TOLERANCE = 1e-9
@@ -88,11 +89,11 @@ class Solution(Source):
             space = merged_space(instance) if method != "lp" and horizon is None and not sparse else None
             if not self._sparse:
                 require_room(instance, space)
-            self._checkpoint = None if space else checkpoint_in(checkpoint, instance, "stored")
+            self._checkpoint = _checkpoint_in(checkpoint, instance, space.storage_order if space else "stored")
             if space is not None:
                 from exact_mdp.register.merged import tables
 
-                self.merged = tables.MergedTables(space, checkpoint)
+                self.merged = tables.MergedTables(space, self._checkpoint)
             if method == "lp":
                 from exact_mdp.register.linear_program import solve_linear_program
 
@@ -266,6 +267,14 @@ class Solution(Source):
             return later
         today, discount = self.instance.cost(layout.occupancy(add(base, quantity.extra))), self.instance.discount
         return Term(today + discount * later.centre, discount * later.radius)
+
+
+def _checkpoint_in(folder: str | os.PathLike[str] | None, instance: Instance, order: object) -> Checkpoint | None:
+    if folder is None:
+        return None
+    from exact_mdp.runtime.checkpoint import Checkpoint  # It brings in pydantic.
+
+    return Checkpoint(folder, instance, order)
 
 
 def _from_merged(tables: MergedTables, quantity: Quantity, base: State) -> Term:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,12 +12,8 @@ from exact_mdp.register.tables import ExactTables, FloatTables
 from exact_mdp.runtime.limits import MAX_EXACT_STATES, fits_the_register, require_exactly_solvable, stored_states
 from exact_mdp.tables import ExactTable, Floats, Rationals
 from theory.arrays import Array
-from theory.files.writing import FilePath
 from theory.models.instance import Instance
 from theory.progress import Progress, silent
-
-if TYPE_CHECKING:
-    from exact_mdp.runtime.checkpoint import Checkpoint
 
 _DEAR_FROM = 5000
 
@@ -114,11 +109,3 @@ def solver_for(instance: Instance, progress: Progress = silent, *, exact: bool =
     if exact:
         solver.require_exactly_solvable()
     return solver
-
-
-def checkpoint_in(folder: FilePath | None, instance: Instance, order: object) -> Checkpoint | None:
-    if folder is None:
-        return None
-    from exact_mdp.runtime.checkpoint import Checkpoint  # It brings in pydantic.
-
-    return Checkpoint(folder, instance, order)

@@ -51,7 +51,8 @@ class GridScan(Scan):
         self, solution: Solution, domain: Domain, shortcut: Shortcut | None = None, *, may_stop: bool = False
     ) -> None:
         domain.follow(solution)
-        self.source, self.domain, self._shortcut, self._may_stop = solution, domain, shortcut, may_stop
+        self.source, self.domain = solution, domain
+        self._shortcut, self._may_stop = shortcut, may_stop
         self.description, self.size = domain.description, domain.size
         self._certain = DomainArithmetic(solution, domain, shortcut=shortcut)
         self._floats = DomainArithmetic(solution, domain, may_be_exact=False)

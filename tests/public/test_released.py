@@ -80,6 +80,12 @@ def test_a_solve_resumes_from_a_stored_checkpoint(merged, tmp_path, monkeypatch)
     assert solution.resumed and solution.sweeps == 1 and (solution.merged is not None) == merged
 
 
+def test_a_check_resumes_from_what_a_release_cleared(merging, tmp_path):
+    folder = shutil.copytree(STORED / "checkpoints", tmp_path / "kept")
+    (result,) = merging(turnstile.check, make(group(jail=4, cc=5)), "theorem-1", checkpoint=folder)
+    assert result.verdict == "holds" and "earlier run" in result.notes[0]
+
+
 def test_a_search_resumes_in_the_folder_that_a_release_wrote(tmp_path):
     folder = shutil.copytree(STORED / "checkpoints", tmp_path / "found")
     options = {"classes": 1, "max_states": 9, "max_coefficient": 3, "workers": 1, "seconds": 600}

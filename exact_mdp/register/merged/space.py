@@ -93,6 +93,11 @@ class Space:
         return [math.prod(map(len, self.components[k + 1 :])) for k in range(len(self.components))]
 
     @property
+    def storage_order(self) -> list[object]:
+        """All that a saved table's meaning depends on, beside the instance."""
+        return [self.kinds, [component.coordinates for component in self.components]]
+
+    @property
     def turns(self) -> int:
         return math.prod(map(len, self.components[-self.chains :]))
 

@@ -129,12 +129,9 @@ class Sums:
         """Each term is of use only for its bounds once the next is asked for."""
         for number, (quantity, share) in enumerate(zip(order, shares, strict=True)):
             with ExitStack() as loan:
-                term = self._term(quantity, loan)
-
-                add = partial(_add_in, whole, term, share) if number else partial(_start_in, whole, term, share)
-                on_all_cores(
-                    add, self.tables.plan.by_family if quantity.kind != "value" else self.tables.plan.as_stored
-                )
+                term, plan = self._term(quantity, loan), self.tables.plan
+                add = partial(_add_in if number else _start_in, whole, term, share)
+                on_all_cores(add, plan.by_family if term.steps else plan.as_stored)
             yield term
 
 
@@ -143,10 +140,8 @@ def _scaled(values: Array, share: float) -> Array:
 
 
 def _add(total: Array, share: float, values: Array, out: Array | None = None) -> Array:
-    found: Array = (
-        np.subtract(total, values, out=out) if share == -1 else np.add(total, _scaled(values, share), out=out)
-    )
-    return found
+    combine = np.add if share > 0 else np.subtract
+    return np.asarray(combine(total, _scaled(values, abs(share)), out=out))
 
 
 def _read_all(terms: list[Sum], shares: list[float], chunk: Chunk) -> Array:

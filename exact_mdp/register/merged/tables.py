@@ -7,13 +7,12 @@ They are in single precision when too few would fit otherwise, and their error b
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -24,13 +23,15 @@ from exact_mdp.register.merged.shelf import NOBODY, Chain, Key, Shelf
 from exact_mdp.register.merged.space import Space
 from exact_mdp.register.merged.sweep import MergedSweep, aligned
 from exact_mdp.runtime.limits import memory_budget
-from exact_mdp.solvers import checkpoint_in
 from exact_mdp.tables import FloatTable
 from theory.arrays import Array
 from theory.errors import LimitError
 from theory.models.state import State
 from theory.progress import Progress
 from theory.rationals import round_up
+
+if TYPE_CHECKING:
+    from exact_mdp.runtime.checkpoint import Checkpoint
 
 _DOUBLES_WANTED, _MOST_TABLES, _CACHED_BYTES = 6, 16, 1_500_000_000
 _PLACES_WANTED = 7
@@ -70,12 +71,11 @@ def table_allowance(space: Space) -> tuple[type, int]:
 class MergedTables:
     """Tables leave out the constant `level`, and the prices of every resident but the day's arrivals."""
 
-    def __init__(self, space: Space, checkpoint: str | os.PathLike[str] | None = None) -> None:
+    def __init__(self, space: Space, checkpoint: Checkpoint | None = None) -> None:
         self.space, self.instance, self.plan = space, space.instance, Plan(space)
         self.day = day_circuit(self.instance)
         self.real, self.allowance = table_allowance(space)
-        order = [space.kinds, [component.coordinates for component in space.components]]
-        self.checkpoint = checkpoint_in(checkpoint, self.instance, order)
+        self.checkpoint = checkpoint
         self.bounds: Bounds | None = None
         self.resumed = False
         self._shelf: Shelf | None = None
