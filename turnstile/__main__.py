@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import os
 import sys
 import traceback
 
@@ -10,10 +9,9 @@ from turnstile._imports import prefer_own
 
 
 def main() -> None:
-    # Otherwise a fifth of a small run goes to collecting what it has just loaded, and to a search for plugins.
+    # Otherwise a fifth of a small run goes to collecting what it has just loaded, then and at its exit.
     gc.set_threshold(200_000, 1, 1)
     atexit.register(gc.freeze)
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     prefer_own(always=True)
     try:
         from turnstile import cli

@@ -102,17 +102,15 @@ def parts_of(instance: Instance, form: Linear) -> Parts:
     return found._replace(costs=costs, later=[term for term in later.values() if term[1]])
 
 
-def discounted(solution: Solution, later: Sequence[tuple[Quantity, Fraction]]) -> Weights:
-    return {q: w * solution.on(q.variant).instance.discount if q.kind == "value" else w for q, w in later}
-
-
 class Inequality:
     def __init__(self, arithmetic: Arithmetic, atom: Atom) -> None:
         self.arithmetic, self.atom = arithmetic, atom
         self.solution, self.domain = arithmetic.solution, arithmetic.domain
         self.counts, placements, self.costs, later = parts_of(self.solution.instance, atom.form)
         self.fixed = atom.form.constant + sum(w * self.solution.any_term(q, ()).centre for q, w in placements)
-        self.later = discounted(self.solution, later)
+        self.later = {
+            q: w * self.solution.on(q.variant).instance.discount if q.kind == "value" else w for q, w in later
+        }
         self.needs_cells = bool(self.costs or self.counts)
         self.error, self._factor, self._constant = 0.0, 1.0, 0.0
         self._today: Array | None = None

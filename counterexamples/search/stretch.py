@@ -56,7 +56,7 @@ def _thinner(law: Sequence[Fraction]) -> list[Sequence[Fraction]]:
 
 
 def stretched(small: Instance, sentences: Sentences) -> list[Instance]:
-    """With these sentences, and in each way with few enough states. The last has no arrivals."""
+    """With these sentences, in each way with few enough states. The first has most arrivals, and the last none."""
     keys: dict[str, Any] = model_keys(small)
     found = []
     for laws in product(*(dict.fromkeys(_thinner(group.arrivals)) for group in small.classes)):
@@ -101,7 +101,7 @@ def stretch(
         if small.instance is not None:
             yield from stretched(small.instance, sentences)
         for other in others:
-            yield from stretched(other, sentences)[:-1][:1] or stretched(other, sentences)
+            yield stretched(other, sentences)[0]
 
     for instance in candidates():
         with suppress(TurnstileError):

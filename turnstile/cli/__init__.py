@@ -8,6 +8,7 @@ from importlib import import_module
 import click
 
 import turnstile
+from theory.exit_codes import INTERRUPTED, REFUSED
 from turnstile.cli.exits import exit_code, guarded
 from turnstile.cli.signatures import command_of
 
@@ -57,5 +58,16 @@ def app() -> None:
     """
 
 
+def _run() -> None:
+    """Left to itself, click would answer Ctrl-C with 1, which means a violation."""
+    try:
+        sys.exit(app(prog_name="turnstile", standalone_mode=False))
+    except click.ClickException as misuse:
+        misuse.show()
+        sys.exit(REFUSED)
+    except click.Abort:
+        sys.exit(INTERRUPTED)
+
+
 def main() -> None:
-    sys.exit(exit_code(lambda: app(prog_name="turnstile")))
+    sys.exit(exit_code(_run))
