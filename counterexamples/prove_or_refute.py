@@ -164,6 +164,14 @@ def _fewest_states(rule: str, sentences: Sentences) -> int:
     return math.prod(class_states(rule, range(2), sentence) for sentence in sentences)
 
 
+def _is_slow_to_prove(scope: Scope) -> bool:
+    """An attempt then takes minutes, so the search goes first."""
+    states = _fewest_states(scope.rule, scope.sentences)
+    if len(scope.stations) > 2 or ("time-served" in scope.features and scope.max_credit is None):
+        return states > _SEARCH_STATES
+    return len(scope.sentences) > 1 and states > _SLOW_TO_PROVE
+
+
 def _refuted(result: ProofResult, claim: Claim, seconds: float, workers: int | None, progress: Progress) -> ProofResult:
     """The result, with what the search adds to it."""
     scope = Scope.of(result.scope)
@@ -196,9 +204,8 @@ def prove_or_refute(
     workers: int | None,
     progress: Progress,
 ) -> ProofResult:
-    """With several classes and long sentences an attempt at a proof takes minutes, so the search goes first."""
     result = ProofResult(claim.on(scope.instance), "undecided", scope.to_dict(), (), None)
-    is_slow = len(scope.sentences) > 1 and _fewest_states(scope.rule, scope.sentences) > _SLOW_TO_PROVE
+    is_slow = _is_slow_to_prove(scope)
     if seconds and is_slow and (result := _refuted(result, claim, seconds, workers, progress)).verdict == "violated":
         return result
     tried = attempt(claim, scope, list(invariant), progress)

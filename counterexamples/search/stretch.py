@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from itertools import count, product
+from itertools import combinations_with_replacement, count, product
 from typing import Any
 
 import numpy as np
@@ -19,22 +19,26 @@ import numpy as np
 from checkers.daily import SAMPLE
 from checkers.domains import domain_of
 from checkers.result import Result
+from checkers.scans.base import Scan
 from checkers.scans.grid import GridScan
+from checkers.scans.listed import ListScan
 from checkers.shortcut import Shortcut
 from checkers.verdict import judge
 from counterexamples.search.family import Family
 from counterexamples.search.position import Coverage
 from counterexamples.search.proposals import random_points
 from counterexamples.search.run import SearchResult, search
-from exact_mdp.runtime.limits import stored_states
+from exact_mdp.runtime.limits import fits_the_register, stored_states
 from exact_mdp.solution import Solution
-from theory.errors import TurnstileError
+from theory.arrays import Array
+from theory.errors import LimitError, TurnstileError
 from theory.files.daily import from_dict
 from theory.files.keys import model_keys
 from theory.language.claim import Claim
 from theory.language.grounding import ground
 from theory.models.hypotheses import check_hypothesis
 from theory.models.instance import Instance
+from theory.models.state import add
 from theory.progress import Progress
 
 Sentences = Sequence[Sequence[int]]
@@ -55,9 +59,20 @@ def _thinner(law: Sequence[Fraction]) -> list[Sequence[Fraction]]:
     return [law, (law[0], *gap, 1 - law[0]), (law[0], 1 - law[0]), (Fraction(1),)]
 
 
+def _is_small_enough(instance: Instance) -> bool:
+    if fits_the_register(instance):
+        return stored_states(instance) <= MOST_STATES
+    from exact_mdp.sparse.size import estimated_states  # It brings in numba.
+
+    return estimated_states(instance) <= MOST_STATES // 10  # Each of these takes far longer.
+
+
 def stretched(small: Instance, sentences: Sentences) -> list[Instance]:
-    """With these sentences, in each way with few enough states. The first has most arrivals, and the last none."""
+    """With these sentences and capacities to match, in each way with few enough states. The last has no arrivals."""
     keys: dict[str, Any] = model_keys(small)
+    if small.capacities:
+        times = (1 + max(map(max, sentences))) // (1 + max(map(max, small.layout.sentences)))
+        keys["capacity"] = {station: most * times for station, most in keys["capacity"].items()}
     found = []
     for laws in product(*(dict.fromkeys(_thinner(group.arrivals)) for group in small.classes)):
         for table, own, law in zip(keys["class"], sentences, laws, strict=True):
@@ -66,7 +81,7 @@ def stretched(small: Instance, sentences: Sentences) -> list[Instance]:
             }
             table["arrivals"] = list(law)
         found.append(from_dict(keys))
-    return [instance for instance in found if stored_states(instance) <= MOST_STATES]
+    return list(filter(_is_small_enough, found))
 
 
 def _at_random(family: Family) -> Iterator[Instance]:
@@ -76,11 +91,26 @@ def _at_random(family: Family) -> Iterator[Instance]:
         yield box.instance(tuple(random_points(box, rng, 1)[0].tolist()))
 
 
-def _violation(claim: Claim, instance: Instance) -> Result | None:
-    """Ties that would take a slow exact solve are passed over."""
-    solution, grounding = Solution(instance, tolerance=0.0), ground(claim, instance, most=SAMPLE)
-    scan = GridScan(solution, domain_of(instance), Shortcut(claim, solution, quick=True, proved=False))
-    if (result := judge(grounding, scan)).verdict != "violated":
+def _up_to_two_residents(instance: Instance) -> Array:
+    layout = instance.layout
+    one = [layout.empty, *(layout.unit(*slot) for slot in layout.slots)]
+    states = (add(*pair) for pair in combinations_with_replacement(one, 2))
+    return np.array([state for state in states if not layout.overfilled(state)])
+
+
+def _violation(claim: Claim, instance: Instance, progress: Progress, *, at_any_state: bool) -> Result | None:
+    """Ties that would take a slow exact solve are passed over.
+
+    With no arrivals only the empty state can be reached, which is no use to a claim about two states. But a proof
+    would be for every state, so with `at_any_state` such a claim is tried on others.
+    """
+    solution, grounding = Solution(instance, tolerance=0.0, progress=progress), ground(claim, instance, most=SAMPLE)
+    scan: Scan = GridScan(
+        solution, domain_of(instance, progress=progress), Shortcut(claim, solution, quick=True, proved=False)
+    )
+    if at_any_state and scan.size == 1 and any(case.guard is not None for case in grounding):
+        scan = ListScan(solution, _up_to_two_residents(instance), "all states with up to two residents")
+    if (result := judge(grounding, scan, progress=progress)).verdict != "violated":
         return None
     return replace(result, hypotheses=tuple(check_hypothesis(instance, name) for name in claim.hypotheses))
 
@@ -103,11 +133,15 @@ def stretch(
         for other in others:
             yield stretched(other, sentences)[0]
 
+    def in_time(task: str, done: float) -> None:
+        if (left := deadline - time.monotonic()) < 0:
+            raise LimitError("the time is up")
+        progress("Stretching", 1 - left / seconds)
+
     for instance in candidates():
         with suppress(TurnstileError):
-            if result := _violation(claim, instance):
+            if result := _violation(claim, instance, in_time, at_any_state=small.coverage.tasks > 0):
                 return replace(small, claim=result.claim, instance=instance, result=result, minimality=None), True
-        if (left := deadline - time.monotonic()) < 0:
+        if time.monotonic() > deadline:
             break
-        progress("Stretching", 1 - left / seconds)
     return replace(small, instance=None, result=None, minimality=None), small.found

@@ -49,3 +49,10 @@ def test_a_counterexample_for_short_sentences_alone_refutes_nothing(all_are_long
     claim = "V(s + e(cc,m,1)) - V(s) >= -1000000 * discount and sentence(cc,m) > 3"
     result = turnstile.prove(claim, jail=3, cc=4, seconds=4)
     assert result.verdict == "undecided" and "It is false for the sentences (1, 2)" in result.note
+
+
+def test_where_no_arrivals_fit_a_claim_about_two_states_fails_at_others(all_are_long, monkeypatch):
+    monkeypatch.setattr("counterexamples.search.stretch.MOST_STATES", 1)
+    result = turnstile.prove("total-occupancy", jail=3, cc=4, seconds=120)
+    checked = turnstile.verify(result.certificate)
+    assert (result.verdict, checked.valid, checked.refutes, checked.reachable) == ("violated", True, True, False)
