@@ -116,7 +116,7 @@ def check_own(
     results = judge_all(
         ground_all(model, claims, own_policy=own.policy is not None), for_each_claim(new_scan), progress
     )
-    return Report(model, results[0].domain, domain.stored_states, None, {}, results, gap)
+    return Report(model, results[0].domain, domain.stored_states, None, {}, results, gap, is_own_work=True)
 
 
 def check_weekly(model: WeeklyModel, claims: Sequence[Claim], cap: int | None, progress: Progress) -> WeeklyReport:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from checkers.result import Result
+from checkers.tally import tally
 from exact_mdp.solution import Solution
 from theory.display import Displayed
 from theory.errors import suggest
@@ -37,6 +38,8 @@ class Report(Displayed):
     gap: Gap | None = None
     """Of a policy that was given in place of the optimal one."""
     solution: Solution | None = field(default=None, compare=False, repr=False)
+    is_own_work: bool = False
+    """Whether the verdicts are about values or a policy that the user gave."""
 
     def __iter__(self) -> Iterator[Result]:
         return iter(self.results)
@@ -105,7 +108,7 @@ class Report(Displayed):
         return f"Not as claimed or expected: {'; '.join(surprises)}." if surprises else "All is as claimed or expected."
 
     def __str__(self) -> str:
-        return "\n\n".join([self.heading, *map(str, self.results), self.summary])
+        return "\n\n".join([self.heading, *map(str, self.results), f"{tally(self.results)}\n{self.summary}"])
 
     def to_dict(self) -> dict[str, object]:
         """What `turnstile check --json` prints."""

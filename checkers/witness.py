@@ -9,6 +9,7 @@ from fractions import Fraction
 from functools import cache
 from textwrap import indent
 
+from checkers.breach import Breach, breach_of, state_at
 from exact_mdp.source import Estimate, Source
 from theory.display import Displayed
 from theory.errors import InputError, LimitError
@@ -20,7 +21,7 @@ from theory.language.meaning import COMPARE, splits_among
 from theory.language.sorts import variable_sorts
 from theory.language.tree import Node
 from theory.language.truth import Binding, Comparison, Decision, Mention
-from theory.models.state import Layout, State, StateDict, add
+from theory.models.state import Layout, State, StateDict
 from theory.models.stations import station_word
 from theory.words import capitalised
 
@@ -113,12 +114,13 @@ class Witness(Displayed):
     layout: Layout | None = field(default=None, compare=False, repr=False)
     each: tuple[Witness, ...] = ()
     """For `exists k in ...: forall s: ...`, one for each k. The other fields are then those of the least simple."""
+    breach: Breach | None = field(default=None, compare=False, repr=False)
 
     def __str__(self) -> str:
         return self.text
 
     def to_dict(self) -> dict[str, object]:
-        fields = {name: value for name, value in vars(self).items() if name != "layout"}
+        fields = {name: value for name, value in vars(self).items() if name not in ("layout", "breach")}
         return fields | {"facts": [fact.to_dict() for fact in self.facts], "each": [x.to_dict() for x in self.each]}
 
 
@@ -171,8 +173,7 @@ class _Figures:
         form = self._with_splits(mention.form, [mention])
         if form is None or (value := self.of(form)) is None:
             return None
-        base = self.states[place.base]
-        counts = add(layout.shift(base) if place.shifted else base, place.extra)
+        counts = state_at(place, self.states, layout)
         if mention.op in ("V", "C"):
             return Fact(mention.op, layout.to_dict(counts), None, None, value)
         about = layout.to_dict(counts), layout.names[mention.group], mention.window
@@ -229,9 +230,10 @@ def explain(source: Source, claim: Claim, case: Case, states: Mapping[str, State
         own = {mention: fact for mention in mentions if mention.place.base == base and (fact := figures.fact(mention))}
         lines += dict.fromkeys(_sentence(layout, mention, fact) for mention, fact in own.items())
         facts += own.values()
-    lines += dict.fromkeys(filter(None, (_comparison(figures, case, x) for x in case.comparisons)))
+    remarks = list(dict.fromkeys(filter(None, (_comparison(figures, case, x) for x in case.comparisons))))
     if tie:
-        lines.append("This rests on an exact tie.")
+        remarks.append("This rests on an exact tie.")
+    lines += remarks
 
     binding = named(case.statement, case.binding, layout)
     if binding:
@@ -247,6 +249,7 @@ def explain(source: Source, claim: Claim, case: Case, states: Mapping[str, State
         facts=tuple(facts),
         text="\n".join(lines),
         layout=layout,
+        breach=breach_of(source.instance, case, defined, states, remarks),
     )
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 
 def counted(number: int, noun: str) -> str:
     """Such as "1 class" or "2,000 days"."""
@@ -18,3 +20,9 @@ def capitalised(text: str) -> str:
 def shares_text(shares: dict[str, dict[str, float]], name: str) -> str:
     """How a class's arrivals are split, from proportions by station and class."""
     return ", ".join(f"{row[name]:.3f} to {station}" for station, row in shares.items())
+
+
+def listing(words: Iterable[str], last: str = "and") -> str:
+    """Such as "a, b and c"."""
+    *others, final = words
+    return f"{', '.join(others)} {last} {final}" if others else final

@@ -11,10 +11,14 @@ from naive_wider import random_wider
 from playwright.sync_api import sync_playwright
 
 import turnstile
+from counterexamples.gallery import exhibits
 from exact_mdp.decision_table import decision_table
 from theory.language.latex import to_latex
 from theory.models.stations import station_word
+from turnstile.render.pages.graph import drawing
+from turnstile.render.pages.maps import witness_maps
 from turnstile.render.pages.mathml import to_mathml
+from turnstile.render.pages.timelines import timelines
 
 HOSTILE = '</script><img src=x onerror=alert(1)>\\input{x}$&%#_^~é囚"'
 
@@ -56,14 +60,21 @@ def typeset(text, folder):
     return run.stdout.decode(errors="replace")
 
 
-def fits(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+def cut_off(page):
+    """The parts that run off the screen, or have to be scrolled sideways, once all are unfolded."""
+    return page.evaluate("""() => {
+        document.querySelectorAll('details').forEach(x => x.open = true);
+        const parts = [...document.querySelectorAll('html, main *')].filter(x => !x.closest('svg, select, math'));
+        const scrolls = x => x.clientWidth && x.scrollWidth > x.clientWidth + 1;
+        return parts.filter(x => x.getBoundingClientRect().right > innerWidth || scrolls(x))
+            .map(x => `${x.tagName}.${x.className}: ${x.textContent.slice(0, 40)}`);
+    }""")
 
 
 @pytest.mark.xdist_group("audit")
 def test_the_explorer_flips_a_decision_by_keyboard_alone(opened):
     page = opened(turnstile.to_html(turnstile.check(reference("refutes-proposition-1"), "proposition-1")), 360)
-    assert page.locator(".timeline").count() == 2 and page.locator("math").count() and fits(page)
+    assert page.locator(".timeline").count() == 2 and page.locator("math").count() and not cut_off(page)
     page.get_by_role("button", name="Try this case").press("Enter")
     assert "Arriving mild → jail\ncheaper by 0.2339" in page.inner_text("#decisions")
     for _ in range(30):
@@ -81,7 +92,7 @@ def test_the_explorer_flips_a_decision_by_keyboard_alone(opened):
 @pytest.mark.xdist_group("audit")
 def test_the_audit_page(opened, audit):
     page = opened(turnstile.to_html(audit), 360)
-    assert page.locator("table.audit .verdict").count() == len(audit.cells) and fits(page)
+    assert page.locator("table.audit .verdict").count() == len(audit.cells) and not cut_off(page)
     assert page.locator("table.audit .violated").count() == sum(cell.verdict == "violated" for cell in audit.cells)
     assert page.locator(".graph").first.locator(".lost .name").all_text_contents() == ["theorem-1", "corollary-3"]
     witnessed = [cell for cell in audit.cells if cell.detail]
@@ -90,8 +101,7 @@ def test_the_audit_page(opened, audit):
         fact = cell.detail.facts[0]
         expected = turnstile.solve(cell.instance, exact=True).preference(fact.state, 0)
         assert f"→ {expected.station}" in page.inner_text("#decisions strong >> nth=0").lower()
-    page.evaluate("document.querySelectorAll('details').forEach(x => x.open = true)")
-    assert fits(page) and page.locator("table.map td.station-0").count()
+    assert not cut_off(page) and page.locator("table.map td.station-0").count()
 
 
 @pytest.mark.xdist_group("audit")
@@ -177,6 +187,86 @@ def test_a_witness_with_very_many_residents_still_gets_its_page():
     assert "+ 1000000" in turnstile.to_html(report)
 
 
+@pytest.mark.xdist_group("audit")
+@pytest.mark.parametrize("width", [320, 375, 1280])
+def test_the_classroom_page(opened, width):
+    page = opened(turnstile.to_html(turnstile.check(EXAMPLES / "two-classes.toml")), width)
+    sections = [x.get_attribute("id") for x in page.locator("main > section").all()]
+    assert sections == ["model", "verdicts", "explorer", "maps", "claims", "instance", "proofs"]
+    assert page.inner_text("#model p").startswith("Each day people of 2 risk classes (severe and mild) arrive")
+    assert page.locator("#model .day").count() == 3 + 2 + 2 + 3
+    assert page.inner_text(".tally") == "Of 8 claims, 5 fail and 3 hold. Each failure was expected."
+    assert "by the paper itself: total-occupancy." in page.inner_text("#verdicts")
+    assert page.locator(".requirement", has_text="claim required").count() == 5
+    assert page.locator("#starts button").all_inner_texts() == ["1 s", "2 s + e(cc,n,l)", "Empty"]
+    marked = [text.split() for text in page.locator("#through .marked").all_inner_texts()]
+    assert marked == [["1", "jail", "0.23"], ["2", "CC", "0.44", "✗", "jail", "required"]]
+    assert not cut_off(page)
+
+
+@pytest.mark.xdist_group("audit")
+@pytest.mark.parametrize("name", ["wider", "county-daily", "hazard", "weekly-refutes-theorem-1"])
+def test_nothing_is_cut_off_on_a_phone(opened, name):
+    page = opened(
+        turnstile.to_html(turnstile.check(EXAMPLES / f"{name}.toml", cap=1 if "weekly" in name else None)), 360
+    )
+    assert not cut_off(page)
+    page.evaluate("document.querySelector('.verdicts').style.minWidth = '30rem'")
+    assert cut_off(page)
+
+
+def test_the_page_tells_expected_failures_from_the_others():
+    expect = {"proposition-1": "violated", "corollary-3": "violated", "total-occupancy": "holds"}
+    model = replace(turnstile.load(EXAMPLES / "two-classes.toml"), expect=tuple(expect.items()))
+    text = Tags(turnstile.to_html(turnstile.check(model))).text
+    assert "1 of the failures was expected." in text and "by the paper itself" not in text
+    assert "Not expected to fail: corollary-1, theorem-1, tie-breaking, total-occupancy." in text
+    assert "Expected to fail, by the instance file: proposition-1." in text
+    assert "than the instance file expects: corollary-3." in text
+    assert "breaks a hypothesis" not in text
+    assert "breaks a hypothesis" in turnstile.to_html(turnstile.check(EXAMPLES / "concave.toml"))
+
+
+def test_a_page_does_not_call_a_users_policy_optimal():
+    report = turnstile.check(make(), "proposition-1", policy=lambda state, name: "cc")
+    assert "optimal station" not in turnstile.to_html(report) and "your policy" in turnstile.to_html(report)
+
+
+@pytest.mark.parametrize("exhibit", [*exhibits(), *exhibits(wider=True)[::3]], ids=lambda exhibit: exhibit.name)
+def test_a_witness_map_has_the_solvers_decision_at_each_state_that_it_marks(exhibit):
+    witness = turnstile.check(exhibit.instance, exhibit.claim, only=exhibit.only)[exhibit.claim].witness
+    exact, lines = turnstile.solve(exhibit.instance, exact=True), timelines(witness)
+    layout, maps = exhibit.instance.layout, witness_maps(turnstile.solve(exhibit.instance, tolerance=0), witness)
+    assert maps and all(line.names for line in lines)
+    for found in maps:
+        assert len(found["marks"]) >= (1 if exhibit.claim == "corollary-2" else 2)
+        for mark in found["marks"]:
+            (a, b), state = mark["at"], lines[mark["number"] - 1].state
+            station, saving = decided(exact, state, found["arriving"])
+            assert found["cells"][a][b] == (station, pytest.approx(saving, rel=1e-4))
+            is_the_arrival = mark["required"] and layout.names[found["arriving"]] == witness.breach.demand.group
+            assert not is_the_arrival or station_word(layout.stations[station]) != mark["required"]
+
+
+def test_each_state_of_a_witness_has_its_name_in_the_formula():
+    claim = "V(s + e(cc,m,0)) >= 0 implies (exists i in 1..2: V(shift(s) + i*e(jail,m,0)) <= 0)"
+    (result,) = turnstile.check(make(), conjectures=claim)
+    breach, layout = result.witness.breach, result.witness.layout
+    assert list(map(repr, breach.premises)) == ["V(s + e(cc,m,0)) >= 0"] and breach.conclusion.op == "exists"
+    assert {layout.describe(state): (repr(x.node), x.inner) for state, (x,) in breach.names.items()} == {
+        "Jail is empty. In CC: 1 resident (LOS 0).": ("s + e(cc,m,0)", {}),
+        "In jail: 1 resident (LOS 0). CC is empty.": ("shift(s) + i*e(jail,m,0)", {"i": 1}),
+        "In jail: 2 residents (LOS 0). CC is empty.": ("shift(s) + i*e(jail,m,0)", {"i": 2}),
+    }
+
+
+def test_every_arrow_of_the_proof_graph_runs_downwards():
+    graph = drawing({})
+    (frame,) = graph.frames
+    assert sorted(frame.names) == ["corollary-1", "lemma-ec4", "proposition-1"] and len(graph.arrows) == 7
+    assert all(float(arrow.split()[1]) < float(arrow.split()[3]) for arrow in graph.arrows)
+
+
 # ---- Wider instances
 
 WIDER = ["capacity", "class-change", "county", "early-exit", "early-release"]
@@ -238,7 +328,7 @@ def test_the_explorer_and_the_maps_show_the_prices_and_keep_to_the_capacities(op
     layout, exact = model.layout, turnstile.solve(model, exact=True)
     words = list(map(station_word, layout.stations))
     page = opened(turnstile.to_html(turnstile.check(model, "increasing")), 360)
-    assert fits(page) and not page.locator("#proofs").count()
+    assert not cut_off(page) and not page.locator("#proofs").count()
 
     state = list(layout.empty)
     at_wr = [k for k, slot in enumerate(layout.slots) if slot.station == 1]
@@ -255,7 +345,7 @@ def test_the_explorer_and_the_maps_show_the_prices_and_keep_to_the_capacities(op
             assert text.startswith(f"Arriving {layout.names[m]} → {words[j]}\n{margin}\n")
 
     page.select_option("#pair", label="WR and HD")
-    first = page.locator("table.map", has_text="Arriving mild, by mild residents at LOS 0")
+    first = page.locator("#map-list table.map", has_text="Arriving mild, by mild residents at LOS 0")
     assert first.locator("th[scope=row]").all_text_contents() == ["0", "1full"]
     for in_wr, row in enumerate(first.locator("tr").all()[1:]):
         for in_hd, cell in enumerate(row.locator("td").all_inner_texts()):
@@ -297,8 +387,8 @@ def test_a_users_text_stays_text_for_a_wider_instance(opened, tmp_path):
     model = four_stations(HOSTILE, move=[move], transfer=[{"from": "hd", "to": "out", "class": HOSTILE, "cost": 9}])
     report = turnstile.check(model, "increasing", conjectures="price(s,m,hd) <= price(s,m,day_réport)")
     page = opened(turnstile.to_html(report), 360)
-    assert not page.locator("img").count() and page.locator("script").count() == 2 and fits(page)
-    assert f"becomes class {HOSTILE}" in page.inner_text("#verdicts") and HOSTILE in page.inner_text("#maps")
+    assert not page.locator("img").count() and page.locator("script").count() == 2 and not cut_off(page)
+    assert f"becomes class {HOSTILE}" in page.inner_text("#instance") and HOSTILE in page.inner_text("#maps")
     assert "jail" not in page.inner_text("main").lower() and "CC" not in page.inner_text("main")
     assert not {"img", "script"} & Tags(report._repr_html_() + model._repr_html_()).tags
     latex = turnstile.to_latex(report)

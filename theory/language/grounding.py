@@ -161,10 +161,7 @@ def _about_counts(premise: Condition) -> Condition:
 
 
 def _cases(reader: Reader, statement: Node, bindings: list[Binding]) -> Iterator[Case]:
-    front = split_front(statement)
-    conclusion, premises = front.body, front.conditions
-    while conclusion.op == "implies":
-        premises, conclusion = (*premises, conclusion.args[0]), conclusion.args[1]
+    premises, conclusion = split_front(statement).implication
     about_pairs = "t" in names_in(statement, "state")
 
     def read(binding: Binding) -> tuple[Truth, Truth]:

@@ -65,6 +65,14 @@ class Front(NamedTuple):
     chosen: tuple[str, ...] = ()
     inner: frozenset[str] = frozenset()
 
+    @property
+    def implication(self) -> tuple[tuple[Node, ...], Node]:
+        """The premises, which are the side conditions and the left of each `implies`, and the conclusion."""
+        premises, conclusion = self.conditions, self.body
+        while conclusion.op == "implies":
+            premises, conclusion = (*premises, conclusion.args[0]), conclusion.args[1]
+        return premises, conclusion
+
 
 def _run_of(op: str, node: Node) -> tuple[list[Node], Node]:
     found = []

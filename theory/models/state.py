@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from theory.errors import InputError, clip, suggest, within
 from theory.models.stations import CLOSED, STATIONS, station_word
 from theory.rationals import composed
-from theory.words import capitalised, counted
+from theory.words import capitalised, counted, listing
 
 State = tuple[int, ...]
 StateDict = dict[str, dict[str, Any]]
@@ -195,7 +195,7 @@ class Layout:
         """The state in plain words."""
         words = list(map(station_word, self.stations))
         if not any(state):
-            return capitalised(f"{', '.join(words[:-1])} and {words[-1]} are empty.")
+            return capitalised(f"{listing(words)} are empty.")
         people = (", ".join(self.residents(state, j)) for j in range(len(words)))
         sentences = (
             f"in {word}: {who}." if who else f"{word} is empty." for word, who in zip(words, people, strict=True)

@@ -93,6 +93,9 @@ def _evidence(audit: Audit, witnesses: bool) -> list[str]:
 
 def _proofs(audit: Audit) -> list[str]:
     lines = ["Proofs, and the premises that they lose (which does not make a claim false)"]
+    lines.append(
+        _wrapped("proposition-1, corollary-1 and lemma-ec4 cite each other within one induction on the horizon.", 2)
+    )
     for claim, premises in RELIES_ON.items():
         if premises:
             lines.append(f"  {claim} <- {', '.join(premises)}")

@@ -73,6 +73,8 @@ def progress_bar() -> Iterator[Progress]:
 
 
 def print_report(report: Report) -> None:
+    from checkers.tally import tally
+
     click.echo(report.heading + "\n")
     width = min(24, max(len(result.name) for result in report))
     for result in report:
@@ -80,7 +82,7 @@ def print_report(report: Report) -> None:
         remark = {None: "", result.verdict: "; as expected"}.get(expected, f"; EXPECTED {expected}")
         click.echo(f"{result.name:{width}}   {coloured(result.verdict, 9)}  {result.grounds}{remark}")
         click.echo(indent(result.details, "  ") + "\n")
-    click.echo(report.summary)
+    click.echo(f"{tally(report.results)}\n{report.summary}")
 
 
 def print_forecast(file: str, found: Forecast, as_json: bool) -> None:

@@ -1,4 +1,4 @@
-"""What a page and a LaTeX document both say of a wider instance: its tables, its moves, and its claims' notation."""
+"""What a page and a LaTeX document both say of an instance: its tables, its moves, and its claims' notation."""
 
 from __future__ import annotations
 

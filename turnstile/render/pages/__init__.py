@@ -8,6 +8,8 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from checkers.report import Report
+from checkers.tally import expectations, foresight, tally
+from checkers.witness import binding_text
 from exact_mdp.solution import Solution
 from theory.files.instances import dumps
 from theory.language.claim import Reading
@@ -15,9 +17,10 @@ from theory.models.stations import station_word
 from theory.paper import CLAIMS
 from turnstile.render.pages.graph import drawing
 from turnstile.render.pages.mathml import to_mathml
+from turnstile.render.pages.opening import paragraph, picture
 from turnstile.render.pages.scenes import Scene, scene
-from turnstile.render.pages.timelines import timelines
-from turnstile.render.wording import figure, glossary, preface, rules, tables
+from turnstile.render.pages.timelines import bases, timelines
+from turnstile.render.wording import glossary, preface, rules, tables
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -41,8 +44,10 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     found.filters |= {"mathml": to_mathml, "toml": dumps, "count": "{:,}".format, "timelines": timelines}
-    found.filters |= {"figure": figure, "station": station_word, "glossary": glossary}
-    found.filters |= {"preface": preface, "tables": tables, "rules": rules}
+    found.filters |= {"station": station_word, "glossary": glossary}
+    found.filters |= {"preface": preface, "tables": tables, "rules": rules, "paragraph": paragraph, "picture": picture}
+    found.filters |= {"bases": bases, "binding": binding_text, "tally": tally}
+    found.filters |= {"foresight": foresight, "expectations": expectations}
     found.tests["reading"] = lambda claim: isinstance(claim, Reading)
     found.globals |= {"format": FORMAT}
     return found
@@ -80,7 +85,7 @@ def _audit(audit: Audit) -> dict[str, Any]:
         "needed": NEEDED,
         "scene_of": scene_of,
     }
-    return _audit_table(audit) | extras | {"title": title, "scenes": scenes, "graphs": graphs}
+    return _audit_table(audit) | extras | {"title": title, "model": None, "scenes": scenes, "graphs": graphs}
 
 
 def _reports(reports: Sequence[Report]) -> dict[str, Any]:
@@ -93,7 +98,7 @@ def _reports(reports: Sequence[Report]) -> dict[str, Any]:
         broken = [result for result in report if result.witness]
         for result in broken:
             scene_of[number, result.name] = len(scenes)
-            title = f"{result.name[:60]} on {name}"
+            title = f"{result.name[:60]} on {name}" if len(reports) > 1 else result.name[:60]
             scenes.append(scene(title, report.solution, result.witness, 6000 // len(broken)))
         if not broken:
             scenes.append(scene(name, report.solution, None, 6000))
@@ -102,7 +107,8 @@ def _reports(reports: Sequence[Report]) -> dict[str, Any]:
             graphs.append((name, drawing(report.verdicts)))
     subject = f"{len(reports)} files" if len(reports) > 1 else reports[0].instance.source
     title = f"Claims on {subject or 'an instance'}"
-    return {"title": title, "reports": reports, "scenes": scenes, "scene_of": scene_of, "graphs": graphs}
+    keys = {"title": title, "model": reports[0].instance if len(reports) == 1 else None, "reports": reports}
+    return keys | {"scenes": scenes, "scene_of": scene_of, "graphs": graphs}
 
 
 def _search(found: SearchResult) -> dict[str, Any]:
@@ -112,7 +118,8 @@ def _search(found: SearchResult) -> dict[str, Any]:
         verdicts = {found.claim.name: "violated"}
     is_wider = isinstance(found.claim, Reading) or (found.instance is not None and found.instance.is_wider)
     graphs = [] if is_wider else [("the counterexample" if scenes else "this search", drawing(verdicts))]
-    return {"title": f"Search: {found.claim.name[:80]}", "found": found, "scenes": scenes, "graphs": graphs}
+    title = f"Search: {found.claim.name[:80]}"
+    return {"title": title, "model": found.instance, "found": found, "scenes": scenes, "graphs": graphs}
 
 
 def to_html(thing: Audit | SearchResult | Report | Sequence[Report]) -> str:

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 
 from counterexamples.audit.dependencies import RELIES_ON, lost_premises, proof_graph
 
-WIDTH, BOX, ROW = 360, (156, 50), 86
+WIDTH = 360
+_BOX_WIDTH, _BOX_HEIGHT, _PADDING, _TITLE, _BETWEEN_ROWS = 156, 50, 8, 22, 34
 
 
 @dataclass(frozen=True)
 class Box:
+    """`x` and `y` are its centre."""
+
     name: str
     x: float
     y: float
@@ -21,20 +24,45 @@ class Box:
 
 
 @dataclass(frozen=True)
+class Step:
+    """One result, or several that are proved together and share a frame. `x` is its centre."""
+
+    names: list[str]
+    x: float
+    bottom: float
+    width = _BOX_WIDTH + 2 * _PADDING
+
+    @property
+    def is_joint(self) -> bool:
+        return len(self.names) > 1
+
+    @property
+    def top(self) -> float:
+        return self.bottom - _height(self.names)
+
+    def centre_of(self, place: int) -> float:
+        first = self.top + _TITLE + _PADDING if self.is_joint else self.top
+        return first + place * (_BOX_HEIGHT + _PADDING) + _BOX_HEIGHT / 2
+
+
+@dataclass(frozen=True)
 class Drawing:
     """Premises are above what is proved from them. `arrows` are SVG paths."""
 
     boxes: list[Box]
+    frames: list[Step]
     arrows: list[str]
     width: float
     height: float
 
 
-def _arrow(start: Box, end: Box) -> str:
-    down = 1 if end.y > start.y else -1
-    # Boxes in one row differ in x, so an offset towards the other end keeps the arrows apart.
-    x1, x2 = start.x + (end.x - start.x) * 0.15 + 8 * down, end.x + (start.x - end.x) * 0.15 + 8 * down
-    return f"M{x1:.0f} {start.y + down * BOX[1] / 2:.0f} L{x2:.0f} {end.y - down * (BOX[1] / 2 + 2):.0f}"
+def _height(names: list[str]) -> float:
+    return _BOX_HEIGHT if len(names) == 1 else _TITLE + _PADDING + len(names) * (_BOX_HEIGHT + _PADDING)
+
+
+def _arrow(start: Step, end: Step) -> str:
+    lean = (end.x - start.x) * 0.2  # towards the other end, which keeps the arrows at one box apart
+    return f"M{start.x + lean:.0f} {start.bottom:.0f} L{end.x - lean:.0f} {end.top - 2:.0f}"
 
 
 def drawing(verdicts: Mapping[str, str]) -> Drawing:
@@ -42,16 +70,26 @@ def drawing(verdicts: Mapping[str, str]) -> Drawing:
 
     graph = proof_graph()
     graph.remove_nodes_from(list(networkx.isolates(graph)))
+    # Results that cite each other are one induction. With each such set as one step, there is no cycle.
+    layered = networkx.condensation(graph)
+    members = {node: sorted(names, reverse=True) for node, names in layered.nodes(data="members")}
+    steps, bottom = {}, 4.0 - _BETWEEN_ROWS
+    for row in networkx.topological_generations(layered):
+        bottom += _BETWEEN_ROWS + max(_height(members[node]) for node in row)
+        for place, node in enumerate(sorted(row, key=members.__getitem__)):
+            steps[node] = Step(members[node], WIDTH * (place + 0.5) / len(row), bottom)
     lost = lost_premises([name for name, verdict in verdicts.items() if verdict == "violated"])
-    # Lemma EC.4 and the two results that it serves are one induction. Without its back arrows there are layers.
-    layered = graph.copy()
-    layered.remove_edges_from(list(graph.in_edges("lemma-ec4")))
-    rows = [sorted(row) for row in networkx.topological_generations(layered.reverse())][::-1]
-    width, boxes = max(WIDTH, max(map(len, rows)) * (BOX[0] + 14)), {}
-    for depth, row in enumerate(rows):
-        for place, name in enumerate(row):
-            x, y = width * (place + 0.5) / len(row), ROW * depth + BOX[1] / 2 + 4
-            verdict = verdicts.get(name, "not checked")
-            boxes[name] = Box(name, x, y, verdict, lost.get(name, []), RELIES_ON.get(name, ()))
-    arrows = [_arrow(boxes[start], boxes[end]) for start, end in graph.edges]
-    return Drawing(list(boxes.values()), arrows, width, ROW * (len(rows) - 1) + BOX[1] + 8)
+    boxes = [
+        Box(
+            name,
+            x.x,
+            x.centre_of(place),
+            verdicts.get(name, "not checked"),
+            lost.get(name, []),
+            RELIES_ON.get(name, ()),
+        )
+        for x in steps.values()
+        for place, name in enumerate(x.names)
+    ]
+    arrows = [_arrow(steps[start], steps[end]) for start, end in layered.edges]
+    return Drawing(boxes, [step for step in steps.values() if step.is_joint], arrows, WIDTH, bottom + 4)

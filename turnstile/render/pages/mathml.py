@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from markupsafe import Markup, escape
 
-from theory.language.text import PRECEDENCE, QUANTIFIERS, operands
+from theory.language.text import COMPARISONS, PRECEDENCE, QUANTIFIERS, operands
 from theory.language.tree import Node
 from theory.models.stations import station_word
 from theory.rationals import fraction_text
@@ -49,7 +49,7 @@ def _pieces(node: Node, settings: str = "") -> str:
     parts = operands(node, _pieces, (_bracket("("), _bracket(")")))
     whole, comma = [part.replace(_BREAK, "") for part in parts], _tag("mo", ",")
     if node.op in QUANTIFIERS:
-        span = f"{_bracket('{')}{whole[1]}{comma}<mi>…</mi>{comma}{whole[2]}{_bracket('}')}"
+        span = f"{_bracket('{')}{whole[1]}{comma}<mi>…</mi>{comma}{_BREAK}{whole[2]}{_bracket('}')}"
         return f"<mi>{'∀' if node.op == 'forall' else '∃'}</mi>{whole[0]}<mo>∈</mo>{span}<mo>:</mo>{_BREAK}{parts[3]}"
     if node.op == "everywhere":
         return f"<mi>∀</mi>{comma.join(whole[1:])}<mo>:</mo>{_BREAK}{parts[0]}"
@@ -58,7 +58,8 @@ def _pieces(node: Node, settings: str = "") -> str:
     if node.op == "variant":
         return _pieces(node.args[0], _bracket("[") + comma.join(whole[1:]) + _bracket("]"))
     if node.op in PRECEDENCE:
-        holds_together = node.op in ("*", "/", "==", "!=")
+        is_short = node.op in COMPARISONS and node.args[1].value is not None
+        holds_together = is_short or node.op in ("*", "/")
         return (_sign(node.op) if holds_together else _BREAK + _sign(node.op)).join(parts)
     if node.op in ("not", "negative"):
         return f"<mo>¬</mo>{_bracket('(')}{parts[0]}{_bracket(')')}" if node.op == "not" else f"<mo>−</mo>{parts[0]}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from checkers.breach import Name
 from checkers.witness import Fact, Witness
 from theory.models.state import Layout, State
 from theory.words import capitalised
@@ -25,11 +26,17 @@ class Stay:
 
 @dataclass(frozen=True)
 class Timeline:
-    """`days` is the length of its axis, or None in a model that does not count days."""
+    """`days` is the length of its axis, or None in a model that does not count days.
 
+    `required` is the station to which the claim would send the arrival here, if that is all that it asks.
+    """
+
+    state: State
+    names: list[Name]
     stays: list[Stay]
     days: int | None
     outcomes: list[str]
+    required: str | None
 
 
 def _stays(layout: Layout, state: State, common: State) -> list[Stay]:
@@ -45,8 +52,8 @@ def _stays(layout: Layout, state: State, common: State) -> list[Stay]:
 
 
 def timelines(witness: Witness) -> list[Timeline]:
-    layout = witness.layout
-    if layout is None:
+    layout, breach = witness.layout, witness.breach
+    if layout is None or breach is None:
         return []
     by_state: dict[State, list[Fact]] = {}
     for fact in witness.facts:
@@ -56,5 +63,20 @@ def timelines(witness: Witness) -> list[Timeline]:
     found = []
     for state, facts in list(by_state.items())[:MOST_TIMELINES]:
         outcomes = dict.fromkeys(capitalised(fact.in_words(name_the_class=len(layout.names) > 1)) for fact in facts)
-        found.append(Timeline(_stays(layout, state, common), days, list(outcomes)))
+        required = breach.demand.station if breach.demand and breach.demand.state == state else None
+        stays = _stays(layout, state, common)
+        found.append(Timeline(state, breach.names[state], stays, days, list(outcomes), required))
     return found
+
+
+def bases(witness: Witness) -> dict[str, str]:
+    """In words, each of s and t that no timeline shows under that name."""
+    if witness.layout is None:
+        return {}
+    shown = {repr(name.node) for line in timelines(witness) for name in line.names}
+    written = {"s": witness.state, "t": witness.other_state}
+    return {
+        name: witness.layout.describe(witness.layout.state_of(state))
+        for name, state in written.items()
+        if state is not None and name not in shown
+    }

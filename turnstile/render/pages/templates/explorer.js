@@ -83,31 +83,38 @@ function slotRow([j, m, los, sentence], k) {
   return row;
 }
 
-function mapCell(decision) {
-  if (decision === null) return make("td", {}, "?");
-  const [j, saving] = decision;
-  return make("td", { className: `station-${j}` }, stationName(j),
-    make("small", {}, saving === null ? "only" : saving === 0 ? "tie" : figure(saving, 2)));
+const pin = (number) => make("span", { className: "pin" }, `${number}`);
+
+function mapCell(decision, mark) {
+  if (decision === "over") return make("td", {}, make("small", {}, "over capacity"));
+  const cell = make("td", {}, ...(mark ? [pin(mark.number), " "] : []), decision === null ? "?" : stationName(decision[0]));
+  if (decision !== null) {
+    const [j, saving] = decision;
+    cell.className = `station-${j}`;
+    cell.append(make("small", {}, saving === null ? "only" : saving === 0 ? "tie" : figure(saving, 2)));
+  }
+  if (mark) cell.classList.add("marked");
+  if (typeof mark?.value === "number") cell.append(make("small", {}, `V ${figure(mark.value, 5)}`));
+  if (mark?.required) {
+    cell.classList.add("broken");
+    cell.append(make("small", {}, `✗ ${mark.required} required`));
+  }
+  return cell;
 }
 
-function policyMap({ arriving, axes, when, cells }) {
+function policyMap({ arriving, about, corner, rows, columns, cells, key, marks = [] }) {
   const who = className(arriving) ? `Arriving ${className(arriving)}` : "An arrival";
-  const [down, across] = axes.map((k) => scene.slots[k]);
-  const count = (scope, slot, n) => {
-    const isFull = scene.stations[slot[0]].capacity === (staysOvernight(slot) ? n : 0);
-    return make("th", { scope }, `${n}`, isFull ? make("small", {}, "full") : "");
-  };
-  const corner = make("td", {}, `${stationName(down[0])} ↓ ${stationName(across[0])} →`);
-  const head = make("tr", {}, corner, ...cells[0].map((_, n) => count("col", across, n)));
-  const rows = cells.map((row, n) => make("tr", {}, count("row", down, n), ...row.map(mapCell)));
-  const caption = make("caption", {}, make("strong", {}, who), `, by ${className(down[1])} residents ${when}`);
-  return make("div", { className: "scroll" }, make("table", { className: "map" }, caption, head, ...rows));
+  const count = (scope, isFull, n) => make("th", { scope }, key ? `+${n}` : `${n}`, isFull ? make("small", {}, "full") : "");
+  const markAt = (a, b) => marks.find(({ at }) => at[0] === a && at[1] === b);
+  const head = make("tr", {}, make("td", {}, corner), ...columns.map((isFull, b) => count("col", isFull, b)));
+  const body = cells.map((row, a) => make("tr", {}, count("row", rows[a], a), ...row.map((x, b) => mapCell(x, markAt(a, b)))));
+  const caption = make("caption", {}, make("strong", {}, who), about);
+  const table = make("table", { className: "map" }, caption, head, ...body);
+  return make("div", { className: key ? "through" : "" }, table, key ? make("p", { className: "quiet" }, key) : "");
 }
-
-const pairOf = ({ axes }) => axes.map((k) => scene.slots[k][0]);
 
 function showMaps() {
-  const maps = scene.maps.filter((map) => String(pairOf(map)) === byId("pair").value);
+  const maps = scene.maps.filter((map) => String(map.pair) === byId("pair").value);
   const none = "There is no map: nobody who has a choice of station stays overnight, or the instance is too large.";
   byId("map-list").replaceChildren(...(maps.length ? maps.map(policyMap) : [none]));
 }
@@ -116,22 +123,25 @@ function chooseMaps() {
   const names = scene.stations.map(({ name }) => name);
   const key = names.flatMap((name, j) => (SHADES[j] ? [capitalised(`${name} is ${SHADES[j]}.`)] : []));
   if (names.length === 2) key.push(`A tie goes to ${names[1]}.`);
-  else key.push(`A tie goes to the later in the order ${names.join(", ")}. The stations that a map does not count are empty.`);
-  if (scene.maps.some(({ cells }) => cells.flat().some((cell) => cell?.[1] === null))) key.push("“Only” means that no other station can take them.");
+  else key.push(`A tie goes to the later in the order ${names.join(", ")}. In a map from the empty system, the other stations are empty.`);
+  if (scene.through.length) key.push("A number marks a state of the witness.");
+  if ([...scene.maps, ...scene.through].some(({ cells }) => cells.flat().some((cell) => cell?.[1] === null))) key.push("“Only” means that no other station can take them.");
   byId("map-key").textContent = key.join(" ");
-  const pairs = new Map(scene.maps.map((map) => [String(pairOf(map)), pairOf(map).map(stationName).join(" and ")]));
+  const pairs = new Map(scene.maps.map((map) => [String(map.pair), map.pair.map(stationName).join(" and ")]));
   byId("pair").replaceChildren(...[...pairs.keys()].sort().map((value) => make("option", { value }, pairs.get(value))));
   byId("pairs").hidden = pairs.size < 2;
+  byId("through").replaceChildren(...scene.through.map(policyMap));
+  byId("plain").open = !scene.through.length;
   showMaps();
 }
 
 function choose(number) {
   scene = scenes[number];
   byId("scene").selectedIndex = number;
-  const starts = scene.starts.map(([k, start]) => [`State ${"ABCDEF"[k]}`, start]);
-  starts.push(["Empty", scene.slots.map(() => 0)]);
+  const starts = scene.starts.map(([k, name, start]) => [[pin(k), ` ${name}`], start]);
+  starts.push([["Empty"], scene.slots.map(() => 0)]);
   byId("starts").replaceChildren(...starts.map(([name, start]) =>
-    make("button", { type: "button", onclick() { state = [...start]; update(true); } }, name)));
+    make("button", { type: "button", onclick() { state = [...start]; update(true); } }, ...name)));
   byId("slots").replaceChildren(...scene.stations.map((_, j) => make("fieldset", {}, make("legend"),
     ...scene.slots.flatMap((slot, k) => (slot[0] === j && scene.most[k] ? [slotRow(slot, k)] : [])))));
   const provisos = [scene.credits && "has no time served", scene.moves && "comes after a night on which nobody is moved or transferred"];
@@ -150,6 +160,10 @@ for (const button of document.querySelectorAll("[data-scene]")) {
     byId("explorer").scrollIntoView();
     byId("explorer").querySelector("h2").focus();
   };
+}
+for (const place of document.querySelectorAll("[data-through]")) {
+  scene = scenes[place.dataset.through];
+  place.append(...scene.through.map(policyMap));
 }
 // A sentence of 0 leaves a station with nothing to explore, so such a case does not open the page.
 choose(Math.max(0, scenes.findIndex(({ slots }) => slots.every((slot) => slot[3] > 0))));
