@@ -13,7 +13,7 @@ from turnstile.render.wording import figure
 
 _MOST_LANES, _MOST_CELLS, _MOST_NAMED = 3, 7, 5
 _TITLE, _LANE, _GAP = 28, 26, 12
-_IN_FULL = {"cc": "community corrections (CC)"}
+_IN_FULL = {"cc": "community corrections (CC)", "wr": "work release (WR)", "hd": "home detention (HD)"}
 _RULES = {
     "batch": "The planner sees all of a day's arrivals before splitting them.",
     "sequential": "The planner places them one at a time, without seeing who comes next.",
@@ -64,7 +64,7 @@ def paragraph(model: Model | None) -> str:
             "A resident's length of stay (LOS) starts at 0 and grows by a day each night, until the sentence ends."
         )
         if model and model.is_wider:
-            story.append(f"This instance goes beyond the paper's model, with {listing(model.features)}.")
+            story.append(f"Beyond the paper's model, this instance has: {'; '.join(model.features)}.")
     step = "day" if model is None or isinstance(model, Instance) else "epoch"
     discount = f"discounted by {figure(model.discount)} each {step}" if model else "discounted"
     story.append(f"The state s says who is where, and sets the {step}'s cost of holding, recidivism and violations.")
