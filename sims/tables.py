@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from sims.intervals import Interval
@@ -11,6 +11,7 @@ from sims.intervals import Interval
 Row = dict[str, Any]
 PAPER = "paper_"
 """A row's entry under this prefix is what the paper prints for the same key."""
+ROUGH = "[ROUGH] "
 
 
 class Column(NamedTuple):
@@ -29,6 +30,10 @@ class Table:
     columns: Sequence[Column]
     rows: Sequence[Row]
     notes: Sequence[str] = ()
+
+    def marked_rough(self) -> Table:
+        """In its title, and in each row, since a CSV file has no title."""
+        return replace(self, title=f"{ROUGH}{self.title}", rows=[row | {"rough": True} for row in self.rows])
 
     def records(self) -> list[Row]:
         """Plain rows that all have the same keys. An interval's half-width follows its mean, under KEY_ci."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from checkers.structure import Structure
@@ -17,6 +17,10 @@ from theory.errors import InputError, clip, suggest, within
 from theory.progress import Progress, silent
 
 _NOT_SHIPPED = "This is not the shipped county. The paper's figures, and the notes on fitting, are about that one."
+_ROUGH = (
+    "ROUGH: this is a quick run, with few replications and with policies that were tuned and learned only briefly. "
+    "It shows the shape of each result. Leave out --quick for figures to quote."
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class CaseStudy:
     seed: int
     replications: int
     tables: tuple[Table, ...]
+    rough: bool = False
+    """Whether it was a quick run."""
 
     def __getitem__(self, name: str) -> list[Row]:
         by_name = {table.name: table for table in self.tables}
@@ -36,12 +42,15 @@ class CaseStudy:
 
     @property
     def remarks(self) -> list[str]:
-        if self.scenario.values == files.shipped().values:
-            return [TUNING_NOTE]
-        return [_NOT_SHIPPED, TUNING_NOTE]
+        """What applies to every table."""
+        found = [_ROUGH] if self.rough else []
+        if self.scenario.values != files.shipped().values:
+            found.append(_NOT_SHIPPED)
+        return [*found, TUNING_NOTE]
 
     def to_dict(self) -> dict[str, object]:
         head = {"format": 1, "kind": "case-study", "seed": self.seed, "replications": self.replications}
+        head["rough"] = self.rough
         notes = {"all": self.remarks} | {table.name: list(table.notes) for table in self.tables if table.notes}
         return head | {table.name: table.records() for table in self.tables} | {"notes": notes}
 
@@ -49,39 +58,55 @@ class CaseStudy:
         return text(self.tables, self.replications, self.seed, self.remarks)
 
 
-@dataclass
-class _ExhibitProgress:
-    """Progress under the name of the exhibit in hand, which changes while the one laboratory serves them all."""
+class _Overall:
+    """One measure of progress for the whole study. It never goes back, whatever task the laboratory reports."""
 
-    progress: Progress
-    exhibit: str = ""
+    def __init__(self, progress: Progress, exhibits: Sequence[str]) -> None:
+        self.progress, self.total = progress, sum(EXHIBITS[name].work for name in exhibits)
+        self.exhibit, self.simulated = "", 0
+        self.finished, self.work = 0, 0
 
-    def __call__(self, task: str, done: float) -> None:
-        self.progress(f"{self.exhibit}: {task}", done)
+    def begin(self, exhibit: str, simulated: int) -> None:
+        self.finished += self.work
+        self.exhibit, self.work, self.simulated = exhibit, EXHIBITS[exhibit].work, simulated
+        self.report(simulated)
+
+    def report(self, simulated: int) -> None:
+        done = self.finished + min(self.work, simulated - self.simulated)
+        self.progress(f"Case study, at {self.exhibit}", done / (self.total or 1))
 
 
 def run_case_study(
     scenario: Scenario,
-    exhibits: Iterable[str],
+    exhibits: Sequence[str],
     replications: int,
     seed: int,
     workers: int | None = None,
     structure: Structure | None = None,
     progress: Progress = silent,
     keep: Callable[[str, Sequence[Table], CaseStudy], None] | None = None,
+    rough: bool = False,
 ) -> CaseStudy:
     """`keep` is given each exhibit's name and tables as it is finished, and the study so far.
 
     Stopping a long run then loses only the last exhibit.
     """
-    labelled = _ExhibitProgress(progress)
-    study = Study(scenario, Laboratory(replications, seed, workers, structure, labelled))
-    tables: dict[str, Table] = {}
+    overall, tables = _Overall(progress, exhibits), dict[str, Table]()
+    laboratory: Laboratory = Laboratory(
+        replications, seed, workers, structure, lambda task, done: overall.report(laboratory.simulated), rough
+    )
+
+    def so_far() -> CaseStudy:
+        return CaseStudy(scenario, seed, replications, tuple(tables.values()), rough)
+
     for name in exhibits:
-        labelled.exhibit = name
+        overall.begin(name, laboratory.simulated)
         with within(scenario.source):
-            made = EXHIBITS[name].make(study)
+            made = EXHIBITS[name].make(Study(scenario, laboratory))
+        if rough and name != "parameters":
+            made = [table.marked_rough() for table in made]
         tables |= {table.name: table for table in made}
         if keep is not None:
-            keep(name, made, CaseStudy(scenario, seed, replications, tuple(tables.values())))
-    return CaseStudy(scenario, seed, replications, tuple(tables.values()))
+            keep(name, made, so_far())
+    progress("Case study", 1.0)
+    return so_far()

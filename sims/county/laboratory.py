@@ -27,16 +27,18 @@ class Laboratory:
         workers: int | None = None,
         structure: Structure | None = None,
         progress: Progress = silent,
+        rough: bool = False,
     ) -> None:
         self.replications, self.seed, self.workers = replications, seed, workers
-        self.structure, self.progress = structure, progress
+        self.structure, self.progress, self.rough = structure, progress, rough
         self._planners: dict[object, Planner] = {}
         self._samples: dict[Plan, Samples] = {}
 
     def _planner(self, scenario: Scenario) -> Planner:
         key = scenario.values
         if key not in self._planners:
-            self._planners[key] = Planner(Tuner(scenario, self.seed, self.workers, self.progress), self.structure)
+            tuner = Tuner(scenario, self.seed, self.workers, self.progress, self.rough)
+            self._planners[key] = Planner(tuner, self.structure)
         return self._planners[key]
 
     def _simulate(self, scenario: Scenario, plans: Iterable[Plan]) -> None:
@@ -46,6 +48,11 @@ class Laboratory:
             own = [plan.rule for plan in new]
             samples = replicate(scenario, own, self.replications, self.seed, EVALUATION, self.workers, self.progress)
             self._samples.update(zip(new, samples, strict=True))
+
+    @property
+    def simulated(self) -> int:
+        """How many policies have been made ready and run, each in one scenario."""
+        return len(self._samples)
 
     def compare(self, scenario: Scenario, policies: Mapping[str, str | Function] | Sequence[str]) -> Comparison:
         """Each policy is a built-in one's name or a function. A mapping gives each the name to show."""

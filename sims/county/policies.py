@@ -31,6 +31,7 @@ from theory.errors import InputError, LimitError, clip, suggest
 from theory.models.instance import Instance
 
 ITERATIONS, DAILY_ITERATIONS = 30_000, 60_000
+ROUGH_ITERATIONS = 2000
 BASELINES = ("thresholds", "retuned-static", "constant-prices")
 """The tuned rules that a learned policy has to be measured against."""
 DEFAULT_POLICIES = ("static", *BASELINES, "dynamic")
@@ -86,6 +87,9 @@ class Planner:
             # The mix of classes is not known yet, so each station counts with the shorter of its two stays.
             stay = by_group(self.scenario, "stay").min(axis=1).max()
             require_learnable(self.scenario, self.scenario["arrivals.per_week"] / 7, stay)
+
+    def _iterations(self, usual: int) -> int:
+        return min(usual, ROUGH_ITERATIONS) if self.tuner.rough else usual
 
     @cached_property
     def pilot(self) -> Samples:
@@ -148,10 +152,11 @@ class Planner:
         """Equation (13) as EC.6.5 adapts it: the learned V(x + e) - V(x), with the average person's own cost in it
         exchanged for this person's, and the rest scaled to the length of this person's stay."""
         average, structure = self.average, self.structure or shipped_structure()
-        settings = Settings(seed=self.tuner.seed, iterations=ITERATIONS)
+        settings = Settings(seed=self.tuner.seed, iterations=self._iterations(ITERATIONS))
         violated = {record.name for record in structure.records if record.verdict == "violated"}
         refuted = [name for name in USES if name in violated]
-        run = train(average.weekly(), settings, structure=structure, without=refuted, progress=self.tuner.progress)
+        model, progress, vetted = average.weekly(), self.tuner.progress, not self.tuner.rough
+        run = train(model, settings, structure=structure, without=refuted, vetted=vetted, progress=progress)
         if run.policy is None:
             raise LimitError(f"learning the dynamic policy diverged: {run.diverged}. Try another seed")
         rule = Rule(
@@ -164,8 +169,8 @@ class Planner:
             return_cost=average.return_cost,
         )
         uses = _built_in(run.structure)
-        told = {"iterations": ITERATIONS, "return_cost": average.return_cost, "structure": uses, "refuted": refuted}
-        return Plan(rule, told, run.policy)
+        told = {"iterations": settings.iterations, "return_cost": average.return_cost}
+        return Plan(rule, {**told, "structure": uses, "refuted": refuted}, run.policy)
 
     def dynamic(self) -> Plan:
         """The learner knows only the average person, but the one on the margin between two stations is not average.
@@ -189,9 +194,11 @@ class Planner:
             structure = shipped_structure("daily-structure.json")
             policy = _shipped_policy(self.scenario["staffing.managers"], instance, settings)
         is_shipped = policy is not None
-        policy = policy or learn_daily(instance, settings, self.tuner.progress, structure)
+        if policy is None:
+            settings = replace(settings, iterations=self._iterations(DAILY_ITERATIONS))
+            policy = learn_daily(instance, settings, self.tuner.progress, structure)
         rule = Rule(TYPED, assumed=None, typed=types.typed(policy), return_cost=self.average.return_cost)
-        told = {"iterations": DAILY_ITERATIONS, "types": len(types.group), "return_cost": rule.return_cost}
+        told = {"iterations": settings.iterations, "types": len(types.group), "return_cost": rule.return_cost}
         uses, refuted = hand_over_daily(structure, instance)
         return Plan(rule, {**told, "shipped": is_shipped, "structure": _built_in(uses), "refuted": [*refuted]}, policy)
 

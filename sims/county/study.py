@@ -171,7 +171,7 @@ class Study:
             ),
             _table(
                 "figure-5-slopes",
-                "Figure 5(a): jail places per Home Detention place",
+                "Figure 5: jail places per Home Detention place",
                 ["managers", "slope"],
                 slopes,
                 note,
@@ -259,24 +259,28 @@ class Study:
 
 
 class Exhibit(NamedTuple):
-    """`make` gives a table with the exhibit's own name, and then the `extra_tables`."""
+    """`make` gives a table with the exhibit's own name, and then the `extra_tables`.
+
+    `work` is about how many policies it simulates, and sets its share of the progress bar.
+    """
 
     make: Callable[[Study], list[Table]]
+    work: int
     extra_tables: tuple[str, ...] = ()
 
 
 EXHIBITS = {
-    "parameters": Exhibit(Study.parameters),
-    "fit": Exhibit(Study.fit),
-    "table-2": Exhibit(Study.table_2),
-    "table-3": Exhibit(Study.table_3, ("gains", "reacting", "fit")),
-    "table-4": Exhibit(Study.table_4),
-    "figure-5": Exhibit(Study.figure_5, ("figure-5-slopes",)),
-    "figure-6": Exhibit(Study.figure_6),
-    "figure-7": Exhibit(Study.figure_7),
-    "cost-effectiveness": Exhibit(Study.cost_effectiveness),
-    "figure-ec2": Exhibit(Study.figure_ec2, ("figure-ec2-means",)),
-    "figure-ec3": Exhibit(Study.figure_ec3, ("figure-ec3-windows",)),
+    "parameters": Exhibit(Study.parameters, 0),
+    "fit": Exhibit(Study.fit, 3),
+    "table-2": Exhibit(Study.table_2, 3),
+    "table-3": Exhibit(Study.table_3, 16, ("gains", "reacting", "fit")),
+    "table-4": Exhibit(Study.table_4, 6),
+    "figure-5": Exhibit(Study.figure_5, 36, ("figure-5-slopes",)),
+    "figure-6": Exhibit(Study.figure_6, 24),
+    "figure-7": Exhibit(Study.figure_7, 10),
+    "cost-effectiveness": Exhibit(Study.cost_effectiveness, 10),
+    "figure-ec2": Exhibit(Study.figure_ec2, 6, ("figure-ec2-means",)),
+    "figure-ec3": Exhibit(Study.figure_ec3, 27, ("figure-ec3-windows",)),
 }
 _AT_OWN_STAFFING = {"parameters", "fit", "figure-6", "figure-ec3"}
 """Every other exhibit also runs the county with LOW managers."""

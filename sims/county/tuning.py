@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -18,6 +19,8 @@ PEOPLE = 55_000
 """A candidate is tried on about so many people: four replications of the paper's county."""
 MOST_REPLICATIONS = 32
 FINALISTS, FINAL_EFFORT = 3, 4
+ROUGH_SHARE = 1 / 3
+"""Of the people and of the trials, in a rough search."""
 
 
 @dataclass(frozen=True)
@@ -26,11 +29,13 @@ class Tuner:
     seed: int
     workers: int | None = None
     progress: Progress = silent
+    rough: bool = False
+    """Whether to tune and learn only briefly."""
 
-    def run(self, rules: Sequence[Rule], effort: int = 1) -> list[Samples]:
+    def run(self, rules: Sequence[Rule], effort: float = 1) -> list[Samples]:
         """Always on the same people, so that a difference in cost is the rules' own."""
         replications = int(np.clip(round(PEOPLE / max(1.0, self.scenario.people)), 2, MOST_REPLICATIONS))
-        return replicate(self.scenario, rules, effort * replications, self.seed, TUNING, self.workers)
+        return replicate(self.scenario, rules, math.ceil(effort * replications), self.seed, TUNING, self.workers)
 
     def best(
         self, task: str, rule_at: Callable[[Array], Rule], starts: Sequence[Triple], steps: Triple, trials: int
@@ -42,11 +47,12 @@ class Tuner:
         from scipy.optimize import minimize
 
         points = np.array(starts, dtype=float)
-        tried = 0
+        share = ROUGH_SHARE if self.rough else 1
+        tried, trials = 0, round(share * trials)
 
         def costs(candidates: Sequence[Array] | Array, effort: int = 1) -> list[float]:
             nonlocal tried
-            runs = self.run([rule_at(point) for point in candidates], effort)
+            runs = self.run([rule_at(point) for point in candidates], share * (1 if self.rough else effort))
             tried += len(candidates)
             self.progress(task, min(1.0, tried / (trials + len(points) + FINALISTS)))
             return [float(run["total_cost"].mean()) for run in runs]

@@ -82,7 +82,10 @@ def _walk(
 class FittedLearner:
     """`memory` is everything that a checkpoint must keep, besides the random generator."""
 
-    def __init__(self, model: WeeklyModel, settings: Settings, iterations: int, properties: Collection[str]) -> None:
+    def __init__(
+        self, model: WeeklyModel, settings: Settings, iterations: int, properties: Collection[str], vetted: bool = True
+    ) -> None:
+        self.vetted_rounds = VETTED_ROUNDS if vetted else 0
         self.model, self.settings, self.properties = model, settings, properties
         self.dynamics = dynamics_of(model)
         self.stay = 1 / (1 - float(model.staying.max()))
@@ -162,7 +165,7 @@ class FittedLearner:
             memory[name][here] = rows[kept[here]]
         if done + count == end:
             next_length = self.edges[min(number + 1, len(self.edges) - 1)] - end
-            vetted = number > max(1, len(self.edges) - 1 - VETTED_ROUNDS)
+            vetted = number > max(1, len(self.edges) - 1 - self.vetted_rounds)
             self._close_round(len(kept), next_length, vetted, rng)
         return states, costs
 

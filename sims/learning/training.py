@@ -83,12 +83,14 @@ def _marks(iterations: int) -> list[int]:
 
 
 class _Training:
-    def __init__(self, model: WeeklyModel, settings: Settings, uses: tuple[Use, ...], judge: Judge | None) -> None:
+    def __init__(
+        self, model: WeeklyModel, settings: Settings, uses: tuple[Use, ...], judge: Judge | None, vetted: bool
+    ) -> None:
         self.uses, self.judge, self.total, self.batch = uses, judge, settings.iterations or 0, settings.batch
         names = [use.name for use in uses]
         self.learner: FittedLearner | TabularLearner
         if settings.critic == "fitted":
-            self.learner = FittedLearner(model, settings, self.total, names)
+            self.learner = FittedLearner(model, settings, self.total, names, vetted=vetted)
         else:
             self.learner = TabularLearner(model, settings, self.total)
         self.identity = {"model": model.to_dict(), **vars(settings), "structure": names}
@@ -139,15 +141,17 @@ def train(
     without: Collection[str] = (),
     checkpoint: str | os.PathLike[str] | None = None,
     judge: Judge | None = None,
+    vetted: bool = True,
     progress: Progress = silent,
 ) -> Run:
     """Learn a policy. The same model, settings and structure give the same policy, however often it is interrupted.
 
-    `checkpoint` is the `Keeper`'s file, and `judge` adds figures to the curve.
+    `checkpoint` is the `Keeper`'s file, and `judge` adds figures to the curve. Unless `vetted`, a fitted learner's last
+    critics are kept without a trial of their one-step rule.
     """
     settings, uses = prepare(model, settings or Settings(), structure, without)
     with within(model.source):
-        run = _Training(model, settings, uses, judge)
+        run = _Training(model, settings, uses, judge, vetted)
     keeper = Keeper(run, checkpoint)
     try:
         keeper.finish(progress)

@@ -11,6 +11,7 @@ from sims.county import files, policies, study, tuning
 from sims.county.scenario import Observed, Scenario
 from sims.saved import load_policy
 from turnstile.api.simulating import calibrate, case_study, scenario, simulate
+from turnstile.render.study_plots import drawn
 from turnstile.render.tables import study_outputs
 
 
@@ -225,3 +226,33 @@ def test_a_run_that_would_not_fit_in_memory_is_refused(cli, monkeypatch):
     monkeypatch.setenv("TURNSTILE_MEMORY_GB", "0.05")
     run = cli("simulate", "case-study", "--policy", "static", "--set", "arrivals.per_week=20000")
     assert run.code == 2 and "3,300,000 people" in run.err
+
+
+def test_a_quick_run_has_every_exhibit_marked_as_rough_under_one_measure_of_progress(tiny, tmp_path):
+    shares = []
+    found = case_study(source=tiny, quick=True, out=tmp_path / "out", progress=lambda task, done: shares.append(done))
+    assert shares == sorted(shares) and (shares[0], shares[-1]) == (0, 1) and len(set(shares)) > 20
+    assert [table.name for table in found.tables] == study.table_names(found.scenario, study.EXHIBITS)
+    assert found.to_dict()["rough"] and found.replications == 6 and "ROUGH" in str(found).splitlines()[1]
+    for table in found.tables[1:]:
+        assert table.title.startswith("[ROUGH]") and rows(tmp_path / "out" / f"{table.name}.csv")[0]["rough"] == "true"
+    assert len(list((tmp_path / "out").glob("*.png"))) == 5
+
+
+def test_replications_that_are_given_outrank_quick(cli, tiny):
+    quick, usual = (
+        cli("case-study", "--only", "table-2", "--scenario", tiny, "--json", *more).json
+        for more in (["--quick", "--replications", 100], [])
+    )
+    assert (quick["replications"], quick["rough"], usual["replications"], usual["rough"]) == (100, True, 100, False)
+    assert quick["table-2"] == [row | {"rough": True} for row in usual["table-2"]]
+
+
+def test_each_panel_has_its_own_letter_and_each_point_of_figure_5_its_jail_cost(tiny):
+    tables = {table.name: table for table in case_study(["figure-5", "figure-7"], source=tiny, quick=True).tables}
+    for name in ("figure-7", "figure-5"):
+        figure = drawn(name, [tables[name]])
+        assert [axes.get_title("left")[:3] for axes in figure.axes] == ["(a)", "(b)", "(c)", "(d)", "(e)", "(f)"]
+    for axes in figure.axes[:4]:
+        labels = " ".join(text.get_text() for text in axes.texts)
+        assert labels.count("$54") == labels.count("2000") == 3

@@ -47,9 +47,14 @@ class Formula:
     _values: dict[int, Fraction] = field(default_factory=dict, compare=False, repr=False)
 
     def __call__(self, at: int) -> Fraction:
+        if self.term.op == "number":
+            return self.term.number
         if at not in self._values:
-            with within(self.describe(at)):
+            try:
                 self._values[at] = _evaluate(self.term, Fraction(at))
+            except InputError:
+                with within(self.describe(at)):  # only now, since describing takes longer than evaluating
+                    raise
         return self._values[at]
 
     def describe(self, at: int) -> str:

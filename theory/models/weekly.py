@@ -14,7 +14,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -100,9 +101,9 @@ class WeeklyModel:
         """Holding costs by station, and costs per resident by cell, at the occupancies 0 to `most`."""
 
         def curve(*formulas: Formula, start: int = 0) -> list[float]:
-            values = [sum((formula(n) for formula in formulas), Fraction(0)) for n in range(start, most + 1)]
+            values = [reduce(add, (formula(n) for formula in formulas)) for n in range(start, most + 1)]
             for n, value in enumerate(values, start):
-                if abs(value) > MAX_COST:
+                if abs(value.numerator) > MAX_COST * value.denominator:
                     largest = max(formulas, key=lambda formula: abs(formula(n)))
                     raise LimitError(f"{largest.describe(n)}: a cost may be at most 1e100; use a smaller power")
             return [0.0] * start + [float(value) for value in values]

@@ -48,7 +48,13 @@ __all__ = [
     "simulate",
 ]
 
-REPLICATIONS = 100
+
+class _Unstated(int):
+    """A default, as against the same number given by the caller."""
+
+
+REPLICATIONS, QUICK_REPLICATIONS = 100, 6
+USUAL_REPLICATIONS = _Unstated(REPLICATIONS)
 NO_COUNTY_BOUND = "a county's arrivals depend on its placements, since people return, and it would not be valid"
 
 ScenarioSource: TypeAlias = Scenario | FilePath | Mapping[str, object]
@@ -130,14 +136,20 @@ def case_study(
     *,
     source: ScenarioSource = SHIPPED,
     changes: Mapping[str, object] | None = None,
-    replications: int = REPLICATIONS,
+    replications: int = USUAL_REPLICATIONS,
     seed: int = 0,
     structure: Structure | FilePath | None = None,
     out: FilePath | None = None,
     workers: int | None = None,
+    quick: bool = False,
     progress: Progress = silent,
 ) -> CaseStudy:
-    """Rerun the paper's experiments, or `only` some, such as "table-3". `out` gets CSV, JSON and the plots."""
+    """Rerun the paper's experiments, or `only` some, such as "table-3". `out` gets CSV, JSON and the plots.
+
+    A `quick` run tunes and learns only briefly, has 6 replications unless told otherwise, and is marked as rough.
+    """
+    if replications is USUAL_REPLICATIONS:
+        replications = QUICK_REPLICATIONS if quick else REPLICATIONS
     check_settings(replications, seed, workers)
     exhibits = study.exhibit_names(only)
     county = scenario(source, changes)
@@ -147,7 +159,7 @@ def case_study(
     if out is not None:
         reserve(tables.study_outputs(out, county, exhibits))
         keep = partial(tables.write_exhibit, out)
-    return run_case_study(county, exhibits, replications, seed, workers, built_in, progress, keep)
+    return run_case_study(county, exhibits, replications, seed, workers, built_in, progress, keep, rough=bool(quick))
 
 
 @takes_numpy_numbers

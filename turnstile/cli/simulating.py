@@ -95,12 +95,15 @@ def case_study(
         option(
             "NAME",
             "Repeatable: parameters, fit, table-2, table-3, table-4, figure-5, figure-6, figure-7, cost-effectiveness, "
-            "figure-ec2 or figure-ec3. Default: all, which takes a few minutes.",
+            "figure-ec2 or figure-ec3. Default: all, which takes a few minutes without --quick.",
         ),
     ] = None,
+    quick: Annotated[
+        bool, Option("--quick", help="Rough results within a minute, from brief tuning and few replications.")
+    ] = False,
     scenario: Annotated[str, option("FILE", "Run the experiments on this county, not the paper's.")] = "case-study",
     changes: Changes = None,
-    replications: Replications = 100,
+    replications: Annotated[int | None, option("N", "Runs behind each mean. Default: 100, or 6 with --quick.")] = None,
     structure: StructureFile = None,
     seed: Seed = 0,
     workers: Threads = None,
@@ -116,14 +119,17 @@ def case_study(
             _listed(only),
             source=scenario,
             changes=named_values("--set", changes or []),
-            replications=replications,
+            replications=simulation.USUAL_REPLICATIONS if replications is None else replications,
             seed=seed,
             structure=structure,
             out=out,
             workers=workers,
+            quick=quick,
             progress=progress,
         )
     _show(study, as_json, out)
+    if out is None and not as_json and any(table.name.startswith("figure") for table in study.tables):
+        print("The figures are given as tables. --out DIR also draws them.", file=sys.stderr)
 
 
 def calibrate(

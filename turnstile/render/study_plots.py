@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import io
+import math
 from collections.abc import Callable, Sequence
+from string import ascii_lowercase
 from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 
 from sims.county.headings import COLUMNS
 from sims.county.study import LOW
@@ -23,7 +26,8 @@ _POLICIES = {
     "dynamic": ("o", "#0072B2"),
     "individual": ("D", "#777777"),
 }
-_LINES = ("-", "--", ":")
+_TOGETHER = 0.045
+"""Points this near, as a share of the panel, have one label."""
 _LABELS = {
     "jail": "Jail occupancy",
     "wr": "Work Release occupancy",
@@ -43,16 +47,13 @@ def _axis(rows: Sequence[Row], key: str) -> tuple[list[float], list[float] | Non
     return [value * scale for value in values], None
 
 
-def _curves(axes: Axes, title: str, rows: Sequence[Row], x: str, y: str, line: str = "-", suffix: str = "") -> None:
+def _curves(axes: Axes, title: str, rows: Sequence[Row], x: str, y: str) -> None:
     """One curve for each policy."""
     for policy, (marker, colour) in _POLICIES.items():
         if own := [row for row in rows if row["policy"] == policy]:
             xs, x_error = _axis(own, x)
             ys, y_error = _axis(own, y)
-            style: dict[str, Any] = {"marker": marker, "color": colour, "linestyle": line, "markersize": 5}
-            axes.errorbar(
-                xs, ys, y_error, x_error, mfc=colour if line == "-" else "white", label=policy + suffix, **style
-            )
+            axes.errorbar(xs, ys, y_error, x_error, marker=marker, color=colour, markersize=5, label=policy)
     axes.set(xlabel=_LABELS.get(x, COLUMNS[x].heading), ylabel=_LABELS.get(y, COLUMNS[y].heading))
     axes.set_title(title, loc="left")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
@@ -70,24 +71,59 @@ def _panels(figure: Figure, rows: int, columns: int) -> Any:
 
 
 def _figure_5(figure: Figure, tables: Sequence[Table]) -> None:
-    a, b, c, d = _panels(figure, 2, 2)
-    staffed = _by_staff(tables[0])
-    lines = dict(zip(staffed, _LINES, strict=False))
-    for staff, rows in staffed.items():
-        _curves(a, "(a) Occupancy", rows, "hd", "jail", lines[staff], f", {staff} managers")
-        _curves(b, "(b) Harms", rows, "hd_violations", "jail_recidivism", lines[staff])
-    for axes, measure in ((c, "recidivism"), (d, "violations")):
-        title = f"(c) {measure.capitalize()}, {LOW} managers"
-        _curves(axes, title, staffed[LOW], "jail_daily_cost", measure, lines[LOW])
+    """The paper's (a) and (b) are drawn for each staffing apart, which leaves room to label the points."""
+    staffed, panels = _by_staff(tables[0]), iter(zip(ascii_lowercase, _panels(figure, 3, 2), strict=False))
+    for words, x, y in (("Occupancy", "hd", "jail"), ("Harms", "hd_violations", "jail_recidivism")):
+        for (staff, rows), (letter, axes) in zip(staffed.items(), panels, strict=False):
+            _curves(axes, f"({letter}) {words}, {staff} managers", rows, x, y)
+            _label_jail_costs(axes, rows, x, y)
+    for measure, (letter, axes) in zip(("recidivism", "violations"), panels, strict=True):
+        _curves(axes, f"({letter}) {measure.capitalize()}, {LOW} managers", staffed[LOW], "jail_daily_cost", measure)
 
 
-def _sweep(x: str, **parts: Sequence[str]) -> Callable[[Figure, Sequence[Table]], None]:
-    """A panel for each measure, lettered by the part of the paper's figure that shows it."""
-    panels = [(f"({letter})", measure) for letter, measures in parts.items() for measure in measures]
+def _label_jail_costs(axes: Axes, rows: Sequence[Row], x: str, y: str) -> None:
+    """A policy's points that lie together share one label, which takes the first place that is free."""
+    axes.margins(0.2)
+    axes.autoscale_view()
+    spots = axes.transLimits.transform(list(zip(_axis(rows, x)[0], _axis(rows, y)[0], strict=True)))
+    taken = [Bbox.from_bounds(a - 0.015, b - 0.02, 0.03, 0.04) for a, b in spots]
+    for policy, (_, colour) in _POLICIES.items():
+        own = [(spot, row["jail_daily_cost"]) for spot, row in zip(spots, rows, strict=True) if row["policy"] == policy]
+        groups: list[tuple[Any, list[float]]] = []
+        for spot, cost in own:
+            if groups and math.dist(groups[-1][0], spot) < _TOGETHER:
+                groups[-1][1].append(cost)
+            else:
+                groups.append((spot, [cost]))
+        for spot, costs in groups:
+            words = f"${costs[0]:g}" if len(costs) == 1 else f"${costs[0]:g}–{costs[-1]:g}"
+            taken.append(box := _free_box(spot, 0.021 * len(words), taken))
+            leader = {"arrowstyle": "-", "color": colour, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 3}
+            style: dict[str, Any] = {"color": colour, "fontsize": 8, "ha": "center", "va": "center"}
+            axes.annotate(
+                words, spot, box.get_points().mean(axis=0), xycoords="axes fraction", arrowprops=leader, **style
+            )
+
+
+def _free_box(spot: Sequence[float], width: float, taken: Sequence[Bbox]) -> Bbox:
+    """In shares of the panel's sides."""
+    boxes = [
+        Bbox.from_bounds(
+            spot[0] + across * (width / 2 + far) - width / 2, spot[1] + up * (0.03 + far) - 0.03, width, 0.06
+        )
+        for far in (0.03, 0.08, 0.14)
+        for across, up in ((1, 1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1), (-1, 1), (1, -1))
+    ]
+    return min(boxes, key=lambda box: box.count_overlaps(taken) + (min(box.extents) < 0 or max(box.extents) > 1))
+
+
+def _sweep(x: str, *measures: str) -> Callable[[Figure, Sequence[Table]], None]:
+    """A panel for each measure."""
 
     def draw(figure: Figure, tables: Sequence[Table]) -> None:
-        for axes, (title, measure) in zip(_panels(figure, 2, len(panels) // 2), panels, strict=True):
-            _curves(axes, title, tables[0].rows, x, measure)
+        panels = _panels(figure, len(measures) // 2, 2)
+        for letter, axes, measure in zip(ascii_lowercase, panels, measures, strict=False):
+            _curves(axes, f"({letter})", tables[0].rows, x, measure)
 
     return draw
 
@@ -113,20 +149,25 @@ def _figure_ec3(figure: Figure, tables: Sequence[Table]) -> None:
 
 _FIGURES = {
     "figure-5": _figure_5,
-    "figure-6": _sweep("jail_daily_cost", a=("recidivism_cost", "violation_cost"), b=("jail", "hd")),
-    "figure-7": _sweep("managers", a=("recidivism_cost", "violation_cost"), b=("holding_cost", "jail", "wr", "hd")),
+    "figure-6": _sweep("jail_daily_cost", "recidivism_cost", "violation_cost", "jail", "hd"),
+    "figure-7": _sweep("managers", "recidivism_cost", "violation_cost", "holding_cost", "jail", "wr", "hd"),
     "figure-ec2": _figure_ec2,
     "figure-ec3": _figure_ec3,
 }
+_KEYS = {"figure-5": "The label at a point is the cost of a day in jail there."}
+
+
+def drawn(exhibit: str, tables: Sequence[Table]) -> Figure:
+    figure = Figure(layout="constrained")
+    _FIGURES[exhibit](figure, tables)
+    figure.suptitle(f"{tables[0].title.partition(',')[0]} (simulated)")
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False, title=_KEYS.get(exhibit))
+    return figure
 
 
 def plot_png(exhibit: str, tables: Sequence[Table]) -> bytes:
     image = io.BytesIO()
     with matplotlib.rc_context({"text.parse_math": False, "font.size": 10}):
-        figure = Figure(layout="constrained")
-        _FIGURES[exhibit](figure, tables)
-        figure.suptitle(f"{tables[0].title.partition(',')[0]} (simulated)")
-        handles, labels = figure.axes[0].get_legend_handles_labels()
-        figure.legend(handles, labels, loc="outside lower center", ncols=2 if len(labels) > 4 else 4, frameon=False)
-        figure.savefig(image, format="png", dpi=130, metadata={"Software": PLOT_SOFTWARE})
+        drawn(exhibit, tables).savefig(image, format="png", dpi=130, metadata={"Software": PLOT_SOFTWARE})
     return image.getvalue()
