@@ -7,7 +7,7 @@ COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib theory e
 .PHONY: demo test lint formal benchmark clean
 
 demo: .venv/.product
-	$(BIN)/turnstile audit
+	@$(BIN)/turnstile demo
 
 # Many tests start a process, which needs bytecode for the files that have changed since the install.
 test: .venv/.dev
@@ -26,14 +26,15 @@ benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf .venv build *.egg-info
+	rm -rf .venv turnstile-demo build *.egg-info
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Turnstile needs Python 3.11 or later: try make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+	@$(PYTHON) -m venv .venv
 
 .venv/.product: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e .
+	@echo 'Installing into .venv, once.'
+	@$(INSTALL) -e .
 	@$(COMPILE) || true
 	@touch $@
 

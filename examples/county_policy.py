@@ -1,4 +1,4 @@
-"""A placement policy of your own, compared with the static rule on the same simulated people."""
+"""A placement policy of your own. It is compared with the static rule on the same simulated people."""
 
 import turnstile
 

@@ -1,7 +1,7 @@
 """Turnstile: find out, with certainty, which structural claims about a placement MDP are true.
 
     import turnstile
-    print(turnstile.check("examples/two-classes.toml"))
+    print(turnstile.check(turnstile.example("two-classes")))
 
 The names here, and the command line, are the public interface. Each is imported on first use, so that
 the command line starts at once.
@@ -88,6 +88,9 @@ if TYPE_CHECKING:
     from turnstile.api.simulating import simulate as simulate
     from turnstile.render.latex import to_latex as to_latex
     from turnstile.render.pages import to_html as to_html
+    from turnstile.shipped import Example as Example
+    from turnstile.shipped import example as example
+    from turnstile.shipped import examples as examples
 
 __version__ = "0.1.0"
 
@@ -129,6 +132,7 @@ _EXPORTS = {
     "calibrate case_study scenario simulate",
     "turnstile.render.latex": "to_latex",
     "turnstile.render.pages": "to_html",
+    "turnstile.shipped": "Example example examples",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 _MODULES = ("language", "strategies")

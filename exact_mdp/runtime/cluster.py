@@ -30,7 +30,7 @@ def cluster(scheduler: str | None) -> Iterator[None]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(f"{place}: this needs Dask; in the checkout, run pip install '.[cluster]'") from None
+        raise InputError(f"{place}: this needs Dask, from the extra 'cluster': pip install distributed") from None
     try:
         if not (isinstance(scheduler, str) and scheduler.rpartition(":")[2].isdecimal()):
             raise ValueError("expected an address such as tcp://127.0.0.1:8786")

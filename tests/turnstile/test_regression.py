@@ -79,12 +79,18 @@ def test_the_wheel_has_every_file_of_every_package(tmp_path):
     for name in packages:
         shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
     wanted = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*") if path.is_file()}
+    for name in ("examples", "notebooks"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__", ".*"))
+        wanted |= {f"turnstile/shipped/{name}/{path.name}" for path in (tmp_path / name).iterdir()}
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path)
     built = python(tmp_path, "-c", "from setuptools.build_meta import build_wheel; build_wheel('dist')")
     assert built.returncode == 0, built.stderr
     (wheel,) = (tmp_path / "dist").iterdir()
     assert "turnstile/starter.toml" in wanted and wanted <= set(zipfile.ZipFile(wheel).namelist())
+    zipfile.ZipFile(wheel).extractall(installed := tmp_path / "installed")
+    listed = python(installed, "-c", "import turnstile; print(turnstile.__file__, turnstile.examples())").stdout
+    assert listed == f"{installed / 'turnstile' / '__init__.py'} {turnstile.examples()}\n"
 
 
 @pytest.mark.parametrize(

@@ -113,6 +113,10 @@ def is_our_plot(old: bytes) -> bool:
     return old.startswith(b"\x89PNG") and b"Software\0Turnstile, format" in old[:1000]
 
 
+def is_our_page(old: bytes) -> bool:
+    return b'<meta name="generator" content="Turnstile, page format' in old[:1000]
+
+
 def sealed(text: str) -> str:
     """A model file invites editing, so its first line has a digest of the rest."""
     import hashlib  # Every command reserves its outputs, and few seal one.

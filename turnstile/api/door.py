@@ -30,6 +30,18 @@ def file_of(source: object) -> str | None:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else None
 
 
+def keys_in(file: str) -> object:
+    """If the file is missing, and is one that the manual uses, the refusal says how to get it."""
+    try:
+        return read_keys(file)
+    except InputError as error:
+        from turnstile.shipped import named
+
+        if os.path.lexists(file) or named(file) is None:
+            raise
+        raise InputError(error.reason, f"It comes with Turnstile: 'turnstile example {file}' writes it") from None
+
+
 def read(source: AnySource, horizon: int | None = None) -> Instance | WeeklyModel | SavedPolicy:
     """An instance with a discount of 1 gets no further without a horizon."""
     given = _read(source)
@@ -43,7 +55,7 @@ def _read(source: AnySource) -> Instance | WeeklyModel | SavedPolicy:
     if isinstance(source, Instance | WeeklyModel):
         return source
     file = file_of(source)
-    keys = source if file is None else read_keys(file)
+    keys = source if file is None else keys_in(file)
     if is_weekly(keys):
         return weekly_from_dict(keys, file)
     if isinstance(keys, Mapping) and not is_policy(keys):

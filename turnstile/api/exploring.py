@@ -17,14 +17,14 @@ from counterexamples.search.shape import CLASS_NAMES
 from theory.arguments import takes_numpy_numbers
 from theory.errors import within
 from theory.files.keys import to_dict
-from theory.files.kinds import is_policy, is_weekly, read_keys
+from theory.files.kinds import is_policy, is_weekly
 from theory.files.outputs import reserve
 from theory.files.writing import FilePath, write_atomically
 from theory.models.features import STATION_NAMES
 from theory.models.instance import Instance
 from theory.progress import Progress, silent
 from theory.selection import ClaimLike, as_claim, claim_for
-from turnstile.api.door import Source, as_instance, file_of
+from turnstile.api.door import Source, as_instance, file_of, keys_in
 
 
 @takes_numpy_numbers
@@ -103,7 +103,7 @@ def sweep(
     reserve(() if out is None else sweep_outputs(out))
     # A formula may name a parameter, so it is the keys that are read here, and each point makes its own instance.
     file = file_of(source)
-    keys: object = source if file is None else read_keys(file)
+    keys: object = source if file is None else keys_in(file)
     if is_weekly(keys) or is_policy(keys):
         as_instance(source)  # It says what kind of file this is.
     if isinstance(keys, Instance):

@@ -26,11 +26,11 @@ from sims.intervals import Interval
 from sims.lower_bound import Bound
 from sims.saved import SavedPolicy
 from theory.arguments import takes_numpy_numbers
-from theory.files.kinds import read_keys
 from theory.files.outputs import reserve
 from theory.files.writing import FilePath, write_atomically
 from theory.models.instance import Instance
 from theory.progress import Progress, silent
+from turnstile.api.door import keys_in
 from turnstile.render import tables
 
 __all__ = [
@@ -68,7 +68,7 @@ def _read(source: object) -> tuple[object, str | None]:
         return source, None
     if source == SHIPPED and not os.path.isfile(source):
         return files.shipped(), None
-    return read_keys(source), os.fspath(source)
+    return keys_in(os.fspath(source)), os.fspath(source)
 
 
 def _structure(given: Structure | FilePath | None) -> Structure | None:

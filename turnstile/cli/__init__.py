@@ -13,7 +13,9 @@ from turnstile.cli.exits import exit_code, guarded
 from turnstile.cli.signatures import command_of
 
 _COMMANDS = {
-    "init": "instances",
+    "demo": "starting",
+    "init": "starting",
+    "example": "starting",
     "check": "checking",
     "solve": "instances",
     "claims": "language",

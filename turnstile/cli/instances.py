@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 import sys
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
@@ -12,7 +11,7 @@ import turnstile
 from theory.errors import InputError, within
 from theory.exit_codes import UNDECIDED
 from turnstile.cli.options import CheckpointFolder, Decisions, DryRun, File, Horizon, Json, option
-from turnstile.cli.signatures import Argument, Option
+from turnstile.cli.signatures import Option
 from turnstile.render import terminal
 
 if TYPE_CHECKING:
@@ -104,15 +103,6 @@ def export(
         print(turnstile.to_prism(file, decisions=decisions), end="")
     else:
         raise InputError("--out FILE is missing: only the prism format is printed")
-
-
-def init(
-    file: Annotated[str, Argument(metavar="FILE", help="Where to write it. Default: instance.toml.")] = "instance.toml",
-    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
-) -> None:
-    """Write a commented starter instance."""
-    turnstile.init(file, force=force)
-    print(f"Wrote {file}. Next: turnstile check {shlex.quote(file)}")
 
 
 def totals(file: File, as_json: Json = False) -> None:

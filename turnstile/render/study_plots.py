@@ -5,10 +5,12 @@ from __future__ import annotations
 import io
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from string import ascii_lowercase
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -86,7 +88,11 @@ def _label_jail_costs(axes: Axes, rows: Sequence[Row], x: str, y: str) -> None:
     axes.margins(0.2)
     axes.autoscale_view()
     spots = axes.transLimits.transform(list(zip(_axis(rows, x)[0], _axis(rows, y)[0], strict=True)))
-    taken = [Bbox.from_bounds(a - 0.015, b - 0.02, 0.03, 0.04) for a, b in spots]
+    joined = [
+        (spots[k], spots[k + 1]) for k, pair in enumerate(pairwise(rows)) if pair[0]["policy"] == pair[1]["policy"]
+    ]
+    along = (point for ends in joined for point in np.linspace(*ends, 20))
+    taken = [Bbox.from_bounds(a - 0.012, b - 0.015, 0.024, 0.03) for a, b in (*spots, *along)]
     for policy, (_, colour) in _POLICIES.items():
         own = [(spot, row["jail_daily_cost"]) for spot, row in zip(spots, rows, strict=True) if row["policy"] == policy]
         groups: list[tuple[Any, list[float]]] = []

@@ -1,0 +1,87 @@
+"""The commands for a first look: a tour, a starter file, and the examples."""
+
+from __future__ import annotations
+
+import shlex
+from textwrap import fill
+from typing import Annotated
+
+from click.exceptions import Exit
+
+import turnstile
+from theory.errors import InputError, clip
+from theory.exit_codes import FAILED, OK
+from turnstile.cli.options import Json, option
+from turnstile.cli.signatures import Argument, Option
+from turnstile.render import terminal
+
+
+def demo(
+    out: Annotated[str, Option(metavar="DIR", help="For the pages and the certificate.")] = "turnstile-demo",
+) -> None:
+    """Take a tour: solve, prove, refute, learn, and audit the paper.
+
+    It takes under a minute. Exit 1 only if a step is not borne out.
+    """
+    from turnstile.tour import Tour
+
+    tour, is_borne_out = Tour(out), True
+    for number, stop in enumerate(tour.stops, 1):
+        with terminal.progress_bar() as progress:
+            found = stop(progress)
+        print(terminal.styled(f"{number}. {found.title}"), found.text, "", sep="\n", flush=True)
+        is_borne_out &= found.ok
+    print(tour.farewell)
+    raise Exit(OK if is_borne_out else FAILED)
+
+
+def init(
+    file: Annotated[str, Argument(metavar="FILE", help="Where to write it. Default: instance.toml.")] = "instance.toml",
+    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a commented starter instance."""
+    turnstile.init(file, force=force)
+    print(f"Wrote {file}. Next: turnstile check {shlex.quote(file)}")
+
+
+def example(
+    name: Annotated[str | None, Argument(metavar="NAME", help="From the list, or a path that the manual uses.")] = None,
+    everything: Annotated[bool, Option("--all", help="Write every one, at the path that the manual uses.")] = False,
+    out: Annotated[str | None, option("PATH", "A file or a folder; - prints it. Default: the current folder.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace a file that differs.")] = False,
+    as_json: Json = False,
+) -> None:
+    """List the examples, the gallery and the notebooks, or write one."""
+    from turnstile import shipped
+
+    if everything and (name is not None or out == "-"):
+        raise InputError(f"--all with {clip(name or '--out -')}: this writes every example, into a folder")
+    if name is None and not everything:
+        if out is not None:
+            raise InputError(f"--out {clip(out)}: give a NAME to write, or --all")
+        _list_examples(as_json)
+    elif out == "-" and name is not None:
+        print(shipped.required(name).text, end="")
+    else:
+        written = (
+            shipped.write_all(out or ".", force=force) if name is None else [shipped.example(name, out, force=force)]
+        )
+        if as_json:
+            terminal.print_json({"format": 1, "written": list(map(str, written))})
+        elif everything:
+            print(f"Wrote {len(written)} files in {', '.join(dict.fromkeys(str(path.parent) for path in written))}.")
+        else:
+            print(f"Wrote {written[0]}.")
+
+
+def _list_examples(as_json: bool) -> None:
+    found = turnstile.examples()
+    if as_json:
+        terminal.print_json({"format": 1, "examples": [x.to_dict() for x in found]})
+        return
+    for kind, title in (("example", "Examples"), ("notebook", "Notebooks, for Jupyter")):
+        print(terminal.styled(title), *(f"  {x.name:30}{x.summary}" for x in found if x.kind == kind), "", sep="\n")
+    gallery = "  ".join(x.name for x in found if x.kind == "gallery")
+    print(terminal.styled("The gallery: counterexamples, each named for the claim that it refutes"))
+    print(fill(gallery, 110, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False))
+    print("\n'turnstile example NAME' writes one here, and 'turnstile example --all' writes them all.")
