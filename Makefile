@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-versi
 # On all cores, where pip would use one. Without bytecode on disk, each start would compile all its imports again.
 COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib theory exact_mdp checkers counterexamples sims turnstile
 
-.PHONY: demo test lint formal benchmark clean
+.PHONY: demo test lint docs formal benchmark clean
 
 demo: .venv/.product
 	@$(BIN)/turnstile demo
@@ -18,6 +18,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.dev
+	$(BIN)/python -m docs.generate
 
 formal:
 	@sh theory/formal/check.sh

@@ -52,6 +52,7 @@ class Report(Displayed):
 
     @property
     def verdicts(self) -> dict[str, str]:
+        """By the claim's name."""
         return {result.name: result.verdict for result in self.results}
 
     @property
@@ -80,6 +81,7 @@ class Report(Displayed):
 
     @property
     def ok(self) -> bool:
+        """Whether all is as claimed or expected."""
         return self.exit_code == OK
 
     @property

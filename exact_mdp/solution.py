@@ -189,6 +189,7 @@ class Solution(Source):
         return self._to_tolerance(Linear.of(Quantity("value", "s", self.instance.layout.empty)), state)
 
     V = value
+    """Another name for `value`."""
 
     def price(self, state: object, group: str | int, station: str) -> Estimate:
         """The optimal cost of sending an arrival to a station, placement cost included. It must have room."""

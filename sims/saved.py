@@ -33,7 +33,7 @@ def policy_from_dict(keys: Any, source: str | None = None) -> SavedPolicy:
 
 
 def load_policy(path: str | os.PathLike[str]) -> SavedPolicy:
-    """A policy from the file that `turnstile learn --out` wrote."""
+    """A `Policy` or a `DailyPolicy`, from the file that `turnstile learn --out` wrote."""
     with within(os.fspath(path)):
         return policy_from_dict(read_json(path, MAX_POLICY_BYTES), os.fspath(path))
 

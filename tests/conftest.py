@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 import turnstile
+from docs.generate import results
 from turnstile.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -17,10 +18,14 @@ class Run(NamedTuple):
     code: int
     out: str
     err: str
+    command: str = ""
 
     @property
     def json(self):
-        return json.loads(self.out)
+        """Whichever test reads it, each key must be in the manual's reference."""
+        result = json.loads(self.out)
+        assert list(results.entries(self.command, result))
+        return result
 
 
 @pytest.fixture
@@ -29,7 +34,7 @@ def cli(monkeypatch, capsys):
         monkeypatch.setattr(sys, "argv", ["turnstile", *map(str, arguments)])
         with pytest.raises(SystemExit) as stop:
             main()
-        return Run(stop.value.code or 0, *capsys.readouterr())
+        return Run(stop.value.code or 0, *capsys.readouterr(), str(arguments[0]) if arguments else "")
 
     return run
 

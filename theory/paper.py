@@ -181,6 +181,7 @@ _CLAIMS = (
 )
 
 CLAIMS = {claim.name: claim for claim in _CLAIMS}
+"""The built-in claims, by name."""
 MAIN_CLAIMS = tuple(CLAIMS)[:8]
 EXPECTED_TO_FAIL = ("total-occupancy", "fixed-ranking")
 

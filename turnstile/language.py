@@ -1,4 +1,8 @@
-"""The words for writing claims in Python. docs/claims.md explains them."""
+"""The words for writing claims in Python.
+
+Terms take `+ - * /` and comparisons. Conditions combine with `&`, `|`, `~` and `implies`, and `.where(...)` adds side
+conditions. A `group` is a class, by name or as a variable.
+"""
 
 from theory.language.claim import Claim
 from theory.language.tree import (

@@ -1,8 +1,10 @@
 """Hypothesis strategies for your own property tests.
 
-@given(turnstile.strategies.instances(classes=1, decisions="sequential"))
-def test_theorem_1(instance):
-    assert turnstile.check(instance, "theorem-1").ok
+For example:
+
+    @given(turnstile.strategies.instances(classes=1, decisions="sequential"))
+    def test_theorem_1(instance):
+        assert turnstile.check(instance, "theorem-1").ok
 """
 
 from __future__ import annotations

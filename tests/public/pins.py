@@ -42,6 +42,20 @@ EXACT = [
     "verify stored/proof-1.json",
     "sweep examples/two-classes.toml --claim proposition-1 --vary discount=0.5,0.9 --workers 1 --out map",
     "totals examples/totals.toml",
+    "check examples/wider.toml --claim total-occupancy --conjecture 'price(s,m,jail) <= 0'",
+    "check examples/one-class.toml --conjecture 'exists k in 0..1: forall s: s_jail >= k => policy(s) == jail'",
+    "check examples/one-class.toml --conjecture 'split[discount = 0.5](s,m,2) < 0'",
+    "check examples/hazard.toml --conjecture 'policy(s,m,20) != policy(s,m,20)'",
+    "check stored/learning/policy-2-daily.json",
+    "solve examples/wider.toml",
+    "solve examples/one-class.toml --exact",
+    "solve stored/learning/policy-2-daily.json",
+    "prove total-occupancy --jail 1 --cc 1 --workers 1 --seconds 0",
+    "prove theorem-1 --jail 1..2 --cc 1",
+    "prove theorem-1 --jail 1 --cc 1 --with time-served --max-credit 1",
+    "prove 'preference[recidivism.jail = 3](s) >= preference[recidivism.jail = 2](s)' --jail 1 --cc 1",
+    "discover examples/totals.toml",
+    "example hazard",
 ]
 COUNTY = "--set run.days=20 --set run.warm_up=0 --replications 2"
 # These depend on the machine, or on floats that are sampled. Their keys and types are pinned, and not their figures.
@@ -54,6 +68,12 @@ SHAPE_ONLY = [
     f"simulate case-study --policy static {COUNTY}",
     f"case-study --only parameters,fit {COUNTY}",
     f"calibrate {COUNTY}",
+    "example",
+    "prove 'V(s) <= 0' --jail 1 --cc 1 --workers 1",
+    "discover examples/totals.toml --prove --seconds 0",
+    "learn examples/one-class.toml --iterations 200",
+    "learn examples/one-class.toml --model daily --iterations 2 --structure stored/learning/structure-3.json",
+    "simulate examples/one-class.toml --replications 2 --bound",
 ]
 FREE_TO_CHANGE = {"text", "notes", "details", "evidence", "error", "note", "sweeps", "margin_error", "margin"}
 FREE_TO_CHANGE |= {"truncated_mass", "truncation_error"}
@@ -112,11 +132,22 @@ def result(command):
             return {"code": stop.code or 0, "json": json.loads(out.getvalue())}
 
 
+def keys_in(value):
+    if isinstance(value, dict):
+        return {(key, *inner) for key, item in value.items() for inner in {(), *keys_in(item)}}
+    return set().union(*map(keys_in, value)) if isinstance(value, list | tuple) else set()
+
+
 def shape(value):
-    """One item stands for a whole list."""
+    """A list is cut short once it has shown all its keys."""
     if isinstance(value, dict):
         return {key: shape(item) for key, item in value.items()}
-    return [shape(item) for item in value[:1]] if isinstance(value, list) else value
+    if not isinstance(value, list | tuple):
+        return value
+    every = keys_in(value)
+    return [
+        shape(item) for item in next((value[:n] for n in range(1, len(value)) if keys_in(value[:n]) == every), value)
+    ]
 
 
 def write(path, table):

@@ -9,6 +9,7 @@ import pytest
 from helpers import EXAMPLES, FAULTS, STORED, group, make
 
 import turnstile
+from docs.generate import results
 
 RESULTS = json.loads((pins.HERE / "results.json").read_text())
 
@@ -49,12 +50,15 @@ def differences(before, now, exact, place="$"):
 def test_each_commands_json(command, tmp_path, monkeypatch):
     pins.prepare(tmp_path)
     monkeypatch.chdir(tmp_path)
-    assert list(differences(RESULTS[command], pins.result(command), command in pins.EXACT)) == []
+    now = pins.result(command)
+    assert list(differences(RESULTS[command], now, command in pins.EXACT)) == []
+    assert list(results.entries(command.split()[0], now["json"]))  # It refuses a key that the manual lacks.
 
 
 @pytest.mark.xdist_group("audit")
 def test_the_audits_json(audit):
     assert list(differences(RESULTS["audit"], audit.to_dict(), exact=False)) == []
+    assert list(results.entries("audit", audit.to_dict()))
 
 
 def test_a_change_to_the_json_would_be_seen():

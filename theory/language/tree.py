@@ -134,9 +134,16 @@ def call(op: str, *args: Operand | None) -> Node:
     return Node(op, tuple(_node(arg) for arg in args if arg is not None))
 
 
-s, t = Node("state", value="s"), Node("state", value="t")
-jail, cc = _node("jail"), _node("cc")
+s = Node("state", value="s")
+"""Every state of the domain."""
+t = Node("state", value="t")
+"""A second state of the domain, for claims about two."""
+jail = _node("jail")
+"""The station jail."""
+cc = _node("cc")
+"""The station CC: community corrections."""
 discount = Node("discount", value="discount")
+"""The instance's discount."""
 
 
 def _station(operand: Operand | None) -> Operand | None:
@@ -228,14 +235,17 @@ def largest_batch(group: Operand) -> Node:
 
 
 def implies(premise: Node, conclusion: Node) -> Node:
+    """False just where the premise is true and the conclusion is false."""
     return call("implies", premise, conclusion)
 
 
 def all_of(first: Node, *rest: Node) -> Node:
+    """The conditions, joined by `&`."""
     return reduce(Node.__and__, rest, first)
 
 
 def any_of(first: Node, *rest: Node) -> Node:
+    """The conditions, joined by `|`."""
     return reduce(Node.__or__, rest, first)
 
 

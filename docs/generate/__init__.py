@@ -1,0 +1,1 @@
+"""What the manual takes from the product itself. `make docs` writes it all again."""
