@@ -1,35 +1,112 @@
 """The manual's examples and the notebooks, run as a reader would run them."""
 
+import doctest
 import re
 import shlex
-import shutil
+from pathlib import Path
 
+import click
 import nbformat
 import pytest
 from helpers import EXAMPLES, ROOT
 from nbclient import NotebookClient
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+import turnstile
+from docs.generate import api, results
+from turnstile.cli import app
+
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+SELF_CONTAINED = ("README.md", "tutorial.md", "cookbook.md", "model.md")
+BLOCK = re.compile(r"^```(console|sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def run_as_shown(cli, command, shown=None):
+    program, *arguments = shlex.split(command, comments=True)
+    run, code = cli(*arguments), re.search(r"# exit code (\d)", command)
+    assert program == "turnstile" and run.code == (int(code[1]) if code else 0), (command, run)
+    printed = run.out + re.sub(r"(?m)^.*: \d+%\n", "", run.err)  # without the lines of progress
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    assert shown is None or doctest.OutputChecker().check_output(shown, printed, flags), f"{command}\n{printed}"
+
+
+def follow(cli, page):
+    """docs/architecture.md has the rules."""
+    names = {"__name__": "manual"}
+    for kind, text in BLOCK.findall(page):
+        text = text.replace("\\\n", " ")
+        if kind == "python":
+            exec(text, names)
+        elif kind == "toml" and (file := re.match(r"# (\S+\.toml)\n", text)):
+            Path(file[1]).write_text(text)
+        elif kind == "console":
+            for entry in ("\n" + text).split("\n$ ")[1:]:
+                command, _, shown = entry.partition("\n")
+                run_as_shown(cli, command, shown)
+        elif kind == "sh":
+            is_slow = False
+            for command in re.findall(r"(?m)^turnstile .*", text):
+                if is_slow := is_slow or "# takes" in command:
+                    _, name, *arguments = shlex.split(command, comments=True)
+                    app.get_command(None, name).make_context(name, arguments)
+                else:
+                    run_as_shown(cli, command)
 
 
 @pytest.mark.parametrize("page", [x for x in PAGES if BLOCK.search(x.read_text())], ids=lambda page: page.name)
 def test_examples(page, cli, tmp_path, monkeypatch):
-    """In a console block, each line under a command must be in its output."""
-    shutil.copytree(EXAMPLES, tmp_path / "examples")
-    shutil.copytree(ROOT / "counterexamples" / "gallery", tmp_path / "counterexamples" / "gallery")
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "manual"}
-    for kind, text in BLOCK.findall(page.read_text()):
-        if kind == "python":
-            exec(compile(text, page.name, "exec"), names)
-            continue
-        for entry in ("\n" + text.replace("\\\n", " ")).split("\n$ ")[1:]:
-            command, *shown = entry.splitlines()
-            program, *arguments = shlex.split(command, comments=True)
-            run = cli(*arguments)
-            assert program == "turnstile" and run.code == (arguments[0] == "search"), (command, run)
-            assert all(line.strip() in run.out for line in shown), (command, run.out)
+    if page.name not in SELF_CONTAINED:
+        run_as_shown(cli, "turnstile example --all")
+    follow(cli, page.read_text())
+
+
+@pytest.mark.parametrize(
+    ("block", "fault"),
+    [
+        ("console\n$ turnstile init\nWrote instance.toml.", AssertionError),
+        ("console\n$ turnstile init   # exit code 1\n...", AssertionError),
+        ("sh\nturnstile check absent.toml", AssertionError),
+        ("sh\nturnstile case-study --fast   # takes long", click.NoSuchOption),
+    ],
+)
+def test_a_fault_in_the_manual_would_be_seen(block, fault, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(fault):
+        follow(cli, f"```{block}\n```")
+
+
+RECIPES = re.findall(r"(?m)^\| .*\? \| `(.*)` \| (.*) \| (.*) \| (.*) \|$", (DOCS / "cookbook.md").read_text())
+
+
+def outcomes(conjecture):
+    verdicts = [
+        turnstile.check(EXAMPLES / f"{x}.toml", conjectures=conjecture).results[0].verdict
+        for x in ("one-class", "two-classes")
+    ]
+    for word, rising in (("proved", False), ("rising", True)):
+        if turnstile.prove(conjecture, jail=2, cc=3, seconds=0, increasing_costs=rising).verdict == "proved":
+            return [*verdicts, word]
+    return [*verdicts, "-"]
+
+
+@pytest.mark.parametrize("recipe", RECIPES, ids=lambda recipe: recipe[0])
+def test_the_cookbooks_verdicts(recipe):
+    conjecture, *stated = recipe
+    assert len(RECIPES) == (DOCS / "cookbook.md").read_text().count("? |") and outcomes(conjecture) == stated
+
+
+@pytest.mark.parametrize(("name", "generator"), [("api.md", api), ("json.md", results)])
+def test_the_reference_is_current(name, generator):
+    assert (DOCS / name).read_text("utf-8") == generator.page(), "run 'make docs'"
+
+
+def test_the_reference_has_every_public_name_and_refuses_an_unknown_key():
+    text = (DOCS / "api.md").read_text("utf-8")
+    for module in (turnstile, turnstile.language, turnstile.strategies):
+        assert [name for name in module.__all__ if not re.search(rf"(?m)^(###|-) `{name}[`(]", text)] == []
+    with pytest.raises(AssertionError, match="'novel'"):
+        list(results.entries("check", {"claims": [{"witness": {"novel": 1}}]}))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
