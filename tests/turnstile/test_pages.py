@@ -215,6 +215,16 @@ def test_nothing_is_cut_off_on_a_phone(opened, name):
     assert cut_off(page)
 
 
+@pytest.mark.xdist_group("audit")
+def test_only_the_map_of_the_class_that_breaks_a_claim_says_so(opened):
+    (exhibit,) = (x for x in exhibits() if x.name == "corollary-2-two-classes-per-class")
+    report = turnstile.check(exhibit.instance, "corollary-2")
+    page, group = opened(turnstile.to_html(report)), report["corollary-2"].witness.binding["m2"]
+    assert page.locator("#through table").count() == 2 and page.inner_text(".breach").endswith(f" for {group}")
+    assert page.inner_text("#through table:has(.broken) caption").startswith(f"Arriving {group},")
+    assert page.locator("#through .broken").count() == 1
+
+
 def test_the_page_tells_expected_failures_from_the_others():
     expect = {"proposition-1": "violated", "corollary-3": "violated", "total-occupancy": "holds"}
     model = replace(turnstile.load(EXAMPLES / "two-classes.toml"), expect=tuple(expect.items()))
@@ -244,8 +254,7 @@ def test_a_witness_map_has_the_solvers_decision_at_each_state_that_it_marks(exhi
             (a, b), state = mark["at"], lines[mark["number"] - 1].state
             station, saving = decided(exact, state, found["arriving"])
             assert found["cells"][a][b] == (station, pytest.approx(saving, rel=1e-4))
-            is_the_arrival = mark["required"] and layout.names[found["arriving"]] == witness.breach.demand.group
-            assert not is_the_arrival or station_word(layout.stations[station]) != mark["required"]
+            assert mark["of"] != found["arriving"] or station_word(layout.stations[station]) != mark["required"]
 
 
 def test_each_state_of_a_witness_has_its_name_in_the_formula():

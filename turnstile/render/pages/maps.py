@@ -8,6 +8,7 @@ from functools import lru_cache
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
+from checkers.breach import Demand
 from checkers.witness import Witness
 from exact_mdp.decision_table import Decision, decision_table, effort
 from exact_mdp.solution import Solution
@@ -153,6 +154,13 @@ def _adds(layout: Layout, step: State) -> str:
     return listing(who for j, word in words for who in layout.residents(step, j, f" to {word}"))
 
 
+def _demand(layout: Layout, demand: Demand | None) -> dict[str, object]:
+    """The station that was required, and the class on whose map that is to be said."""
+    if demand is None:
+        return {"required": None, "of": None}
+    return {"required": station_word(demand.station), "of": layout.names.index(demand.group)}
+
+
 def witness_maps(solution: Solution, witness: Witness) -> list[Map]:
     """Each has a mark at the witness's states. There is none if it is about a variant, which has another policy."""
     layout, lines = solution.instance.layout, timelines(witness)
@@ -167,8 +175,7 @@ def witness_maps(solution: Solution, witness: Witness) -> list[Map]:
     places = {plane.at(a, b): (a, b) for a, b in product(range(_SIDE, -1, -1), repeat=2)}
     values = {layout.state_of(x.state): float(x.value) for x in witness.facts if x.quantity == "V" and not decided}
     marks = [
-        {"number": number, "at": places[line.state], "required": line.required and station_word(line.required)}
-        | {"value": values.get(line.state)}
+        {"number": number, "at": places[line.state], "value": values.get(line.state)} | _demand(layout, line.demand)
         for number, line in enumerate(lines, 1)
         if line.state in places
     ]

@@ -16,6 +16,8 @@ _SIGNS = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠", "*": "·", "-": "−
 _SYMBOLS = {"policy": "π", "preference": "Δ"}
 _BREAK = "\0"
 """Where a line may end. A browser never breaks inside one math element, so each piece gets its own."""
+_FITS_A_PHONE = 20
+"""Arguments of up to so many characters stay on one line."""
 
 
 def _tag(name: str, text: object) -> str:
@@ -69,7 +71,8 @@ def _pieces(node: Node, settings: str = "") -> str:
     if node.op in _SYMBOLS:
         head, parts = f"<msub><mi>{_SYMBOLS[node.op]}</mi><mrow>{whole[1]}</mrow></msub>", [parts[0], *parts[2:]]
     head, inside = head + settings, comma.join(parts)
-    return head + _bracket("(") + (inside if inside.count(_BREAK) > 2 else inside.replace(_BREAK, "")) + _bracket(")")
+    is_long = len(Markup(inside).striptags()) > _FITS_A_PHONE
+    return head + _bracket("(") + (inside if is_long else inside.replace(_BREAK, "")) + _bracket(")")
 
 
 def to_mathml(statement: Node) -> Markup:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from checkers.breach import Name
+from checkers.breach import Demand, Name
 from checkers.witness import Fact, Witness
 from theory.models.state import Layout, State
 from theory.words import capitalised
@@ -28,7 +28,7 @@ class Stay:
 class Timeline:
     """`days` is the length of its axis, or None in a model that does not count days.
 
-    `required` is the station to which the claim would send the arrival here, if that is all that it asks.
+    `demand` is where the claim would send an arrival here, if that is all that it asks.
     """
 
     state: State
@@ -36,7 +36,7 @@ class Timeline:
     stays: list[Stay]
     days: int | None
     outcomes: list[str]
-    required: str | None
+    demand: Demand | None
 
 
 def _stays(layout: Layout, state: State, common: State) -> list[Stay]:
@@ -63,9 +63,9 @@ def timelines(witness: Witness) -> list[Timeline]:
     found = []
     for state, facts in list(by_state.items())[:MOST_TIMELINES]:
         outcomes = dict.fromkeys(capitalised(fact.in_words(name_the_class=len(layout.names) > 1)) for fact in facts)
-        required = breach.demand.station if breach.demand and breach.demand.state == state else None
+        demand = breach.demand if breach.demand and breach.demand.state == state else None
         stays = _stays(layout, state, common)
-        found.append(Timeline(state, breach.names[state], stays, days, list(outcomes), required))
+        found.append(Timeline(state, breach.names[state], stays, days, list(outcomes), demand))
     return found
 
 

@@ -85,7 +85,7 @@ function slotRow([j, m, los, sentence], k) {
 
 const pin = (number) => make("span", { className: "pin" }, `${number}`);
 
-function mapCell(decision, mark) {
+function mapCell(decision, mark, arriving) {
   if (decision === "over") return make("td", {}, make("small", {}, "over capacity"));
   const cell = make("td", {}, ...(mark ? [pin(mark.number), " "] : []), decision === null ? "?" : stationName(decision[0]));
   if (decision !== null) {
@@ -95,7 +95,7 @@ function mapCell(decision, mark) {
   }
   if (mark) cell.classList.add("marked");
   if (typeof mark?.value === "number") cell.append(make("small", {}, `V ${figure(mark.value, 5)}`));
-  if (mark?.required) {
+  if (mark?.of === arriving) {
     cell.classList.add("broken");
     cell.append(make("small", {}, `✗ ${mark.required} required`));
   }
@@ -107,7 +107,7 @@ function policyMap({ arriving, about, corner, rows, columns, cells, key, marks =
   const count = (scope, isFull, n) => make("th", { scope }, key ? `+${n}` : `${n}`, isFull ? make("small", {}, "full") : "");
   const markAt = (a, b) => marks.find(({ at }) => at[0] === a && at[1] === b);
   const head = make("tr", {}, make("td", {}, corner), ...columns.map((isFull, b) => count("col", isFull, b)));
-  const body = cells.map((row, a) => make("tr", {}, count("row", rows[a], a), ...row.map((x, b) => mapCell(x, markAt(a, b)))));
+  const body = cells.map((row, a) => make("tr", {}, count("row", rows[a], a), ...row.map((x, b) => mapCell(x, markAt(a, b), arriving))));
   const caption = make("caption", {}, make("strong", {}, who), about);
   const table = make("table", { className: "map" }, caption, head, ...body);
   return make("div", { className: key ? "through" : "" }, table, key ? make("p", { className: "quiet" }, key) : "");
