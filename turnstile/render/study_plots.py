@@ -120,7 +120,14 @@ def _free_box(spot: Sequence[float], width: float, taken: Sequence[Bbox]) -> Bbo
         for far in (0.03, 0.08, 0.14)
         for across, up in ((1, 1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1), (-1, 1), (1, -1))
     ]
-    return min(boxes, key=lambda box: box.count_overlaps(taken) + (min(box.extents) < 0 or max(box.extents) > 1))
+
+    def clashes(box: Bbox) -> int:
+        """With what is drawn already, of the label and of the line that leads to it, and with the panel's edge."""
+        halfway = np.mean([spot, box.get_points().mean(axis=0)], axis=0)
+        crossed = any(other.contains(*halfway) for other in taken)
+        return box.count_overlaps(taken) + crossed + (min(box.extents) < 0 or max(box.extents) > 1)
+
+    return min(boxes, key=clashes)
 
 
 def _sweep(x: str, *measures: str) -> Callable[[Figure, Sequence[Table]], None]:
