@@ -32,6 +32,8 @@ from theory.models.instance import Instance
 
 ITERATIONS, DAILY_ITERATIONS = 30_000, 60_000
 ROUGH_ITERATIONS = 2000
+SHIPPED_SEED = 0
+"""That of the ready-made daily policies. A rough run takes them whatever its own seed is."""
 BASELINES = ("thresholds", "retuned-static", "constant-prices")
 """The tuned rules that a learned policy has to be measured against."""
 DEFAULT_POLICIES = ("static", *BASELINES, "dynamic")
@@ -187,6 +189,8 @@ class Planner:
 
     def daily(self) -> Plan:
         """The daily learner's actor for a person's type, with the type's own cost exchanged for theirs."""
+        if self.tuner.rough and self.tuner.seed != SHIPPED_SEED:
+            return Planner(replace(self.tuner, seed=SHIPPED_SEED), self.structure).daily()
         types, settings = Types.of(self.average), DailySettings(self.tuner.seed, DAILY_ITERATIONS)
         instance, structure = types.instance(), self.structure
         policy = None

@@ -224,6 +224,11 @@ def test_a_shipped_daily_policy_serves_no_other_run():
     assert not policies._shipped_policy(9, instance, replace(usual, seed=1))
 
 
+def test_a_rough_run_takes_the_shipped_daily_policy_at_any_seed():
+    county = scenario(changes={"staffing.managers": 9})
+    assert Planner(Tuner(county, seed=1, rough=True)).plan("daily").settings["shipped"]
+
+
 def test_the_daily_structure_is_what_the_miniature_has():
     records, miniature = shipped_structure("daily-structure.json").records, load(EXAMPLES / "county-daily.toml")
     assert all(record.scope.instance == model_keys(miniature) for record in records)
