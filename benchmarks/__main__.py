@@ -5,7 +5,19 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("solver", "storm", "wider", "sweeps", "checking", "searching", "proving", "learning", "daily", "simulation")
+NAMES = (
+    "solver",
+    "storm",
+    "wider",
+    "sweeps",
+    "checking",
+    "searching",
+    "proving",
+    "learning",
+    "daily",
+    "simulation",
+    "starting",
+)
 GROUPS = {"scale": ("solver", "storm", "sweeps", "largest"), "largest": ("largest",)}
 
 if __name__ == "__main__":
