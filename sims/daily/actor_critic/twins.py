@@ -189,7 +189,7 @@ def _sample(
     found: Twins,
 ) -> None:
     """`waits` has the days to go from the empty system, or -1 to carry on from the pair before."""
-    day = 0
+    day = np.int64(0)  # numba would compile the whole day a second time for a literal 0
     for pair in range(len(waits)):
         if waits[pair] >= 0:
             _copy(first, first, np.int64(0))
