@@ -62,6 +62,7 @@ COUNTY = "--set run.days=20 --set run.warm_up=0 --replications 2"
 SHAPE_ONLY = [
     "learn examples/one-class.toml --model daily --iterations 2",
     "check examples/small-model.toml --dry-run",
+    "solve examples/small-model.toml --dry-run",
     "learn examples/weekly-a.toml --iterations 200",
     "approximate examples/one-class.toml",
     "simulate examples/one-class.toml --replications 2 --days 5",
