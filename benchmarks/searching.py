@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import turnstile
-from benchmarks.checking import seconds
-from benchmarks.harness import target
+from benchmarks.harness import TURNSTILE, process, target
 from counterexamples.search.family import Family
 from counterexamples.search.proposals import random_points
 from counterexamples.search.screen import screen_of
@@ -25,6 +24,10 @@ SEARCHES = [
 WIDER = [("theorem-1", name) for name in ("early-exit", "revocation", "step-down")]
 WIDER += [("proposition-1", "early-release")]
 REFERENCE = Path(__file__).parent.parent / "tests" / "reference"
+
+
+def seconds(*arguments, codes=(0,)):
+    return process(TURNSTILE, *arguments, codes=codes).seconds
 
 
 def screening():
