@@ -8,13 +8,14 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from checkers.report import Report
-from checkers.tally import expectations, foresight, tally
+from checkers.tally import tally
 from checkers.witness import binding_text
 from exact_mdp.solution import Solution
 from theory.files.instances import dumps
 from theory.language.claim import Reading
 from theory.models.stations import station_word
 from theory.paper import CLAIMS
+from turnstile.render.pages.expectations import expectations, foresight
 from turnstile.render.pages.graph import drawing
 from turnstile.render.pages.mathml import to_mathml
 from turnstile.render.pages.opening import paragraph, picture
