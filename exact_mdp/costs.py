@@ -15,7 +15,7 @@ import numpy as np
 from exact_mdp.day import Circuit
 from theory.arrays import Array
 from theory.errors import LimitError
-from theory.models.formula import MAX_COST, Formula
+from theory.models.formula import MAX_COST, Formula, is_too_costly
 from theory.models.instance import Instance
 
 
@@ -35,7 +35,7 @@ def curve(formula: Formula, occupancies: range, *, per_resident: bool = False) -
     # A cost per resident is never charged in an empty station, so it need not be defined there.
     values = [formula(n) if n or not per_resident else Fraction(0) for n in occupancies]
     for n, value in zip(occupancies, values, strict=True):
-        if abs(value.numerator) > MAX_COST * value.denominator:
+        if is_too_costly(value):
             raise LimitError(f"{formula.describe(n)}: a cost may be at most 1e100", "Use a smaller power")
     return values
 

@@ -62,6 +62,11 @@ class Formula:
         return f'{self.label} = "{clip(self.text)}" at {self.variable} = {at}'
 
 
+def is_too_costly(value: Fraction) -> bool:
+    """Whether it is past `MAX_COST` in size. Whole numbers are compared, which is quicker over a long table."""
+    return abs(value.numerator) > MAX_COST * value.denominator
+
+
 def parse_formula(source: object, variable: str = "s", label: str = "formula") -> Formula:
     """Read a formula, or a bare number as a constant one."""
     text = source if isinstance(source, str) else fraction_text(rational(source))

@@ -22,7 +22,7 @@ import numpy as np
 
 from theory.arrays import Array
 from theory.errors import LimitError
-from theory.models.formula import MAX_COST, Formula
+from theory.models.formula import Formula, is_too_costly
 from theory.models.state import Layout
 from theory.rationals import fraction_text
 from theory.words import counted
@@ -103,7 +103,7 @@ class WeeklyModel:
         def curve(*formulas: Formula, start: int = 0) -> list[float]:
             values = [reduce(add, (formula(n) for formula in formulas)) for n in range(start, most + 1)]
             for n, value in enumerate(values, start):
-                if abs(value.numerator) > MAX_COST * value.denominator:
+                if is_too_costly(value):
                     largest = max(formulas, key=lambda formula: abs(formula(n)))
                     raise LimitError(f"{largest.describe(n)}: a cost may be at most 1e100; use a smaller power")
             return [0.0] * start + [float(value) for value in values]

@@ -15,7 +15,7 @@ from exact_mdp.solution import Solution
 from theory.models.state import Layout, Slot, State
 from theory.models.stations import station_word
 from theory.words import listing
-from turnstile.render.pages.timelines import timelines
+from turnstile.render.pages.timelines import common_to, timelines
 
 MOST_WORK = 12_000_000
 _MOST_ENTRIES = 20_000
@@ -119,21 +119,17 @@ def plain_maps(solution: Solution) -> list[Map]:
 # ---- Through a witness
 
 
-def _least(states: Iterable[State]) -> State:
-    return tuple(map(min, zip(*states, strict=True)))
-
-
 def _beyond(state: State, corner: State) -> State:
     return tuple(map(int.__sub__, state, corner))
 
 
 def _plane_through(layout: Layout, states: list[State], group: int) -> Plane:
     """Through all the states if they differ a little in two slots, and otherwise through the first two."""
-    corner = _least(states)
+    corner = common_to(states)
     spread = _beyond(tuple(map(max, zip(*states, strict=True))), corner)
     steps = [layout.unit(*slot) for slot, count in zip(layout.slots, spread, strict=True) if count]
     if len(steps) > 2 or max(spread) > _SIDE:
-        corner = _least(states[:2])
+        corner = common_to(states[:2])
         steps = [step for state in states[:2] if any(step := _beyond(state, corner))]
     while len(steps) < 2:
         steps.append(_other_step(layout, steps, group))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from checkers.breach import Demand, Name
@@ -39,6 +40,11 @@ class Timeline:
     demand: Demand | None
 
 
+def common_to(states: Iterable[State]) -> State:
+    """The residents whom all the states have."""
+    return tuple(map(min, zip(*states, strict=True)))
+
+
 def _stays(layout: Layout, state: State, common: State) -> list[Stay]:
     found = []
     for (j, m, los), count, shared in zip(layout.slots, state, common, strict=True):
@@ -58,7 +64,7 @@ def timelines(witness: Witness) -> list[Timeline]:
     by_state: dict[State, list[Fact]] = {}
     for fact in witness.facts:
         by_state.setdefault(layout.state_of(fact.state), []).append(fact)
-    common = tuple(map(min, zip(*by_state, strict=True)))
+    common = common_to(by_state)
     days = 1 + max(map(max, layout.sentences)) if layout.counts_days else None
     found = []
     for state, facts in list(by_state.items())[:MOST_TIMELINES]:
