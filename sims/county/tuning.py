@@ -47,12 +47,13 @@ class Tuner:
         from scipy.optimize import minimize
 
         points = np.array(starts, dtype=float)
-        share = ROUGH_SHARE if self.rough else 1
-        tried, trials = 0, round(share * trials)
+        tried = 0
+        if self.rough:
+            trials = round(ROUGH_SHARE * trials)
 
         def costs(candidates: Sequence[Array] | Array, effort: int = 1) -> list[float]:
             nonlocal tried
-            runs = self.run([rule_at(point) for point in candidates], share * (1 if self.rough else effort))
+            runs = self.run([rule_at(point) for point in candidates], ROUGH_SHARE if self.rough else effort)
             tried += len(candidates)
             self.progress(task, min(1.0, tried / (trials + len(points) + FINALISTS)))
             return [float(run["total_cost"].mean()) for run in runs]

@@ -146,9 +146,8 @@ def shape(value):
     if not isinstance(value, list | tuple):
         return value
     every = keys_in(value)
-    return [
-        shape(item) for item in next((value[:n] for n in range(1, len(value)) if keys_in(value[:n]) == every), value)
-    ]
+    enough = next((n for n in range(1, len(value)) if keys_in(value[:n]) == every), len(value))
+    return [shape(item) for item in value[:enough]]
 
 
 def write(path, table):

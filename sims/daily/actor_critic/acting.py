@@ -186,7 +186,7 @@ def _improve(actor: Actor, desk: Desk, kinds: int) -> bool:
 @inner
 def _place_a_batch(rules: Rules, actor: Actor, desk: Desk, arrivals: Array, credits: Array) -> None:
     """Everyone starts at the last station with room. Splits and swaps follow, until none lowers the potential."""
-    kinds = np.int64(0)
+    kinds = np.int64(0)  # numba would compile `_improve` a second time for a literal 0
     for m in range(len(arrivals)):
         for i in range(arrivals[m]):
             alike = 0

@@ -82,14 +82,14 @@ def drawing(verdicts: Mapping[str, str]) -> Drawing:
     boxes = [
         Box(
             name,
-            x.x,
-            x.centre_of(place),
+            step.x,
+            step.centre_of(place),
             verdicts.get(name, "not checked"),
             lost.get(name, []),
             RELIES_ON.get(name, ()),
         )
-        for x in steps.values()
-        for place, name in enumerate(x.names)
+        for step in steps.values()
+        for place, name in enumerate(step.names)
     ]
     arrows = [_arrow(steps[start], steps[end]) for start, end in layered.edges]
     return Drawing(boxes, [step for step in steps.values() if step.is_joint], arrows, WIDTH, bottom + 4)

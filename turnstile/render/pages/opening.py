@@ -53,11 +53,13 @@ def paragraph(model: Model | None) -> str:
     if len(names) > 1:
         who += f" of {len(names)} risk classes" + (f" ({listing(names)})" if len(names) <= _MOST_NAMED else "")
     if model is not None and not isinstance(model, Instance):
+        step = "epoch"
         story = [
             f"In each epoch, such as a week, {who} arrive at random. A planner sets the share that goes to {where}.",
             "Residents leave at random.",
         ]
     else:
+        step = "day"
         story = [f"Each day {who} arrive at random, and a planner places each in {where}."]
         story += [_RULES[model.decisions]] if model else []
         story.append(
@@ -65,7 +67,6 @@ def paragraph(model: Model | None) -> str:
         )
         if model and model.is_wider:
             story.append(f"Beyond the paper's model, this instance has: {'; '.join(model.features)}.")
-    step = "day" if model is None or isinstance(model, Instance) else "epoch"
     discount = f"discounted by {figure(model.discount)} each {step}" if model else "discounted"
     story.append(f"The state s says who is where, and sets the {step}'s cost of holding, recidivism and violations.")
     story.append(f"V(s) is the least expected total of these costs, {discount}.")
