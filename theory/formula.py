@@ -10,9 +10,10 @@ import ast
 import operator
 import re
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import reduce
 from itertools import pairwise
 from operator import eq, ge, gt, le, lt, ne
 from typing import NamedTuple
@@ -53,6 +54,9 @@ class Expression(NamedTuple):
     @property
     def names(self) -> set[str]:
         return {self.name} if self.op == "variable" else set().union(*(arg.names for arg in self.args))
+
+
+ZERO, ONE = Expression("number"), Expression("number", number=Fraction(1))
 
 
 @dataclass(frozen=True)
@@ -302,3 +306,20 @@ def formula_text(term: Expression, variable: str = "") -> str:
     if is_a_negation(term) or term.op == "not":
         return ("not " if term.op == "not" else "-") + parts[-1]
     return (term.op if term.op in ("*", "/", "**") else f" {term.op} ").join(parts)
+
+
+def weighted_sum(terms: Iterable[tuple[Fraction | int, Expression]]) -> Expression:
+    """Add up multiples of formulas, with like terms gathered and no needless factor."""
+    weights: dict[Expression, Fraction] = {}
+    for weight, term in terms:
+        key, factor = (ONE, term.number) if term.op == "number" else (term, Fraction(1))
+        weights[key] = weights.get(key, 0) + weight * factor
+    numbers = {term: Expression("number", number=weight) for term, weight in weights.items() if weight}
+    parts = [k if x == ONE else x if k == ONE else Expression("*", (k, x)) for x, k in numbers.items()]
+    return reduce(lambda left, right: Expression("+", (left, right)), parts or [ZERO])
+
+
+def sum_in_one_variable(terms: Iterable[tuple[Fraction | int, Expression]], label: str) -> Formula:
+    """Add up multiples of formulas in an occupancy s."""
+    term = weighted_sum(terms)
+    return Formula(formula_text(term, "s"), term, label)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, cast
 
@@ -30,12 +31,11 @@ def certificate_keys(instance: Instance, result: Result, horizon: int | None) ->
         raise LimitError(f"{result.name}: certificates do not cover claims that vary a recidivism window")
     if not result.claim.statements:
         raise LimitError(f"{result.name}: certificates do not cover lemmas about sample paths")
-    if any(group.hazard for group in instance.classes):
-        fields = {name for variant in variants_in(instance, result) for name, _ in variant}
-        if any(name == "discount" or "hazard." in name for name in fields):
-            raise LimitError(
-                "certificates have a hazard's rates alone, so they cover no variant that would change those"
-            )
+    varied = {part for variant in variants_in(instance, result) for name, _ in variant for part in name.split(".")}
+    if varied & {"discount", "hazard"} and any((group.unmixed or group).hazard for group in instance.classes):
+        raise LimitError("certificates have a hazard's rates alone, so they cover no variant that would change those")
+    if "truly" in varied or (varied & {"recidivism", "violation"} and any(x.unmixed for x in instance.classes)):
+        raise LimitError("certificates have the mixed costs of wrong labels alone, so they cover no variant of those")
     keys = _instance_keys(instance)
     model = TrustedInstance(keys).model
     variants = [
@@ -77,11 +77,11 @@ def _following_the_empty_state(instance: Instance) -> set[State]:
 
 
 def _instance_keys(instance: Instance) -> dict[str, Any]:
-    """Return the file's keys for the model alone, with the rates that a hazard gives in place of the hazard.
+    """Return the file's keys for the model alone, with the costs that a hazard or wrong labels give in their place.
 
     A formula is respelt only if the verifier would not read it.
     """
-    keys = model_keys(instance)
+    keys = model_keys(replace(instance, classes=tuple(replace(x, unmixed=None) for x in instance.classes)))
 
     def respelt(given: Any) -> Any:
         if isinstance(given, dict):

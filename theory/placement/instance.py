@@ -65,6 +65,10 @@ class RiskClass:
     """The chance of a credit of 0, 1, ... days."""
     placement: tuple[Fraction, ...] = ()
     """What a placement costs, once. Empty if all are free."""
+    truly: tuple[tuple[str, Fraction], ...] = ()
+    """These shares of it really belong to other classes. Only an `unmixed` class has any."""
+    unmixed: RiskClass | None = None
+    """The class as its file gives it, if its costs here are a mixture: see `theory.placement.labels`."""
 
     def __post_init__(self) -> None:
         check_law(self.arrivals)
@@ -78,6 +82,20 @@ class RiskClass:
     def batch_sizes(self) -> tuple[int, ...]:
         """The numbers of arrivals that have positive probability."""
         return tuple(n for n, p in enumerate(self.arrivals) if p)
+
+    def violation_at(self, station: int, stations: Sequence[str]) -> Formula:
+        """The violation cost that its file gives for a station, even one that is closed to it."""
+        if self.violations:
+            return self.violations[station]
+        return NO_COST if stations[station] == "jail" else self.violation
+
+    def with_violations(self, each: Sequence[Formula], stations: Sequence[str]) -> RiskClass:
+        """Give it a violation cost at each station. If they say no more than a bare formula, it gets that."""
+        by_name = dict(zip(stations, each, strict=True))
+        outside = [formula for station, formula in by_name.items() if station != "jail"]
+        if by_name.get("jail", NO_COST).term == NO_COST.term and len(set(outside)) == 1:
+            return replace(self, violation=outside[0], violations=())
+        return replace(self, violation=NO_COST, violations=tuple(each))
 
 
 @dataclass(frozen=True)
@@ -180,9 +198,9 @@ class Instance(PlacementModel):
     def violation(self, station: int, group: int) -> Formula:
         """The cost per resident per day, in the station's occupancy."""
         own = self.classes[group]
-        if own.violations:
-            return own.violations[station]
-        return NO_COST if self.stations[station] == "jail" or own.sentence[station] == CLOSED else own.violation
+        return (
+            own.violation_at(station, self.stations) if own.violations or own.sentence[station] != CLOSED else NO_COST
+        )
 
     def placement(self, station: int, group: int) -> Fraction:
         own = self.classes[group].placement

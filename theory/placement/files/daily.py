@@ -24,7 +24,7 @@ from theory.files.schema import (
     whole,
 )
 from theory.files.table import NOTHING, Key, ReadBy, Then, TomlTable, fold
-from theory.formula import MAX_COST, Formula, parse_formula
+from theory.formula import MAX_COST, parse_formula
 from theory.laws import check_law, poisson_law
 from theory.placement.files.kinds import DAILY
 from theory.placement.files.schema import LONE_CLASS, check_names, formulas, holding_costs, per_station
@@ -37,6 +37,7 @@ from theory.placement.instance import (
     check_daily_discount,
     check_rule,
 )
+from theory.placement.labels import mixed
 from theory.placement.movement import Move, Transfer
 from theory.placement.stations import CLOSED, MAX_STATIONS, STATIONS, by_station, is_taken
 from theory.placement.well_posed import check_well_posed
@@ -120,6 +121,7 @@ class _DailyClass(TomlTable):
     violation: Any = "0"
     time_served: Annotated[tuple[Fraction, ...], ReadBy(_credits)] = NO_CREDIT
     placement: dict[str, Cost] = NOTHING
+    truly: dict[Name, Amount] = NOTHING
 
 
 class _MoveTable(TomlTable):
@@ -163,6 +165,9 @@ def from_dict(keys: object, source: str | None = None) -> Instance:
         for m, group in enumerate(classes, 1):
             if group.name in stations and not group.name.isidentifier():
                 raise InputError(f'class[{m}].name = "{group.name}": a station has this name too')
+        classes = tuple(
+            mixed(x, classes, stations, f"class[{m}].truly") if x.truly else x for m, x in enumerate(classes, 1)
+        )
         limits, names = per_station(spec.capacity, stations, "capacity"), tuple(group.name for group in classes)
         instance = Instance(
             discount=spec.discount,
@@ -221,12 +226,19 @@ def _build_class(spec: _DailyClass, discount: Fraction, stations: Sequence[str],
         hazard = _build_hazard(spec.hazard, stations, list(days), f"{place}.hazard")
         derived = (Fraction(0) if d == CLOSED else hazard.daily_rate(j, d, discount) for j, d in enumerate(sentence))
         rates = by_station(stations, derived)
-    violation, violations = _build_violation(spec.violation, stations, f"{place}.violation")
+    violation, each = NO_COST, None
+    if isinstance(spec.violation, Mapping):
+        each = formulas(spec.violation, stations, f"{place}.violation")
+    else:
+        with within(f"{place}.violation = {clip(shown(spec.violation))}"):
+            violation = parse_formula(spec.violation, "s", f"{place}.violation")
     placement = amounts(spec.placement, "placement")
     placement = placement if any(placement) else ()
-    return RiskClass(
-        spec.name, spec.arrivals, sentence, rates, violation, hazard, violations, spec.time_served, placement
+    truly = tuple(spec.truly.items())
+    found = RiskClass(
+        spec.name, spec.arrivals, sentence, rates, violation, hazard, (), spec.time_served, placement, truly
     )
+    return found if each is None else found.with_violations(each, stations)
 
 
 def _build_hazard(given: Mapping[str, Any], stations: Sequence[str], needed: Sequence[str], place: str) -> Hazard:
@@ -235,18 +247,6 @@ def _build_hazard(given: Mapping[str, Any], stations: Sequence[str], needed: Seq
     texts = per_station({key: value for key, value in given.items() if key not in own}, stations, place, needed)
     risk = by_station(stations, formulas(texts, stations, place, "t"))
     return Hazard(spec.cost, spec.window, risk, jail=stations.index("jail") if "jail" in stations else None)
-
-
-def _build_violation(given: object, stations: Sequence[str], place: str) -> tuple[Formula, tuple[Formula, ...]]:
-    """Read `RiskClass.violation` and `violations`. A table that says no more than a bare formula is read as one."""
-    if not isinstance(given, Mapping):
-        with within(f"{place} = {clip(shown(given))}"):
-            return parse_formula(given, "s", place), ()
-    each = dict(zip(stations, formulas(given, stations, place), strict=True))
-    outside = [formula for station, formula in each.items() if station != "jail"]
-    if each.get("jail", NO_COST).term == NO_COST.term and len(set(outside)) == 1:
-        return outside[0], ()
-    return NO_COST, tuple(each.values())
 
 
 def _position(place: str, given: str | None, kind: str, known: Sequence[str]) -> int | None:

@@ -26,7 +26,8 @@ _MOVEMENT_FIELDS = {"move": ("chance",), "transfer": ("cost", "after")}
 
 def lowered(keys: Any) -> Any:
     if isinstance(keys, Mapping):
-        return {fold(key): lowered(value) for key, value in keys.items()}
+        # The keys of `truly` are the names of classes, whose case matters.
+        return {fold(key): value if fold(key) == "truly" else lowered(value) for key, value in keys.items()}
     return [lowered(item) for item in keys] if isinstance(keys, list | tuple) else keys
 
 
@@ -43,6 +44,8 @@ def fields_of(keys: dict[str, Any]) -> dict[str, tuple[object, ...]]:
     for m, group in tables("class"):
         own = [*_CLASS_FIELDS, *(f"{table}.{j}" for table in _BY_STATION for j in stations)]
         fields |= {f"{group.get('name', LONE_CLASS)}.{name}": ("class", m, *name.split(".")) for name in own}
+        for other in (x.get("name") for n, x in tables("class") if n != m):
+            fields[f"{group.get('name')}.truly.{other}"] = ("class", m, "truly", other)
     for kind, parts in _MOVEMENT_FIELDS.items():
         for (n, _), part in product(tables(kind), parts):
             fields[f"{kind}[{n + 1}].{part}"] = fields[f"{kind}.{n + 1}.{part}"] = (kind, n, part)

@@ -26,7 +26,7 @@ def _number(value: Fraction) -> int | str:
 
 
 def _class_keys(instance: Instance, m: int) -> dict[str, object]:
-    group = instance.classes[m]
+    group = instance.classes[m].unmixed or instance.classes[m]
 
     def table(values: Iterable[object]) -> dict[str, object]:
         """A closed station is left out, unless the file gave it something."""
@@ -45,6 +45,8 @@ def _class_keys(instance: Instance, m: int) -> dict[str, object]:
         keys["time_served"] = list(map(_number, group.time_served))
     if group.placement:
         keys["placement"] = table(map(_number, group.placement))
+    if group.truly:
+        keys["truly"] = {name: _number(share) for name, share in group.truly}
     return keys
 
 

@@ -138,7 +138,7 @@ def _tables(instance: Instance) -> list[ParameterTable]:
 
 
 def _rules(instance: Instance) -> list[str]:
-    """Write a sentence for each closed station, move and transfer."""
+    """Write a sentence for each closed station, wrong label, move and transfer."""
     layout = instance.layout
     closed = [
         capitalised(f"{station_word(station)} is closed to class {name}.")
@@ -146,8 +146,15 @@ def _rules(instance: Instance) -> list[str]:
         for m, name in enumerate(layout.names)
         if not layout.is_open(j, m)
     ]
+    mislabelled = [
+        f"A share {fraction_text(share)} of class {group.name} really belongs to {name}, which its costs here include."
+        for group in instance.classes
+        for name, share in (group.unmixed or group).truly
+        if share and name != group.name
+    ]
     return [
         *closed,
+        *mislabelled,
         *(_move(instance, x) for x in instance.moves),
         *(_transfer(instance, x) for x in instance.transfers),
     ]
