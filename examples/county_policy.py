@@ -7,7 +7,7 @@ def cheapest_with_room(arrival: "turnstile.Arrival", census: "turnstile.Census")
     """Keep Work Release for short stays, and otherwise go by the person's own expected cost."""
     if arrival.group == "mild" and "wr" in census.open:
         return "wr"
-    return min(("jail", "hd"), key=arrival.cost.__getitem__)
+    return min([station for station in census.open if station != "wr"] or ["wr"], key=arrival.cost.__getitem__)
 
 
 if __name__ == "__main__":

@@ -64,19 +64,19 @@ class AverageCounty:
         return cost
 
     def steady_flow(self) -> SteadyFlow:
-        """The arrivals are cut into equal slices, and each goes where it adds least."""
+        """The arrivals are cut into equal slices, and each goes where it adds least, until all is full."""
         steps = 4096
         places = np.linspace(0, 1, steps + 1)[1:, None] * self.arrivals * self.stay
-        costs = np.where(places <= self.scenario.by_station("limit", math.inf), self.marginal(places), math.inf)
-        cheapest = np.argsort(costs, axis=None, kind="stable")[:steps]
+        costs = np.where(places <= self.scenario.by_station("limit"), self.marginal(places), math.inf)
+        cheapest = np.argsort(costs, axis=None, kind="stable")[: min(steps, np.isfinite(costs).sum())]
         shares = np.bincount(cheapest % 3, minlength=3) / steps
-        return SteadyFlow(shares * self.arrivals * self.stay, float(costs.flat[cheapest[-1]]))
+        return SteadyFlow(shares * self.arrivals * self.stay, float(costs.flat[cheapest].max(initial=0)))
 
     def weekly(self) -> WeeklyModel:
         """An epoch is a week, or the shortest stay if that is shorter."""
         scenario, epoch = self.scenario, min(7, int(self.stay.min()))
         require_learnable(scenario, self.arrivals, self.stay.max())
-        limits = np.array(scenario.by_station("limit", math.inf))
+        limits = np.array(scenario.by_station("limit"))
         binding = limits < self.arrivals * self.stay
         limits = np.where(binding, limits, 0)
         width = np.maximum(1, np.round(BARRIER * limits))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sims.county.fields import STATIONS
-from sims.county.headings import COLUMNS, DAILY_NOTE, DYNAMIC_NOTE, GAIN_COLUMNS, HEADLINE, TUNING_NOTE
+from sims.county.headings import COLUMNS, DAILY_NOTE, DYNAMIC_NOTE, GAIN_COLUMNS, HEADLINE, TUNING_NOTE, UNPLACED_NOTE
 from sims.county.policies import BASELINES
 from sims.county.rare_events import warnings_for
 from sims.county.replication import MEASURES, CountySamples
@@ -87,18 +87,26 @@ class Comparison:
         """Each names a rare event for which intervals are widened, and says what to do about it."""
         return warnings_for(outcome.samples.rare for outcome in self)
 
+    @property
+    def caveats(self) -> list[str]:
+        """These sentences belong beside any figure from the run."""
+        notes = [UNPLACED_NOTE] if any(outcome["unplaced"].mean for outcome in self) else []
+        if any(name in self for name in (*BASELINES, "dynamic", "dynamic-untuned", "daily")):
+            notes.append(TUNING_NOTE)
+        return notes + [f"Warning: {warning}" for warning in self.warnings]
+
     def tables(self) -> list[ResultTable]:
         first, days = self.outcomes[0], self.scenario["run.days"]
         rows = [{"policy": outcome.name} | {measure: outcome[measure] for measure in MEASURES} for outcome in self]
-        columns = [COLUMNS[key] for key in ("policy", "recidivism", "violations", *STATIONS, "caseload", "total_cost")]
+        if_any = [key for key in ("unplaced", "violators_not_jailed", "bed_cost") if any(x[key].mean for x in self)]
+        shown = ("policy", "recidivism", "violations", *STATIONS, "caseload", *if_any, "total_cost")
+        columns = [COLUMNS[key] for key in shown]
         title = f"Outcomes over {days:,} days, with {self.scenario['staffing.managers']} case managers"
         notes = [DYNAMIC_NOTE] if "dynamic" in self else []
         notes += [DAILY_NOTE] if "daily" in self else []
         notes += structure_notes(self)
-        if any(name in self for name in (*BASELINES, "dynamic", "dynamic-untuned", "daily")):
-            notes.append(TUNING_NOTE)
         notes += self.bound.sentences() if self.bound else []
-        notes += [f"Warning: {warning}" for warning in self.warnings]
+        notes += self.caveats
         tables = [
             ResultTable("outcomes", title, columns, rows, notes),
             ResultTable(

@@ -9,7 +9,7 @@ from theory.rationals import rational
 
 STATIONS = ("jail", "wr", "hd")
 STATION_WORDS = ("jail", "Work Release", "Home Detention")
-JAIL, WR, HD = range(3)
+JAIL, WR, HD, AT_LARGE = range(4)  # the last is for someone who finds every station full
 GROUPS = ("severe", "mild")
 SEVERE, MILD = range(2)
 
@@ -47,7 +47,8 @@ class ScenarioField(NamedTuple):
 _SHARE = ScenarioField("number")
 _DOLLARS = ScenarioField("number", 0, MAX_DOLLARS)
 _CAPACITY = ScenarioField("number", 1, MAX_PLACES)
-_LIMIT = ScenarioField("whole", 0, MAX_PLACES, default=MAX_PLACES)
+_LIMIT = ScenarioField("whole", 0, MAX_PLACES, default=MAX_PLACES)  # the most stands for no limit
+_BEDS = {"capacity": _CAPACITY, "limit": _LIMIT, "bed_cost": _DOLLARS._replace(default=0)}
 
 
 def _station(name: str, own: dict[str, ScenarioField]) -> dict[str, ScenarioField]:
@@ -88,8 +89,8 @@ FIELDS: dict[str, ScenarioField] = {
     "staffing.overhead": ScenarioField("number", 0, 10**5, default=0),
     "staffing.yearly_cost": _DOLLARS,
     "static.jail_share": _SHARE,
-    **_station("jail", {"capacity": _CAPACITY}),
-    **_station("wr", {"capacity": _CAPACITY, "limit": _LIMIT}),
+    **_station("jail", _BEDS),
+    **_station("wr", _BEDS),
     **_station("hd", {"limit": _LIMIT}),
 }
 
@@ -99,8 +100,7 @@ OBSERVABLES = ("recidivism", "violations", *STATIONS)
 _ABSENT = {
     "hd.capacity": "Home Detention's capacity is staffing.caseload * (staffing.managers - staffing.overhead). "
     "Set one of those, or hd.limit for a hard limit",
-    "jail.limit": "jail takes whoever has no place elsewhere, so it has no hard limit. Set jail.capacity, where "
-    "congestion starts, or jail.quadratic_cost, which makes a high occupancy dear",
+    "hd.bed_cost": "Home Detention has no beds. Its places come from staffing.managers, at staffing.yearly_cost each",
     "jail.violation": "nobody violates in jail. Its costs are jail.daily_cost and jail.quadratic_cost",
     "jail.treatment": "jail delivers no treatment. Set recidivism.treatment_effect, wr.treatment or hd.treatment",
 }

@@ -10,6 +10,7 @@ _MILLIONS = {
     "recidivism_cost": "Recidivism",
     "violation_cost": "Violations",
     "holding_cost": "Holding",
+    "bed_cost": "Beds",
     "total_cost": "Total",
     "staff_cost": "Staff cost",
     "recidivism_saving": "Recidivism saved",
@@ -28,6 +29,8 @@ _COUNTS = {
     "hd": "HD",
     "caseload": "Caseload",
     "returns": "Returns",
+    "unplaced": "Unplaced",
+    "violators_not_jailed": "Violators not jailed",
     "jail_recidivism": "Recidivism after jail",
     "hd_violations": "Violations in HD",
     "jail_daily_cost": "Jail, $ a day",
@@ -52,6 +55,10 @@ GAIN_COLUMNS = [ResultColumn(key, f"{key.replace('_', ' ').capitalize()}, %", 1,
 TUNING_NOTE = (
     "An interval is about the policy as it was tuned or learned. Another seed gives a slightly different policy, "
     "which moves the total cost little but can move its parts by more than the interval."
+)
+UNPLACED_NOTE = (
+    "Some people found every station at its limit, and were left at large. They are counted as 'unplaced', and the "
+    "total cost has their reoffences but no other charge for them."
 )
 DYNAMIC_NOTE = (
     "'dynamic' is the learned critic applied through Equation (13), plus two constant price offsets that were tuned by "

@@ -1,8 +1,10 @@
 """The county's day is compiled here, in four steps.
 
-1. The day's new and returning people are placed one at a time, severe first (Section 4.2).
+1. The day's new and returning people are placed one at a time, severe first (Section 4.2). Whoever finds every
+   station at its limit is left at large, untreated, and is counted.
 2. Everyone is counted. The counts set each station's congestion factor, 1 + slope * max(0, x / capacity - 1).
-3. In CC, people violate and reoffend at their own rates times that factor. Anyone may change class.
+3. In CC, people violate and reoffend at their own rates times that factor. Anyone may change class. A violator
+   who is sent to jail stays put if it has no bed tomorrow, once tonight's leavers are gone. The last go by lot.
 4. Those whose stay is over leave. Whether and when each will reoffend is drawn then (EC.7.2), from a hazard
    that decays from the day on which they reached the community and is scaled by the factor at release.
 
@@ -19,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from exact_mdp.runtime.compiling import compiled
-from sims.county.fields import HD, JAIL, MILD, SEVERE, WR
+from sims.county.fields import AT_LARGE, HD, JAIL, MILD, SEVERE, WR
 from sims.county.records import CRITIC, CUTOFF, ENDS_SEVERE, FUNCTION, THRESHOLDS, TYPED, VIOLATIONS, TypedActor
 from sims.daily.actor_critic.separable import add, count_aggregates
 from sims.daily.actor_critic.separable import price as slot_price
@@ -36,7 +38,7 @@ _STAYING = -1
 CLOCK_ROWS = 6
 VIOLATION_CLOCK, RECIDIVISM_CLOCK, HAZARD, VIOLATION_RATE, STATION, DUE = range(CLOCK_ROWS)
 """The rows of `CountyState.clocks` hold the parts of each stay that are read every day."""
-_RECIDIVISM, _VIOLATION, _SANCTION, _TURN, _SERVED, _TRAITS, _STAY = range(7)  # the purposes of a draw
+_RECIDIVISM, _VIOLATION, _SANCTION, _TURN, _SERVED, _TRAITS, _STAY, _LOT = range(8)  # the purposes of a draw
 
 
 @inner
@@ -129,10 +131,15 @@ def _price_as_typed(model: Record, county: Record, person: Record, typed: TypedA
 
 
 @inner
+def _has_room(model: Record, county: Record, station: int) -> bool:
+    return bool(county.occupancy[station] < model.limit[station])
+
+
+@inner
 def _by_cutoff(model: Record, rule: Record, county: Record, person: Record) -> int:
-    if person.score[person.group] < rule.cutoff:
+    if person.score[person.group] < rule.cutoff or not _has_room(model, county, JAIL):
         for station in (WR, HD):
-            if county.occupancy[station] < model.limit[station]:
+            if _has_room(model, county, station):
                 return station
     return JAIL
 
@@ -142,7 +149,7 @@ def _cheapest(model: Record, rule: Record, county: Record) -> int:
     """Choose among the stations with room, and under thresholds among those below theirs if any is. Ties go to CC."""
     best, least, best_is_below = JAIL, math.inf, False
     for station in range(3):
-        if county.occupancy[station] < model.limit[station]:
+        if _has_room(model, county, station):
             below = rule.kind == THRESHOLDS and county.occupancy[station] < rule.thresholds[station]
             cost = county.own_cost[station] + county.price[station]
             if (below and not best_is_below) or (below == best_is_below and cost <= least):
@@ -194,37 +201,60 @@ def _end(model: Record, county: Record, stay: Record) -> None:
 
 
 @inner
-def _later_offence(model: Record, stay: Record, person: Record, today: int, factor: float) -> int:
-    """Return the day on which someone released today reoffends, or NEVER. The window opens with the stay."""
-    left = stay.first_day + model.window - 1 - today
-    hazard = factor * (person.hazard[person.group] if stay.station == JAIL else stay.hazard)
+def _later_offence(model: Record, clock: float, hazard: float, placed: int, free_from: int) -> int:
+    """Return the day on which someone at large reoffends, or NEVER. The window opens on the day they were placed."""
     # The hazards of n days sum to hazard * (1 - decay**n) / (1 - decay). Solve for the n that uses up the clock.
-    days = stay.recidivism_clock / hazard
+    days = clock / hazard
     if model.decay < 1:
         share = days * (1 - model.decay)
         days = math.log1p(-share) / model.log_decay if share < 1 else math.inf
-    return today + 1 + int(days) if days < left else NEVER
+    return free_from + int(days) if days < placed + model.window - free_from else NEVER
+
+
+@inner
+def _let_go(model: Record, county: Record, people: Array, calendar: Array, who: int, offence: int) -> None:
+    """Book the return that follows an offence on that day, or else free the person's row."""
+    if model.returns and offence + 1 < model.days:
+        people[who].next, calendar[offence + 1].first_return = calendar[offence + 1].first_return, who
+        county.waiting += 1
+    else:
+        people[who].next, county.free = county.free, who
+        county.gone += 1
+
+
+@inner
+def _leave_at_large(model: Record, county: Record, person: Record) -> int:
+    """Return the day on which someone with no place reoffends, or NEVER. The draw is the one that a stay would have."""
+    clock = _exponential(_hash(person.key, _STAY, person.stays), _RECIDIVISM, 0)
+    person.stays += 1
+    offence = _later_offence(model, clock, person.hazard[person.group], county.day, county.day)
+    if offence != NEVER:
+        _count_recidivism(model, county, AT_LARGE, offence)
+    return int(offence)
 
 
 @inner
 def _violate(model: Record, county: Record, stay: Record) -> bool:
-    """Count today's violations, and say whether one of them leads to jail."""
+    """Count today's violations, and say whether one of them is punished by jail."""
+    sent = False
     while stay.violation_clock < 0:
         stay.violations += 1
         if county.day >= model.warm_up:
             county.violations[stay.station] += 1
             county.discounted += model.violation_cost * math.exp(model.log_discount * (county.day - model.warm_up))
-        if _uniform(stay.key, _SANCTION, stay.violations) < model.jailed_share:
-            return True
+        sent |= _uniform(stay.key, _SANCTION, stay.violations) < model.jailed_share
+        if sent and county.free_beds > 0:
+            break
         stay.violation_clock += _exponential(stay.key, _VIOLATION, stay.violations)
-    return False
+    return sent
 
 
 @inner
 def _apply_events(model: Record, county: Record, stay: Record, person: Record) -> int:
     """Apply a resident's events of today. Return _STAYING, the day before their return, or NEVER."""
     today = county.day
-    jailed = _violate(model, county, stay)
+    sent = _violate(model, county, stay)
+    jailed = sent and county.free_beds > 0
     if stay.turn_day == today:
         before = person.hazard[person.group]
         person.group = MILD if person.group == SEVERE else SEVERE
@@ -236,6 +266,8 @@ def _apply_events(model: Record, county: Record, stay: Record, person: Record) -
         if today < stay.first_day + model.window:
             _count_recidivism(model, county, stay.station, today)
             person.offended = True
+    if sent and not jailed and today >= model.warm_up and not (person.offended and model.ends_stay):
+        county.not_jailed += 1
     if person.offended and (model.ends_stay or (stay.last_day == today and not jailed)):
         _end(model, county, stay)
         person.offended = False
@@ -244,10 +276,13 @@ def _apply_events(model: Record, county: Record, stay: Record, person: Record) -
         _end(model, county, stay)
         if today >= model.warm_up:
             county.jailed += 1
+        county.free_beds -= 1
         _begin(model, county, stay, person, JAIL, today + 1, model.jail_days)
     elif stay.last_day == today:
         _end(model, county, stay)
-        offence = _later_offence(model, stay, person, today, county.recidivism_factor[stay.station])
+        hazard = person.hazard[person.group] if stay.station == JAIL else stay.hazard
+        hazard *= county.recidivism_factor[stay.station]
+        offence = _later_offence(model, stay.recidivism_clock, hazard, stay.first_day, today + 1)
         if offence != NEVER:
             _count_recidivism(model, county, stay.station, offence)
         return int(offence)
@@ -344,6 +379,24 @@ def _run_clocks(model: Record, county: Record, clocks: Array, fired: Array) -> N
 
 
 @inner
+def _share_beds(county: Record, stays: Array, clocks: Array, rows: Array) -> None:
+    """Free the beds of tonight's leavers. If violators may want more, shuffle these residents (Fisher-Yates)."""
+    violators = 0
+    for row in rows:
+        _load_clocks(clocks, row, stays[row])
+        county.free_beds += stays[row].station == JAIL and stays[row].last_day == county.day
+        violators += stays[row].violation_clock < 0
+    if 0 < county.free_beds < violators:
+        key, spare = _hash(stays[rows[0]].key, _LOT, county.day), county.residents
+        for k in range(len(rows) - 1, -1, -1):
+            row, other = rows[k], rows[int(_uniform(key, _LOT, k) * (k + 1))]
+            stays[spare] = stays[other]
+            stays[other] = stays[row]
+            stays[row] = stays[spare]
+            _store_clocks(clocks, row, stays[row])
+
+
+@inner
 def _close_day(
     model: Record,
     county: Record,
@@ -367,6 +420,9 @@ def _close_day(
             for row in range(8 * eight, min(8 * eight + 8, county.residents)):
                 rows[count] = row
                 count += np.uint64(fired[row])
+    county.free_beds = model.limit[JAIL] - county.occupancy[JAIL]
+    if county.free_beds < np.int64(count):  # Otherwise there is a bed for each of them already.
+        _share_beds(county, stays, clocks, rows[:count])
     # Backwards, so that whoever fills a leaver's row has had their day already.
     for k in range(np.int64(count) - 1, -1, -1):
         row = rows[k]
@@ -375,12 +431,7 @@ def _close_day(
         person = people[stay.person]
         offence = _apply_events(model, county, stay, person)
         if offence != _STAYING:
-            if model.returns and offence + 1 < model.days:
-                person.next, calendar[offence + 1].first_return = calendar[offence + 1].first_return, stay.person
-                county.waiting += 1
-            else:
-                person.next, county.free = county.free, stay.person
-                county.gone += 1
+            _let_go(model, county, people, calendar, stay.person, offence)
             county.residents -= 1
             stays[row] = stays[county.residents]
             if row < county.residents:
@@ -421,7 +472,9 @@ def advance(
         while county.placed_today < county.queued:
             who = queue[county.placed_today]
             person = people[who]
-            if rule.kind == CUTOFF:
+            if not (_has_room(model, county, JAIL) or _has_room(model, county, WR) or _has_room(model, county, HD)):
+                station = AT_LARGE
+            elif rule.kind == CUTOFF:
                 station = _by_cutoff(model, rule, county, person)
             elif county.answer >= 0:
                 station, county.answer = county.answer, -1
@@ -441,13 +494,16 @@ def advance(
                 station = _cheapest(model, rule, county)
                 if rule.kind == TYPED:
                     add(typed.actor, sums, typed.slots[station, _length(model, person, station) - 1], 1)
-            stay = stays[county.residents]
-            stay.person = who
-            _begin(model, county, stay, person, station, county.day, _length(model, person, station))
-            _store_clocks(clocks, county.residents, stay)
+            if station == AT_LARGE:
+                _let_go(model, county, people, calendar, who, _leave_at_large(model, county, person))
+            else:
+                stay = stays[county.residents]
+                stay.person = who
+                _begin(model, county, stay, person, station, county.day, _length(model, person, station))
+                _store_clocks(clocks, county.residents, stay)
+                county.residents += 1
             if county.day >= model.warm_up:
-                county.placed[station] += 1
-            county.residents += 1
+                county.placed[station, person.group] += 1
             county.placed_today += 1
         _close_day(model, county, people, calendar, stays, clocks, fired, queue)
         county.day += 1

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -129,7 +128,7 @@ class PolicyFactory:
         # The cost is flat in a threshold that is always or never passed, so the search starts from each mix of those.
         flow = self.average.steady_flow().occupancy
         total = 2 * self.pilot.mean(*STATIONS).sum() + 10
-        never = np.minimum(total, self.scenario.by_station("limit", math.inf))
+        never = np.minimum(total, self.scenario.by_station("limit"))
         choices = [(0.0, usual, high) for usual, high in zip(flow, never, strict=True)]
         starts: list[Triple] = [np.minimum(self.scenario.capacities, never), *product(*choices)]
         steps = -np.maximum(2, flow / 6)

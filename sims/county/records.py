@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sims.county.fields import GROUPS, MAX_PLACES, MILD, SEVERE
+from sims.county.fields import GROUPS, MILD, SEVERE
 from sims.county.scenario import Scenario
 from theory.arrays import Array
 
@@ -115,6 +115,7 @@ COUNTY = _record(
     rows_used=_I,
     free=_I,
     occupancy=(_I, 3),
+    free_beds=_I,  # in jail tomorrow, for tonight's violators
     excess=(_F, 3),
     own_cost=(_F, 3),
     price=(_F, 3),
@@ -123,13 +124,14 @@ COUNTY = _record(
     # The ledger, from the first day.
     gone=_I,
     waiting=_I,
-    # The tallies, after the warm-up.
-    placed=(_I, 3),
-    recidivism=(_I, 3),
+    # The tallies, after the warm-up. A fourth place is AT_LARGE.
+    placed=(_I, (4, 2)),
+    recidivism=(_I, 4),
     violations=(_I, 3),
     ended=(_I, 3),
     days_served=(_I, 3),
     jailed=_I,
+    not_jailed=_I,
     discounted=_F,
 )
 
@@ -210,7 +212,7 @@ def model_of(scenario: Scenario) -> CountyArrays:
         "served_least": scenario["time_served.least_days"],
         "served_most": scenario["time_served.most_days"],
         "capacity": scenario.capacities,
-        "limit": scenario.by_station("limit", 100 * MAX_PLACES),
+        "limit": scenario.by_station("limit"),
         "daily_cost": scenario.by_station("daily_cost"),
         "treatment": scenario["recidivism.treatment_effect"] * np.array(scenario.by_station("treatment")),
         "stay": by_group(scenario, "stay"),

@@ -12,7 +12,7 @@ import numpy as np
 from exact_mdp.runtime.limits import require_memory
 from sims.blocks import Executor, run_in_blocks, thread_count
 from sims.county import kernel
-from sims.county.fields import HD, JAIL, STATIONS
+from sims.county.fields import AT_LARGE, HD, JAIL, STATIONS
 from sims.county.population import EVALUATION, Population, draw_population
 from sims.county.rare_events import allowances
 from sims.county.records import COUNTY, PERSON, STAY, CountyState, model_of
@@ -29,6 +29,7 @@ MEASURES = (
     *("recidivism_cost", "violation_cost", "holding_cost", "total_cost", "discounted_cost"),
     *("jail_volatility", "hd_volatility"),
     *(f"{station}_{what}" for what in ("placed", "recidivism", "violations", "stay") for station in STATIONS),
+    *("bed_cost", "unplaced", "violators_not_jailed"),
 )
 _COLUMN_OF = {name: column for column, name in enumerate(MEASURES)}
 BLOCK = 4
@@ -41,7 +42,7 @@ def run_one(scenario: Scenario, rule: CountyRule, population: Population) -> Cou
         counties=county,
         people=np.empty(size, PERSON),
         calendar=population.calendar.copy(),
-        stays=np.empty(size, STAY),
+        stays=np.empty(size + 1, STAY),  # one is spare, for swapping
         clocks=np.empty((kernel.CLOCK_ROWS, size)),
         fired=np.zeros(size // 8 * 8 + 8, np.uint8),  # read eight at a time
         queue=np.empty(size, np.int64),
@@ -82,6 +83,7 @@ def measure(scenario: Scenario, state: CountyState) -> list[float]:
         "recidivism_cost": recidivism * scenario["recidivism.cost"],
         "violation_cost": violations * scenario["violations.cost"],
         "holding_cost": holding.sum(),
+        "bed_cost": scenario.daily_bed_cost * len(days),
     }
     discounts = scenario["run.discount"] ** np.arange(len(holding))
     mean = occupancy.mean(axis=1)
@@ -93,8 +95,10 @@ def measure(scenario: Scenario, state: CountyState) -> list[float]:
         "caseload": mean[HD] / scenario["staffing.managers"],
         "returns": days["returned"].sum(),
         "violators_jailed": county["jailed"],
+        "violators_not_jailed": county["not_jailed"],
+        "unplaced": county["placed"][AT_LARGE].sum(),
         "total_cost": sum(costs.values()),
-        "discounted_cost": county["discounted"] + (holding * discounts).sum(),
+        "discounted_cost": county["discounted"] + ((holding + scenario.daily_bed_cost) * discounts).sum(),
         "jail_volatility": volatility[JAIL],
         "hd_volatility": volatility[HD],
     }
@@ -102,7 +106,7 @@ def measure(scenario: Scenario, state: CountyState) -> list[float]:
         found[station] = mean[j]
         found[f"{station}_stay"] = stay[j]
         for tally in ("placed", "recidivism", "violations"):
-            found[f"{station}_{tally}"] = county[tally][j]
+            found[f"{station}_{tally}"] = county[tally][j].sum()
     return [found[name] for name in MEASURES]
 
 

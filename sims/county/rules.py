@@ -56,7 +56,7 @@ class CountyRule:
 
 
 def static(jail_share: float) -> CountyRule:
-    """Jail the riskiest share, fill Work Release and send the rest to Home Detention."""
+    """Jail the riskiest share, fill Work Release and send the rest to Home Detention. Limits come first."""
     return CountyRule(CUTOFF, cutoff=score_above(jail_share))
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from sims.county.fields import FIELDS, GROUPS, HD, STATIONS, field_name
+from sims.county.fields import FIELDS, GROUPS, HD, MAX_PLACES, STATIONS, field_name
 from theory.errors import InputError, LimitError, clip, within
 from theory.files.schema import shown
 
@@ -114,6 +114,12 @@ class Scenario:
         """Congestion starts at these occupancies. Home Detention's comes from its staff."""
         staffed = self["staffing.caseload"] * (self["staffing.managers"] - self["staffing.overhead"])
         return self["jail.capacity"], self["wr.capacity"], staffed
+
+    @property
+    def daily_bed_cost(self) -> float:
+        """A station's funded beds are its hard limit, or its capacity if it has none. Each is paid for, used or not."""
+        stations = zip(self.by_station("bed_cost"), self.by_station("limit"), self.capacities, strict=True)
+        return sum(cost * (limit if limit < MAX_PLACES else capacity) for cost, limit, capacity in stations)
 
     def by_station(self, key: str, otherwise: float = 0) -> list[float]:
         """List a field of each station, with `otherwise` where a station has no such field."""

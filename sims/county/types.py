@@ -1,4 +1,4 @@
-"""For the daily learner, the county is reduced to a daily instance with its own stays and WR's hard limit.
+"""For the daily learner, the county is reduced to a daily instance with its own stays and hard limits.
 
 Its classes are a few *types*: people of one group whose own costs differ between the stations in much the same way. The
 throughput and the charge for a return are those of `average`. Three types to a group are too few.
@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sims.county.average import AverageCounty, typical_people
-from sims.county.fields import GROUPS, HD, STATIONS, WR
+from sims.county.fields import GROUPS, STATIONS
 from sims.county.kernel import own_costs
 from sims.county.records import TypedActor, model_of
 from sims.daily.actor_critic.policy import DailyPolicy
@@ -81,13 +81,15 @@ class PersonTypes:
         scenario = self.average.scenario
         quadratic, loads = scenario.by_station("quadratic_cost"), self.arrivals @ self.stay
         # A limit that would hardly be met if everyone went there saves tabulating the costs beyond it.
-        limits = np.minimum(scenario.by_station("limit", math.inf), loads + 5 * np.sqrt(loads) + 5)
+        limits = np.minimum(scenario.by_station("limit"), loads + 5 * np.sqrt(loads) + 5)
+        # An instance needs a station with no limit. It is the one whose own is highest, and jail in a tie.
+        roomiest = np.argmax(scenario.by_station("limit"))
         return from_dict(
             {
                 "discount": f"{min(scenario['run.discount'], 0.9999):.10g}",
                 "decisions": "sequential",
                 "holding": {j: f"{weight:.6g}*s**2" for j, weight in zip(STATIONS, quadratic, strict=True)},
-                "capacity": {STATIONS[j]: int(limits[j]) for j in (WR, HD)},
+                "capacity": {station: int(limits[j]) for j, station in enumerate(STATIONS) if j != roomiest},
                 "class": [self._class(kind) for kind in range(len(self.group))],
             }
         )

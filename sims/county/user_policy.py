@@ -41,7 +41,7 @@ class Census:
     occupancy: dict[str, int]
     capacity: dict[str, float]
     open: tuple[str, ...]
-    """These stations are below their hard limits. Jail always is."""
+    """These stations are below their hard limits. If none is, the function is not called."""
     _stays: Callable[[], Array] = field(repr=False, compare=False)
 
     def days_left(self, station: str) -> list[int]:
@@ -65,7 +65,7 @@ def run_with_function(scenario: Scenario, state: CountyState, advance: Callable[
     county = state.counties[0]
     name = clip(getattr(function, "__name__", type(function).__name__))
     exposure = three_years(scenario)
-    limits = scenario.by_station("limit", math.inf)
+    limits = scenario.by_station("limit")
     counts, own_cost = county["occupancy"], county["own_cost"]
 
     def stays() -> Array:

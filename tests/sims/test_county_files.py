@@ -63,7 +63,7 @@ def test_letter_case_encoding_and_optional_fields(tmp_path):
         ("[arivals]\nper_week = 3", "unknown key. Did you mean 'arrivals'?"),
         ("managers = 3", "managers = 3: unknown key. Did you mean staffing.managers?"),
         ("[hd]\ncapacity = 300", "hd.capacity = 300: Home Detention's capacity is staffing.caseload"),
-        ("[jail]\nlimit = 300", "jail.limit = 300: jail takes whoever"),
+        ("[hd]\nbed_cost = 3", "hd.bed_cost = 3: Home Detention has no beds"),
         ("[arrivals]\nsevere_share = 30", "arrivals.severe_share = 30: expected a number from 0 to 1"),
         ("[arrivals]\nper_week = nan", "arrivals.per_week = NaN: expected a finite number"),
         ("[arrivals]\nper_week = true", "arrivals.per_week = true: expected a number"),
@@ -130,13 +130,13 @@ def test_a_later_format_is_refused_however_its_key_is_typed(key):
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("jail.limit", "it has no hard limit. Set jail.capacity"),
-        ("jail.limt", "it has no hard limit"),
+        ("hd.bed_cost", "has no beds. Its places come from staffing.managers"),
+        ("hd.bed_cots", "has no beds"),
         ("hd.capacity", "Set one of those, or hd.limit"),
         ("jail.violation.mild", "nobody violates in jail"),
         ("jail.treatment", "jail delivers no treatment"),
         ("wr.capacty", "Did you mean 'wr.capacity'"),
-        ("limit", "Did you mean wr.limit or hd.limit"),
+        ("limit", "Did you mean jail.limit or wr.limit or hd.limit"),
     ],
 )
 def test_a_field_that_a_station_lacks_is_not_taken_for_another_stations(name, words):

@@ -56,8 +56,18 @@ def replication(scenario, seed):
         count("returns", len(returning[day]))
         queue = returning[day] + [newcomer() for _ in range(poisson(rng, s["arrivals.per_week"] / 7))]
         for person in sorted(queue, key=lambda person: person.group == "mild"):
-            room = [j for j in ("wr", "hd") if sum(other.at == j for other in residents) < s[f"{j}.limit"]]
-            person.at = room[0] if room and person.rank < 1 - s["static.jail_share"] else "jail"
+            liking = ("wr", "hd", "jail") if person.rank < 1 - s["static.jail_share"] else STATIONS
+            room = [j for j in liking if sum(other.at == j for other in residents) < s[f"{j}.limit"]]
+            person.at = room[0] if room else "jail"  # Someone at large is as untreated as in jail.
+            if not room:
+                later = range(day, day + s["recidivism.window"])
+                offence = next(
+                    (t for t in later if rng.random() > math.exp(-hazard(person) * decay ** (t - day))), None
+                )
+                count("unplaced")
+                count("recidivism", offence is not None)
+                leave(person, offence)
+                continue
             credited = rng.random() < s["time_served.share"]
             served = rng.randint(s["time_served.least_days"], s["time_served.most_days"]) * credited
             person.start, person.end = day, day + max(1, s[f"{person.at}.stay.{person.group}"] - served) - 1
@@ -66,14 +76,15 @@ def replication(scenario, seed):
         excess = {j: max(0, present[j] - capacity[j]) / capacity[j] for j in STATIONS}
         for j in STATIONS:
             count(j, present[j] / s["run.days"])
-        for person in list(residents):
+        for person in rng.sample(residents, len(residents)):  # The last beds in jail go by lot.
             at, jailed = person.at, False
+            is_full = sum(other.at == "jail" and other.end > day for other in residents) >= s["jail.limit"]
             factor = 1 + s["congestion.recidivism"] * excess[at]
             if at != "jail":
                 for _ in range(
                     poisson(rng, s[f"{at}.violation.{person.group}"] * (1 + s["congestion.violations"] * excess[at]))
                 ):
-                    count("violations", not jailed)
+                    count("violations", is_full or not jailed)
                     jailed |= rng.random() < s["violations.jailed_share"]
                 at_risk = not person.offended and day - person.start < s["recidivism.window"]
                 if at_risk and rng.random() > math.exp(-hazard(person) * factor * decay ** (day - person.start)):
@@ -86,6 +97,9 @@ def replication(scenario, seed):
                 elif s["recidivism.follows_class"]:
                     person.rank = mild + person.rank / mild * (1 - mild)
                 person.group = other
+            if jailed and is_full:
+                count("violators_not_jailed", not (person.offended and s["recidivism.ends_stay"]))
+                jailed = False
             if person.offended and (s["recidivism.ends_stay"] or (day == person.end and not jailed)):
                 leave(person, day)
             elif jailed:
