@@ -25,6 +25,7 @@ from theory.states import State, StateDict
 from theory.variants import HORIZON, Variant
 from theory.words import listing, split_list
 
+T = TypeVar("T")
 M = TypeVar("M", bound=Model)
 Vary: TypeAlias = Mapping[str, str | Sequence[object]]
 """The values of each parameter, in a form that `read_values` takes."""
@@ -69,11 +70,26 @@ class Minimum:
 
     term: str
     status: str
-    """This is "unique" or "tie", which are certain, or "undecided", or "undefined" if it has no value at any point."""
+    """This is "unique" or "tie", which are certain, or "undecided", or "undefined" if it has no value at any point.
+
+    The minimum of a simulated term is "estimated"."""
     points: tuple[SweepPoint, ...]
-    """These are the best points, or if it is undecided all that may be."""
+    """These are the best points, or if it is undecided all that may be.
+
+    An estimated minimum lists, least mean first, a set that has the truly best point with 95% confidence."""
     at_edge: tuple[str, ...]
     """One of those points has the least or the greatest value that was tried for each of these parameters."""
+    value: TermValue | None = None
+    """An estimated minimum has this interval for its first point, which allows for that point's having been picked."""
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """A county's sweep ran these policies so many times at each point, on the random numbers of this seed."""
+
+    policies: tuple[str, ...]
+    replications: int
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -91,12 +107,14 @@ class SweepResult:
     state: StateDict | None = None
     """The terms were taken at this state. None stands for the empty or starting state of each point."""
     minimum: Minimum | None = None
+    sampling: Sampling | None = None
+    """It is None unless the terms were simulated."""
 
     @property
     def undecided(self) -> bool:
         """Whether a verdict, a value or the minimum was left unsettled."""
         found = [x for point in self.points for x in (point.verdict, *(own.status for own in point.terms.values()))]
-        return "undecided" in found or (self.minimum is not None and self.minimum.status not in ("unique", "tie"))
+        return "undecided" in found or (self.minimum is not None and self.minimum.status in ("undecided", "undefined"))
 
 
 def read_values(given: str | Sequence[object]) -> tuple[str, ...]:
@@ -119,6 +137,24 @@ def read_values(given: str | Sequence[object]) -> tuple[str, ...]:
 
 def point_name(point: Variant) -> str:
     return "at " + ", ".join(f"{clip(name)} = {clip(value)}" for name, value in point)
+
+
+def grid_of(model_at: Callable[[Variant], T], vary: Vary) -> tuple[dict[str, tuple[str, ...]], dict[Variant, T]]:
+    """Read each parameter's values, and make the model at every combination of them."""
+    if not 1 <= len(vary) <= 2:
+        raise InputError(f"a sweep varies one or two parameters, and {len(vary)} are given")
+    parameters: dict[str, tuple[str, ...]] = {}
+    for name, given in vary.items():
+        with within(f"{clip(name)} = {clip(str(given))}"):
+            parameters[name] = read_values(given)
+    if math.prod(map(len, parameters.values())) > MAX_POINTS:
+        raise LimitError(f"a sweep may have at most {MAX_POINTS:,} points")
+    models: dict[Variant, T] = {}
+    for values in product(*parameters.values()):
+        point = tuple(zip(parameters, values, strict=True))
+        with within(point_name(point)):
+            models[point] = model_at(point)
+    return parameters, models
 
 
 def require_parameters(model: Model, names: Iterable[str]) -> None:
@@ -178,12 +214,16 @@ def _minimum(points: Sequence[SweepPoint], term: str, parameters: Mapping[str, S
     else:
         # No exact value among them is above another, so they are equal.
         status = "undefined" if not best else "undecided" if any(x.terms[term].exact is None for x in best) else "tie"
+    return Minimum(term, status, best, edges_met(best, parameters))
+
+
+def edges_met(best: Sequence[SweepPoint], parameters: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
     at_edge = []
     for axis, (name, values) in enumerate(parameters.items()):
         numbers = numbers_of(values) or []
         if numbers[1:] and any(rational(point.values[axis]) in (min(numbers), max(numbers)) for point in best):
             at_edge.append(name)
-    return Minimum(term, status, best, tuple(at_edge))
+    return tuple(at_edge)
 
 
 def _columns(text: str, labels: Sequence[Label]) -> dict[str, Label]:
@@ -203,19 +243,7 @@ class SweepGrid(Generic[M]):
     evaluator_type: ClassVar[type[Evaluator]] = Evaluator
 
     def __init__(self, model_at: Callable[[Variant], M], vary: Vary) -> None:
-        if not 1 <= len(vary) <= 2:
-            raise InputError(f"a sweep varies one or two parameters, and {len(vary)} are given")
-        self.parameters: dict[str, tuple[str, ...]] = {}
-        for name, given in vary.items():
-            with within(f"{clip(name)} = {clip(str(given))}"):
-                self.parameters[name] = read_values(given)
-        if math.prod(map(len, self.parameters.values())) > MAX_POINTS:
-            raise LimitError(f"a sweep may have at most {MAX_POINTS:,} points")
-        self.models: dict[Variant, M] = {}
-        for values in product(*self.parameters.values()):
-            point = tuple(zip(self.parameters, values, strict=True))
-            with within(point_name(point)):
-                self.models[point] = model_at(point)
+        self.parameters, self.models = grid_of(model_at, vary)
 
     def numbers(self, point: Variant) -> dict[str, str]:
         """Give the text of each parameter that a term may name at a point."""

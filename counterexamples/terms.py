@@ -55,7 +55,9 @@ class TermValue:
     """What is known of a term at one point. `float` gives a number between its bounds, or else nan."""
 
     status: str
-    """This is "known", "undefined" or "undecided". An undecided term lies within the bounds if it is defined."""
+    """This is "known", "undefined" or "undecided". An undecided term lies within the bounds if it is defined.
+
+    A simulated term is "estimated", and its bounds are only a 95% confidence interval."""
     lower: float = -math.inf
     upper: float = math.inf
     exact: Fraction | None = None
@@ -63,8 +65,12 @@ class TermValue:
     """A policy's value is this name, and has no bounds."""
     reason: str | None = None
     """This says why it is undefined, or that it may be."""
+    mean: float | None = None
+    """An estimated term has this mean over the replications."""
 
     def __float__(self) -> float:
+        if self.mean is not None:
+            return self.mean
         is_a_number = self.status == "known" and self.choice is None
         return float(Estimate(self.lower, self.upper, self.exact)) if is_a_number else math.nan
 

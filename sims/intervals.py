@@ -66,11 +66,11 @@ def written(interval: Interval | None) -> dict[str, float] | None:
     return None if interval is None else interval._asdict()
 
 
-def mean_of(samples: Array) -> Interval:
+def mean_of(samples: Array, confidence: float = CONFIDENCE) -> Interval:
     """Estimate the mean of two or more independent samples."""
     count = len(samples)
     spread = float(np.std(samples, ddof=1)) / math.sqrt(count)
-    return Interval(float(np.mean(samples)), float(stdtrit(count - 1, (1 + CONFIDENCE) / 2)) * spread)
+    return Interval(float(np.mean(samples)), float(stdtrit(count - 1, (1 + confidence) / 2)) * spread)
 
 
 def ratio_of(top: Array, bottom: Array) -> Interval | None:

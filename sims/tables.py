@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 from sims.intervals import Interval
 from theory.errors import InputError, clip, suggest
 from theory.grid_text import grid
+from theory.interval_text import interval_text
 
 T = TypeVar("T")
 Row = dict[str, Any]
@@ -55,14 +55,7 @@ class ResultTable:
 
 def _figure(value: object, column: ResultColumn) -> str:
     if isinstance(value, Interval):
-        mean, half_width = value.scaled(column.scale)
-        # Left open, the decimals show two digits of the half-width, but at most eight of the mean.
-        unit = max(half_width, abs(mean) * 1e-6) or 1
-        decimals = max(0, min(12, 1 - math.floor(math.log10(unit))))
-        shown = decimals if column.decimals is None else column.decimals
-        if half_width > 1e-9 * abs(mean):
-            half_width = max(half_width, 10.0**-shown)  # "±0" is kept for a figure that is not in doubt.
-        return f"{mean:z,.{shown}f} ±{half_width:,.{shown}f}"
+        return interval_text(*value.scaled(column.scale), column.decimals)
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):

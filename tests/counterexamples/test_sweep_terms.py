@@ -306,6 +306,7 @@ def test_the_table_the_csv_and_the_json_agree(cli, tmp_path):
     )
     assert [row["policy(arrival)"] for row in rows] == ["reject", "reject", "admit", "admit"]
     assert [(row["verdict"], row["meets_assume"]) for row in rows[1:3]] == [("holds", "false"), ("holds", "true")]
+    assert keys["minimum"].pop("value") is None
     assert keys["minimum"] == {"term": "-V/3", "status": "unique", "points": [["2", "1"]], "at_edge": ["R", "lam"]}
     assert [row["minimum"] for row in rows] == ["", "", "", "unique"]
     assert "Best of the 4 points tried: R = 2, lam = 1," in text and "edge of the range of R and lam" in text

@@ -41,7 +41,6 @@ if TYPE_CHECKING:
 
 _IN_PLACE_OF_A_SWEEP = {
     WEEKLY: "Run 'turnstile check' on a copy of the file for each value, or sweep a daily instance",
-    SCENARIO: "Run 'turnstile simulate FILE --set FIELD=VALUE' for each value; the paper's county is case-study",
     POLICY: "Sweep the instance that it was learned on, or give the policy to 'turnstile check'",
 }
 
@@ -104,6 +103,10 @@ def sweep(
     at: object = None,
     settings: Mapping[str, str] | None = None,
     cap: int | None = None,
+    policy: object = None,
+    replications: int | None = None,
+    seed: int | None = None,
+    days: int | None = None,
     out: FilePath | None = None,
     workers: int | None = None,
     progress: Progress = silent,
@@ -120,6 +123,10 @@ def sweep(
 
     An event model's parameters are those of its file, its discount and its horizon. A point that breaks `assume` is
     checked all the same, and its `meets_assume` is false, as is a claim's `hypotheses_met`.
+
+    A county is simulated at each point on common random numbers, so its figures are statistical. Its terms are linear
+    in the simulator's measures, such as "total_cost". `policy`, `replications`, `seed` and `days` are as for
+    `simulate`, but the default policy is "static", and several make one more parameter.
     """
     if vary is None and isinstance(claim, Mapping):
         claim, vary = None, claim
@@ -133,12 +140,16 @@ def sweep(
     file, given = file_of(source), keys_of(source)
     if (kind := kind_of(given)) is not None and "sweep" not in FRONT_ENDS.get(kind, ()):
         with within(file):
-            reason = f"this is a {kind.name}, and sweep takes only a daily instance or an event model"
+            reason = f"this is a {kind.name}, and sweep takes only a daily instance, a county or an event model"
             raise InputError(reason, _IN_PLACE_OF_A_SWEEP.get(kind, kind.use))
+    of_a_county = {"policy": policy, "replications": replications, "seed": seed, "days": days}
+    sampling = {name: value for name, value in of_a_county.items() if value is not None}
     reserve(() if out is None else sweep_outputs(out))
     with within(file):
+        if sampling and kind != SCENARIO:
+            raise InputError(f"--{next(iter(sampling))}: this option is for a county. Any other sweep is exact")
         options = {"terms": terms, "settings": settings, "cap": cap, "workers": workers, "progress": progress}
-        result: SweepResult = perform("sweep", given, claim, vary or {}, **options)
+        result: SweepResult = perform("sweep", given, claim, vary or {}, **options, **sampling)
     if out is not None:
         write_sweep(result, out)
     return result

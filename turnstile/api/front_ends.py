@@ -15,7 +15,7 @@ from theory.errors import InputError, clip, within
 from theory.events.kinds import EVENTS
 from theory.events.space import Ranges
 from theory.files.kinds import POLICY, PYTHON_MODEL, Kind, kind_of, wrong_kind
-from theory.placement.files.kinds import DAILY, WEEKLY
+from theory.placement.files.kinds import DAILY, SCENARIO, WEEKLY
 from theory.placement.state import Layout
 from theory.states import StateSpace
 from turnstile import _imports
@@ -87,6 +87,8 @@ FRONT_ENDS: dict[Kind, dict[str, str]] = {
         "check": "turnstile.api.placement.saved_policies:check",
     },
 }
+# For any other action a scenario goes to the daily model's reader, which refuses it by its file's name.
+FRONT_ENDS[SCENARIO] = FRONT_ENDS[DAILY] | {"sweep": "turnstile.api.placement.county_sweep:sweep"}
 _NEVER_REFUSED = ("progress", "count_all", "seconds")
 """A kind that has no use for these options does without them, since they change no verdict."""
 
@@ -109,7 +111,7 @@ def offered(action: str, given: object) -> Any:
     if action not in FRONT_ENDS[kind]:
         with within(getattr(given, "source", None)):
             raise wrong_kind(kind, DAILY.name)
-    if kind == POLICY:
+    if kind == POLICY or (kind, action) == (SCENARIO, "sweep"):
         # Only now is `sims` needed, so a user's own module of that name does not stand in the way of a check.
         _imports.require_own(["sims"])
     return resolve_name(FRONT_ENDS[kind][action])

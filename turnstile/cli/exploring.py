@@ -24,6 +24,7 @@ from turnstile.cli.options import (
     Scheduler,
     WorkerCount,
     is_a_file,
+    listed,
     named_values,
     one_claim,
     write_documents,
@@ -165,7 +166,8 @@ def sweep(
     out: Annotated[str | None, Option("DIR", "For sweep.csv, sweep.png and sweep.pdf.")] = None,
     claim: Annotated[str | None, Option("--claim --conjecture CLAIM", "A name, or a conjecture.")] = None,
     show: Annotated[
-        list[str] | None, Option("TERM", "Tabulate a term, such as V, a threshold or a policy; repeatable.")
+        list[str] | None,
+        Option("TERM", "A term, such as V, a threshold, a policy or a county's total_cost; repeatable."),
     ] = None,
     minimise: Annotated[
         list[str] | None,
@@ -177,6 +179,12 @@ def sweep(
     settings: Annotated[list[str] | None, Option("--set FIELD=TEXT", "Change a field first; repeatable.")] = None,
     cap: Cap = None,
     decisions: Decisions = None,
+    policy: Annotated[
+        list[str] | None, Option("NAME", "A county's policy, as for simulate; repeatable. Default: static.")
+    ] = None,
+    replications: Annotated[int | None, Option("N", "A county's runs at each point. Default: 100.")] = None,
+    seed: Annotated[int | None, Option("N", "For a county's random numbers, which all points share.")] = None,
+    days: Annotated[int | None, Option("N", "The length of a county's run, after its warm-up.")] = None,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     as_json: Json = False,
@@ -184,6 +192,7 @@ def sweep(
     """Tabulate terms, or map where a claim holds, over one or two parameters.
 
     A sweep is expected to cross violations, so it exits with 0 unless a point or the minimum is undecided.
+    A county's scenario, or case-study, is simulated at each point, so its figures are statistical.
     """
     from turnstile.render.sweep import sweep_printout  # It brings in NumPy.
 
@@ -201,6 +210,10 @@ def sweep(
             at=at[0] if at else None,
             settings=changes,
             cap=cap,
+            policy=listed(policy),
+            replications=replications,
+            seed=seed,
+            days=days,
             out=out,
             workers=workers,
             progress=progress,

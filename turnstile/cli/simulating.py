@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import os
 from typing import Annotated, Any
 
 import turnstile
-from turnstile.cli.options import Bound, Json, Scheduler, named_values
+from turnstile.cli.options import Bound, Json, Scheduler, listed, named_values
 from turnstile.cli.signatures import Argument, Option
 from turnstile.render import terminal
 
@@ -21,16 +20,6 @@ Changes = Annotated[
 StructureFile = Annotated[
     str | None, Option("FILE", "Learn the dynamic policy with this structure, not the shipped one.")
 ]
-
-
-def _listed(given: list[str] | None) -> list[str] | None:
-    """A repeatable option also takes commas, except in the name of a file."""
-    if not given:
-        return None
-    parts = []
-    for text in given:
-        parts += [text] if os.path.exists(text) else text.split(",")
-    return parts
 
 
 def simulate(
@@ -62,7 +51,7 @@ def simulate(
     with turnstile.cluster(scheduler), terminal.progress_bar() as progress:
         run = turnstile.simulate(
             file,
-            _listed(policy),
+            listed(policy),
             changes=named_values("--set", changes or []),
             replications=replications,
             seed=seed,
@@ -103,7 +92,7 @@ def case_study(
     stated: dict[str, Any] = {} if replications is None else {"replications": replications}
     with turnstile.cluster(scheduler), terminal.progress_bar() as progress:
         study = turnstile.case_study(
-            _listed(only),
+            listed(only),
             source=scenario,
             changes=named_values("--set", changes or []),
             seed=seed,

@@ -12,14 +12,15 @@ from functools import partial
 from pathlib import Path
 
 from checkers.result import echo_keys, echo_lines
-from counterexamples.sweep import Minimum, SweepPoint, SweepResult
+from counterexamples.sweep import Minimum, SweepPoint, SweepResult, numbers_of
 from counterexamples.terms import TermValue
 from theory.errors import clip
 from theory.files.csv_text import Figure, csv_text
 from theory.files.outputs import Output, csv_with
 from theory.files.writing import FilePath
 from theory.grid_text import grid
-from theory.rationals import decimal_text, fraction_text
+from theory.interval_text import interval_text
+from theory.rationals import decimal_text, fraction_text, rational
 from theory.words import counted, listing
 from turnstile.render.figures import figure_outputs, write_figure
 from turnstile.render.printout import Printout
@@ -39,6 +40,8 @@ def _bounds_text(value: TermValue) -> str:
 
 def value_text(value: TermValue) -> str:
     """Write an exact decimal if it is short, and otherwise only the figures on which both bounds agree."""
+    if value.mean is not None:
+        return interval_text(value.mean, value.upper - value.mean)
     if value.status != "known":
         return f"{value.status} ({bounds})" if (bounds := _bounds_text(value)) else value.status
     if value.choice is not None:
@@ -79,6 +82,23 @@ def _named(sweep: SweepResult, points: Sequence[SweepPoint]) -> str:
     return listing([*names, *([f"{len(points) - _MOST_NAMED:,} more"] if points[_MOST_NAMED:] else [])])
 
 
+def _estimated_minimum_lines(sweep: SweepResult, minimum: Minimum, value: TermValue) -> Iterator[str]:
+    best, *rivals = minimum.points
+    yield (
+        f"Best of the {counted(len(sweep.points), 'point')} tried: {_named(sweep, [best])}, where "
+        f"{clip(minimum.term, 200)} is {value_text(value)}."
+    )
+    if rivals:
+        yield f"It cannot be told from {_named(sweep, rivals)}."
+    elif sweep.points[1:]:
+        yield "Every other point is significantly worse."
+    for axis, (name, values) in enumerate(sweep.parameters.items()):
+        if rivals and numbers_of(values):
+            least, *_, most = sorted((point.values[axis] for point in minimum.points), key=rational)
+            yield f"So the best {clip(name)} tried is {clip(least)}{f' to {clip(most)}' * (most != least)}."
+    yield "This is statistical, at 95% confidence: by paired differences, corrected for the number of points."
+
+
 def _minimum_lines(sweep: SweepResult, minimum: Minimum) -> Iterator[str]:
     term, tried = clip(minimum.term, 200), f"the {counted(len(sweep.points), 'point')} tried"
     if minimum.status == "undefined":
@@ -88,6 +108,8 @@ def _minimum_lines(sweep: SweepResult, minimum: Minimum) -> Iterator[str]:
     if minimum.status == "undecided":
         between = f"between {where}" if minimum.points[1:] else f"since it may be undefined at {where}"
         yield f"The minimum of {term} over {tried} is undecided {between}."
+    elif minimum.value is not None:
+        yield from _estimated_minimum_lines(sweep, minimum, minimum.value)
     else:
         tie = ", in an exact tie" * (minimum.status == "tie")
         yield f"Best of {tried}: {where}{tie}, where {term} is {value}."
@@ -115,7 +137,12 @@ def _text(sweep: SweepResult, folder: str | None) -> Iterator[str]:
         verdicts = Counter(str(point.verdict) for point in sweep.points)
         tally = ", ".join(f"{verdict} at {count:,}" for verdict, count in sorted(verdicts.items()))
         yield from [f"{claim.name} over {len(sweep.points):,} points: {tally}.", *echo_lines(claim, sweep.classes)]
-    if sweep.terms:
+    if own := sweep.sampling:
+        yield (
+            f"Simulated under {listing(map(clip, own.policies))}: means over {own.replications:,} replications "
+            f"(seed {own.seed}), ± the half-width of a 95% confidence interval."
+        )
+    elif sweep.terms:
         start = "the empty state" if sweep.classes else "the starting state"
         state = start if sweep.state is None else clip(json.dumps(sweep.state, ensure_ascii=False), 300)
         yield f"Terms at {state}. Every figure shown is certain, up to rounding."
@@ -143,7 +170,11 @@ def sweep_printout(sweep: SweepResult, folder: str | None) -> Printout:
     keys |= (echo_keys(claim, sweep.classes) if claim else {}) | {"parameters": sweep.parameters}
     keys["points"] = [vars(x) | {"terms": {k: _value_keys(v) for k, v in x.terms.items()}} for x in sweep.points]
     keys |= {"terms": sweep.terms, "state": sweep.state}
-    keys["minimum"] = least and vars(least) | {"points": [point.values for point in least.points]}
+    keys["minimum"] = least and vars(least) | {
+        "points": [point.values for point in least.points],
+        "value": least.value and _value_keys(least.value),
+    }
+    keys["sampling"] = sweep.sampling and vars(sweep.sampling) | {"notes": sweep.remarks}
     return Printout("\n".join(_text(sweep, folder)).rstrip(), keys)
 
 
@@ -151,7 +182,12 @@ def _value_cells(value: TermValue) -> list[object]:
     exact = None if value.exact is None else Figure(fraction_text(value.exact))
     number = exact if value.exact is not None and value.exact.denominator == 1 else float(value)
     keys = _value_keys(value)
-    return [value.choice or (number if value.status == "known" else value.status), keys["lower"], keys["upper"], exact]
+    return [
+        value.choice or (number if value.status in ("known", "estimated") else value.status),
+        keys["lower"],
+        keys["upper"],
+        exact,
+    ]
 
 
 def sweep_csv(sweep: SweepResult) -> str:

@@ -101,7 +101,8 @@ class _TermPanel:
         self.axes, self.sweep, self.term, self.parameters = axes, sweep, term, parameters
         known = [point.terms[term] for point in sweep.points if point.terms[term].status == "known"]
         self.choices = sorted({value.choice for value in known if value.choice is not None}, key=_in_natural_order)
-        self.is_whole = all(x.choice is not None or (x.exact is not None and x.exact.denominator == 1) for x in known)
+        whole = (x.choice is not None or (x.exact is not None and x.exact.denominator == 1) for x in known)
+        self.is_whole = sweep.sampling is None and all(whole)
 
     def heights(self, points: Sequence[SweepPoint]) -> list[float]:
         values = (point.terms[self.term] for point in points)
@@ -118,7 +119,9 @@ class _TermPanel:
         x, *others = self.parameters
         if not others:
             return self.curves(x, None)
-        along, family = (x, others[0]) if len(others[0].places) <= len(x.places) else (others[0], x)
+        along, family = sorted(self.parameters, key=lambda own: -len(own.places))
+        if self.sweep.sampling and not along.is_numeric:
+            along, family = family, along
         if self.choices or len(family.places) > len(_CURVES):
             return self.heat_map(x, others[0])
         return self.curves(along, family)
@@ -132,6 +135,9 @@ class _TermPanel:
             style |= {"drawstyle": "steps-mid" if self.is_whole else "default", "linestyle": "-" * x.is_numeric}
             label = f"{clip(family.name, 30)} = {clip(value, 24)}" if family else None
             axes.plot(x.at(points), self.heights(points), label=label, **style)
+            if self.sweep.sampling:
+                lower, upper = zip(*(point.terms[self.term].ends for point in points), strict=True)
+                axes.vlines(x.at(points), lower, upper, colour, linewidth=1)
         x.label(axes.xaxis)
         self.label(axes.yaxis)
         axes.margins(y=0.12)
@@ -175,9 +181,11 @@ class _TermPanel:
         square = hollow | {"marker": "s", "edgecolors": _ORANGE, "s": 2 * size}
         found.append(("assume not met", [point for point in points if point.meets_assume is False], square))
         if least is not None and least.term == self.term:
-            is_sure = least.status != "undecided"
+            is_sure = least.status in ("unique", "tie")
             star = {"marker": "*", "s": 260, "zorder": 3, "facecolors": _ORANGE if is_sure else "white"}
             found.append(("best tried" if is_sure else "may be best", least.points, star | {"edgecolors": "black"}))
+            if least.status == "estimated":
+                found.append(("least mean", least.points[:1], found[-1][2] | {"facecolors": _ORANGE}))
         return [mark for mark in found if mark[1]]
 
 
