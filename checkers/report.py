@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from checkers.result import Result
 from exact_mdp.solved import Solved
@@ -15,6 +15,9 @@ from theory.exit_codes import FAILED, OK, UNDECIDED, worst
 from theory.mdp.hypothesis import Hypothesis
 from theory.mdp.model import Model
 from theory.words import listing
+
+if TYPE_CHECKING:
+    from exact_mdp.constrained.result import Constrained
 
 JSON_FORMAT = 1
 _VERBS = {
@@ -42,6 +45,8 @@ class Report(Displayed):
     """This is true if the verdicts are about values or a policy that the user gave."""
     has_own_values: bool = False
     """This is true if the user gave V. Beside a policy alone, V is that policy's cost."""
+    constrained: Constrained | None = field(default=None, kw_only=True)
+    """If constraints were given, this has their prices, and the `instance` is the model that charges them."""
     _expected_to_fail: ClassVar[Collection[str]] = ()
     """The claims with these names fail a run only against a pinned verdict."""
 
@@ -96,7 +101,8 @@ class Report(Displayed):
     def _title(self, unnamed: str) -> str:
         horizon = "" if self.horizon is None else f", horizon {self.horizon}"
         about = f"{self.instance.summary}{horizon}, {self.stored_states:,} stored states"
-        return f"{self.instance.source or unnamed}: {about}"
+        prices = [] if self.constrained is None else self.constrained.charges()
+        return "\n".join([f"{self.instance.source or unnamed}: {about}", *prices])
 
     def _hypothesis_lines(self) -> list[str]:
         status = {"holds": "met", "violated": "NOT met", "undecided": "undecided"}
@@ -122,6 +128,7 @@ class Report(Displayed):
             "stored_states": self.stored_states,
             "domain": self.domain,
             **self._particulars(),
+            **({} if self.constrained is None else {"constrained": self.constrained.to_dict()}),
             "claims": [result.to_dict() | {"expected": self.expected(result)} for result in self.results],
             "exit_code": self.exit_code,
         }

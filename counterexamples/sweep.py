@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -22,7 +23,7 @@ from theory.progress import Progress, silent
 from theory.rationals import decimal_text, rational
 from theory.selection import ClaimLike, claim_for
 from theory.states import State, StateDict
-from theory.variants import HORIZON, Variant
+from theory.variants import HORIZON, Variant, without
 from theory.words import listing, split_list
 
 T = TypeVar("T")
@@ -33,12 +34,42 @@ Vary: TypeAlias = Mapping[str, str | Sequence[object]]
 MAX_POINTS = 10_000
 
 
+class Answer(NamedTuple):
+    """A question's values at one point, and the model on which a claim is checked there, if there is one."""
+
+    values: dict[str, TermValue]
+    model: Model | None
+
+
+class Question(ABC):
+    """It is asked at each point in place of terms, and its answer has these `columns`."""
+
+    @property
+    @abstractmethod
+    def columns(self) -> list[str]: ...
+
+    @property
+    def names(self) -> set[str]:
+        """It may have parameters of these names, which the model need not have."""
+        return set()
+
+    @abstractmethod
+    def at(self, model: Model, state: State, point: Variant, *, for_a_claim: bool) -> Callable[[], Answer]:
+        """Refuse what can be refused at once, and give the work that is left."""
+
+
 class Terms(NamedTuple):
-    """A sweep is to show these terms and to minimise one, at a state in its written form."""
+    """A sweep is to show these terms and to minimise one, or else to ask a question, at a state in its written form."""
 
     show: Sequence[str] = ()
     minimise: str | None = None
     at: object = None
+    question: Question | None = None
+
+    @property
+    def spare(self) -> set[str]:
+        """A parameter with one of these names need not be the model's."""
+        return self.question.names if self.question else set()
 
     @property
     def texts(self) -> list[str]:
@@ -179,6 +210,7 @@ class _Job(NamedTuple):
     model: Model
     state: State
     columns: dict[str, list[Piece] | str]
+    answer: Callable[[], Answer] | None = None
 
 
 def _values(evaluator: type[Evaluator], job: _Job, *, exactly: bool = False) -> dict[str, TermValue]:
@@ -191,11 +223,12 @@ def _values(evaluator: type[Evaluator], job: _Job, *, exactly: bool = False) -> 
 
 
 def _visit(checker: Callable[..., Checker], claim: Claim | None, evaluator: type[Evaluator], job: _Job) -> SweepPoint:
-    values, terms = tuple(dict(job.point).values()), _values(evaluator, job)
-    if claim is None:
-        return SweepPoint(values, terms=terms)
+    values = tuple(dict(job.point).values())
     with within(point_name(job.point)):
-        result = checker(job.model).check(claim)
+        terms, model = job.answer() if job.answer else (_values(evaluator, job), job.model)
+        if claim is None or model is None:
+            return SweepPoint(values, None if claim is None else "not applicable", terms=terms)
+        result = checker(model).check(claim)
     figures = result.checked, result.violations, result.margin
     return SweepPoint(values, result.verdict, result.hypotheses_met, result.vacuous, *figures, terms)
 
@@ -280,10 +313,17 @@ class SweepGrid(Generic[M]):
                 found.append(self._reader(point).read(text))
         return found
 
-    def _jobs(self, terms: Terms) -> list[_Job]:
+    def _jobs(self, terms: Terms, *, for_a_claim: bool) -> list[_Job]:
         """Read each term at each point, so that whatever can be refused is refused before any solve."""
         states = self._states(terms.at)
         jobs = [_Job(x, self.models[x], own if isinstance(own, tuple) else (), {}) for x, own in states.items()]
+        for n, (job, state) in enumerate(zip(jobs, states.values(), strict=True)) if terms.question else ():
+            assert terms.question is not None
+            if isinstance(state, InputError):
+                job.columns.update(dict.fromkeys(terms.question.columns, state.reason.removeprefix("state: ")))
+                continue
+            with within(point_name(job.point)):
+                jobs[n] = job._replace(answer=terms.question.at(job.model, state, job.point, for_a_claim=for_a_claim))
         for text in terms.texts:
             with within(f"{'--minimise' if text == terms.minimise else '--show'} {clip(text)}"):
                 read = self._read(text)
@@ -315,7 +355,10 @@ class SweepGrid(Generic[M]):
         progress: Progress,
     ) -> SweepResult:
         first = next(iter(self.models.values()))
-        chosen, jobs = None if claim is None else claim_for(first, claim), self._jobs(terms)
+        chosen, jobs = (
+            None if claim is None else claim_for(first, claim),
+            self._jobs(terms, for_a_claim=claim is not None),
+        )
         points, least = list[SweepPoint](), terms.minimise
         with workers_for(first, workers) as pool:
             for job, point in pool.map(partial(_visit, checker, chosen, self.evaluator_type), jobs):
@@ -328,7 +371,7 @@ class SweepGrid(Generic[M]):
                 for done, (n, (_, values)) in enumerate(zip(rough, closer, strict=True), 1):
                     points[n] = replace(points[n], terms=points[n].terms | values)
                     progress("Separating the best points", done / len(rough))
-        found = SweepResult(chosen, self.parameters, tuple(points), terms=tuple(jobs[0].columns))
+        found = SweepResult(chosen, self.parameters, tuple(points), terms=tuple(points[0].terms))
         state = next(job.model.space.to_dict(job.state) for job in jobs if job.state) if terms.at is not None else None
         return replace(found, state=state, minimum=None if least is None else _minimum(points, least, self.parameters))
 
@@ -345,6 +388,8 @@ def sweep(
     progress: Progress = silent,
 ) -> SweepResult:
     """Visit every combination of one or two parameters' values, once `settings` have changed others."""
-    require_parameters(model, [*vary, *(settings or {})])
+    spare = terms.spare - model.parameters.keys()
+    require_parameters(model, (name for name in [*vary, *(settings or {})] if name not in spare))
     fixed = tuple((name, str(value)) for name, value in (settings or {}).items() if name not in vary)
-    return SweepGrid(lambda point: model.variant(fixed + point), vary).run(claim, terms, checker, workers, progress)
+    grid = SweepGrid(lambda point: model.variant(without(fixed + point, spare)), vary)
+    return grid.run(claim, terms, checker, workers, progress)

@@ -23,6 +23,10 @@ def method_of(method: str | None, *, exact: bool) -> str:
     return method or ("exact" if exact else "iteration")
 
 
+def value_form(model: Model) -> Linear:
+    return Linear.of(Quantity("value", "s", model.space.empty))
+
+
 class Solved(Source):
     """`solve` makes one. A state is a mapping or JSON text in the written form, and None is the starting state."""
 
@@ -87,7 +91,7 @@ class Solved(Source):
 
     def value(self, state: object = None) -> Estimate:
         """V(state), within the relative tolerance or else marked as not converged."""
-        return self._to_tolerance(Linear.of(Quantity("value", "s", self.instance.space.empty)), state)
+        return self._to_tolerance(value_form(self.instance), state)
 
     V = value
     """Another name for `value`."""

@@ -17,7 +17,7 @@ from theory.arrays import Array
 from theory.errors import InputError, LimitError
 from theory.language.logic import Linear, Quantity
 from theory.mdp.model import Model
-from theory.rationals import fraction_text, round_down, round_up
+from theory.rationals import figures_text, fraction_text, round_down, round_up
 from theory.states import State
 from theory.variants import Variant
 
@@ -42,6 +42,24 @@ class Estimate:
             return Estimate(round_down(centre - reach), round_up(centre + reach), centre if radius is None else None)
         except OverflowError:
             raise LimitError("a value is beyond 1e308, the largest that bounds can express") from None
+
+    @staticmethod
+    def between(lower: Fraction, upper: Fraction) -> Estimate:
+        """Bounds that meet are exact."""
+        return Estimate.around((lower + upper) / 2, (upper - lower) / 2 or None)
+
+    @property
+    def ends(self) -> tuple[Fraction, Fraction]:
+        """The closest bounds that are known, which must be finite."""
+        return (Fraction(self.lower), Fraction(self.upper)) if self.exact is None else (self.exact, self.exact)
+
+    def brief(self) -> str:
+        """Write it to ten figures, with its fraction if that is short, or with its bounds if they differ in those."""
+        if self.exact is None:
+            is_sharp = f"{self.lower:.10g}" == f"{self.upper:.10g}"
+            return f"{float(self):.10g}" + f" (between {self.lower!r} and {self.upper!r})" * (not is_sharp)
+        shown, whole = figures_text(self.exact), fraction_text(self.exact)
+        return shown if Fraction(shown) == self.exact or len(whole) > 40 else f"{shown} (exactly {whole})"
 
     def __float__(self) -> float:
         return float(self.exact) if self.exact is not None else self.lower / 2 + self.upper / 2

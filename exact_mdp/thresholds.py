@@ -27,8 +27,17 @@ LIFTED_FROM = 400
 """From this many coupled unknowns, numeric-symbolic lifting beats dense elimination."""
 QUICKLY_EXACT_UP_TO = 5000
 """Up to this many stored states exact figures take a few seconds at worst, so a witness is given in them."""
+POLICIES_QUICKLY_EXACT_UP_TO = 1000
+"""A policy that is followed in another model is evaluated exactly unasked, if it reaches no more states than this."""
 SLOWLY_EXACT_FROM = 20_000
 """From this many stored states an exact solve takes minutes, so a proof is tried first to settle the ties."""
+
+# ---- Constraints
+
+LINEAR_PROGRAM_UP_TO = 5000
+"""Up to this many states, a constrained model is solved by its linear program, and exactly."""
+LINEAR_PROGRAM_UP_TO_EDGES = 150_000
+"""That also needs at most so many choices and outcomes in all."""
 
 # ---- Checking
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import TypeAlias
 
 Variant: TypeAlias = tuple[tuple[str, str], ...]
@@ -16,3 +17,7 @@ def horizon_of(variant: Variant, otherwise: int | None = None) -> int | None:
 
 def variant_text(variant: Variant) -> str:
     return ", ".join(f"{name} = {text}" for name, text in variant)
+
+
+def without(variant: Variant, names: Collection[str]) -> Variant:
+    return tuple((name, text) for name, text in variant if name not in names)

@@ -31,9 +31,11 @@ if TYPE_CHECKING:
     from counterexamples.search.run import SearchResult as SearchResult
     from counterexamples.sweep import SweepResult as SweepResult
     from counterexamples.terms import TermValue as TermValue
+    from exact_mdp.constrained.result import Constrained as Constrained
     from exact_mdp.lattice.optimum import EventOptimum as EventOptimum
     from exact_mdp.optimum import Optimum as Optimum
     from exact_mdp.placement.solution import Solution as Solution
+    from exact_mdp.regret import Regret as Regret
     from exact_mdp.runtime.cluster import cluster as cluster
     from exact_mdp.source import Estimate as Estimate
     from sims.county.calibration import Calibration as Calibration

@@ -14,9 +14,10 @@ import numpy as np
 from checkers.certificate import variants_in
 from checkers.result import Result
 from exact_mdp import thresholds
-from exact_mdp.lattice.average import Average, fraction
+from exact_mdp.lattice.average import Average
 from exact_mdp.lattice.solution import WindowSolution
 from exact_mdp.lattice.window import Window, closed_window
+from exact_mdp.rational.equations import fraction
 from theory.errors import LimitError
 from theory.events.growth import Growth, growth_of
 from theory.events.keys import model_keys

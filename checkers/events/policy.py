@@ -45,7 +45,7 @@ MOST_OUTCOMES = 12
 _SLAB, _FEW_CLOSE_CALLS = 1_000_000, 500
 
 
-class _Case(NamedTuple):
+class Case(NamedTuple):
     """A decision, by its number, once one of its outcomes has been seen."""
 
     decision: int
@@ -77,14 +77,29 @@ def policy_table(
     if not (is_kept := view.keeps(columns)).any():
         raise no_state_has(view, checker.domain_text)
     table = _unsolved(checker.model, checker.domain.box, columns[:, is_kept], checker.domain_text, cases, remarks)
-    pairs = list(zip(cases, table.decisions, strict=True))
-    while pairs := [pair for pair in pairs if _decide(checker.solution, table, *pair, quickly=True)]:
-        if not checker.solution.narrow():
-            break
-    for pair in pairs:
-        _decide(checker.solution, table, *pair, quickly=False)
+    _settle(checker.solution, table.columns, cases, [own.status for own in table.decisions])
     note_doubts(model)
     return table, view
+
+
+def statuses(optimum: EventOptimum, columns: Array, cases: Sequence[Case]) -> list[Array]:
+    """Give each case's statuses at some states, even where its event has no rate or its outcome no chance."""
+    model, found = optimum.instance, []
+    for number, outcome in cases:
+        points = Points(model.space, list(columns), model.outcomes[number][outcome].drawn)
+        is_open = [np.broadcast_to(move_of(x, points).is_open, columns.shape[1]) for x in model.options[number]]
+        found.append(np.where(is_open, np.int8(UNDECIDED), np.int8(CLOSED)))
+    _settle(optimum, columns, cases, found)
+    return found
+
+
+def _settle(optimum: EventOptimum, columns: Array, cases: Sequence[Case], each: Sequence[Array]) -> None:
+    pairs = list(zip(cases, each, strict=True))
+    while pairs := [pair for pair in pairs if _decide(optimum, columns, *pair, quickly=True)]:
+        if not optimum.narrow():
+            break
+    for pair in pairs:
+        _decide(optimum, columns, *pair, quickly=False)
 
 
 def quick_table(optimum: EventOptimum, box: Box, most: int) -> PolicyTable:
@@ -102,11 +117,11 @@ def quick_table(optimum: EventOptimum, box: Box, most: int) -> PolicyTable:
     remarks += [ONLY_A_PART] * bool(cases and part != box)
     table = _unsolved(model, part, columns, domain, cases if columns.size else [], remarks)
     for case, decision in zip(cases, table.decisions, strict=False):
-        _decide(optimum, table, case, decision, quickly=True)
+        _decide(optimum, table.columns, case, decision.status, quickly=True)
     return table
 
 
-def _cases(model: EventModel, name: str | None, drawn: Mapping[str, int]) -> tuple[list[_Case], list[str]]:
+def _cases(model: EventModel, name: str | None, drawn: Mapping[str, int]) -> tuple[list[Case], list[str]]:
     """List what there is to describe, and remark on what is left out."""
     numbers = {own.name: n for n, own in enumerate(model.decisions) if len(model.options[n]) > 1}
     if name is not None and name not in numbers:
@@ -114,7 +129,7 @@ def _cases(model: EventModel, name: str | None, drawn: Mapping[str, int]) -> tup
         raise InputError(f"decision = {clip(str(name))}: expected one with several choices. {hint}")
     if not numbers or model.horizon == 0:
         return [], ["No period is left." if numbers else "The model has no decision: nothing has two choices."]
-    cases, remarks = list[_Case](), []
+    cases, remarks = list[Case](), []
     if model.horizon is not None:
         remarks.append(f"This is the policy with {counted(model.horizon, 'period')} to come. --horizon picks another.")
     for number in numbers.values() if name is None else [numbers[name]]:
@@ -124,7 +139,7 @@ def _cases(model: EventModel, name: str | None, drawn: Mapping[str, int]) -> tup
             values = ", ".join(f"{key} = {value}" for key, value in drawn.items())
             raise InputError(f"fix {clip(values)}: the step '{clip(own.name)}' never draws that")
         if len(kept) <= MOST_OUTCOMES:
-            cases += [_Case(number, outcome) for outcome in kept]
+            cases += [Case(number, outcome) for outcome in kept]
             continue
         example = " ".join(f"--fix {key}={value}" for key, value in each[kept[0]].drawn.items())
         remarks.append(
@@ -135,7 +150,7 @@ def _cases(model: EventModel, name: str | None, drawn: Mapping[str, int]) -> tup
 
 
 def _unsolved(
-    model: EventModel, box: Box, columns: Array, domain: str, cases: Sequence[_Case], remarks: Sequence[str]
+    model: EventModel, box: Box, columns: Array, domain: str, cases: Sequence[Case], remarks: Sequence[str]
 ) -> PolicyTable:
     """Lay out a table in which all is UNDECIDED wherever a decision can arise."""
     columns = columns[:, np.argsort(abs(columns).sum(axis=0), kind="stable")]
@@ -150,7 +165,7 @@ def _unsolved(
     return PolicyTable(model.space, coordinates_of(model), domain, columns, decisions, frozenset(cut), None, remarks)
 
 
-def _undecided(model: EventModel, columns: Array, case: _Case) -> Decision:
+def _undecided(model: EventModel, columns: Array, case: Case) -> Decision:
     """A decision does not arise where its event has no rate, or its outcome no chance."""
     own, options = model.decisions[case.decision], model.options[case.decision]
     outcome, points = model.outcomes[case.decision][case.outcome], Points(model.space, list(columns))
@@ -173,21 +188,20 @@ def _undecided(model: EventModel, columns: Array, case: _Case) -> Decision:
     return Decision(own.name, title, tuple(x.name for x in options), status, drawn, after if has_amounts else None)
 
 
-def _decide(optimum: EventOptimum, table: PolicyTable, case: _Case, decision: Decision, *, quickly: bool) -> bool:
+def _decide(optimum: EventOptimum, columns: Array, case: Case, status: Array, *, quickly: bool) -> bool:
     """Settle in place what can be settled of the undecided statuses. Tell whether any is left."""
-    status = decision.status
     prices = list(map(partial(price_of, optimum.instance, *case), range(len(status))))
     left, step = np.flatnonzero((status == UNDECIDED).any(axis=0)), max(1, _SLAB // len(status))
     for states in (left[first : first + step] for first in range(0, len(left), step)):
         is_left = status[:, states] >= UNDECIDED
         centres, radii = np.zeros((2, *is_left.shape))
         for choice in np.flatnonzero(is_left.any(axis=1)):
-            bounds, _ = optimum.terms(prices[choice], list(table.columns[:, states[is_left[choice]]]))
+            bounds, _ = optimum.terms(prices[choice], list(columns[:, states[is_left[choice]]]))
             centres[choice, is_left[choice]], radii[choice, is_left[choice]] = bounds.centre, bounds.radius
         found = np.where(is_left, by_bounds(centres, radii, is_left), status[:, states])
         status[:, states] = np.where(status[:, states] == OPTIMAL, OPTIMAL, found)
     close = np.flatnonzero((status == UNDECIDED).any(axis=0))[: _FEW_CLOSE_CALLS if quickly else MAX_CLOSE_CALLS]
-    each = _costs(optimum, prices, table.columns[:, close], status[:, close])
+    each = _costs(optimum, prices, columns[:, close], status[:, close])
     optimum.solve_exactly((node for costs in each for _, own in costs.values() for node in own), quickly=quickly)
     for state, costs in zip(close, each, strict=True):
         status[list(costs), state] = list(_compared(optimum, list(costs.values())))

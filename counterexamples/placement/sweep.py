@@ -79,7 +79,8 @@ def _require_separate(keys: dict[str, Any], names: Iterable[str]) -> None:
                 raise InputError(f"{clip(one)} and {clip(other)} both vary {clip(part)}", "Vary separate fields")
 
 
-def _keys_at(keys: dict[str, Any], point: Variant) -> dict[str, Any]:
+def _keys_at(keys: dict[str, Any], point: Variant, spare: set[str]) -> dict[str, Any]:
+    """The `spare` names need not occur in the keys."""
     chosen = dict(point)
     keys, fields = copy.deepcopy(keys), fields_of(keys)
     named = {name: value for name, value in chosen.items() if name not in fields and name.isidentifier()}
@@ -89,7 +90,7 @@ def _keys_at(keys: dict[str, Any], point: Variant) -> dict[str, Any]:
     found: dict[str, Any] = _substitute(
         keys, {k: v for k, v in named.items() if k not in ("s", "t", "min", "max")}, used
     )
-    for name in named.keys() - used:
+    for name in named.keys() - used - spare:
         raise InputError(f"'{clip(name)}' is neither a field nor a parameter in a formula. {suggest(name, fields)}")
     return found
 
@@ -116,20 +117,20 @@ class _PlacementEvaluator(Evaluator):
 class _InstanceGrid(SweepGrid[Instance]):
     evaluator_type = _PlacementEvaluator
 
-    def __init__(self, keys: dict[str, Any], settings: Mapping[str, object], vary: Vary) -> None:
+    def __init__(self, keys: dict[str, Any], settings: Mapping[str, object], vary: Vary, spare: set[str]) -> None:
         _require_separate(keys, vary)
-        self.keys = keys
+        self.keys, self.spare = keys, spare
         self.fixed = tuple((name, str(value)) for name, value in settings.items() if name not in vary)
         super().__init__(self._instance_at, vary)
 
     def _instance_at(self, point: Variant) -> Instance:
-        instance = from_dict(_keys_at(self.keys, self.fixed + point), point_name(point))
+        instance = from_dict(_keys_at(self.keys, self.fixed + point, self.spare), point_name(point))
         instance.require_finite_costs(None)
         return instance
 
     def numbers(self, point: Variant) -> dict[str, str]:
         """A term may name any field that the file gives, once its formulas have been worked out."""
-        found, keys = dict(self.fixed + point), _keys_at(self.keys, self.fixed + point)
+        found, keys = dict(self.fixed + point), _keys_at(self.keys, self.fixed + point, self.spare)
         for name, path in fields_of(keys).items():
             with suppress(LookupError, TypeError):
                 found[name] = str(reduce(operator.getitem, path, keys))  # type: ignore[arg-type]
@@ -156,7 +157,7 @@ def sweep_keys(
     if not isinstance(keys, Mapping):
         raise InputError("expected the keys of an instance file")
     base = lowered(keys) | {key.lower(): keys[key] for key in keys if key.lower() in ("expect", "conjectures")}
-    grid = _InstanceGrid(base, settings or {}, vary)
+    grid = _InstanceGrid(base, settings or {}, vary, terms.spare)
     largest = max(grid.models.values(), key=_size)
     with within(largest.source):
         if claim is None and fits_the_register(largest):

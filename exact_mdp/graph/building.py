@@ -91,6 +91,11 @@ class Graph:
             keys = following.keys[known:]
         return keys
 
+    @property
+    def inner_keys(self) -> list[Array]:
+        """The keys of the nodes of each layer after the first, until the graph is finished."""
+        return [following.keys for following in self._following[:-1]]
+
     def finished(self) -> list[Layer]:
         self._following = []
         return [layer.finished() for layer in self._layers]

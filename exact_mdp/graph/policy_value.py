@@ -11,6 +11,7 @@ import numpy as np
 from flint import fmpq
 
 from exact_mdp.graph.policy import FixedChoice, Row, StationaryPolicy
+from exact_mdp.rational.equations import fraction, rational
 from exact_mdp.rational.linear_system import Rational, Weights, solve_fixed_point
 from exact_mdp.runtime.limits import MAX_EXACT_STATES
 from theory.errors import LimitError
@@ -21,16 +22,12 @@ _REMEMBERED = 2**14
 """This is enough for every state of a model that is small enough to have many policies evaluated."""
 
 
-def _rational(number: Fraction) -> Rational:
-    return fmpq(*number.as_integer_ratio())
-
-
 class ExactPeriod:
     """It works out one period in flint's rationals. Policies that differ only in their memory can share it."""
 
     def __init__(self, policy: StationaryPolicy) -> None:
         self._bellman, self._steps = policy.bellman, [*policy.opening, policy.closing]
-        self._outcomes, self._cost = cache(self._list_outcomes), cache(lambda x: _rational(self._bellman.cost(x)))
+        self._outcomes, self._cost = cache(self._list_outcomes), cache(lambda x: rational(self._bellman.cost(x)))
         self.start, self.onward = lru_cache(_REMEMBERED)(self._start), lru_cache(_REMEMBERED)(self._onward)
 
     def _start(self, state: State) -> tuple[Rational, Row]:
@@ -48,7 +45,7 @@ class ExactPeriod:
     def _branches(self, step: Stage | FixedChoice, row: Row) -> list[tuple[Rational, Fraction | int, Row]]:
         """List each branch's chance, cost and row."""
         if isinstance(step, FixedChoice):
-            return [(_rational(p), *branch) for p, branch in zip(step.chances, step.at(row), strict=True)]
+            return [(rational(p), *branch) for p, branch in zip(step.chances, step.at(row), strict=True)]
         outcomes = self._outcomes(step, tuple((row[:-1] @ step.view).tolist()))
         carried = row if step.carry is None else (*(row[:-1] @ step.carry).tolist(), row[-1])
         return [(chance, 0, tuple(map(add, carried, change))) for chance, change in outcomes]
@@ -62,7 +59,7 @@ class ExactPeriod:
                 for chance, cost, later in self._branches(step, earlier):
                     law[later] = law.get(later, 0) + weight * chance
                     if cost:
-                        total += weight * chance * _rational(Fraction(cost))
+                        total += weight * chance * rational(Fraction(cost))
         counts = len(self._bellman.space.empty)
         return total, [(later[:counts], chance) for later, chance in law.items()]
 
@@ -70,15 +67,14 @@ class ExactPeriod:
 class PolicyValue:
     """Call it with a state for V there. Rows are listed and solved as they are needed, and then kept."""
 
-    def __init__(self, policy: StationaryPolicy, period: ExactPeriod | None = None) -> None:
-        self.policy, self._period = policy, period or ExactPeriod(policy)
-        self._discount = _rational(policy.model.discount)
+    def __init__(self, policy: StationaryPolicy, period: ExactPeriod | None = None, most: int | None = None) -> None:
+        self.policy, self._period, self._most = policy, period or ExactPeriod(policy), most or MAX_EXACT_STATES
+        self._discount = rational(policy.model.discount)
         self._known: dict[Row, Rational] = {}
 
     def __call__(self, state: State) -> Fraction:
         cost, row = self._start(state)
-        value = cost + self._discount * self.continuations([row])[0]
-        return Fraction(int(value.p), int(value.q))
+        return fraction(cost + self._discount * self.continuations([row])[0])
 
     def _start(self, state: State) -> tuple[Rational, Row]:
         cost, row = self._period.start(state)
@@ -104,8 +100,8 @@ class PolicyValue:
                         rows.append(later)
                     weights[number[later]] = weights.get(number[later], 0) + chance * self._discount
                 constant = constant + chance * cost
-            if len(rows) > MAX_EXACT_STATES:
-                raise LimitError(f"the policy reaches over {MAX_EXACT_STATES:,} states, the limit of exact evaluation")
+            if len(rows) > self._most:
+                raise LimitError(f"the policy reaches over {self._most:,} states, the limit of exact evaluation")
             equations.append(weights)
             constants.append(constant)
         self._known |= zip(rows, solve_fixed_point(equations, constants), strict=True)

@@ -20,7 +20,9 @@ from exact_mdp.runtime.limits import memory_budget
 from exact_mdp.tables import Floats, FloatTable, Table, Tables
 from theory.arrays import Array
 from theory.language.logic import Quantity
+from theory.mdp.bellman import TreeStage
 from theory.mdp.model import Model
+from theory.mdp.stages import Stage
 from theory.rationals import round_up
 from theory.states import State
 
@@ -77,6 +79,19 @@ class GraphTables(Tables[Table]):
 
     def at(self, quantity: Quantity, base: State) -> Table:
         return self._work_out(quantity, PostStates(np.array([self.bellman.post_state(base)]), only_defined=False))
+
+    def after_the_first(self, stages: Sequence[Stage], rows: Array) -> tuple[Layer, Array, Values]:
+        """Give the first stage's layer at some rows, each row's node in it, and the values that its edges lead to."""
+        arriving = int(stages[0].added.sum(axis=1).max()) if isinstance(stages[0], TreeStage) else 0
+        memory = self._memory_for(int(rows.sum(axis=1).max()) + arriving)
+        self._threads.memory = None
+        steps, last, nodes = memory.closure.through(stages, memory.closure.packing.pack(rows), None)
+        assert last is not None
+        first, *rest = last.layers
+        following = np.arange(rest[0].size if rest else len(last.ends))
+        later = self._along(BackwardInduction(steps, last._replace(layers=rest), following), memory)
+        self._threads.memory = memory
+        return first, nodes, later
 
     def _work_out(self, quantity: Quantity, post_states: PostStates) -> Table:
         memory = self._memory_for(post_states.most_residents + sum(quantity.extra))

@@ -4,88 +4,40 @@ As the discount rate r vanishes, a policy's value is g/r + h + r*u + ..., where 
 that no move improves in (g, h, u), taken in that order, has the least gain and then the least bias. Its h is therefore
 the limit of V - g/r. The gain alone would not do: the optimality equation may have other solutions than that limit.
 
-Each term comes from the one before by Poisson's equation, with one reference node in each recurrent class.
+Each term comes from the one before by Poisson's equation.
 """
 
 from __future__ import annotations
 
-import random
-from collections import Counter
 from collections.abc import Iterable, Mapping
-from fractions import Fraction
 from functools import cached_property
 
-import networkx
 import numpy as np
-from flint import fmpq
 
-from exact_mdp import thresholds
-from exact_mdp.lattice.exact import Edge, Equation, Policy, equations_at, greedy, improved, policy_costs, solve_linear
+from exact_mdp.lattice.exact import equations_at
 from exact_mdp.lattice.newton import Newton
 from exact_mdp.lattice.window import Window
+from exact_mdp.rational.chain import Chain, Values
+from exact_mdp.rational.equations import Edge, Equation, Policy, fraction, greedy, improved, policy_costs
 from exact_mdp.rational.linear_system import Rational
 from exact_mdp.rational.policy_iteration import over_one_denominator
 from theory.arrays import Array
 from theory.errors import InputError
 from theory.rationals import figures_text
 
-Values = Mapping[int, Rational]
 
-
-def fraction(number: Rational) -> Fraction:
-    return Fraction(int(number.p), int(number.q))
-
-
-def _reference(policy: Policy, members: set[int]) -> int:
-    """Any member would do. One that is often visited keeps the first-passage times, and so the lifting, short."""
-    node, visits, walk = min(members), Counter[int](), random.Random(0)
-    for _ in range(5 * len(members) if len(members) >= thresholds.LIFTED_FROM else 0):
-        node = walk.choices(policy[node], [float(edge.rate) + 1e-300 for edge in policy[node]])[0].target
-        visits[node] += 1
-    return max(visits, key=visits.__getitem__, default=node)
-
-
-class _Expansion:
-    """The first terms of one policy's value. With one recurrent class, a constant in a term changes no comparison."""
+class _Expansion(Chain):
+    """The first terms of one policy's value."""
 
     def __init__(self, equations: Mapping[int, Equation], policy: Policy) -> None:
-        self._policy = {node: list(edges) for node, edges in policy.items()}
-        chain = networkx.DiGraph({node: [edge.target for edge in edges] for node, edges in policy.items()})
-        self._references = [_reference(policy, members) for members in networkx.attracting_components(chain)]
-        self._times = {node: fmpq(int(equation.takes_time)) for node, equation in equations.items()}
-        self._passage = self._until_reference(self._times)
-        self.gain, self.bias = self._poisson(policy_costs(equations, policy))
-        if len(self._references) > 1:
-            self.bias = self._centred(self.bias)
+        super().__init__(equations, policy)
+        self.gain, self.bias = self.gain_and_bias(policy_costs(equations, policy))
 
     @cached_property
     def next_term(self) -> Values:
         """Poisson's equation takes off the bias's mean, so this is the term that follows the centred bias."""
         term = self._poisson({node: -self._times[node] * x for node, x in self.bias.items()})[1]
         return term if len(self._references) == 1 else self._centred(term)
-
-    def _until_reference(self, costs: Values, there: Values | None = None) -> Values:
-        """Give the mean of all that is paid until a reference node is reached, with what is paid `there`."""
-        known = there or dict.fromkeys(self._references, fmpq(0))
-        return {**solve_linear(self._policy, costs, {}, known), **known}
-
-    def _poisson(self, costs: Values) -> tuple[Values, Values]:
-        """Give the long-run mean of some costs from each node (renewal reward), and their relative values."""
-        paid = self._until_reference(costs)
-
-        def cycle(node: int, own: Values, later: Values) -> Rational:
-            return sum((edge.rate * later[edge.target] for edge in self._policy[node]), own[node])
-
-        means = {x: cycle(x, costs, paid) / cycle(x, self._times, self._passage) for x in self._references}
-        if len(set(means.values())) == 1:
-            mean = means[self._references[0]]
-            return dict.fromkeys(costs, mean), {node: paid[node] - mean * self._passage[node] for node in costs}
-        everywhere = self._until_reference(dict.fromkeys(costs, fmpq(0)), means)
-        return everywhere, self._until_reference({x: costs[x] - self._times[x] * everywhere[x] for x in costs})
-
-    def _centred(self, term: Values) -> Values:
-        mean = self._poisson({node: self._times[node] * x for node, x in term.items()})[0]
-        return {node: x - mean[node] for node, x in term.items()}
 
     @cached_property
     def centred_bias(self) -> Values:

@@ -18,7 +18,7 @@ from exact_mdp.iteration import DEFAULT_TOLERANCE, EPSILON, UNDERFLOW
 from exact_mdp.lattice.solution import WindowSolution
 from exact_mdp.lattice.switching import ThresholdSearch
 from exact_mdp.lattice.terms import Expansion, NodeTerm, expanded
-from exact_mdp.lattice.window import Window, closed_window
+from exact_mdp.lattice.window import Window, box_around, closed_window
 from exact_mdp.solved import Solved
 from exact_mdp.source import Estimate, Term, Terms, Unanswerable
 from theory.arrays import Array, Indices
@@ -32,7 +32,7 @@ from theory.events.well_posed import look_far_out, ranges_of
 from theory.language.logic import Linear, Quantity
 from theory.mdp.model import Model
 from theory.progress import Progress, silent
-from theory.states import MAX_COUNT, State
+from theory.states import State
 
 MAX_WINDOW_MOVES = 60_000_000
 """A window is widened no further than this."""
@@ -101,20 +101,21 @@ class EventOptimum(Solved):
         return growth_of(self.instance)
 
     def _box(self) -> Box:
-        """An axis with both ends is taken whole."""
-        wider, whole = (self._wanted.widened(reach, self._ranges) for reach in (self._reach, 2 * MAX_COUNT))
-        is_whole = [own.is_bounded for own in self._ranges]
-        return Box(*(tuple(np.where(is_whole, *sides).tolist()) for sides in zip(whole, wider, strict=True)))
+        return box_around(self._wanted, self._reach, self._ranges)
+
+    def _prepared(self, window: Window) -> Window:
+        """A subclass may close some moves of each new window."""
+        return window
 
     def _solved_window(self, earlier: WindowSolution | None) -> WindowSolution:
         box = self._box()
-        window = earlier.window if earlier and earlier.window.box == box else Window(self.instance, box)
+        window = earlier.window if earlier and earlier.window.box == box else self._prepared(Window(self.instance, box))
         try:
             growth = None if window.is_closed or self.horizon is not None else self.growth
         except LimitError:
             if (closed := closed_window(self.instance, box)) is None:
                 raise
-            window, growth = closed, None
+            window, growth = self._prepared(closed), None
         found = WindowSolution(window, growth, self._accuracy, self._max_sweeps, self._progress, earlier)
         self.stored_states, self.sweeps = window.size, self.sweeps + found.sweeps
         return found

@@ -8,7 +8,7 @@ node, `outside`, stands for all that lies beyond the box.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import reduce
 from itertools import accumulate, pairwise
@@ -23,10 +23,11 @@ from theory.errors import LimitError
 from theory.events.arrays import Coordinates, listed, mesh
 from theory.events.growth import distance
 from theory.events.model import EventModel
-from theory.events.space import Box
+from theory.events.space import Box, Range
 from theory.events.transitions import Move, stage_at, stage_count
 from theory.events.well_posed import ranges_of
 from theory.rationals import count_text
+from theory.states import MAX_COUNT
 
 MAX_MOVES, MAX_AVERAGE_NODES = 2_000_000_000, 20_000
 BEYOND = 2**40
@@ -86,6 +87,13 @@ def _require_few_for_average_cost(model: EventModel, states: int) -> None:
         raise LimitError(f"{reason}, and this has {nodes:,}", "Use smaller ranges, or discounting")
 
 
+def box_around(wanted: Box, reach: int, ranges: Sequence[Range]) -> Box:
+    """An axis with both ends is taken whole."""
+    wider, whole = (wanted.widened(own, ranges) for own in (reach, 2 * MAX_COUNT))
+    is_whole = [own.is_bounded for own in ranges]
+    return Box(*(tuple(np.where(is_whole, *sides).tolist()) for sides in zip(whole, wider, strict=True)))
+
+
 class Window:
     """If the model has `within`, its states are listed along a single axis. Otherwise they fill the box."""
 
@@ -133,6 +141,11 @@ class Window:
     def coordinates_of(self, states: Indices) -> list[Array]:
         where = np.unravel_index(states, self.shape)
         return [np.broadcast_to(values, self.shape)[where] for values in self.coordinates]
+
+    def decided(self, stage: int) -> list[tuple[int, int]]:
+        """Give each of a stage's minima its decision and the outcome of that decision's draws, by their numbers."""
+        numbers = [stage] if self.model.is_discrete else range(len(self.model.decisions))
+        return [(number, outcome) for number in numbers for outcome in range(len(self.model.outcomes[number]))]
 
     # ---- Tabulating
 

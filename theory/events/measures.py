@@ -39,7 +39,7 @@ class EventMeasures(Measures):
             raise InputError(f"unknown choice '{clip(given)}'. {suggest(given, map('.'.join, found or pairs))}")
         return found[0]
 
-    def priced(self, prices: Weights, own: int = 1) -> Priced:
+    def priced(self, prices: Weights, own: int = 1) -> Priced[EventModel]:
         model = self.model
         unit = 1 if model.is_average else 1 - model.discount if model.is_discrete else model.discount_rate
         counted = [(measure.counted, unit * price) for measure, price in prices.items()]

@@ -120,7 +120,10 @@ def _constraint(measures: Measures, text: str, numbers: Mapping[str, Fraction]) 
         reason = re.sub(r"measure_\d+_", lambda name: named[name[0]].text, error.reason)
         raise InputError(reason.replace(", as in x > 0", ""), advice) from None
     links = condition.args if condition.op == "and" else (condition,)
-    return reduce(_both, (_link(text, link, named, numbers) for link in links))
+    found = reduce(_both, (_link(text, link, named, numbers) for link in links))
+    if found.least is not None and found.most is not None and found.least > found.most:
+        raise InputError("its lower bound is above its upper bound")
+    return found
 
 
 def _link(text: str, link: Expression, named: Mapping[str, Measure], numbers: Mapping[str, Fraction]) -> Constraint:

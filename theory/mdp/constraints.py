@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeAlias, TypeVar
 
 from theory.errors import LimitError, clip, within
 from theory.formula import Expression, Formula, evaluate, is_too_costly
@@ -18,6 +18,8 @@ from theory.rationals import decimal_text
 
 if TYPE_CHECKING:
     from theory.mdp.stages import Stage
+
+M_co = TypeVar("M_co", bound=Model, covariant=True)
 
 
 class Measure(NamedTuple):
@@ -40,16 +42,25 @@ class Constraint(NamedTuple):
     most: Fraction | None
 
     @property
+    def bounds(self) -> dict[int, Fraction]:
+        """Its upper bound has the sign 1, and its lower bound -1."""
+        return {sign: limit for sign, limit in ((1, self.most), (-1, self.least)) if limit is not None}
+
+    def excludes(self, least: Fraction, most: Fraction) -> bool:
+        """Tell whether no level in this range meets it."""
+        return any(least > limit if sign > 0 else most < limit for sign, limit in self.bounds.items())
+
+    @property
     def level_text(self) -> str:
         terms = (f"{'-' if w < 0 else '+'} {f'{decimal_text(abs(w))}*' * (abs(w) != 1)}" for w in self.weights.values())
         whole = " ".join(term + measure.text for term, measure in zip(terms, self.weights, strict=True))
         return whole[2:] if whole[0] == "+" else "-" + whole[2:]
 
 
-class Priced(NamedTuple):
+class Priced(NamedTuple, Generic[M_co]):
     """The Lagrangian is this model's value less the `offset`, from any start."""
 
-    model: Model
+    model: M_co
     offset: Fraction = Fraction(0)
 
 
@@ -71,7 +82,7 @@ class Measures(ABC):
         """Read the arguments of the measure that counts decisions."""
 
     @abstractmethod
-    def priced(self, prices: Weights, own: int = 1) -> Priced:
+    def priced(self, prices: Weights, own: int = 1) -> Priced[Model]:
         """Give the model whose value is `own` times the cost plus the priced measures. It has the same choices."""
 
     @property
@@ -95,6 +106,10 @@ class StageMeasures(Measures):
     @abstractmethod
     def counts(self, measure: Measure, stage: Stage, pattern: Sequence[int]) -> Sequence[Fraction] | None:
         """Give what each outcome of a stage adds to a measure that counts decisions, or None if none adds anything."""
+
+    @abstractmethod
+    def decision(self, stage: Stage, row: Sequence[int]) -> str:
+        """Name the decision that a stage takes at a row."""
 
     @abstractmethod
     def choice(self, stage: Stage, row: Sequence[int], outcomes: Sequence[int]) -> str:

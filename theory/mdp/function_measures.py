@@ -60,11 +60,16 @@ class FunctionMeasures(StageMeasures):
         each = (1 - self.model.discount) / self.model.discount  # The solver discounts at the start of a period.
         return [each * (str(name) == measure.counted[1]) for name in stage.named_outcomes(pattern)]
 
+    def decision(self, stage: Stage, row: Sequence[int]) -> str:
+        assert isinstance(stage, FunctionStage)
+        drawn = list(stage.bellman.named(row).items())[len(self._space.names) :]
+        return stage.name + "".join(f", {name} = {value}" for name, value in drawn if value is not None)
+
     def choice(self, stage: Stage, row: Sequence[int], outcomes: Sequence[int]) -> str:
         assert isinstance(stage, FunctionStage)
         return str(list(stage.named_outcomes(row))[outcomes[0]])
 
-    def priced(self, prices: Weights, own: int = 1) -> Priced:
+    def priced(self, prices: Weights, own: int = 1) -> Priced[Model]:
         return Priced(PricedModel(self.model, tuple(prices.items()), own))
 
 

@@ -135,20 +135,20 @@ class FunctionStage(ListedStage):
         self, bellman: FunctionBellman, written: Cost | Chance | Minimum, at: int, scale: Fraction | int, is_last: bool
     ) -> None:
         super().__init__()
-        self._bellman, self._written, self._scale, self._is_last = bellman, written, scale, is_last
+        self.bellman, self._written, self._scale, self._is_last = bellman, written, scale, is_last
         self.view, self.is_chance = np.eye(bellman.width, dtype=np.int64), isinstance(written, Chance)
         self.name = written.name if isinstance(written, Minimum) else ""
         self._title = f"stage {at + 1} ({type(written).__name__})"
 
     def _list(self, *pattern: int) -> Listing:
         outcomes = self.named_outcomes(pattern).values()
-        rows = [self._bellman.row_of(after, forget_draws=self._is_last) for _, after in outcomes]
+        rows = [self.bellman.row_of(after, forget_draws=self._is_last) for _, after in outcomes]
         weights = [weight if self.is_chance else weight * self._scale for weight, _ in outcomes]
         return Listing(np.array(rows, dtype=np.int64) - pattern, np.array(weights, dtype=object))
 
     def named_outcomes(self, row: Sequence[int]) -> dict[Any, tuple[Fraction, dict[str, Any]]]:
         """The outcomes that can occur or be chosen, by name and in order, each with its weight and its result."""
-        before = self._bellman.named(row)
+        before = self.bellman.named(row)
         with within(f"{self._title} at {', '.join(f'{name} = {x!r}' for name, x in before.items())}"):
             given = {name: self._read(pair, before) for name, pair in self._ask(before).items()}
             inside = {name: pair for name, pair in given.items() if self._is_inside(pair[1])}
@@ -184,9 +184,9 @@ class FunctionStage(ListedStage):
         for name, value in changes.items():
             if name not in before:
                 raise InputError(f"unknown count or draw '{clip(str(name))}'. {suggest(name, before)}")
-            if name in self._bellman.draws and not isinstance(value, Hashable):
+            if name in self.bellman.draws and not isinstance(value, Hashable):
                 raise InputError(f"{name} = {clip(repr(value))}: a draw is a number, a text or a tuple")
-            if name not in self._bellman.draws and getattr(value, "denominator", None) != 1:
+            if name not in self.bellman.draws and getattr(value, "denominator", None) != 1:
                 raise InputError(f"{name} = {clip(repr(value))}: a count is a whole number")
         with within(clip(repr(given))):
             number = given if isinstance(given, Fraction) else rational(given)
@@ -197,5 +197,5 @@ class FunctionStage(ListedStage):
         return number, before | dict(changes)
 
     def _is_inside(self, named: Mapping[str, Any]) -> bool:
-        space = self._bellman.space
+        space = self.bellman.space
         return all(is_count(int(named[name]), most) for name, most in zip(space.names, space.most, strict=True))

@@ -96,6 +96,10 @@ class PlacementMeasures(StageMeasures):
         cell = self.model.layout.runs[j * len(self.model.classes) + m]
         return [each * placed for placed in stage.added[:, cell].sum(axis=1).tolist()]
 
+    def decision(self, stage: Stage, row: Sequence[int]) -> str:
+        is_partial = isinstance(stage, Arrivals) and self.model.decisions == "sequential"
+        return "arrivals so far" if is_partial else stage.name
+
     def choice(self, stage: Stage, row: Sequence[int], outcomes: Sequence[int]) -> str:
         layout, words = self.model.layout, [station_word(name) for name in self.model.stations]
         if isinstance(stage, Transfers):
@@ -109,14 +113,13 @@ class PlacementMeasures(StageMeasures):
         if self.model.decisions == "per-class":
             used = zip(product(words, layout.names), layout.occupancy(added.max(axis=0)), strict=True)
             return listing(f"{name} to {word}" for (word, name), count in used if count)
-        # Under `sequential` these are all who have been placed so far that day.
         placed = tuple(added.min(axis=0).tolist())
         parts = [who for j, word in enumerate(words) for who in layout.residents(placed, j, f" to {word}")]
         return listing(who.removesuffix(" (LOS 0)") for who in parts)
 
     # ---- The priced instance
 
-    def priced(self, prices: Weights, own: int = 1) -> Priced:
+    def priced(self, prices: Weights, own: int = 1) -> Priced[Instance]:
         """No placement cost is negative, so each class's are raised together. That adds the offset to V."""
         model, stations = self.model, range(len(self.model.stations))
         groups = [None, *range(len(model.classes))]

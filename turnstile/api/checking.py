@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, cast
 
@@ -67,6 +69,7 @@ def check(
     structure: FilePath | None = None,
     tolerance: float | Fraction | str = 0,
     count_all: bool = False,
+    subject_to: str | Iterable[str] | None = None,
     progress: Progress = silent,
 ) -> Report:
     """Check claims on the reachable states, or on every state whose slots are all at most `cap`.
@@ -88,12 +91,23 @@ def check(
 
     `policy` may be one that was learned on the daily model, or its file. Its actor then gives the prices and its
     critic stands for V, and by default Proposition 1 and Corollary 1 are checked.
+
+    With constraints in `subject_to`, as for `solve`, the claims are checked on the model that charges their prices.
+    That is the report's `instance`, and its `constrained` has the prices. The file's pinned verdicts do not apply.
     """
     own = {"values": values, "policy": policy, "error": error or None, "tolerance": tolerance or None}
     domain = {"cap": cap, "only": only, "horizon": horizon, "count_all": count_all}
     files = {"checkpoint": checkpoint, "structure": structure}
     given = read(source, decisions, horizon)
-    return cast(Report, perform("check", given, claims, conjectures, **domain, **own, **files, progress=progress))
+    found = None
+    if subject_to is not None:
+        from turnstile.api.constraints import with_prices  # A plain check can do without it.
+
+        if values is not None or policy is not None:
+            raise InputError("--subject-to: this is about the constrained optimum, and not your own values or policy")
+        given, found = with_prices(given, subject_to, horizon, progress)
+    report: Report = perform("check", given, claims, conjectures, **domain, **own, **files, progress=progress)
+    return report if found is None else replace(report, constrained=found)
 
 
 def check_any_model(

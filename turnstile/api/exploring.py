@@ -103,6 +103,8 @@ def sweep(
     at: object = None,
     settings: Mapping[str, str] | None = None,
     cap: int | None = None,
+    subject_to: str | Iterable[str] | None = None,
+    policy_of: Source | None = None,
     policy: object = None,
     replications: int | None = None,
     seed: int | None = None,
@@ -124,6 +126,10 @@ def sweep(
     An event model's parameters are those of its file, its discount and its horizon. A point that breaks `assume` is
     checked all the same, and its `meets_assume` is false, as is a claim's `hypotheses_met`.
 
+    `subject_to` and `policy_of` are as for `solve`, and take the place of terms. The first gives "cost" and "price" at
+    each point, its constraints may name the parameters, and a claim is then checked on the priced model. The second
+    gives "policy_value" and "regret".
+
     A county is simulated at each point on common random numbers, so its figures are statistical. Its terms are linear
     in the simulator's measures, such as "total_cost". `policy`, `replications`, `seed` and `days` are as for
     `simulate`, but the default policy is "static", and several make one more parameter.
@@ -132,9 +138,15 @@ def sweep(
         claim, vary = None, claim
     shown = () if show is None else show if isinstance(show, Iterable) and not isinstance(show, str) else [show]
     terms = Terms(list(map(_term, shown)), None if minimise is None else _term(minimise), at)
-    if claim is None and not terms.texts:
+    if subject_to is not None or policy_of is not None:
+        from turnstile.api.sweep_questions import question_of  # A plain sweep can do without it.
+
+        if terms.texts:
+            raise InputError("--subject-to and --policy-of give their own columns, and take no --show or --minimise")
+        terms = terms._replace(question=question_of(subject_to, policy_of, settings or {}))
+    elif claim is None and not terms.texts:
         raise InputError("a sweep needs a claim or a term", "Give --claim CLAIM, --show TERM or --minimise TERM")
-    if at is not None and not terms.texts:
+    elif at is not None and not terms.texts:
         raise InputError("--at: this is the state of a term, and a claim is about every state", "Add --show TERM")
     # A formula may name a parameter, so it is a file's keys that are read here, and each point makes its own model.
     file, given = file_of(source), keys_of(source)
@@ -148,6 +160,8 @@ def sweep(
     with within(file):
         if sampling and kind != SCENARIO:
             raise InputError(f"--{next(iter(sampling))}: this option is for a county. Any other sweep is exact")
+        if terms.question and kind == SCENARIO:
+            raise InputError("--subject-to and --policy-of need exact values, and a county is only simulated")
         options = {"terms": terms, "settings": settings, "cap": cap, "workers": workers, "progress": progress}
         result: SweepResult = perform("sweep", given, claim, vary or {}, **options, **sampling)
     if out is not None:

@@ -24,9 +24,17 @@ _PLACEMENT_DOCUMENTS = {
     "wording": "turnstile.render.placement.wording:PlacementWording",
     "pages": "turnstile.render.placement.pages:PlacementPages",
 }
+_BY_STAGES = {
+    "listings": "exact_mdp.constrained.stages:listings",
+    "least cost": "turnstile.api.constraints:least_cost_by_stages",
+    "policy value": "exact_mdp.following:policy_value",
+}
 FRONT_ENDS: dict[Kind, dict[str, str]] = {
     PYTHON_MODEL: {
         "solve": "exact_mdp.optimum:Optimum",
+        "measures": "theory.mdp.function_measures:FunctionMeasures",
+        "followed": "exact_mdp.following:followed",
+        **_BY_STAGES,
         "domain": "turnstile.api.checking:domain_of_any_model",
         "check": "turnstile.api.checking:check_any_model",
         "policy gap": "checkers.placement.sources.given:policy_gap",
@@ -43,6 +51,11 @@ FRONT_ENDS: dict[Kind, dict[str, str]] = {
         "keys": "theory.events.keys:model_keys",
         "solve": "turnstile.api.events.solving:solve",
         "solve at": "turnstile.api.events.solving:solve_at",
+        "measures": "theory.events.measures:EventMeasures",
+        "listings": "exact_mdp.lattice.listing:listings",
+        "least cost": "exact_mdp.lattice.listing:least_cost",
+        "followed": "checkers.events.following:followed",
+        "policy value": "exact_mdp.lattice.following:policy_value",
         "domain": "checkers.events.checker:EventDomain",
         "check": "turnstile.api.events.checking:check",
         "policy": "checkers.events.policy:policy_table",
@@ -65,6 +78,9 @@ FRONT_ENDS: dict[Kind, dict[str, str]] = {
         "keys": "theory.placement.files.keys:to_dict",
         "solve": "exact_mdp.placement.solution:Solution",
         "solve at": "turnstile.api.solving:solve_instance_at",
+        "measures": "theory.placement.measures:PlacementMeasures",
+        "followed": "exact_mdp.placement.following:followed",
+        **_BY_STAGES,
         "check": "turnstile.api.placement.daily:check",
         "policy": "checkers.placement.policy:policy_table",
         "domain": "checkers.placement.domains:domain_of",
@@ -140,3 +156,13 @@ def refuse_options(given: Any, options: Mapping[str, object]) -> None:
         takers = "daily instances and weekly models" if name == "structure" else "daily instances"
         advice = "Those are of the placement model, and this is an event model" if _kind(given) == EVENTS else ""
         raise InputError(f"{place}: this option is for {takers} only", advice)
+
+
+def require_stationary(flag: str, given: Any, horizon: int | None = None) -> None:
+    """Refuse what is no model with an infinite horizon, whose policies and measures are those of a stationary chain."""
+    with within(given.source):
+        if not offers("measures", given):
+            raise InputError(f"{flag}: this option is for daily instances, event models and models written in Python")
+        if horizon is not None or (getattr(given, "horizon", None) is not None and _kind(given) == EVENTS):
+            raise InputError(f"{flag}: this option is for an infinite horizon")
+        given.require_finite_costs(None)

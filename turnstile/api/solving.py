@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast, overload
 
 from exact_mdp.iteration import DEFAULT_TOLERANCE
@@ -26,7 +26,9 @@ from turnstile.render.placement.printouts import forecast_printout, solution_pri
 from turnstile.render.printout import Printout
 
 if TYPE_CHECKING:
+    from exact_mdp.constrained.result import Constrained
     from exact_mdp.lattice.optimum import EventOptimum
+    from exact_mdp.regret import Regret
     from theory.events.model import EventModel
 
 
@@ -37,6 +39,10 @@ def instance(**keys: object) -> Instance:
     return from_dict(keys)
 
 
+@overload
+def solve(source: Source, *, subject_to: str | Iterable[str], **options: Any) -> Constrained: ...
+@overload
+def solve(source: Source, *, policy_of: Source, **options: Any) -> Regret: ...
 @overload
 def solve(source: EventModel, **options: Any) -> EventOptimum: ...
 @overload
@@ -54,8 +60,11 @@ def solve(
     decisions: str | None = None,
     max_sweeps: int | None = None,
     checkpoint: FilePath | None = None,
+    subject_to: str | Iterable[str] | None = None,
+    policy_of: Source | None = None,
+    at: object = None,
     progress: Progress = silent,
-) -> Solved:
+) -> Solved | Constrained | Regret:
     """Solve a model. A daily instance gives a `Solution`, an event model an `EventOptimum`, and any other an `Optimum`.
 
     `method` is "iteration" (certified bounds, the default), "exact" (rationals; `exact=True` says the same)
@@ -63,10 +72,23 @@ def solve(
     are left; an instance has arrivals on that many more days, and then clears. `max_sweeps` stops the iteration early;
     the bounds stay valid, and are marked as not converged if they are too wide. With a `checkpoint` folder, the table
     is saved there as it goes, and a later solve starts from it.
+
+    With one or more constraints in `subject_to`, such as "mean(s_jail) <= 2", the result is a `Constrained`. With
+    `policy_of`, another model with the same states and choices, it is the `Regret` of following that one's optimal
+    policy. Both are from the state `at`, which is by default the empty or starting one.
     """
     method, model = method_of(method, exact=exact), read(source, decisions, horizon)
     limits = {"tolerance": tolerance, "horizon": horizon, "max_sweeps": max_sweeps}
-    return cast(Solved, perform("solve", model, method=method, checkpoint=checkpoint, progress=progress, **limits))
+    options = {"method": method, "checkpoint": checkpoint, "progress": progress, **limits}
+    if subject_to is None and policy_of is None:
+        if at is not None:
+            raise InputError("at: this is the start for subject_to or policy_of", "Ask the solution for value(state)")
+        return cast(Solved, perform("solve", model, **options))
+    from turnstile.api.questions import answers_from  # A plain solve can do without it.
+
+    with within(model.source), within("at"):
+        start = model_of(model).space.read(at)
+    return answers_from(model, [start], subject_to, policy_of, decisions, options)[0]
 
 
 def hypotheses(source: Source) -> dict[str, Hypothesis]:

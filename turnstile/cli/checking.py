@@ -30,6 +30,7 @@ from turnstile.cli.options import (
     Latex,
     Only,
     Structure,
+    SubjectTo,
     write_documents,
 )
 from turnstile.cli.signatures import Argument, Option
@@ -144,6 +145,7 @@ def check(
     error: Annotated[str, Option("X", "How far each of your values may be off.")] = "0",
     tolerance: Annotated[str, Option("X", "With your values: two sides this close count as equal.")] = "0",
     policy: Annotated[str | None, Option("FILE", "Check your own or a daily policy, and give its gap.")] = None,
+    subject_to: SubjectTo = None,
     certificates: Annotated[str | None, Option("DIR", "Write a certificate here for each violated claim.")] = None,
     structure: Structure = None,
     junit: Annotated[str | None, Option("--junit --junit-xml FILE", "Also write JUnit XML.")] = None,
@@ -159,6 +161,7 @@ def check(
     """Give a verdict on each claim: holds, violated or undecided.
 
     By default the claims that the file adds or pins are checked, and on an instance the paper's eight main ones too.
+    With --subject-to they are checked on the model that charges those constraints' prices.
     """
     if certificates is not None and (values, policy) != (None, None):
         raise InputError("--certificates: these are about the optimal values, not your own")
@@ -169,10 +172,11 @@ def check(
     options: dict[str, Any] = {"claims": claim, "conjectures": conjecture, "cap": cap, "only": only}
     options |= {"decisions": decisions, "horizon": horizon, "values": values, "policy": policy}
     options |= {"error": 0 if error == "0" else error, "checkpoint": checkpoint, "structure": structure}
-    options |= {"tolerance": 0 if tolerance == "0" else tolerance, "count_all": count_all}
+    options |= {"tolerance": 0 if tolerance == "0" else tolerance, "count_all": count_all, "subject_to": subject_to}
     if dry_run:
-        if several or (only, horizon, values, policy) != (None,) * 4:
-            raise InputError("--dry-run: this forecasts one file, without --only, --horizon, --values or --policy")
+        if several or (only, horizon, values, policy, subject_to) != (None,) * 5:
+            others = "--only, --horizon, --subject-to, --values or --policy"
+            raise InputError(f"--dry-run: this forecasts one file, without {others}")
         terminal.show(_forecast(paths[0], options), as_json)
         for path in filter(None, [*named, certificates]):
             note_unwritten(path, "a dry run gives no verdicts")

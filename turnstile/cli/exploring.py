@@ -21,7 +21,9 @@ from turnstile.cli.options import (
     Json,
     Latex,
     Only,
+    PolicyOf,
     Scheduler,
+    SubjectTo,
     WorkerCount,
     is_a_file,
     listed,
@@ -179,6 +181,8 @@ def sweep(
     settings: Annotated[list[str] | None, Option("--set FIELD=TEXT", "Change a field first; repeatable.")] = None,
     cap: Cap = None,
     decisions: Decisions = None,
+    subject_to: SubjectTo = None,
+    policy_of: PolicyOf = None,
     policy: Annotated[
         list[str] | None, Option("NAME", "A county's policy, as for simulate; repeatable. Default: static.")
     ] = None,
@@ -192,6 +196,7 @@ def sweep(
     """Tabulate terms, or map where a claim holds, over one or two parameters.
 
     A sweep is expected to cross violations, so it exits with 0 unless a point or the minimum is undecided.
+    A constraint may name a parameter of its own, as in --subject-to "mean(s_jail) <= b" --vary b=1:3.
     A county's scenario, or case-study, is simulated at each point, so its figures are statistical.
     """
     from turnstile.render.sweep import sweep_printout  # It brings in NumPy.
@@ -210,6 +215,8 @@ def sweep(
             at=at[0] if at else None,
             settings=changes,
             cap=cap,
+            subject_to=subject_to,
+            policy_of=policy_of,
             policy=listed(policy),
             replications=replications,
             seed=seed,

@@ -8,8 +8,8 @@ from click.exceptions import Exit
 
 import turnstile
 from theory.errors import InputError, within
-from theory.exit_codes import UNDECIDED
-from turnstile.cli.options import CheckpointFolder, Decisions, DryRun, File, Horizon, Json
+from theory.exit_codes import FAILED, OK, UNDECIDED
+from turnstile.cli.options import CheckpointFolder, Decisions, DryRun, File, Horizon, Json, PolicyOf, SubjectTo
 from turnstile.cli.signatures import Argument, Option
 from turnstile.render import terminal
 
@@ -28,10 +28,16 @@ def solve(
     decisions: Decisions = None,
     max_sweeps: Annotated[int | None, Option("N", "Stop iterating after N sweeps.")] = None,
     checkpoint: CheckpointFolder = None,
+    subject_to: SubjectTo = None,
+    policy_of: PolicyOf = None,
     dry_run: DryRun = False,
     as_json: Json = False,
 ) -> None:
-    """Give the optimal cost V, and each decision, at any states."""
+    """Give the optimal cost V, and each decision, at any states.
+
+    With --subject-to, also give the least cost under those constraints, their prices, and where the policy draws lots.
+    Exit 1 if no policy meets them.
+    """
     from turnstile.api.front_ends import perform  # These bring in NumPy, which `--help` can do without.
     from turnstile.api.loader import model_of, read_for
 
@@ -41,11 +47,16 @@ def solve(
     options = {"exact": exact, "method": method, "horizon": horizon, "decisions": decisions, "tolerance": tolerance}
     options |= {"max_sweeps": max_sweeps, "checkpoint": checkpoint, "dry_run": dry_run}
     with terminal.progress_bar() as progress:
-        answers = perform("solve at", given, states, **options, progress=progress)
+        if subject_to is None and policy_of is None:
+            answers, is_infeasible = perform("solve at", given, states, **options, progress=progress), False
+        else:
+            from turnstile.api.questions import solve_at
+
+            answers, is_infeasible = solve_at(given, states, subject_to, policy_of, **options, progress=progress)
     terminal.show(answers, as_json)
     if answers.doubt:
         terminal.remark(answers.doubt)
-        raise Exit(UNDECIDED)
+    raise Exit(FAILED if is_infeasible else UNDECIDED if answers.doubt else OK)
 
 
 def export(

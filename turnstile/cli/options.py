@@ -33,6 +33,13 @@ Scheduler = Annotated[str | None, Option("ADDRESS", "Run on this Dask scheduler,
 CheckpointFolder = Annotated[str | None, Option("DIR", "Save the work here as it goes, and resume from there.")]
 DryRun = Annotated[bool, Option("--dry-run", "Only give the states, memory and expected time.")]
 Structure = Annotated[str | None, Option("FILE", "Add the verdicts to this structure file, for 'learn'.")]
+SubjectTo = Annotated[
+    list[str] | None,
+    Option("TEXT", "A linear constraint on mean(F), share(STATION, CLASS) or rate(CHOICE); repeatable."),
+]
+PolicyOf = Annotated[
+    str | None, Option("OTHER", "Give the cost and regret of following another file's optimal policy.")
+]
 ClaimArgument = Annotated[str | None, Argument("CLAIM", "A built-in name, or a conjecture.")]
 Conjecture = Annotated[str | None, Option("TEXT", "A conjecture, in place of CLAIM.")]
 

@@ -22,6 +22,7 @@ from theory.files.outputs import reserve
 from theory.progress import Progress
 from theory.selection import ClaimLike, claim_for
 from theory.states import MAX_COUNT
+from theory.variants import without
 from turnstile.api.front_ends import refuse_options
 
 _FLAGS = {"discounts": "discount", "features": "with"}
@@ -73,4 +74,5 @@ def sweep(
     if settings and "decisions" not in model.parameters:
         refuse_options(model, {"decisions": settings.get("decisions")})
     fixed = tuple((name, str(value)) for name, value in (settings or {}).items() if name not in vary)
-    return sweep_events(lambda point: model.variant(fixed + point), claim, vary, terms, cap, workers, progress)
+    spare = terms.spare - model.parameters.keys()
+    return sweep_events(lambda x: model.variant(without(fixed + x, spare)), claim, vary, terms, cap, workers, progress)
