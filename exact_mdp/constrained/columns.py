@@ -9,7 +9,7 @@ that meets the bounds costs less than the mixture. Otherwise it joins them, and 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 from operator import mul
 from typing import Any, NamedTuple
@@ -129,12 +129,3 @@ class Columns:
         self._met = self._met if allowed else policies
         mixed = [sum(chance * self.totals(x)[k] for x, chance in chances.items()) for k in range(len(objective))]
         return None if mixture.excess else Optimal(chances, mixed, mixture.multipliers)
-
-    def disputed(self, chances: Mapping[Choices, Rational]) -> list[int]:
-        """Number the minima at which the policies that reach them do not all agree."""
-        reached = {choices: self.listed.reached(choices) for choices in chances}
-        return [
-            number
-            for number, (node, _) in enumerate(self.listed.minima)
-            if len({choices[number] for choices in chances if node in reached[choices]}) > 1
-        ]

@@ -10,6 +10,7 @@ The cost and the levels are linear in x and y. With no discounting nothing enter
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from itertools import pairwise, product
 from typing import NamedTuple
@@ -90,7 +91,9 @@ class LinearProgram:
             excess = cvxpy.Variable(np.shape(limits), nonneg=True) if is_elastic else 0
             paid, rows = paid + cvxpy.sum(excess), [*rows, levels @ flows - excess <= limits]
         try:
-            cvxpy.Problem(cvxpy.Minimize(paid), rows).solve(solver=cvxpy.HIGHS)
+            # The interior-point method is several times quicker here, and its crossover still ends at a vertex.
+            with warnings.catch_warnings(action="ignore"):
+                cvxpy.Problem(cvxpy.Minimize(paid), rows).solve(solver=cvxpy.HIGHS, highs_options={"solver": "ipm"})
         except (cvxpy.SolverError, ValueError):
             return None
         if flows.value is None:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from exact_mdp.constrained.columns import Columns, Optimal
-from exact_mdp.constrained.listed import Choices, Open
+from exact_mdp.constrained.listed import Choices, Listed
 from exact_mdp.constrained.mixture import Bound
 from exact_mdp.constrained.result import Lot
 from exact_mdp.rational.chain import Chain
@@ -17,23 +17,35 @@ from exact_mdp.rational.equations import fraction
 from theory.states import StateSpace
 
 
+def _used(listed: Listed, optimal: Optimal) -> list[list[int]]:
+    """List each minimum's edges that a policy of the mixture takes on reaching it. Where none does, one will do."""
+    reached, first = {choices: listed.reached(choices) for choices in optimal.chances}, next(iter(optimal.chances))
+    return [
+        sorted({choices[n] for choices, nodes in reached.items() if node in nodes} or {first[n]})
+        for n, (node, _) in enumerate(listed.minima)
+    ]
+
+
 def with_few_lots(columns: Columns, bounds: Sequence[Bound], optimal: Optimal) -> Optimal:
     """Where many choices tie, fix some of them at no cost, until no more are disputed than there are constraints."""
-    objective, allowed = [1, *[0] * (len(optimal.totals) - 1)], columns.listed.open
-    size = len(columns.listed.minima)
-    while len(disputed := columns.disputed(optimal.chances)) > len(objective) - 1 and (
-        size := min(size, len(disputed))
-    ):
+    objective, size = [1, *[0] * (len(optimal.totals) - 1)], len(columns.listed.minima)
+    while True:
+        used = _used(columns.listed, optimal)
+        disputed = [n for n, edges in enumerate(used) if edges[1:]]
+        if len(disputed) < len(objective) or not (size := min(size, len(disputed) // 2)):
+            return optimal
         blocks = (disputed[first : first + size] for first in range(0, len(disputed), size))
-        for fixed in ({number: own[number] for number in block} for block in blocks for own in optimal.chances):
-            narrower: Open = [[fixed[n]] if n in fixed else own for n, own in enumerate(allowed)]
-            starts = [tuple(fixed.get(n, taken) for n, taken in enumerate(own)) for own in optimal.chances]
-            if (found := columns.optimum(objective, bounds, starts, narrower)) and found.totals[0] == optimal.totals[0]:
-                optimal, allowed = found._replace(multipliers=optimal.multipliers), narrower
+        for fixed in ({n: own[n] for n in block} for block in blocks for own in optimal.chances):
+            allowed = [[fixed[n]] if fixed.get(n) in edges else edges for n, edges in enumerate(used)]
+            starts = [
+                tuple(x if x in own else own[0] for x, own in zip(y, allowed, strict=True)) for y in optimal.chances
+            ]
+            found = columns.optimum(objective, bounds, starts, allowed) if allowed != used else None
+            if found and found.totals[0] == optimal.totals[0]:
+                optimal = found
                 break
         else:
             size //= 2
-    return optimal
 
 
 def is_stationary(columns: Columns, optimal: Optimal) -> bool:
@@ -52,7 +64,8 @@ def is_stationary(columns: Columns, optimal: Optimal) -> bool:
 
 def lots_of(columns: Columns, optimal: Optimal, space: StateSpace, *, stationary: bool) -> tuple[Lot, ...]:
     """A mixture that is not `stationary` draws one of its policies at the start. Its chances are then theirs."""
-    listed, numbers = columns.listed, columns.disputed(optimal.chances)
+    listed = columns.listed
+    numbers = [n for n, edges in enumerate(_used(listed, optimal)) if edges[1:]]
     nodes = [listed.minima[number].node for number in numbers]
     times = {x: columns.times(x, nodes) if stationary else [1] * len(nodes) for x in optimal.chances if nodes}
     found = []
