@@ -48,6 +48,10 @@ class Question(ABC):
     @abstractmethod
     def columns(self) -> list[str]: ...
 
+    @abstractmethod
+    def text(self, *, for_a_claim: bool) -> str:
+        """Say what the columns are."""
+
     @property
     def names(self) -> set[str]:
         """It may have parameters of these names, which the model need not have."""
@@ -140,6 +144,8 @@ class SweepResult:
     minimum: Minimum | None = None
     sampling: Sampling | None = None
     """It is None unless the terms were simulated."""
+    question: str | None = None
+    """With `subject_to` or `policy_of`, this says what the terms are."""
 
     @property
     def undecided(self) -> bool:
@@ -372,6 +378,7 @@ class SweepGrid(Generic[M]):
                     points[n] = replace(points[n], terms=points[n].terms | values)
                     progress("Separating the best points", done / len(rough))
         found = SweepResult(chosen, self.parameters, tuple(points), terms=tuple(points[0].terms))
+        found = replace(found, question=terms.question and terms.question.text(for_a_claim=claim is not None))
         state = next(job.model.space.to_dict(job.state) for job in jobs if job.state) if terms.at is not None else None
         return replace(found, state=state, minimum=None if least is None else _minimum(points, least, self.parameters))
 

@@ -41,7 +41,7 @@ class Regret:
 
     @property
     def _has_a_share(self) -> bool:
-        return self.optimal.lower > 0 or self.optimal.upper < 0
+        return self.regret.lower > 0 and (self.optimal.lower > 0 or self.optimal.upper < 0)
 
     def to_dict(self) -> dict[str, object]:
         """Return the keys that `--policy-of` adds to what `turnstile solve --json` prints."""

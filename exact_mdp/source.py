@@ -56,8 +56,9 @@ class Estimate:
     def brief(self) -> str:
         """Write it to ten figures, with its fraction if that is short, or with its bounds if they differ in those."""
         if self.exact is None:
+            middle, bounds = f"{float(self):.10g}", f"between {self.lower!r} and {self.upper!r}"
             is_sharp = f"{self.lower:.10g}" == f"{self.upper:.10g}"
-            return f"{float(self):.10g}" + f" (between {self.lower!r} and {self.upper!r})" * (not is_sharp)
+            return middle if is_sharp else bounds if self.lower <= 0 <= self.upper else f"{middle} ({bounds})"
         shown, whole = figures_text(self.exact), fraction_text(self.exact)
         return shown if Fraction(shown) == self.exact or len(whole) > 40 else f"{shown} (exactly {whole})"
 

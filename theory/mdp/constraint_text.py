@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from functools import reduce
 
-from theory.errors import InputError, LimitError, clip, within
+from theory.errors import InputError, LimitError, clip, nearest, within
 from theory.formula import (
     COMPARE,
     MAX_FORMULA_LENGTH,
+    NAME,
     ONE,
+    WORDS,
     ZERO,
     Expression,
     Formula,
@@ -112,8 +114,13 @@ def _constraint(measures: Measures, text: str, numbers: Mapping[str, Fraction]) 
         return name
 
     outline = with_calls_named(plain(text), ("mean", "share", "rate"), name_for)
+    outline = re.sub(r"([\d.]+) ?%", r"(\1/100)", re.sub(r"\|([^|]+)\|", r"abs(\1)", outline))
     if not named:
         raise InputError(f"a constraint bounds the measures mean(...) or {measures.counter}(...)", advice)
+    for word in re.findall(rf"(?<![\w.]){NAME}", outline):
+        if word not in named and word not in numbers and word.lower() not in WORDS:
+            hint = f"Did you mean '{near}'?" if (near := nearest(word, numbers)) else "A sweep can vary such a name"
+            raise InputError(f"unknown name '{clip(word)}': outside the measures there are only numbers", hint)
     try:
         condition = parse_expression(outline, [*named, *numbers], is_a_condition=True)
     except InputError as error:

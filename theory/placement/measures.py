@@ -61,10 +61,10 @@ class PlacementMeasures(StageMeasures):
 
     def counted(self, arguments: Sequence[str]) -> tuple[str, ...]:
         layout = self.model.layout
-        station, *group = arguments if len(arguments) != 1 or layout.names[1:] else (*arguments, *layout.names)
-        if len(group) != 1:
+        named = [*arguments, *layout.names] if len(arguments) == len(layout.names) == 1 else arguments
+        if len(named) != 2:
             raise InputError("a share names a station and then a class", f"Write one such as {self.example}")
-        j, m = layout.station_index(station), layout.class_index(*group)
+        j, m = layout.station_index(named[0]), layout.class_index(named[1])
         if not self.model.classes[m].largest_batch:
             raise InputError(f"nobody of class '{layout.names[m]}' arrives, so it has no share")
         return layout.stations[j], layout.names[m]

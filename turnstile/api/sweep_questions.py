@@ -11,11 +11,13 @@ from counterexamples.sweep import Answer, Question
 from counterexamples.terms import TermValue
 from exact_mdp.iteration import DEFAULT_TOLERANCE
 from exact_mdp.source import Estimate
+from theory.errors import clip
 from theory.formula import NAME
 from theory.mdp.model import Model
 from theory.progress import silent
 from theory.states import State
 from theory.variants import Variant
+from theory.words import listing
 from turnstile.api import constraints, regret
 from turnstile.api.front_ends import perform
 from turnstile.api.loader import Source
@@ -36,6 +38,10 @@ class SubjectTo(Question):
     @property
     def columns(self) -> list[str]:
         return ["cost", *(["price"] if len(self.texts) == 1 else [f"price {n + 1}" for n in range(len(self.texts))])]
+
+    def text(self, *, for_a_claim: bool) -> str:
+        claim = " The claim is checked on the priced model." * for_a_claim
+        return f"The least cost subject to {listing(clip(x, 200) for x in self.texts)}.{claim}"
 
     @property
     def names(self) -> set[str]:
@@ -62,6 +68,9 @@ class PolicyOf(Question):
     @property
     def columns(self) -> list[str]:
         return ["policy_value", "regret"]
+
+    def text(self, *, for_a_claim: bool) -> str:
+        return f"The cost and regret of following the optimal policy of {self.other.source or 'the other model'}."
 
     def at(self, model: Model, state: State, point: Variant, *, for_a_claim: bool) -> Callable[[], Answer]:
         return partial(self._answer, model, state)

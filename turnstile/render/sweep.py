@@ -137,6 +137,8 @@ def _text(sweep: SweepResult, folder: str | None) -> Iterator[str]:
         verdicts = Counter(str(point.verdict) for point in sweep.points)
         tally = ", ".join(f"{verdict} at {count:,}" for verdict, count in sorted(verdicts.items()))
         yield from [f"{claim.name} over {len(sweep.points):,} points: {tally}.", *echo_lines(claim, sweep.classes)]
+    if sweep.question:
+        yield sweep.question
     if own := sweep.sampling:
         yield (
             f"Simulated under {listing(map(clip, own.policies))}: means over {own.replications:,} replications "
