@@ -24,12 +24,12 @@ from turnstile.cli.options import (
     Scheduler,
     WorkerCount,
     is_a_file,
-    listed,
     named_values,
     one_claim,
     write_documents,
 )
 from turnstile.cli.signatures import Argument, Option
+from turnstile.cli.simulating import listed
 from turnstile.render import terminal
 from turnstile.render.printout import Printout
 

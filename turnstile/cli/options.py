@@ -63,16 +63,6 @@ def write_documents(thing: Any, html: str | None, latex: str | None) -> None:
             terminal.wrote(path)
 
 
-def listed(given: list[str] | None) -> list[str] | None:
-    """A repeatable option also takes commas, except in the name of a file."""
-    if not given:
-        return None
-    parts = []
-    for text in given:
-        parts += [text] if os.path.exists(text) else text.split(",")
-    return parts
-
-
 def named_values(flag: str, texts: list[str]) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for text in texts:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from typing import Annotated, Any
 
 import turnstile
-from turnstile.cli.options import Bound, Json, Scheduler, listed, named_values
+from turnstile.cli.options import Bound, Json, Scheduler, named_values
 from turnstile.cli.signatures import Argument, Option
 from turnstile.render import terminal
 
@@ -20,6 +21,16 @@ Changes = Annotated[
 StructureFile = Annotated[
     str | None, Option("FILE", "Learn the dynamic policy with this structure, not the shipped one.")
 ]
+
+
+def listed(given: list[str] | None) -> list[str] | None:
+    """A repeatable option also takes commas, except in the name of a file."""
+    if not given:
+        return None
+    parts = []
+    for text in given:
+        parts += [text] if os.path.exists(text) else text.split(",")
+    return parts
 
 
 def simulate(
