@@ -5,17 +5,18 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
+from sims.county.experiment import CountyChoice
 from sims.county.policies import DEFAULT_POLICIES, POLICIES, policy_name
-from sims.county.user_policy import Function
 from sims.daily.simulator import LEARNED_DAILY, MYOPIC, PREFER
 from sims.saved import SavedPolicy, load_policy
 from theory.errors import InputError, clip
+from theory.files.writing import FilePath
 
 
-def county_policies(asked: object) -> dict[str, str | Function]:
-    """None stands for the five default policies."""
+def county_policies(asked: object) -> dict[str, CountyChoice]:
+    """None stands for the five default policies. A saved policy's file is loaded."""
     named = _named(DEFAULT_POLICIES if asked is None else asked)
     return {name: _county_policy(name, given) for name, given in named.items()}
 
@@ -49,6 +50,10 @@ def _label(policy: object) -> str:
     return "learned" if isinstance(policy, SavedPolicy) else str(getattr(policy, "__name__", type(policy).__name__))
 
 
+def _is_a_file(given: object) -> TypeGuard[FilePath]:
+    return isinstance(given, str | os.PathLike) and bool(os.path.exists(given) or Path(given).suffix)
+
+
 def _instance_policy(name: str, given: object) -> SavedPolicy | str:
     word = given.strip().lower() if isinstance(given, str) else None
     if (word == "optimal") != (name == "optimal"):
@@ -57,7 +62,7 @@ def _instance_policy(name: str, given: object) -> SavedPolicy | str:
         return given
     if word in ("optimal", "learned", LEARNED_DAILY, MYOPIC):
         return str(word)
-    if isinstance(given, str | os.PathLike) and (os.path.exists(given) or Path(given).suffix):
+    if _is_a_file(given):
         return load_policy(given)
     if word is not None and word.startswith(PREFER):
         return word
@@ -67,9 +72,13 @@ def _instance_policy(name: str, given: object) -> SavedPolicy | str:
     )
 
 
-def _county_policy(name: str, given: Any) -> str | Function:
-    if not (isinstance(given, str) or callable(given)):
-        raise InputError(f"policy = {clip(name)}: a county runs under a built-in policy's name, or a function")
+def _county_policy(name: str, given: Any) -> CountyChoice:
+    if _is_a_file(given) and not (isinstance(given, str) and given.strip().lower() in POLICIES):
+        given = load_policy(given)
+    if not (isinstance(given, str | SavedPolicy) or callable(given)):
+        raise InputError(
+            f"policy = {clip(name)}: a county runs under a built-in policy's name, a function, or a saved policy"
+        )
     if name.strip().lower() in POLICIES and (not isinstance(given, str) or policy_name(given) != name):
         raise InputError(f"policy = {clip(name)}: a built-in policy has this name; choose another")
     return policy_name(given) if isinstance(given, str) else given

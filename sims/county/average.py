@@ -21,9 +21,11 @@ from scipy.special import ndtri
 from sims.county.fields import STATIONS
 from sims.county.kernel import own_costs
 from sims.county.population import people_of
-from sims.county.records import model_of
+from sims.county.records import CRITIC, model_of
 from sims.county.replication import CountySamples
+from sims.county.rules import CountyRule
 from sims.county.scenario import Scenario
+from sims.weekly.learning.rule import Surface
 from theory.arrays import Array
 from theory.errors import LimitError
 from theory.placement.files.weekly import MAX_LOAD, weekly_from_dict
@@ -95,6 +97,22 @@ class AverageCounty:
         group = {"name": "average", "arrivals": f"{self.arrivals * epoch:.6g}", "stay": stay, "recidivism": each}
         discount = f"{max(scenario['run.discount'] ** epoch, 1e-6):.10g}"
         return weekly_from_dict({"model": "weekly", "discount": discount, "holding": holding, "class": [group]})
+
+    def rule(self, critic: Surface) -> CountyRule:
+        """Apply Equation (13) as EC.6.5 adapts it.
+
+        The average person's own cost in the learned V(x + e) - V(x) is exchanged for this person's, and the rest is
+        scaled to the length of this person's stay.
+        """
+        return CountyRule(
+            CRITIC,
+            assumed=None,
+            price=-self.base / self.stay,
+            congestion_price=-self.slope / self.stay,
+            critic=critic,
+            usual_stay=self.stay,
+            return_cost=self.return_cost,
+        )
 
 
 def require_learnable(scenario: Scenario, daily_arrivals: float, stay: float) -> None:

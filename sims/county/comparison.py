@@ -7,8 +7,17 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from sims.county.fields import STATIONS
-from sims.county.headings import COLUMNS, DAILY_NOTE, DYNAMIC_NOTE, GAIN_COLUMNS, HEADLINE, TUNING_NOTE, UNPLACED_NOTE
+from sims.county.fields import GROUPS, STATIONS
+from sims.county.headings import (
+    COLUMNS,
+    DAILY_NOTE,
+    DYNAMIC_NOTE,
+    GAIN_COLUMNS,
+    HEADLINE,
+    OVERFLOW_NOTE,
+    TUNING_NOTE,
+    UNPLACED_NOTE,
+)
 from sims.county.policies import BASELINES
 from sims.county.rare_events import warnings_for
 from sims.county.replication import MEASURES, CountySamples
@@ -16,7 +25,9 @@ from sims.county.scenario import Scenario
 from sims.intervals import Interval, mean_of, ratio_of, widened, written
 from sims.lower_bound import Bound, bound_keys
 from sims.saved import SavedPolicy
+from sims.stations import crowding_table, placements_table
 from sims.tables import ResultColumn, ResultTable, Row, look_up, report_keys, report_text
+from theory.errors import clip
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +108,8 @@ class Comparison:
 
     def tables(self) -> list[ResultTable]:
         first, days = self.outcomes[0], self.scenario["run.days"]
-        rows = [{"policy": outcome.name} | {measure: outcome[measure] for measure in MEASURES} for outcome in self]
+        results = {outcome.name: {measure: outcome[measure] for measure in MEASURES} for outcome in self}
+        rows = [{"policy": name} | own for name, own in results.items()]
         if_any = [key for key in ("unplaced", "violators_not_jailed", "bed_cost") if any(x[key].mean for x in self)]
         shown = ("policy", "recidivism", "violations", *STATIONS, "caseload", *if_any, "total_cost")
         columns = [COLUMNS[key] for key in shown]
@@ -105,6 +117,7 @@ class Comparison:
         notes = [DYNAMIC_NOTE] if "dynamic" in self else []
         notes += [DAILY_NOTE] if "daily" in self else []
         notes += structure_notes(self)
+        notes += [f"{clip(x.name, 200)}: {x.settings['reading']}" for x in self if "reading" in x.settings]
         notes += self.bound.sentences() if self.bound else []
         notes += self.caveats
         tables = [
@@ -113,6 +126,8 @@ class Comparison:
                 "gains", f"Reductions against {first.name}", [COLUMNS["policy"], *GAIN_COLUMNS], gain_rows(self)
             ),
             reacting_table([self]),
+            placements_table(results, STATIONS, GROUPS),
+            crowding_table(results, STATIONS, OVERFLOW_NOTE),
         ]
         return [table for table in tables if table.rows]
 

@@ -60,6 +60,7 @@ UNPLACED_NOTE = (
     "Some people found every station at its limit, and were left at large. They are counted as 'unplaced', and the "
     "total cost has their reoffences but no other charge for them."
 )
+OVERFLOW_NOTE = "Overflow is the share of days on which a station is over its capacity, or at its hard limit."
 DYNAMIC_NOTE = (
     "'dynamic' is the learned critic applied through Equation (13), plus two constant price offsets that were tuned by "
     "simulation; 'dynamic-untuned' leaves them out. Nothing is tuned on the replications that are reported."

@@ -22,7 +22,17 @@ import numpy as np
 
 from exact_mdp.runtime.compiling import compiled
 from sims.county.fields import AT_LARGE, HD, JAIL, MILD, SEVERE, WR
-from sims.county.records import CRITIC, CUTOFF, ENDS_SEVERE, FUNCTION, THRESHOLDS, TYPED, VIOLATIONS, TypedActor
+from sims.county.records import (
+    BY_CLASS,
+    CRITIC,
+    CUTOFF,
+    ENDS_SEVERE,
+    FUNCTION,
+    THRESHOLDS,
+    TYPED,
+    VIOLATIONS,
+    TypedActor,
+)
 from sims.daily.actor_critic.separable import add, count_aggregates
 from sims.daily.actor_critic.separable import price as slot_price
 from sims.daily.compiling import inner
@@ -109,8 +119,13 @@ def _count_residents(county: Record, stays: Array, typed: TypedActor, state: Arr
     for slot in range(len(state)):
         state[slot] = 0
     for row in range(county.residents):
-        state[typed.slots[stays[row].station, stays[row].last_day - county.day]] += 1
+        state[typed.slots[stays[row].station, stays[row].group, stays[row].last_day - county.day]] += 1
     count_aggregates(typed.actor, state, prefix, sums)
+
+
+@inner
+def _entry_slot(model: Record, person: Record, typed: TypedActor, station: int) -> int:
+    return int(typed.slots[station, person.group, _length(model, person, station) - 1])
 
 
 @inner
@@ -158,13 +173,36 @@ def _cheapest(model: Record, rule: Record, county: Record) -> int:
 
 
 @inner
+def _by_class(
+    model: Record,
+    rule: Record,
+    county: Record,
+    person: Record,
+    critic: Surface,
+    typed: TypedActor,
+    state: Array,
+    sums: Array,
+) -> int:
+    """Choose by a weekly critic's prices if there is one, and else by the actor's. The person is then counted."""
+    for j in range(3):
+        slot = _entry_slot(model, person, typed, j)
+        price = surface_price(critic, state, slot) if len(critic.knots) else slot_price(typed.actor, sums, slot, 0)
+        county.price[j] = price if county.occupancy[j] < rule.ceilings[j, person.group] else math.inf
+    station = _cheapest(model, rule, county)
+    slot = _entry_slot(model, person, typed, station)
+    state[slot] += 1
+    add(typed.actor, sums, slot, 1)
+    return int(station)
+
+
+@inner
 def _draw_class_change(model: Record, stay: Record, person: Record, day: int) -> None:
     """Take on the class's violation rate from `day`, and draw the day at whose end the class changes."""
     rate = model.leave_class[stay.station, person.group]
     wait = min(_exponential(stay.key, _TURN, stay.turns) / rate, NEVER) if rate else NEVER
     stay.turn_day = day + int(wait)
     stay.due = min(stay.turn_day, stay.last_day)
-    stay.violation = model.violation[stay.station, person.group]
+    stay.group, stay.violation = person.group, model.violation[stay.station, person.group]
     stay.turns += 1
 
 
@@ -467,7 +505,7 @@ def advance(
     while county.day < model.days:
         if county.queued < 0:
             _open_day(model, county, newcomers, people, calendar, queue)
-            if rule.kind == TYPED:
+            if rule.kind in (TYPED, BY_CLASS):
                 _count_residents(county, stays, typed, state, prefix, sums)
         while county.placed_today < county.queued:
             who = queue[county.placed_today]
@@ -476,6 +514,8 @@ def advance(
                 station = AT_LARGE
             elif rule.kind == CUTOFF:
                 station = _by_cutoff(model, rule, county, person)
+            elif rule.kind == BY_CLASS:
+                station = _by_class(model, rule, county, person, critic, typed, state, sums)
             elif county.answer >= 0:
                 station, county.answer = county.answer, -1
             else:
@@ -493,7 +533,7 @@ def advance(
                     _price_as_typed(model, county, person, typed, sums)
                 station = _cheapest(model, rule, county)
                 if rule.kind == TYPED:
-                    add(typed.actor, sums, typed.slots[station, _length(model, person, station) - 1], 1)
+                    add(typed.actor, sums, _entry_slot(model, person, typed, station), 1)
             if station == AT_LARGE:
                 _let_go(model, county, people, calendar, who, _leave_at_large(model, county, person))
             else:

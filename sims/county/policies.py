@@ -15,7 +15,8 @@ from checkers.placement.structure import Structure, load_structure
 from sims.county import rules
 from sims.county.average import AverageCounty, average_of, require_learnable
 from sims.county.fields import STATIONS, WR
-from sims.county.records import CRITIC, TYPED, by_group
+from sims.county.hand_over import hand_over
+from sims.county.records import by_group
 from sims.county.replication import CountySamples, require_room
 from sims.county.rules import CountyRule, Triple
 from sims.county.tuning import Tuner
@@ -149,11 +150,6 @@ class PolicyFactory:
         return CountyPolicy(rule(best), {**settings, "return_cost": average.return_cost})
 
     def dynamic_untuned(self) -> CountyPolicy:
-        """Apply Equation (13) as EC.6.5 adapts it.
-
-        The average person's own cost in the learned V(x + e) - V(x) is exchanged for this person's, and the rest is
-        scaled to the length of this person's stay.
-        """
         from sims.weekly.learning.learner import WeeklyLearner  # Slow to import, and only this policy needs it.
 
         average, structure = self.average, self.structure or shipped_structure()
@@ -162,15 +158,7 @@ class PolicyFactory:
         refuted = [name for name in USES if name in violated]
         learner = WeeklyLearner(average.weekly(), settings, structure, refuted, validated=not self.tuner.rough)
         policy = learned_policy(learner, self.tuner.progress)
-        rule = CountyRule(
-            CRITIC,
-            assumed=None,
-            price=-average.base / average.stay,
-            congestion_price=-average.slope / average.stay,
-            critic=policy.rule.surface,
-            usual_stay=average.stay,
-            return_cost=average.return_cost,
-        )
+        rule = average.rule(policy.rule.surface)
         reported = {"iterations": settings.iterations, "return_cost": average.return_cost}
         return CountyPolicy(rule, {**reported, "structure": _built_in(policy.structure), "refuted": refuted}, policy)
 
@@ -188,7 +176,6 @@ class PolicyFactory:
         return CountyPolicy(rule(best), learned.settings | {"daily_offsets": _by_station([*best, 0])}, learned.learned)
 
     def daily(self) -> CountyPolicy:
-        """Apply the daily learner's actor for a person's type, with the type's own cost exchanged for theirs."""
         from sims.daily.actor_critic.learner import DailyLearner, DailySettings  # Slow to import, and only used here.
 
         if self.tuner.rough and self.tuner.seed != SHIPPED_SEED:
@@ -203,12 +190,16 @@ class PolicyFactory:
         if policy is None:
             settings = replace(settings, iterations=self._iterations(DAILY_ITERATIONS))
             policy = learned_policy(DailyLearner(instance, settings, structure), self.tuner.progress)
-        rule = CountyRule(TYPED, assumed=None, typed=types.typed(policy), return_cost=self.average.return_cost)
+        rule = types.rule(policy)
         reported = {"iterations": settings.iterations, "types": len(types.group), "return_cost": rule.return_cost}
         uses, refuted = hand_over_daily(structure, instance)
         return CountyPolicy(
             rule, {**reported, "shipped": is_shipped, "structure": _built_in(uses), "refuted": [*refuted]}, policy
         )
+
+    def saved(self, policy: SavedPolicy) -> CountyPolicy:
+        rule, reading = hand_over(policy, self.average)
+        return CountyPolicy(rule, {"reading": reading, "structure": _built_in(policy.structure)})
 
 
 POLICIES: dict[str, Callable[[PolicyFactory], CountyPolicy]] = {

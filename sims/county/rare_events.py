@@ -1,7 +1,8 @@
 """Intervals allow for the arrivals, reoffences and violations that a county's sample has too few of.
 
 Such a count is nearly Poisson. If k were seen, about k + 3 may be expected (the rule of three), or fewer if the
-scenario's own rates say so. Each would change some measures by a known amount.
+scenario's own rates say so. Each would change some measures by a known amount. So would a spell of overflow that
+the sample never has, or a break in one that it always has, if it lasts a stay.
 """
 
 from __future__ import annotations
@@ -9,13 +10,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 
-from sims.county.fields import GROUPS, STATIONS
+import numpy as np
+
+from sims.county.fields import GROUPS, MAX_PLACES, STATIONS
 from sims.county.records import RISK_DAYS
 from sims.county.scenario import Scenario
 from sims.intervals import ENOUGH, allowance
 from theory.arrays import Array
 
 _NEVER = 1e-15  # a smaller expected count adds under a cent at the highest price
+_UNSEEN = "spells of overflow"  # Most counties lack some, so they get no warning.
 
 
 def _one_more(count: str, cost: str, price: float) -> dict[str, float]:
@@ -36,11 +40,14 @@ def allowances(scenario: Scenario, figures: Callable[[str], Array]) -> Mapping[s
     rate *= 1 + scenario["congestion.violations"] * congestion
     exposed = people * stay if people < ENOUGH else (occupancy["wr"] + occupancy["hd"]) * days * replications
     holding = stay * (max(scenario.by_station("daily_cost")) + max(scenario.by_station("quadratic_cost")))
+    heads = [f"{j}_{what}" for j in STATIONS for what in ("peak", *(f"placed_{group}" for group in GROUPS))]
     events = {
         "arrivals": (
             people,
             people,
-            _one_more("placed", "holding_cost", holding) | dict.fromkeys([*STATIONS, "caseload"], stay / days),
+            _one_more("placed", "holding_cost", holding)
+            | dict.fromkeys([*STATIONS, "caseload"], stay / days)
+            | dict.fromkeys(heads, 1.0),
         ),
         "reoffences": (
             figures("recidivism").sum(),
@@ -58,6 +65,11 @@ def allowances(scenario: Scenario, figures: Callable[[str], Array]) -> Mapping[s
         if seen < ENOUGH and (expected := min(seen + 3, most)) > _NEVER:
             each = float(allowance(expected, expected)) / replications
             found[name] = {measure: each * change for measure, change in changes.items()}
+    possible = [f"{j}_overflow" for j in STATIONS] + [
+        f"{j}_full" for j in STATIONS if scenario[f"{j}.limit"] < MAX_PLACES
+    ]
+    if people and (unseen := [measure for measure in possible if not np.ptp(figures(measure))]):
+        found[_UNSEEN] = dict.fromkeys(unseen, min(1, 3 / replications) * stay / days)
     return found
 
 
@@ -68,4 +80,5 @@ def warnings_for(samples: Iterable[Mapping[str, Mapping[str, float]]]) -> list[s
         f"The sample has too few {event} to measure them, so the intervals that they sway are widened. "
         "More --replications or days narrow them."
         for event in events
+        if event != _UNSEEN
     ]

@@ -22,7 +22,7 @@ if TYPE_CHECKING:  # It brings in numba, which no record needs.
 RISK_DAYS = 1095
 """A person's risk is the chance of reoffending in so many days at large, untreated and without congestion."""
 
-CUTOFF, THRESHOLDS, PRICES, CRITIC, TYPED, FUNCTION = range(6)  # the kinds of rule
+CUTOFF, THRESHOLDS, PRICES, CRITIC, FUNCTION, TYPED, BY_CLASS = range(7)  # the kinds of rule
 
 VIOLATIONS, ENDS_SEVERE = range(2)  # the two entries of an outlook
 
@@ -72,6 +72,7 @@ RULE = _record(
     congestion_price=(_F, 3),
     usual_stay=(_F, 3),
     return_cost=_F,
+    ceilings=(_F, (3, 2)),
 )
 
 PERSON = _record(
@@ -95,7 +96,8 @@ STAY = _record(
     violation=_F,
     hazard=_F,
     due=np.int32,
-    station=np.int32,
+    station=np.int16,
+    group=np.int16,
     first_day=np.int32,
     last_day=np.int32,
     turn_day=np.int32,
@@ -153,7 +155,8 @@ class CountyState(NamedTuple):
 class TypedActor(NamedTuple):
     """This actor was learned on a few types of people. Arrays are by type, and then by station.
 
-    A type's own cost is `base + slope * max(0, x / capacity - 1)`.
+    A type's own cost is `base + slope * max(0, x / capacity - 1)`. Under BY_CLASS there are no types, and only the
+    `actor` and its `slots` are read.
     """
 
     actor: Separable
@@ -162,7 +165,7 @@ class TypedActor(NamedTuple):
     slope: Array
     stay: Array
     entries: Array
-    slots: Array  # [station, days left]: a slot that the actor counts alike
+    slots: Array  # [station, class, days left]: a slot that the actor counts alike
 
 
 class CountyArrays(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 from exact_mdp.runtime.limits import require_memory
 from sims.blocks import Executor, run_in_blocks, thread_count
 from sims.county import kernel
-from sims.county.fields import AT_LARGE, HD, JAIL, STATIONS
+from sims.county.fields import AT_LARGE, GROUPS, HD, JAIL, STATIONS
 from sims.county.population import EVALUATION, Population, draw_population
 from sims.county.rare_events import allowances
 from sims.county.records import COUNTY, PERSON, STAY, CountyState, model_of
@@ -24,13 +24,18 @@ from sims.tables import look_up
 from theory.arrays import Array
 from theory.progress import Progress, silent
 
-MEASURES = (
+_TALLIED = (
     *("recidivism", "violations", *STATIONS, "caseload", "returns", "violators_jailed"),
     *("recidivism_cost", "violation_cost", "holding_cost", "total_cost", "discounted_cost"),
     *("jail_volatility", "hd_volatility"),
     *(f"{station}_{what}" for what in ("placed", "recidivism", "violations", "stay") for station in STATIONS),
     *("bed_cost", "unplaced", "violators_not_jailed"),
+    *(f"{station}_{what}" for what in ("peak", "overflow", "full") for station in STATIONS),
+    *(f"{station}_placed_{group}" for group in GROUPS for station in STATIONS),
+    *(f"unplaced_{group}" for group in GROUPS),
 )
+_SHARES = {f"{station}_share_{group}": (station, group) for group in GROUPS for station in STATIONS}
+MEASURES = (*_TALLIED, *_SHARES)
 _COLUMN_OF = {name: column for column, name in enumerate(MEASURES)}
 BLOCK = 4
 
@@ -73,7 +78,7 @@ def check_conserved(state: CountyState) -> None:
 
 
 def measure(scenario: Scenario, state: CountyState) -> list[float]:
-    """Compute the MEASURES, over the days after the warm-up."""
+    """Compute each measure but the shares, over the days after the warm-up."""
     county, days = state.counties[0], state.calendar[int(scenario["run.warm_up"]) :]
     occupancy = np.ascontiguousarray(days["occupancy"].T, dtype=float)
     daily, quadratic = (np.array(scenario.by_station(key))[:, None] for key in ("daily_cost", "quadratic_cost"))
@@ -102,12 +107,19 @@ def measure(scenario: Scenario, state: CountyState) -> list[float]:
         "jail_volatility": volatility[JAIL],
         "hd_volatility": volatility[HD],
     }
+    is_full = occupancy >= np.array(scenario.by_station("limit"))[:, None]
+    overflows = is_full | (occupancy > np.array(scenario.capacities)[:, None])
+    peak, overflow, full = occupancy.max(axis=1), overflows.mean(axis=1), is_full.mean(axis=1)
+    for group, placed in zip(GROUPS, county["placed"].T.tolist(), strict=True):
+        found |= {f"{station}_placed_{group}": placed[j] for j, station in enumerate(STATIONS)}
+        found[f"unplaced_{group}"] = placed[AT_LARGE]
     for j, station in enumerate(STATIONS):
-        found[station] = mean[j]
+        found |= {station: mean[j], f"{station}_peak": peak[j]}
+        found |= {f"{station}_overflow": overflow[j], f"{station}_full": full[j]}
         found[f"{station}_stay"] = stay[j]
         for tally in ("placed", "recidivism", "violations"):
             found[f"{station}_{tally}"] = county[tally][j].sum()
-    return [found[name] for name in MEASURES]
+    return [found[name] for name in _TALLIED]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +131,17 @@ class CountySamples:
     rare: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # allowances by event and measure
 
     def __getitem__(self, name: str) -> Array:
+        if name in _SHARES:
+            return self._share(*_SHARES[name])
         return self.figures[:, look_up(name, _COLUMN_OF, "unknown measure '{}'")]
+
+    def _share(self, station: str, group: str) -> Array:
+        """A share is a ratio of means. It is linearised, so that its figures' own interval is the delta method's."""
+        placed = self[f"{station}_placed_{group}"]
+        arrivals = self[f"unplaced_{group}"] + sum(self[f"{j}_placed_{group}"] for j in STATIONS)
+        usual = arrivals.mean() or 1
+        share = placed.mean() / usual
+        return np.asarray(share + (placed - share * arrivals) / usual)
 
     def allowance(self, name: str) -> float:
         return math.hypot(*(own.get(name, 0) for own in self.rare.values()))

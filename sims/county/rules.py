@@ -17,9 +17,11 @@ from theory.arrays import Array
 Triple = Sequence[float] | Array
 
 ZEROS = (0.0, 0.0, 0.0)
-NO_CRITIC = Surface(0.0, np.zeros(3), np.zeros(3), np.zeros((3, 3)), np.zeros((4, 0)), np.zeros((4, 0)))
+NO_CRITIC = Surface(0.0, np.zeros(3), np.zeros(3), np.zeros((3, 3)), np.zeros((0, 0)), np.zeros((0, 0)))
 _REAL, _WHOLE = np.zeros((0, 3)), np.zeros((0, 3), dtype=np.int64)
-NO_TYPES = TypedActor(Spline.none(1).tabulated(), np.zeros(0, dtype=np.int64), _REAL, _REAL, _REAL, _WHOLE, _WHOLE)
+NO_TYPES = TypedActor(
+    Spline.none(1).tabulated(), np.zeros(0, dtype=np.int64), _REAL, _REAL, _REAL, _WHOLE, _WHOLE[..., None].copy()
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,9 @@ class CountyRule:
     Own cost is taken at the `assumed` occupancy x, or at the true one if that is None, and adds `return_cost` to the
     cost of reoffending. A day's price is `price + congestion_price * max(0, x / capacity - 1)`, plus what one more
     resident adds to the `critic`, spread over the `usual_stay`. A `typed` actor gives prices of its own.
+
+    BY_CLASS has no own costs. It goes by the actor's or the critic's price for the person's class, among the stations
+    that are below that class's `ceilings`.
     """
 
     kind: int
@@ -41,12 +46,22 @@ class CountyRule:
     typed: TypedActor = NO_TYPES
     usual_stay: Triple = ZEROS
     return_cost: float = 0.0
+    ceilings: Array | float = 0.0
     function: Function | None = None
 
     def record(self) -> Array:
         """Write the rule as the one row of a RULE array."""
         record = np.zeros(1, RULE)
-        for name in ("kind", "cutoff", "thresholds", "price", "congestion_price", "usual_stay", "return_cost"):
+        for name in (
+            "kind",
+            "cutoff",
+            "thresholds",
+            "price",
+            "congestion_price",
+            "usual_stay",
+            "return_cost",
+            "ceilings",
+        ):
             record[name] = getattr(self, name)
         if self.assumed is None:
             record["live"] = True

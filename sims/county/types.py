@@ -16,7 +16,8 @@ import numpy as np
 from sims.county.average import AverageCounty, typical_people
 from sims.county.fields import GROUPS, STATIONS
 from sims.county.kernel import own_costs
-from sims.county.records import TypedActor, model_of
+from sims.county.records import TYPED, TypedActor, model_of
+from sims.county.rules import CountyRule
 from sims.daily.actor_critic.policy import DailyPolicy
 from theory.arrays import Array
 from theory.placement.files.daily import from_dict
@@ -94,12 +95,14 @@ class PersonTypes:
             }
         )
 
-    def typed(self, policy: DailyPolicy) -> TypedActor:
+    def rule(self, policy: DailyPolicy) -> CountyRule:
+        """Apply the actor for a person's type, with the type's own cost exchanged for theirs."""
         rules, actor = policy.acting
         days = np.arange(self.average.scenario.longest_stay + 1)
         longest = rules.sentences.argmax(axis=1)
         alike = np.array(
             [rules.entry_slots[j, m] + np.maximum(0, rules.sentences[j, m] - days) for j, m in enumerate(longest)]
         )
-        entries = np.ascontiguousarray(rules.entry_slots.T)
-        return TypedActor(actor.placing, self.group, self.base, self.slope, self.stay, entries, alike)
+        entries, by_class = np.ascontiguousarray(rules.entry_slots.T), np.stack([alike] * len(GROUPS), axis=1)
+        typed = TypedActor(actor.placing, self.group, self.base, self.slope, self.stay, entries, by_class)
+        return CountyRule(TYPED, assumed=None, typed=typed, return_cost=self.average.return_cost)

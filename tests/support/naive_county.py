@@ -68,6 +68,7 @@ def replication(scenario, seed):
                 count("recidivism", offence is not None)
                 leave(person, offence)
                 continue
+            count(f"{person.at}_placed_{person.group}")
             credited = rng.random() < s["time_served.share"]
             served = rng.randint(s["time_served.least_days"], s["time_served.most_days"]) * credited
             person.start, person.end = day, day + max(1, s[f"{person.at}.stay.{person.group}"] - served) - 1
@@ -76,6 +77,9 @@ def replication(scenario, seed):
         excess = {j: max(0, present[j] - capacity[j]) / capacity[j] for j in STATIONS}
         for j in STATIONS:
             count(j, present[j] / s["run.days"])
+            count(f"{j}_full", (present[j] == s[f"{j}.limit"]) / s["run.days"])
+            count(f"{j}_overflow", (present[j] == s[f"{j}.limit"] or present[j] > capacity[j]) / s["run.days"])
+            count(f"{j}_peak", max(0, present[j] - tally[f"{j}_peak"]))
         for person in rng.sample(residents, len(residents)):  # The last beds in jail go by lot.
             at, jailed = person.at, False
             is_full = sum(other.at == "jail" and other.end > day for other in residents) >= s["jail.limit"]

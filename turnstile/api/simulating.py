@@ -32,6 +32,7 @@ from theory.placement.files.daily import from_dict
 from theory.placement.files.kinds import DAILY, SCENARIO, SCENARIO_KEYS
 from theory.placement.instance import Instance
 from theory.progress import Progress, silent
+from turnstile.api.files import save
 from turnstile.api.loader import as_instance, keys_in
 from turnstile.render.placement import tables
 
@@ -96,14 +97,19 @@ def simulate(
     out: FilePath | None = None,
     workers: int | None = None,
     bound: bool = False,
+    warm_up: int | None = None,
+    save_instance: FilePath | None = None,
     progress: Progress = silent,
 ) -> Comparison | InstanceSimulation:
     """Compare policies on common random numbers, in a county or a daily instance.
 
     A county runs under built-in policies, by name, and under functions `(Arrival, Census) -> "jail", "wr" or "hd"`.
-    An instance runs under "optimal", "learned", "learned-daily", the fixed rules "myopic" and "prefer-STATION", or a
-    saved policy or its file. A mapping names the policies, and reductions are against the first. `structure` replaces
-    the shipped one for a county's learned policies. `bound` adds a statistical lower bound on an instance's optimum.
+    An instance runs under "optimal", "learned", "learned-daily", or the fixed rules "myopic" and "prefer-STATION".
+    Both take a saved policy or its file. A mapping names the policies, and reductions are against the first.
+
+    `warm_up` days are run before the `days` that are measured. `structure` replaces the shipped one for a county's
+    learned policies, and `save_instance` is a file for the daily instance that stands for the county. `bound` adds a
+    statistical lower bound on an instance's optimum.
     """
     check_settings(REPLICATIONS if replications is None else replications, seed, workers)
     given, file = _read(source)
@@ -111,6 +117,8 @@ def simulate(
         require_kind(given, DAILY, SCENARIO)
         if _is_instance(given) and (changes or structure is not None):
             raise InputError("this is an instance, and only a county scenario takes changed fields or a structure")
+        if _is_instance(given) and save_instance is not None:
+            raise InputError("--save-instance: this is an instance already, and the option is for a county scenario")
     if _is_instance(given):
         from sims.daily.simulation import simulate_instance  # Its solvers would slow a short county run by a tenth.
 
@@ -123,13 +131,14 @@ def simulate(
             tables.write_instance_simulation(out, run)
         return run
 
-    if days is not None:
-        changes = {**(changes or {}), "run.days": days}
-    county = _as_scenario(given, file, changes)
+    lengths = {field: x for field, x in (("run.days", days), ("run.warm_up", warm_up)) if x is not None}
+    county = _as_scenario(given, file, {**(changes or {}), **lengths})
     chosen = county_policies(policies)
     experiment = Experiment(replications or REPLICATIONS, seed, workers, _structure(structure), progress)
-    if out is not None:
-        reserve(tables.comparison_outputs(out, county))
+    reserve([save_instance, *([] if out is None else tables.comparison_outputs(out, county))])
+    reserve([save_instance], [file])
+    if save_instance is not None:
+        save(experiment.instance(county), save_instance)
     comparison = experiment.compare(county, chosen)
     if bound:
         comparison = replace(comparison, bound=Bound(refusal=NO_COUNTY_BOUND))

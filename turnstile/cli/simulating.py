@@ -41,18 +41,24 @@ def simulate(
             "NAME",
             "Repeatable. For a county: static, thresholds, retuned-static, constant-prices, dynamic (these five by "
             "default), dynamic-untuned, daily or individual. For an instance: optimal (the default), learned, "
-            "learned-daily, myopic, prefer-STATION, or a saved policy's file.",
+            "learned-daily, myopic or prefer-STATION. For either: a saved policy's file.",
         ),
     ] = None,
     changes: Changes = None,
     replications: Annotated[int | None, Option("N", "Default: 100 for a county, up to 2,000 for an instance.")] = None,
     days: Annotated[int | None, Option("N", "The length of a run, after any warm-up.")] = None,
+    warm_up: Annotated[
+        int | None, Option("DAYS", "Days to run before measuring. Default: a county's run.warm_up, or 0.")
+    ] = None,
     bound: Bound = False,
     structure: StructureFile = None,
     seed: Seed = 0,
     workers: Threads = None,
     scheduler: Scheduler = None,
     out: Annotated[str | None, Option("DIR", "For CSV, JSON, the scenario as run and the learned policy.")] = None,
+    save_instance: Annotated[
+        str | None, Option("FILE", "Write the daily instance that stands for the county, for 'learn --model daily'.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Compare policies in a simulated county or instance.
@@ -67,6 +73,8 @@ def simulate(
             replications=replications,
             seed=seed,
             days=days,
+            warm_up=warm_up,
+            save_instance=save_instance,
             bound=bound,
             structure=structure,
             out=out,
@@ -74,6 +82,7 @@ def simulate(
             progress=progress,
         )
     terminal.show(run, as_json)
+    terminal.wrote(save_instance)
     terminal.wrote(out)
 
 

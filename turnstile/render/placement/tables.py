@@ -22,6 +22,7 @@ from turnstile.render.figures import figure_outputs, write_figure
 from turnstile.unwritten import note_unwritten
 
 _SIMULATION, _STUDY = "simulation.json", "case-study.json"
+_STATIONS = ("placements", "crowding")
 
 
 def _csv(folder: FilePath, table: str) -> Output:
@@ -62,7 +63,7 @@ def write_instance_simulation(folder: FilePath, run: InstanceSimulation) -> None
 
 
 def comparison_outputs(folder: FilePath, scenario: Scenario) -> list[Output]:
-    tables = [_csv(folder, name) for name in ("outcomes", "gains", "reacting")]
+    tables = [_csv(folder, name) for name in ("outcomes", "gains", "reacting", *_STATIONS)]
     policies = [_learned_policy(folder, model) for model in ("weekly", "daily")]
     return [*tables, _json(folder, _SIMULATION), _scenario_used(folder, scenario), *policies]
 
