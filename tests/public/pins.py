@@ -81,6 +81,7 @@ SHAPE_ONLY = [
     f"simulate case-study --policy static {COUNTY}",
     f"case-study --only parameters,fit {COUNTY}",
     f"calibrate {COUNTY}",
+    f"sweep case-study --vary jail.limit=0,9 --minimise total_cost {COUNTY}",
     "example",
     "policy examples/events/routing.toml --cap 2 --over x+y",
     "policy examples/events/lost-sales.toml --fix y=0",

@@ -3,6 +3,7 @@
 import math
 import pickle
 from functools import cache, partial
+from itertools import product
 
 import naive_county
 import numpy as np
@@ -87,6 +88,25 @@ def test_every_feature_agrees_with_a_naive_simulator(changes):
     for measure in ("recidivism", "violations", "returns", "violators_jailed", *STATIONS):
         assert alike(ours[measure], [tally[measure] for tally in theirs]), measure
         assert ours[measure].mean() > 1
+    for j, what in product(STATIONS, ("peak", "overflow", "full", "placed_severe", "placed_mild")):
+        assert alike(ours[f"{j}_{what}"], [tally[f"{j}_{what}"] for tally in theirs]), (j, what)
+
+
+def test_overflow_and_shares_are_those_of_poisson_arrivals():
+    """With stays of a day, the jailed and the rest are independent Poisson counts, day by day."""
+    county = bare(stays(jail=1, hd=1) | {"wr.limit": 0, "static.jail_share": 0.25, "jail.capacity": 4, "run.days": 50})
+    found, jailed = static(county, 400), stats.poisson(3)
+    assert agrees(found["jail_overflow"], jailed.sf(4)) and found["jail_full"] == (0, 0)
+    assert agrees(found["jail_peak"], sum(1 - jailed.cdf(n) ** 50 for n in range(40)))
+    assert agrees(found["jail_share_severe"], 0.25 / 0.3) and found["hd_share_mild"] == (1, 0)
+    severe = found.samples["jail_placed_severe"] + found.samples["hd_placed_severe"]
+    assert found["jail_share_severe"] == pytest.approx(ratio_of(found.samples["jail_placed_severe"], severe))
+    assert found["hd_overflow"].mean == 0 < found["hd_overflow"].half_width  # It is unseen, and not impossible.
+
+
+def test_the_warm_up_may_be_given_apart():
+    given = simulate(small(), "static", warm_up=0, replications=2)
+    assert given.to_dict() == simulate(small({"run.warm_up": 0}), "static", replications=2).to_dict()
 
 
 def test_occupancy_is_arrival_rate_times_stay():
