@@ -20,7 +20,7 @@ def placements_table(results: Results, stations: Sequence[str], classes: Sequenc
         for group in classes:
             row: Row = {f"{j}_placed": own[f"{j}_placed_{group}"] for j in stations}
             has_shares = any(count.mean for count in row.values())
-            row |= {f"{j}_share": own[f"{j}_share_{group}"] if has_shares else None for j in stations}
+            row |= {f"{j}_share": own.get(f"{j}_share_{group}") if has_shares else None for j in stations}
             rows.append({"policy": policy, "class": group, **row})
     words = {station: capitalised(station_word(station)) for station in stations}
     columns = [ResultColumn("policy", "Policy"), ResultColumn("class", "Class")]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,30 +12,37 @@ import numpy as np
 from exact_mdp.source import Estimate
 from sims.blocks import MAX_REPLICATIONS
 from sims.daily.rare_events import RareEvent, RareEventDesign
+from sims.daily.tabulating import longest_presence
 from sims.intervals import Interval, written
 from sims.lower_bound import Bound, bound_keys
+from sims.stations import crowding_table, placements_table
 from sims.tables import ResultColumn, ResultTable, look_up, report_keys, report_text
 from theory.arrays import Array
-from theory.errors import InputError
+from theory.errors import InputError, clip
 from theory.placement.instance import Instance
 from theory.placement.stations import station_word
-from theory.words import capitalised
+from theory.words import capitalised, counted
 
 
 def measures(instance: Instance) -> tuple[str, ...]:
-    """Name the measures: two costs, each station's mean occupancy, and then counts over a whole run."""
+    """Name the measures: two costs, each station's mean occupancy, counts over a run, and the share of days full."""
     placed = (f"{name}_placed" for name in instance.stations)
     events = ("moved", "transferred") if instance.moves or instance.transfers else ()
-    return ("discounted_cost", "daily_cost", *instance.stations, *placed, *events)
+    peaks = (f"{name}_peak" for name in instance.stations)
+    by_class = (f"{name}_placed_{group}" for name in instance.stations for group in instance.layout.names)
+    overflow = (f"{instance.stations[j]}_overflow" for j in sorted(instance.layout.limits))
+    return ("discounted_cost", "daily_cost", *instance.stations, *placed, *events, *peaks, *by_class, *overflow)
 
 
 def require_distinct_names(instance: Instance) -> None:
     """A station's name is a key of the results, beside the others."""
     keys = ["policy", "gap", *measures(instance)]
-    keys += [f"{key}_ci" for key in keys]
-    for name in instance.stations:
-        if keys.count(name) > 1:
-            raise InputError(f"holding.{name}: the results have another column of this name", "Rename the station")
+    keys += [f"{name}_share_{group}" for name in instance.stations for group in instance.layout.names]
+    uses = Counter([*keys, *(f"{key}_ci" for key in keys)])
+    for name in (name for name in instance.stations if uses[name] > 1):
+        raise InputError(f"holding.{name}: the results have another column of this name", "Rename the station")
+    for key in (key for key in keys if uses[key] > 1):
+        raise InputError(f"the results would have two columns named {clip(key)}", "Rename a station or a class")
 
 
 def _advice(needed: float | None) -> str:
@@ -64,6 +72,8 @@ class InstanceSimulation:
     """This is None unless a lower bound was asked for."""
     _events: Sequence[RareEvent] = field(default=(), repr=False)
     _forced: dict[str, Array] = field(default_factory=dict, repr=False)
+    warm_up: int = 0
+    """So many days came before the `days`. They count in the discounted cost alone, which so still estimates V."""
 
     @cached_property
     def _design(self) -> RareEventDesign:
@@ -77,7 +87,17 @@ class InstanceSimulation:
         return iter(self.samples)
 
     def __getitem__(self, name: str) -> dict[str, Interval]:
-        return dict(zip(measures(self.instance), map(self._design.mean_of, self._figures(name)), strict=True))
+        figures, stations = dict(zip(measures(self.instance), self._figures(name), strict=True)), self.instance.stations
+        found = {measure: self._design.mean_of(own) for measure, own in figures.items()}
+        for group in self.instance.layout.names:
+            placed = np.array([figures[f"{station}_placed_{group}"] for station in stations])
+            for station, own in zip(stations, placed, strict=True):
+                if (share := self._design.ratio_of(own, placed.sum(axis=0))) is not None:
+                    found[f"{station}_share_{group}"] = share
+        return found
+
+    def _cost(self, name: str) -> Interval:
+        return self._design.mean_of(self._figures(name)[0])
 
     def gap(self, name: str) -> Interval | None:
         """Estimate a policy's extra discounted cost as a share of the optimal policy's, on the same arrivals."""
@@ -103,14 +123,14 @@ class InstanceSimulation:
         """
         if self.exact is None:
             return None
-        found = self["optimal"]["discounted_cost"]
+        found = self._cost("optimal")
         miss = max(found.lower - self.exact.upper, self.exact.lower - found.upper)
         if 0 < miss <= self.tail and self.tail > max(found.half_width, abs(found.mean) / 1000):
             return None
         return miss <= self.tail
 
     def _verdict(self, exact: float) -> str:
-        found = self["optimal"]["discounted_cost"]
+        found = self._cost("optimal")
         if self.agrees is None:
             return "This run is too short to be compared with it: raise --days."
         if self.agrees:
@@ -125,15 +145,29 @@ class InstanceSimulation:
         columns += [ResultColumn(name, capitalised(station_word(name)), 3) for name in self.instance.stations]
         if self.exact is not None and len(self.samples) > 1:
             columns.append(ResultColumn("gap", "Over optimal, %", 2, 100))
-        rows = [{"policy": name, **self[name], "gap": self.gap(name)} for name in self]
+        results = {name: self[name] for name in self}
+        rows = [{"policy": name, **own, "gap": self.gap(name)} for name, own in results.items()]
         notes = [f"The days after the last could change a discounted cost by at most {self.tail:.2g}."]
         if self.exact is not None:
             notes.append(f"The exact optimal cost is {float(self.exact):.10g}. {self._verdict(float(self.exact))}")
         if self.bound is not None:
             notes += self.bound.sentences()
+        if self.warm_up:
+            notes.append("The discounted cost is from the empty system, and all else leaves out the warm-up.")
+        if self.warm_up < (filling := int(longest_presence(self.instance).max()) - 1):
+            notes.append(
+                f"The system fills for {counted(filling, 'day')}, which biases all but the discounted cost as a "
+                f"long-run figure. --warm-up {filling} or more leaves those days out."
+            )
         notes += [f"Warning: {warning}" for warning in self.warnings]
-        title = f"{self.days:,} days from the empty system, with {self.instance.decisions} decisions"
-        return [ResultTable("outcomes", title, columns, rows, notes)]
+        start = f"after a warm-up of {self.warm_up:,}" if self.warm_up else "from the empty system"
+        title = f"{self.days:,} days {start}, with {self.instance.decisions} decisions"
+        overflow = "Overflow is the share of days on which a station is full, so only one with a [capacity] has it."
+        return [
+            ResultTable("outcomes", title, columns, rows, notes),
+            placements_table(results, self.instance.stations, self.instance.layout.names),
+            crowding_table(results, self.instance.stations, overflow),
+        ]
 
     def __str__(self) -> str:
         return report_text(self.tables(), self.replications, self.seed)
@@ -151,6 +185,7 @@ class InstanceSimulation:
         return {
             **report_keys("instance-simulation", self.seed, self.replications),
             "days": self.days,
+            "warm_up": self.warm_up,
             "tail": self.tail,
             "policies": policies,
             "exact": None if self.exact is None else self.exact.to_dict(),

@@ -23,14 +23,15 @@ from sims.daily.baselines import fixed_rule, one_step_rule
 from sims.daily.bound.estimate import bound_for
 from sims.daily.optimal import optimal_of
 from sims.daily.rare_events import RareEventDesign
-from sims.daily.results import InstanceSimulation, measures, require_distinct_names
-from sims.daily.simulator import LEARNED_DAILY, MYOPIC, Runs, SimulatedPolicy, Simulator, length_of
+from sims.daily.results import InstanceSimulation, require_distinct_names
+from sims.daily.simulator import LEARNED_DAILY, MAX_DAYS, MYOPIC, Runs, SimulatedPolicy, Simulator, length_of
 from sims.daily.tabulating import mean_arrivals, residents_by_station
 from sims.training.run import learned_policy
 from sims.weekly.from_daily import epoch_for, weekly_from_daily
 from sims.weekly.learning.learner import WeeklyLearner
 from sims.weekly.learning.policy import Policy
 from sims.weekly.learning.settings import WeeklySettings
+from theory.arguments import check_whole
 from theory.arrays import Array
 from theory.errors import InputError, LimitError, clip, within
 from theory.placement.arrivals import day_tree
@@ -43,13 +44,24 @@ MAX_WORK = 10**11
 
 def measure_runs(simulator: Simulator, policies: Sequence[SimulatedPolicy], seed: int, runs: Runs) -> Array:
     """Return the `measures` by run and policy, on common random numbers."""
-    found = np.empty((len(runs), len(policies), len(measures(simulator.instance))))
-    for rows, (own, path, _) in zip(found, simulator.draw(runs, seed), strict=True):
-        for row, policy in zip(rows, policies, strict=True):
+    instance, days, limits = simulator.instance, simulator.days - simulator.warm_up, simulator.instance.layout.limits
+    tallies = []
+    for own, path, _ in simulator.draw(runs, seed):
+        for policy in policies:
             run = own.run(policy, path)
-            costs = own.discounted(run), run.paid.mean()
-            row[:] = (*costs, *run.person_days / own.days, *run.placed, *run.events)[: len(row)]
-    return found
+            costs = own.discounted(run), run.paid[own.warm_up :].sum() / days
+            tallies.append((costs, run.person_days, run.placed, run.events, run.peaks, run.full_days))
+    paid, person_days, placed, events, peaks, full_days = map(np.array, zip(*tallies, strict=True))
+    columns = [
+        paid,
+        person_days / days,
+        placed.sum(axis=2),
+        *([events] if instance.moves or instance.transfers else []),
+    ]
+    columns += [peaks, placed.reshape(len(placed), -1)]
+    # The dynamics lower a capacity that can never be reached, and a station is not full at that level.
+    columns += [full_days[:, j] / days * (simulator.dynamics.capacities[j] == limits[j]) for j in sorted(limits)]
+    return np.column_stack(columns).reshape(len(runs), len(policies), -1)
 
 
 def _daily_work(instance: Instance, solved: bool, learned: int, fixed: int) -> int:
@@ -111,6 +123,7 @@ def simulate_instance(
     progress: Progress = silent,
     *,
     bound: bool = False,
+    warm_up: int = 0,
 ) -> InstanceSimulation:
     """A policy is "optimal", learned on the spot, a fixed rule or given. By default, replications fill a few seconds.
 
@@ -123,7 +136,9 @@ def simulate_instance(
     exact = None
     with within(instance.source):
         require_distinct_names(instance)
-        length = length_of(instance, days)
+        measured = length_of(instance, days)
+        check_whole("warm_up", warm_up, 0, MAX_DAYS - measured)
+        length = warm_up + measured
         if solved:
             with _solving():
                 if fits_the_register(instance):
@@ -145,7 +160,7 @@ def simulate_instance(
                 solution = Solution(instance, progress=progress)
             exact = solution.value()
             ready["optimal"] = optimal_of(solution)
-        simulator = Simulator(instance, length)
+        simulator = Simulator(instance, length, warm_up=warm_up)
     guides = []
     for name, policy in policies.items():
         if policy == LEARNED_DAILY:
@@ -163,4 +178,6 @@ def simulate_instance(
     figures = dict(zip(policies, np.concatenate(done).transpose(1, 0, 2), strict=True))
     samples, forced = ({name: x[part] for name, x in figures.items()} for part in (np.s_[:count], np.s_[count:]))
     tail = simulator.tail
-    return InstanceSimulation(instance, seed, count, length, tail, exact, samples, found, design.events, forced)
+    return InstanceSimulation(
+        instance, seed, count, measured, tail, exact, samples, found, design.events, forced, warm_up
+    )

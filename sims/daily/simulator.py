@@ -51,10 +51,14 @@ Runs = Sequence[int | ForcedRun]  # a whole number stands for the replication wi
 
 
 class Simulator:
-    """It runs an instance for so many `days` from the empty system. `weights` are the days' discount factors."""
+    """It runs an instance for so many `days` from the empty system. `weights` are the days' discount factors.
 
-    def __init__(self, instance: Instance, days: int, dynamics: DailyDynamics | None = None) -> None:
+    The first `warm_up` of those days count in the discounted cost, and in none of a run's tallies.
+    """
+
+    def __init__(self, instance: Instance, days: int, dynamics: DailyDynamics | None = None, warm_up: int = 0) -> None:
         self.instance, self.days, self.dynamics = instance, days, dynamics or dynamics_of(instance)
+        self.warm_up = warm_up
         self.weights = float(instance.discount) ** np.arange(1, days + 1)
         self.initial_cost = sum(self.dynamics.costs.holding[:, 0])
         self._cdfs = [cumulative(group.arrivals) for group in instance.classes]
@@ -72,10 +76,11 @@ class Simulator:
             if run.arrivals is not None:
                 window = path.arrivals[run.day : run.day + len(run.arrivals)]
                 np.copyto(window, run.arrivals[: len(window)], where=run.arrivals[: len(window)] >= 0)
-            yield (self if run.dynamics is None else Simulator(self.instance, self.days, run.dynamics)), path, rng
+            own = self if run.dynamics is None else Simulator(self.instance, self.days, run.dynamics, self.warm_up)
+            yield own, path, rng
 
     def run(self, policy: SimulatedPolicy, path: SamplePath) -> Replication:
-        policy.simulate(self.dynamics, run := start(self.dynamics, *path))
+        policy.simulate(self.dynamics, run := start(self.dynamics, *path, self.warm_up))
         return run
 
     def discounted(self, run: Replication) -> float:

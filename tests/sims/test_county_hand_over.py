@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from county_helpers import bare, small, stays
+from county_helpers import agrees, bare, small, stays
 from helpers import EXAMPLES
 
 import turnstile
@@ -60,6 +60,15 @@ def test_a_daily_policy_decides_as_it_would_in_its_own_instance():
 
     run = turnstile.simulate(COUNTY, [policy, by_hand], replications=2)
     assert same_samples(run, "learned", "by_hand") and run["learned"].samples.mean(*STATIONS).min() > 0.3
+
+
+def test_a_county_and_its_instance_agree_under_one_policy():
+    policy = made_up(KEYS | {"class": CLASSES[::-1], "capacity": {"wr": 2}}, seed=1)
+    theirs = turnstile.simulate(policy.model, policy, days=150, warm_up=60, replications=1500)["learned"]
+    ours = turnstile.simulate(COUNTY, policy, replications=200)["learned"]
+    for measure in ("jail", "hd_peak", "hd_placed_mild", "jail_share_severe", "wr_share_mild"):
+        assert agrees(ours[measure], theirs[measure].mean), measure
+    assert agrees(ours["wr_full"], theirs["wr_overflow"].mean) and 0.05 < ours["wr_full"].mean < 0.95
 
 
 def test_a_weekly_policy_decides_as_its_own_method_does():

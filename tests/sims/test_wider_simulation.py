@@ -267,7 +267,7 @@ def test_what_cannot_run_is_refused():
 
 def test_the_command_line_reports_each_station(cli, tmp_path):
     run = cli("simulate", WIDER / "county.toml", "--policy", "optimal,prefer-HD", "--replications", 20, "--json")
-    assert list(run.json["policies"][1]["measures"])[2:] == [
+    assert list(run.json["policies"][1]["measures"])[2:10] == [
         *("jail", "wr", "hd", "jail_placed", "wr_placed", "hd_placed", "moved", "transferred")
     ]
     assert cli("simulate", WIDER / "county.toml", "--replications", 20, "--out", tmp_path).code == 0

@@ -126,7 +126,17 @@ def simulate(
         rules = instance_policies(policies)
         if out is not None:
             reserve(tables.instance_outputs(out))
-        run = simulate_instance(instance, rules, replications, seed, days, workers, progress, bound=bound)
+        run = simulate_instance(
+            instance,
+            rules,
+            replications,
+            seed,
+            days,
+            workers,
+            progress,
+            bound=bound,
+            warm_up=0 if warm_up is None else warm_up,
+        )
         if out is not None:
             tables.write_instance_simulation(out, run)
         return run

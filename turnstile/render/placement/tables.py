@@ -55,7 +55,7 @@ def _write_scenario(folder: FilePath, scenario: Scenario) -> None:
 
 
 def instance_outputs(folder: FilePath) -> list[Output]:
-    return [_csv(folder, "outcomes"), _json(folder, _SIMULATION)]
+    return [*(_csv(folder, name) for name in ("outcomes", *_STATIONS)), _json(folder, _SIMULATION)]
 
 
 def write_instance_simulation(folder: FilePath, run: InstanceSimulation) -> None:
