@@ -56,13 +56,16 @@ class Replication(NamedTuple):
     totals: Array  # [station], after the last placements
     credits: Array  # [class, arrival], for today's arrivals in the order in which they come
     paid: Array  # [day]: the transfers, the placements and the state that they lead to
+    warm_up: int  # the tallies that follow leave out so many days
     person_days: Array
-    placed: Array
+    peaks: Array
+    full_days: Array
+    placed: Array  # [station, class]
     events: Array  # the moves and the transfers so far
     movers: Array  # a workspace for `age_and_depart`
 
 
-def start(dynamics: DailyDynamics, arrivals: Array, key: np.uint64) -> Replication:
+def start(dynamics: DailyDynamics, arrivals: Array, key: np.uint64, warm_up: int = 0) -> Replication:
     """Start a replication from the empty system."""
     stations, classes = dynamics.sentences.shape
     ring, most = 1 << int(dynamics.sentences.max() + 1).bit_length(), dynamics.costs.holding.shape[1]
@@ -74,8 +77,11 @@ def start(dynamics: DailyDynamics, arrivals: Array, key: np.uint64) -> Replicati
         totals=np.zeros(stations, dtype=np.int64),
         credits=np.zeros((classes, arrivals.max()), dtype=np.int64),
         paid=np.zeros(len(arrivals)),
+        warm_up=warm_up,
         person_days=np.zeros(stations, dtype=np.int64),
-        placed=np.zeros(stations, dtype=np.int64),
+        peaks=np.zeros(stations, dtype=np.int64),
+        full_days=np.zeros(stations, dtype=np.int64),
+        placed=np.zeros((stations, classes), dtype=np.int64),
         events=np.zeros(2, dtype=np.int64),
         movers=np.empty((stations * most if len(dynamics.moves) else 0, 3), dtype=np.int64),
     )
@@ -182,7 +188,7 @@ def age_and_depart(dynamics: DailyDynamics, run: Replication, day: int) -> None:
         if target != OUT and los <= sentences[target, m]:
             residents[target, m, slot(residents, day, los)] += 1
             present[target, m] += 1
-    run.events[0] += count
+    run.events[0] += count * (day >= run.warm_up)
 
 
 @step
@@ -203,7 +209,7 @@ def transfer(dynamics: DailyDynamics, run: Replication, day: int, orders: Array)
         residents[origin, m, slot(residents, day, los)] -= people
         present[origin, m] -= people
         run.paid[day] += people * dynamics.costs.transfer[rule]
-        run.events[1] += people
+        run.events[1] += people * (day >= run.warm_up)
     for order in range(len(orders)):
         target, m, los, people = transfers[orders[order, 0], 2], orders[order, 1], orders[order, 2], orders[order, 3]
         if target != OUT:
@@ -240,11 +246,14 @@ def admit(dynamics: DailyDynamics, run: Replication, day: int, stations: Array) 
                 raise ValueError("a policy sent an arrival to a station that is closed to them")
             residents[j, m, slot(residents, day, min(credits[m, i], sentences[j, m]))] += 1
             present[j, m] += 1
-            placed[j] += 1
+            placed[j, m] += day >= run.warm_up
             placement_costs += placement[j, m]
     for j in range(len(present)):
         totals[j] = occupancy(present, j)
         if totals[j] > capacities[j]:
             raise ValueError("a policy filled a station past its capacity")
-        run.person_days[j] += totals[j]
+        if day >= run.warm_up:
+            run.person_days[j] += totals[j]
+            run.peaks[j] = max(run.peaks[j], totals[j])
+            run.full_days[j] += totals[j] == capacities[j]
     run.paid[day] += placement_costs + state_cost(holding, recidivism, violation, present, totals)

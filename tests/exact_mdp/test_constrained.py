@@ -4,7 +4,7 @@ import random
 from fractions import Fraction as F
 
 import pytest
-from helpers import group, make
+from helpers import EXAMPLES, group, make
 from naive_constraints import Measured, daily_system, event_system, least_cost
 from naive_events import RandomModel
 from naive_wider import NaiveWider, occupancy, random_wider
@@ -181,7 +181,7 @@ def test_linear_costs_have_a_closed_form_and_one_lot_however_poor_the_first_prop
 
 
 def test_an_endless_queue_is_exact_where_its_optimum_keeps_to_finitely_many_states():
-    keys = turnstile.example("admission")
+    keys = EXAMPLES / "events/admission.toml"
     found = turnstile.solve(keys, subject_to="mean(x) <= 1")
     assert found.method == "linear program" and [lot.decision for lot in found.lots] == ["arrival"]
     again = searched(keys, "mean(x) <= 1")
@@ -226,7 +226,7 @@ def test_a_python_model_counts_a_choice_as_the_same_event_model_does():
 
 
 def test_the_search_is_undecided_at_the_very_edge_of_what_can_be_reached():
-    instance = turnstile.example("two-classes")
+    instance = EXAMPLES / "two-classes.toml"
     found, exact = (
         solve(instance, "share(jail, mild) <= 0") for solve in (searched, lambda x, y: turnstile.solve(x, subject_to=y))
     )
@@ -237,7 +237,7 @@ def test_the_search_is_undecided_at_the_very_edge_of_what_can_be_reached():
 
 
 def test_a_mean_that_spans_stations_needs_the_linear_program():
-    instance, text = turnstile.load(turnstile.example("two-classes")), "mean(s_jail*s_cc) <= 0.6"
+    instance, text = turnstile.load(EXAMPLES / "two-classes.toml"), "mean(s_jail*s_cc) <= 0.6"
     naive = Measured(instance, lambda s: occupancy(s, 0) * occupancy(s, 1))
     truth = least_cost([daily_system(NaiveWider(instance)), daily_system(naive)], ("morning", (), None), [{1: 0.6}])
     found = turnstile.solve(instance, subject_to=text)
@@ -248,7 +248,7 @@ def test_a_mean_that_spans_stations_needs_the_linear_program():
 
 @pytest.mark.parametrize("text", [PARITY.format(0), "mean(s_jail) <= 1", "share(cc, severe) + mean(s_cc > 1) >= 1.2"])
 def test_the_priced_model_has_the_constrained_cost_as_its_dual(text):
-    instance = turnstile.load(turnstile.example("two-classes"))
+    instance = turnstile.load(EXAMPLES / "two-classes.toml")
     found = turnstile.solve(instance, subject_to=text)
     (multiplier,), (level,) = found.multipliers, found.levels
     priced, offset = PlacementMeasures(instance).priced(lagrangian(found.constraints, found.multipliers))

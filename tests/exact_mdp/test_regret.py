@@ -5,7 +5,7 @@ from copy import copy
 from fractions import Fraction as F
 
 import pytest
-from helpers import group, make
+from helpers import EXAMPLES, group, make
 from naive_constraints import Following, followed_events
 from naive_events import RandomModel
 from naive_wider import NaiveWider, random_wider
@@ -89,7 +89,7 @@ def test_an_endless_queue_under_a_policy_that_admits_everyone_has_the_closed_for
 
 def test_a_tie_that_cannot_be_settled_widens_the_bounds_to_cover_both_choices():
     """Equal queues tie on the diagonal, where one that is dearer makes the choice matter."""
-    believed = turnstile.load(turnstile.example("shortest-queue"))
+    believed = turnstile.load(EXAMPLES / "events/shortest-queue.toml")
     assert turnstile.solve(believed, policy_of=believed).regret.upper < 1e-6
     keys = turnstile.loads(turnstile.dumps(believed).replace('\ncost = "', '\ncost = "x + ', 1))
     found = turnstile.solve(keys, policy_of=believed)
@@ -109,7 +109,7 @@ def test_a_model_written_in_python_follows_another():
 
 
 def two_classes(mild=(), severe=()):
-    keys = to_dict(turnstile.load(turnstile.example("two-classes")))
+    keys = to_dict(turnstile.load(EXAMPLES / "two-classes.toml"))
     keys["class"] = [keys["class"][0] | dict(severe), keys["class"][1] | dict(mild)]
     return turnstile.instance(**keys)
 

@@ -21,6 +21,7 @@ def returned():
     solution, weekly_report = turnstile.solve(tiny), turnstile.check_weekly(weekly, cap=1)
     solved_weekly = turnstile.solve_weekly(weekly)
     events = turnstile.load(EXAMPLES / "events" / "wall.toml")
+    constrained = turnstile.solve(EXAMPLES / "events" / "admission.toml", subject_to="mean(x) <= 1")
     return {
         "load(event model)": events,
         "solve(event model)": turnstile.solve(events),
@@ -35,6 +36,8 @@ def returned():
         "load().moves[0]": wider.moves[0],
         "load().transfers[0]": wider.transfers[0],
         "solve()": solution,
+        "solve(subject_to).lots[0]": constrained.lots[0],
+        "solve(subject_to).constraints[0]": constrained.constraints[0],
         "solve().value()": solution.value(),
         "solve().preference()": solution.preference(None, 0),
         "check()": report,

@@ -66,6 +66,10 @@ EXACT = [
     "verify stored/events/proof-1.json",
     "prove examples/events/admission.toml 'V is convex' --fix mu",
     "sweep examples/events/wall.toml --claim 'V is convex' --vary N=2,3 --workers 1 --out walls",
+    "solve examples/events/admission.toml --exact --subject-to 'mean(x) <= 1'",
+    "solve examples/two-classes.toml --exact --subject-to 'mean(s_jail + s_cc) <= 1'",
+    "solve examples/wrong-labels.toml --exact --policy-of examples/fairness.toml",
+    "check examples/events/admission.toml --subject-to 'rate(reject) <= 1/20' --conjecture 'V is convex'",
 ]
 NARROW = "'V(s + e_j) == V(s + e_k) where j == k'"
 WORDS = "'a threshold policy is optimal'"

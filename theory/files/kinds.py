@@ -19,7 +19,7 @@ class Kind(NamedTuple):
     use: str
 
 
-POLICY = Kind("saved policy", "Give it to check or solve, or to 'simulate INSTANCE --policy FILE'")
+POLICY = Kind("saved policy", "Give it to check or solve, or to 'simulate --policy FILE' with an instance or a county")
 CERTIFICATE = Kind("certificate", "'turnstile verify FILE' checks it")
 STRUCTURE = Kind("structure file", "Give it as --structure FILE, to learn, check or prove")
 PYTHON_MODEL = Kind(

@@ -10,7 +10,7 @@ from theory.files.table import folded
 
 DAILY = Kind("daily instance", "It is for commands such as check, solve, sweep, prove, learn and simulate")
 WEEKLY = Kind("weekly model", "Only check, solve and learn take it")
-SCENARIO = Kind("county scenario", "Only simulate, case-study and calibrate take it")
+SCENARIO = Kind("county scenario", "Only simulate, sweep, case-study and calibrate take it")
 
 COUNTY_NAMES = ("county", "case-study")
 """A user may call the paper's county by these names."""
