@@ -378,7 +378,7 @@ class SweepGrid(Generic[M]):
                     points[n] = replace(points[n], terms=points[n].terms | values)
                     progress("Separating the best points", done / len(rough))
         found = SweepResult(chosen, self.parameters, tuple(points), terms=tuple(points[0].terms))
-        found = replace(found, question=terms.question and terms.question.text(for_a_claim=claim is not None))
+        found = replace(found, question=terms.question.text(for_a_claim=claim is not None) if terms.question else None)
         state = next(job.model.space.to_dict(job.state) for job in jobs if job.state) if terms.at is not None else None
         return replace(found, state=state, minimum=None if least is None else _minimum(points, least, self.parameters))
 

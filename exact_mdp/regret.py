@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from exact_mdp.source import Estimate
@@ -17,8 +17,8 @@ class Regret:
     Under average cost both it and the `optimal` cost are per unit of time.
     """
 
-    instance: Model
-    other: Model
+    instance: Model = field(repr=False)
+    other: Model = field(repr=False)
     state: StateDict
     policy_value: Estimate
     optimal: Estimate

@@ -58,7 +58,8 @@ class Estimate:
         if self.exact is None:
             middle, bounds = f"{float(self):.10g}", f"between {self.lower!r} and {self.upper!r}"
             is_sharp = f"{self.lower:.10g}" == f"{self.upper:.10g}"
-            return middle if is_sharp else bounds if self.lower <= 0 <= self.upper else f"{middle} ({bounds})"
+            is_nothing = -1e-4 < self.lower <= 0 <= self.upper < 1e-4
+            return middle if is_sharp else f"{'about 0' if is_nothing else middle} ({bounds})"
         shown, whole = figures_text(self.exact), fraction_text(self.exact)
         return shown if Fraction(shown) == self.exact or len(whole) > 40 else f"{shown} (exactly {whole})"
 

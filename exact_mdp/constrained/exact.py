@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from operator import mul
+from operator import add, mul
 
 from flint import fmpq
 
@@ -15,6 +15,7 @@ from exact_mdp.constrained.linear_program import LinearProgram
 from exact_mdp.constrained.listed import Listed
 from exact_mdp.constrained.lots import is_stationary, lots_of, with_few_lots
 from exact_mdp.constrained.mixture import Bound
+from exact_mdp.constrained.multiplier import Span
 from exact_mdp.constrained.problem import Problem
 from exact_mdp.constrained.result import Constrained, Unmet
 from exact_mdp.rational.equations import fraction, rational
@@ -41,13 +42,15 @@ class ExactSolver:
 
     def solve(self) -> Constrained | None:
         """If the list is only a part of the model, None means that the answer on it was not shown to be the model's."""
-        result = self._problem.result("linear program")
-        if (optimal := self._optimum(self._objective(0), self._bounds)) is None:
-            return replace(result, unmet=self._unmet()) if self._listed.is_whole else None
+        result, cost = self._problem.result("linear program"), self._objective(0)
+        if (optimal := self._optimum(cost, self._bounds)) is None:
+            # For one constraint, the search gives a closer range than a part of the model can.
+            unmet = self._unmet() if self._listed.is_whole or self._totals[2:] else None
+            return replace(result, unmet=unmet) if unmet else None
         relaxed = partial(self._least_multipliers, optimal)
         alone, together = [relaxed([total]) for total in self._totals[1:]], relaxed(self._totals)
         value = fraction(optimal.totals[0])
-        if not self._listed.is_whole and not all(self._is_dual_optimal(own, value) for own in {together, *alone}):
+        if not self._listed.is_whole and any(self._dual_bound(cost, own) != value for own in {together, *alone}):
             return None
         optimal = with_few_lots(self._columns, self._bounds, optimal)
         stationary = is_stationary(self._columns, optimal)
@@ -76,20 +79,31 @@ class ExactSolver:
                 break
             step *= step
         assert found is not None
-        signed = list(zip(self._bounds, map(fraction, found.multipliers), strict=True))
-        return tuple(sum((x.sign * own for x, own in signed if x.total == k), Fraction(0)) for k in self._totals[1:])
+        return self._signed(found)
 
-    def _is_dual_optimal(self, multipliers: Sequence[Fraction], value: Fraction) -> bool:
-        """Tell whether the whole model, at these prices, shows that no policy which meets the bounds costs less."""
-        constraints = self._problem.constraints
-        charged = sum(x * own.bounds[1 if x > 0 else -1] for x, own in zip(multipliers, constraints, strict=True) if x)
-        return self._problem.priced_value(lagrangian(constraints, multipliers), None).lower - charged == value
+    def _signed(self, optimal: Optimal) -> tuple[Fraction, ...]:
+        """Give each constraint one multiplier. The optimum may have been under just the first few bounds."""
+        each = list(zip(self._bounds, map(fraction, optimal.multipliers), strict=False))
+        return tuple(sum((x.sign * own for x, own in each if x.total == k), Fraction(0)) for k in self._totals[1:])
 
-    def _unmet(self) -> Unmet:
+    def _dual_bound(self, objective: Sequence[int], multipliers: Sequence[Fraction]) -> Fraction:
+        """By weak duality on the whole model, no policy that meets the bounds has a lower objective than this."""
+        constraints, (own, *weights) = self._problem.constraints, objective
+        charged = sum(x * of.bounds[1 if x > 0 else -1] for x, of in zip(multipliers, constraints, strict=True) if x)
+        prices = lagrangian(constraints, map(add, multipliers, weights))
+        return self._problem.priced_value(prices, None, own).lower - charged
+
+    def _least(self, objective: Sequence[int], bounds: Sequence[Bound]) -> Span | None:
+        if (optimal := self._optimum(objective, bounds)) is None:
+            return None
+        reached = fraction(sum(map(mul, objective, optimal.totals)))
+        return Span(reached if self._listed.is_whole else self._dual_bound(objective, self._signed(optimal)), reached)
+
+    def _unmet(self) -> Unmet | None:
+        """Find the first constraint that those before it rule out. On a part of the model, none may be shown to be."""
         for total in self._totals[1:]:
             before = [bound for bound in self._bounds if bound.total < total]
-            ends = [self._optimum(self._objective(total, sign), before) for sign in (1, -1)]
-            least, most = (fraction(own.totals[total]) for own in ends if own)
-            if self._problem.constraints[total - 1].excludes(least, most):
-                return Unmet(total - 1, Estimate.around(least), Estimate.around(most))
-        raise AssertionError("the constraints can be met one after another, and not together")
+            least, negated = (self._least(self._objective(total, sign), before) for sign in (1, -1))
+            if least and negated and self._problem.constraints[total - 1].excludes(least.lower, -negated.lower):
+                return Unmet(total - 1, Estimate.between(*least), Estimate.between(-negated.upper, -negated.lower))
+        return None

@@ -55,7 +55,7 @@ def _by_search(problem: Problem, tolerance: float, progress: Progress) -> Constr
 
     @cache
     def value(multiplier: Fraction, own: int = 1) -> Span:
-        return problem.priced_value(lagrangian([constraint], [multiplier]), tolerance / 100, own)
+        return problem.priced_value(lagrangian([constraint], [multiplier]), tolerance / (100 if own else 1), own)
 
     def dual(sign: int, limit: Fraction, x: Fraction) -> Span:
         return Span(*(end - sign * x * limit for end in value(sign * x)))

@@ -34,7 +34,7 @@ class Unmet(NamedTuple):
 class Constrained:
     """The least cost from a state, over all the policies that meet some constraints."""
 
-    instance: Model
+    instance: Model = field(repr=False)
     state: StateDict
     constraints: tuple[Constraint, ...]
     method: str

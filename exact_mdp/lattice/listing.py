@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 
@@ -15,10 +16,12 @@ import numpy as np
 
 from exact_mdp import thresholds
 from exact_mdp.constrained.listed import Decision, Listed, Minimum
+from exact_mdp.iteration import DEFAULT_TOLERANCE
 from exact_mdp.lattice.exact import equations_at
 from exact_mdp.lattice.optimum import EventOptimum
 from exact_mdp.lattice.window import Window, box_around
 from exact_mdp.rational.equations import Edge, Equation, rational
+from exact_mdp.solved import value_form
 from exact_mdp.source import Estimate
 from theory.errors import LimitError
 from theory.events.measures import EventMeasures
@@ -33,14 +36,19 @@ _REACHES, _MOST_POINTS = (8, 32, 128), 100
 
 
 def least_cost(model: EventModel, start: State, tolerance: float | None) -> Estimate:
-    """Give V at a state, or the gain."""
-    state, around = model.space.to_dict(start), Box(start, start)
-    if tolerance is None:
-        try:
-            return (optimum := EventOptimum(model, method="exact", around=around)).gain or optimum.value(state)
-        except LimitError:
-            tolerance = 1e-6
-    return (optimum := EventOptimum(model, tolerance=tolerance, around=around)).gain or optimum.value(state)
+    """Give V at a state, or the gain. Bounds around 0 are narrow enough once they are so against the model's scale."""
+    around, wanted = Box(start, start), tolerance or DEFAULT_TOLERANCE
+    optimum = EventOptimum(model, method="iteration" if tolerance else "exact", tolerance=wanted, around=around)
+    if optimum.gain is not None:
+        return optimum.gain
+    while True:
+        found = optimum.evaluate(value_form(model), {"s": start}, exact=not tolerance)
+        if found.within(wanted, model.value_scale) or not optimum.narrow():
+            break
+    if not tolerance and found.exact is None:
+        with suppress(LimitError):
+            return optimum.value(model.space.to_dict(start))
+    return optimum.evaluate(value_form(model), {"s": start}, exact=found.lower <= 0 <= found.upper)
 
 
 def listings(measures: EventMeasures, constraints: Sequence[Constraint], start: State) -> Iterator[Listed]:

@@ -188,6 +188,14 @@ def test_an_endless_queue_is_exact_where_its_optimum_keeps_to_finitely_many_stat
     assert again.value.converged and again.value.lower <= found.value.exact <= again.value.upper
 
 
+def test_two_constraints_that_an_endless_queue_cannot_meet_together_are_shown_to_clash():
+    endless = turnstile.load(EXAMPLES / "events/admission.toml")
+    walled = turnstile.loads(turnstile.dumps(endless).replace('"0.."', '"0..60"'))
+    texts = ["mean(x) <= 1", "rate(reject) <= 1/10"]
+    found, truth = (turnstile.solve(own, subject_to=texts).unmet for own in (endless, walled))
+    assert found.constraint == 1 and found.least.exact == truth.least.exact > F(1, 10)
+
+
 def test_a_wall_is_never_taken_for_the_model():
     """Everyone is admitted, however long the queue. A window has to turn them away at its end, and so costs more."""
     keys = loss_system(discount_rate=1, state={"x": "0.."})
