@@ -83,6 +83,7 @@ def test_a_bad_constraint_is_refused_with_its_file_and_text(cli, text, reason):
         (("solve", FAIR, "--policy-of", "absent.toml"), "--policy-of: absent.toml"),
         (("solve", QUEUE, "--policy-of", EXAMPLES / "events/service-rate.toml"), "same choices"),
         (("solve", EXAMPLES / "smooth.toml", *["--subject-to", "mean(s_cc) <= 5"] * 2), "with several constraints"),
+        (("solve", EXAMPLES / "county-sentences.toml", "--subject-to", "mean(s_jail) <= 5"), "stored states"),
         (("check", FAIR, "--subject-to", "mean(s_jail + s_cc) <= 1"), "no prices, since no policy meets"),
         (("check", FAIR, "--subject-to", PARITY, "--values", FAIR), "not your own values"),
         (("sweep", FAIR, "--subject-to", f"{GAP} <= b", "--vary", "c=0,1"), "'c' is neither a field nor a parameter"),

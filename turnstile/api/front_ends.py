@@ -25,7 +25,6 @@ _PLACEMENT_DOCUMENTS = {
     "pages": "turnstile.render.placement.pages:PlacementPages",
 }
 _BY_STAGES = {
-    "listings": "exact_mdp.constrained.stages:listings",
     "least cost": "turnstile.api.constraints:least_cost_by_stages",
     "policy value": "exact_mdp.following:policy_value",
 }
@@ -33,6 +32,7 @@ FRONT_ENDS: dict[Kind, dict[str, str]] = {
     PYTHON_MODEL: {
         "solve": "exact_mdp.optimum:Optimum",
         "measures": "theory.mdp.function_measures:FunctionMeasures",
+        "listings": "exact_mdp.constrained.stages:listings",
         "followed": "exact_mdp.following:followed",
         **_BY_STAGES,
         "domain": "turnstile.api.checking:domain_of_any_model",
@@ -79,6 +79,7 @@ FRONT_ENDS: dict[Kind, dict[str, str]] = {
         "solve": "exact_mdp.placement.solution:Solution",
         "solve at": "turnstile.api.solving:solve_instance_at",
         "measures": "theory.placement.measures:PlacementMeasures",
+        "listings": "exact_mdp.placement.listing:listings",
         "followed": "exact_mdp.placement.following:followed",
         **_BY_STAGES,
         "check": "turnstile.api.placement.daily:check",

@@ -28,7 +28,7 @@ def read_other(source: Source, decisions: str | None) -> Model:
 def policy_of(other: Model, model: Model) -> Any:
     """Give the other model's optimal policy, in the form in which this kind of model evaluates one."""
     require_stationary("--policy-of", model)
-    with within(model.source), within(f"--policy-of {other.source or type(other).__name__}"):
+    with within(model.source), within("--policy-of"), within(other.source):
         if (kind := kind_of(other)) != kind_of(model) and kind is not None:
             raise InputError(f"the two need the same states and choices, and this is {with_article(kind.name)}")
         return offered("followed", model)(model, other)
@@ -39,7 +39,7 @@ def regret_of(other: Model, policy: Any, solution: Solved, start: State) -> Regr
     model, state = solution.instance, solution.instance.space.to_dict(start)
     evaluate, exact = offered("policy value", model), solution.method == "exact"
     optimal = getattr(solution, "gain", None) or solution.value(state)
-    with within(model.source), within(f"--policy-of {other.source or type(other).__name__}"):
+    with within(model.source), within("--policy-of"), within(other.source):
         value = evaluate(model, policy, start, solution.tolerance, exact=exact)
     if value.exact is not None and optimal.exact is None and solution.exact_is_quick:
         with suppress(LimitError):
