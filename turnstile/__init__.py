@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from sims.county.user_policy import Arrival as Arrival
     from sims.county.user_policy import Census as Census
     from sims.daily.actor_critic.policy import DailyPolicy as DailyPolicy
+    from sims.daily.constrained.outcome import ConstrainedLearning as ConstrainedLearning
     from sims.daily.learning import DailyLearning as DailyLearning
     from sims.daily.results import InstanceSimulation as InstanceSimulation
     from sims.intervals import Interval as Interval

@@ -76,7 +76,7 @@ class LearningCheckpoint(CheckpointFile[Snapshot]):
 
     def _difference_from(self, stored: Mapping[str, Any]) -> str | None:
         as_it_would_be_stored = json.loads(json.dumps(self._run))
-        for key, wanted in as_it_would_be_stored.items():
-            if stored[key] != wanted:
-                return "another model" if key == "model" else f"{key} = {clip(str(stored[key]))}, not {wanted}"
+        for key in as_it_would_be_stored | dict(stored):
+            if (found := stored.get(key)) != (wanted := as_it_would_be_stored.get(key)):
+                return "another model" if key == "model" else f"{clip(key)} = {clip(str(found))}, not {wanted}"
         return None

@@ -76,5 +76,5 @@ class Learner(ABC, Generic[P]):
         """Iterate from `done` towards the next mark. Return the iteration reached and, at the mark, the mean cost."""
 
     @abstractmethod
-    def finish(self) -> P:
-        """Return the policy, and bring `structure` and `notes` up to date with what training showed."""
+    def finish(self) -> P | None:
+        """Return the policy, or None if none meets its constraints, and bring `structure` and `notes` up to date."""

@@ -39,7 +39,7 @@ class LearningResult(Displayed, ABC, Generic[P]):
 
     @property
     def policy(self) -> P | None:
-        """The learned policy, which is None if the run diverged."""
+        """The learned policy, which is None if the run diverged or did not meet its constraints."""
         return self.run.policy
 
     @property

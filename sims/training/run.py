@@ -31,7 +31,7 @@ class CurvePoint(NamedTuple):
 
 @dataclass(frozen=True)
 class TrainingRun(Generic[P]):
-    """A run that diverged has no policy, and `diverged` says why."""
+    """A run has no policy if it did not meet its constraints, or if `diverged` says why."""
 
     policy: P | None
     settings: Any

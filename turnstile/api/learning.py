@@ -14,6 +14,8 @@ from exact_mdp.placement.weekly import solution as weekly
 from sims.daily.actor_critic.learner import DailyLearner, DailySettings
 from sims.daily.baselines import one_step_rule
 from sims.daily.bound.estimate import bound_for
+from sims.daily.constrained.learner import ConstrainedLearner
+from sims.daily.constrained.outcome import ConstrainedEvaluation, ConstrainedLearning
 from sims.daily.learning import DailyEvaluation, DailyLearning
 from sims.lower_bound import ALONE
 from sims.saved import policy_text
@@ -36,10 +38,17 @@ from theory.placement.files.weekly import dumps_weekly
 from theory.placement.instance import Instance
 from theory.placement.weekly import WeeklyModel
 from theory.progress import Progress, silent
+from turnstile.api.constraints import problem_of, solved
 from turnstile.api.loader import AnySource, as_instance, read
 from turnstile.render.figures import figure_outputs, write_figure
 from turnstile.render.placement.learning import approximation_figure, curve_figure
 from turnstile.unwritten import note_unwritten
+
+_GAP_TOLERANCE = 1e-6
+_DAILY_IS_CLOSER = (
+    "This is the weekly learner, which is the default only for compatibility. Add --model daily to learn on the "
+    "instance itself: on the example small-model, that comes about twenty times closer to optimal."
+)
 
 
 def _names(given: str | Iterable[str] | None) -> list[str]:
@@ -64,16 +73,19 @@ def learn(
     model: str = "weekly",
     features: str | None = None,
     bound: bool = False,
+    subject_to: str | Iterable[str] | None = None,
     progress: Progress = silent,
-) -> Learning | DailyLearning:
-    """Learn a policy on a weekly model, or on the one that stands for a daily instance with epochs of `epoch` days.
+) -> Learning | DailyLearning | ConstrainedLearning:
+    """Learn a placement policy. For an instance give `model="daily"`, which comes far closer to optimal.
 
-    `structure` is a structure file, whose properties are built in, except those named in `without`. `algorithm` is
-    "corrected" or "printed", and `critic` is "table" or "fitted". The folder `out` gets the policy and the learning
-    curve, and holds a checkpoint from which the same call carries on if the run is killed.
+    The daily learner takes the instance as it is. Its `features` are "invariant", "days-left" or "totals", and
+    `subject_to` has constraints as for `solve`. The weekly learner is the default only for compatibility. It takes a
+    weekly model, or makes one of an instance with epochs of `epoch` days. Its `algorithm` is "corrected" or "printed",
+    and its `critic` is "table" or "fitted".
 
-    With `model="daily"` an instance is learned as it is. Its `features` are "invariant", "days-left" or "totals".
-    With `bound`, the result on an instance has a statistical lower bound on the optimal cost.
+    `structure` is a structure file, whose properties are built in, except those named in `without`. With `bound`, the
+    result on an instance has a statistical lower bound on the optimal cost. The folder `out` gets the policy and the
+    learning curve, and holds a checkpoint from which the same call carries on if the run is killed.
     """
     check_choice("model", model, ("weekly", "daily"))
     weekly_settings = WeeklySettings(seed, iterations, batch, algorithm, critic, actor_step, critic_step)
@@ -85,8 +97,17 @@ def learn(
     handed = None if structure is None else load_structure(structure)
     if model == "daily":
         _refuse_weekly_settings(replace(weekly_settings, seed=0, iterations=None), epoch)
-        daily = DailyLearner(as_instance(given), DailySettings(seed, iterations, features), handed, _names(without))
-        return _train_and_save(daily, partial(DailyEvaluation, daily, bound, progress), out, progress)
+        own, options = as_instance(given), (DailySettings(seed, iterations, features), handed, _names(without))
+        if subject_to is None:
+            daily = DailyLearner(own, *options)
+            return _train_and_save(daily, partial(DailyEvaluation, daily, bound, progress), out, progress)
+        problem = problem_of(own, subject_to, own.layout.empty)
+        held = ConstrainedLearner(own, problem.constraints, *options, progress)
+        solve = partial(solved, problem, _GAP_TOLERANCE, progress)
+        return _train_and_save(held, partial(ConstrainedEvaluation, held, solve, bound, progress), out, progress)
+    if subject_to is not None:
+        advice = "Add --model daily" if isinstance(given, Instance) else "Give a daily instance, and add --model daily"
+        raise InputError(f"{given.source or 'source'}: --subject-to: this is for the daily learner", advice)
     if features is not None:
         raise InputError(f"features = {clip(str(features))}: this is for the daily learner", "Add --model daily")
     if isinstance(given, Instance):
@@ -100,7 +121,10 @@ def learn(
         instance = None
     learner = WeeklyLearner(given, weekly_settings, handed, _names(without))
     result = _train_and_save(learner, partial(WeeklyEvaluation, learner, instance, epoch, progress), out, progress)
-    if not bound or instance is None or not isinstance(result, Learning) or result.policy is None:
+    if instance is None or not isinstance(result, Learning):
+        return result
+    result = replace(result, notes=(*result.notes, _DAILY_IS_CLOSER))
+    if not bound or result.policy is None:
         return result
     policies = {ALONE: one_step_rule(instance, result.policy)}
     return replace(result, bound=bound_for(instance, None, policies, seed, None, progress))
@@ -115,7 +139,7 @@ def _refuse_weekly_settings(settings: WeeklySettings, epoch: int | None) -> None
 
 def _train_and_save(
     learner: Learner[Any],
-    start_evaluation: Callable[[], WeeklyEvaluation | DailyEvaluation],
+    start_evaluation: Callable[[], WeeklyEvaluation | DailyEvaluation | ConstrainedEvaluation],
     out: FilePath | None,
     progress: Progress,
 ) -> Learning | DailyLearning:
@@ -132,9 +156,9 @@ def _train_and_save(
     if run.policy is not None:
         saved.write(policy_text(run.policy))
     result = evaluation.result(run)
-    if result.diverged:
+    if run.policy is None:
         for output in (saved, table, *plots):
-            note_unwritten(output.path, "the run diverged")
+            note_unwritten(output.path, "the run diverged" if result.diverged else "the constraints were not met")
     else:
         table.write(csv_text(CurvePoint._fields, run.curve))
         write_figure(partial(curve_figure, result), plots)

@@ -7,7 +7,7 @@ from typing import Annotated
 from click.exceptions import Exit
 
 import turnstile
-from theory.exit_codes import UNDECIDED
+from theory.exit_codes import FAILED, UNDECIDED
 from turnstile.cli.options import Bound, Json
 from turnstile.cli.signatures import Argument, Option
 from turnstile.render import terminal
@@ -17,9 +17,12 @@ Epoch = Annotated[int | None, Option("DAYS", "For a daily instance. Default: 7, 
 
 
 def learn(
-    file: Annotated[str, Argument("FILE", "A weekly model or a daily instance.")],
-    model: Annotated[str, Option("NAME", "weekly, or daily to learn on the instance itself.")] = "weekly",
+    file: Annotated[str, Argument("FILE", "A daily instance or a weekly model.")],
+    model: Annotated[str, Option("NAME", "daily, which is the one to use on an instance, or weekly.")] = "weekly",
     bound: Bound = False,
+    subject_to: Annotated[
+        list[str] | None, Option("TEXT", "Daily: a linear constraint on mean(F) or share(STATION, CLASS); repeatable.")
+    ] = None,
     features: Annotated[
         str | None, Option("NAME", "Daily: invariant, days-left or totals. Default: by the structure.")
     ] = None,
@@ -44,7 +47,11 @@ def learn(
 ) -> None:
     """Learn a placement policy by actor-critic, and say how far it is from optimal.
 
-    A run that diverges says so, and exits with 3.
+    On an instance, add --model daily. On the example small-model it comes about twenty times closer to optimal than the
+    weekly learner, which is the default only for compatibility.
+
+    A run that diverges, or does not meet its constraints, saves no policy and exits with 3. It exits with 1 if it is
+    certain that no policy meets them.
     """
     with terminal.progress_bar() as progress:
         result = turnstile.learn(
@@ -63,6 +70,7 @@ def learn(
             model=model,
             features=features,
             bound=bound,
+            subject_to=subject_to,
             progress=progress,
         )
     terminal.show(result, as_json)
@@ -70,6 +78,8 @@ def learn(
         if as_json:
             terminal.remark(f"The run diverged: {result.run.diverged}.")
         raise Exit(UNDECIDED)
+    if isinstance(result, turnstile.ConstrainedLearning) and result.constrained and not result.constrained.met:
+        raise Exit(FAILED if result.constrained.feasible is False else UNDECIDED)
     if out is not None:
         terminal.remark(f"Wrote policy.json, curve.csv, curve.png and curve.pdf in {out}")
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from sims.daily.constrained.outcome import ConstrainedLearning
 from sims.daily.learning import DailyLearning
 from sims.weekly.learning.approximation import Approximation
 from sims.weekly.learning.outcome import Learning
@@ -63,7 +64,8 @@ def _weekly_legend(result: Learning, exact: bool) -> _Legend:
 def _daily_legend(result: DailyLearning, exact: bool) -> _Legend:
     baseline = None if exact or not result.simulated else ("the myopic rule", result.simulated["myopic"].mean)
     lines = {"actor_gap" if exact else "actor_cost": "actor"}
-    return _Legend(f"daily, {result.run.settings.features} features", lines, baseline, "simulated discounted cost")
+    cost = "simulated Lagrangian cost" if isinstance(result, ConstrainedLearning) else "simulated discounted cost"
+    return _Legend(f"daily, {result.run.settings.features} features", lines, baseline, cost)
 
 
 def curve_figure(result: Learning | DailyLearning) -> Figure:
