@@ -17,6 +17,7 @@ NAMES = (
     "propagation",
     "learning",
     "daily",
+    "constrained_learning",
     "simulation",
     "starting",
 )

@@ -43,9 +43,10 @@ def averaged(policies: Sequence[DailyPolicy], weights: Array) -> DailyPolicy:
     return replace(policies[-1], placing=_average(placing, weights), transferring=_average(transferring, weights))
 
 
-def perturbed(policy: DailyPolicy, size: float, rng: Generator) -> DailyPolicy:
-    """Move each of the actor's prices by about this much, so that its close decisions turn at some states only."""
-    own = policy.placing
-    curvatures = size * rng.exponential(size=len(own.bins)) / max(1, len(own.members)) ** 0.5
-    noise = own._replace(curvatures=curvatures, linear=size * rng.normal(size=len(own.linear)))
-    return replace(policy, placing=_average([own, noise], np.ones(2)))
+def perturbed(policy: DailyPolicy, arrival_cost: float, rng: Generator) -> DailyPolicy:
+    """Redraw a share of each curvature, and add noise of up to an arrival's usual cost, which breaks any ties."""
+    own, share = policy.placing, 10 ** rng.uniform(-1, 0)
+    size = arrival_cost * share * 10 ** rng.uniform(-1.5, -0.25)
+    means = share * np.abs(own.curvatures) + size / max(1, len(own.members)) ** 0.5
+    noise = own._replace(curvatures=rng.exponential(means), linear=rng.normal(share * own.linear, size))
+    return replace(policy, placing=_average([own, noise], np.array([1 - share, 1])))

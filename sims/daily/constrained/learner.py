@@ -3,10 +3,7 @@
 1. The search is column generation. The master's dual proposes prices, and the first rounds of a training run on the
    priced instance answer with a policy. It ends when that policy adds next to nothing.
 2. A whole run starts at those prices. Each of its late rounds gives the master a better policy, and takes new prices.
-3. A saved policy draws no lots, so the master's lottery becomes the same average of the *actors*. An actor estimates
-   advantages, which are nearly linear in the prices, so the average has nearly the lottery's levels. It joins the
-   master, and the step is repeated, which is regula falsi. A level jumps where the decision at a likely state turns, so
-   later steps draw their policies at random, and perturb some. The cheapest that meets the constraints is chosen.
+3. `steering` makes one policy of them all.
 """
 
 from __future__ import annotations
@@ -27,10 +24,9 @@ from checkers.placement.structure import Structure
 from sims.blocks import generator
 from sims.daily.actor_critic.learner import DailyLearner, DailySettings
 from sims.daily.actor_critic.policy import DailyPolicy, daily_policy
-from sims.daily.constrained.averaging import averaged, perturbed
 from sims.daily.constrained.levels import FigureSample, exact_figures, figure_instances, priced_instance
-from sims.daily.constrained.master import Master
-from sims.daily.tabulating import mean_arrivals
+from sims.daily.constrained.master import FIRST_PENALTY, LAST_PENALTY, NEXT_TO_NOTHING, Master
+from sims.daily.constrained.steering import Steering
 from sims.training.learner import Learner
 from theory.arrays import Array
 from theory.mdp.constraints import Constraint
@@ -40,13 +36,9 @@ from theory.progress import Progress, silent
 EXACT_WORK = 10**6
 """Up to this much `solving_work`, evaluating a policy exactly is quicker than simulating it."""
 _DAYS_AN_ITERATION, _MOST_DAYS = 4, 20_000_000
-_FIRST_PENALTY, _GROWTH, _LAST_PENALTY = 1.0, 4, 5000
-_SEARCH_SHARE, _RUNS_FOR_A_CONSTRAINT, _LATE_SHARE = 0.2, 12, 0.4
-"""The shares are of a whole run's rounds."""
-_NEXT_TO_NOTHING = 2e-4
-"""This is a share of the cost. Steering settles for more as it goes on."""
-_PLAIN_STEPS, _STEPS, _EXACT_STEPS, _PERTURBING = 4, 24, 120, 3
-"""The steps are for each constraint. After the plain ones, one in every few perturbs an actor."""
+_GROWTH, _RUNS_FOR_A_CONSTRAINT = 4, 12
+_SEARCH_SHARE, _LATE_SHARE = 0.2, 0.4
+"""These are shares of a whole run's rounds."""
 _SEARCHING, _STEERING, _SAMPLE, FRESH = range(6, 10)
 """These random streams are apart from those of the bound and of the short runs."""
 
@@ -82,10 +74,10 @@ class ConstrainedLearner(Learner[DailyPolicy]):
         self._without = [name for name in DAILY_USES if used and name not in used]
         self.memory = free.memory | {
             "multipliers": np.zeros(len(constraints)),
-            "penalty": np.array([_FIRST_PENALTY]),
+            "penalty": np.array([FIRST_PENALTY]),
             "is_searching": np.array([True]),
             "policies": np.zeros(0, dtype=np.uint8),  # the master's, as lines of JSON
-            "figures": np.zeros((0, 2, len(self.instances))),  # each one's figures, and then their errors
+            "figures": np.zeros((0, 2, len(self.instances))),  # their rows in the master
         }
 
     @property
@@ -111,14 +103,14 @@ class ConstrainedLearner(Learner[DailyPolicy]):
     def _sample(self) -> FigureSample:
         return FigureSample(self.instances, self.days, self.settings.seed, _SAMPLE)
 
-    def _with(self, figures: Array, policy: DailyPolicy) -> Array:
-        """Add a policy's figures to those of the others."""
+    def _figures(self, policy: DailyPolicy) -> Array:
+        """Give a policy's row for the master."""
         if exact := exact_figures(self.instances, policy.acting, self._exact_work):
-            return np.array([*figures, [list(map(float, exact)), [0] * len(exact)]])
-        return np.array([*figures, np.transpose(self._sample.figures(policy.acting))])
+            return np.array([list(map(float, exact)), [0] * len(exact)])
+        return np.transpose(self._sample.figures(policy.acting))
 
-    def _master(self, figures: Array) -> Master:
-        return Master(self.constraints, figures[:, 0], figures[:, 1])
+    def _half_widths(self, policy: DailyPolicy) -> Array:
+        return np.array([level.half_width for level in self._sample.figures(policy.acting)[1:]])
 
     def _add_column(self, learner: DailyLearner) -> bool:
         """Give the master a learner's policy, take new prices, and say whether the search is over.
@@ -127,12 +119,13 @@ class ConstrainedLearner(Learner[DailyPolicy]):
         """
         policy, memory = learner.finish().on(self.instance), self.memory
         line = np.frombuffer(f"{json.dumps(policy.to_dict())}\n".encode(), dtype=np.uint8)
-        memory |= {"policies": np.append(memory["policies"], line), "figures": self._with(memory["figures"], policy)}
-        master, tried, penalty = self._master(memory["figures"]), memory["multipliers"], memory["penalty"][0]
+        rows = np.array([*memory["figures"], self._figures(policy)])
+        memory |= {"policies": np.append(memory["policies"], line), "figures": rows}
+        master, tried, penalty = Master(self.constraints, rows), memory["multipliers"], memory["penalty"][0]
         lottery, (*earlier, newest) = master.lottery(penalty), master.lagrangians(tried)
         gain = min(earlier, default=math.inf) - newest
-        is_over = gain <= _NEXT_TO_NOTHING * abs(newest) or np.allclose(lottery.multipliers, tried, 1e-3, 0)
-        if is_over and not lottery.is_feasible and _GROWTH * penalty <= _LAST_PENALTY:
+        is_over = gain <= NEXT_TO_NOTHING * abs(newest) or np.allclose(lottery.multipliers, tried, 1e-3, 0)
+        if is_over and not lottery.is_feasible and penalty < LAST_PENALTY:
             is_over, lottery = False, master.lottery(penalty := _GROWTH * penalty)
         memory |= {"multipliers": lottery.multipliers, "penalty": np.array([penalty])}
         return bool(is_over)
@@ -160,45 +153,15 @@ class ConstrainedLearner(Learner[DailyPolicy]):
     def finish(self) -> DailyPolicy | None:
         self.structure = tuple(map(_under_prices, self.structure, self.whole_run().structure))
         policies = [daily_policy(json.loads(line), None) for line in self.memory["policies"].tobytes().splitlines()]
-        last = policies[-1]
-        chosen, meets = self._steer(policies)
+        steering = Steering(self.memory["multipliers"], self._figures, self._half_widths, self._progress)
+        master, rng = Master(self.constraints, self.memory["figures"]), generator(self.settings.seed, _STEERING)
+        chosen, meets = steering.choose(master, policies, rng)
         asked = {"subject_to": self.identity["subject_to"], "prices": [abs(float(x)) for x in self.multipliers]}
         training = vars(self.settings) | asked
         self.nearest = replace(
-            chosen, model=self.instance, critic=last.critic, structure=self.structure, training=training
+            chosen, model=self.instance, critic=policies[-1].critic, structure=self.structure, training=training
         )
         return self.nearest if meets else None
-
-    def _steer(self, policies: list[DailyPolicy]) -> tuple[DailyPolicy, bool]:
-        """Add to the master's policies, choose one, and say whether it meets the constraints."""
-        figures, multipliers, last = self.memory["figures"], self.memory["multipliers"], policies[-1]
-        rng, count = generator(self.settings.seed, _STEERING), len(self.constraints)
-        tolerances, is_two_sided = np.zeros(count), any(len(x.bounds) > 1 for x in self.constraints)
-        if not multipliers.any() and not self._master(figures).shortfalls(tolerances)[-1]:
-            return last, True
-        most = count * (_STEPS if figures[:, 1].any() else _EXACT_STEPS)
-        for step in range(most + 1):
-            self._progress("Steering the policy", step / most)
-            master = self._master(figures)
-            if is_two_sided and step in (count * _PLAIN_STEPS // 2, most // 2):
-                # The sampling error is that of a policy near the bounds, since one that never varies has none.
-                near = policies[master.charged(multipliers).argmin()]
-                tolerances = np.array([level.half_width for level in self._sample.figures(near.acting)[1:]])
-            lottery, shortfalls = master.lottery(_LAST_PENALTY), master.shortfalls(tolerances)
-            best = np.lexsort([charged := master.charged(multipliers), shortfalls])[0]
-            is_close = charged[best] - lottery.value <= _NEXT_TO_NOTHING * (1 + step / 10) * abs(lottery.value)
-            if step == most or (not lottery.is_feasible if shortfalls[best] else is_close):
-                break
-            if step < count * _PLAIN_STEPS:
-                policies.append(averaged(policies, lottery.chances))
-            elif step % _PERTURBING:
-                policies.append(averaged(policies, master.random_lottery(_LAST_PENALTY, rng)))
-            else:
-                arrival_cost = master.cost_unit * float(1 - self.instance.discount) / sum(mean_arrivals(self.instance))
-                start = policies[best] if rng.random() < 0.5 else last
-                policies.append(perturbed(start, arrival_cost * 10 ** rng.uniform(-2.5, -0.5), rng))
-            figures = self._with(figures, policies[-1])
-        return policies[best], not shortfalls[best]
 
 
 def _under_prices(free: Use, priced: Use) -> Use:

@@ -15,12 +15,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from sims.training.learner import Diverged
 from theory.arrays import Array
 from theory.mdp.constraints import Constraint
 
-MARGIN = 1.5
+FIRST_PENALTY, LAST_PENALTY = 1.0, 4096.0
+"""These are in units of the cost, for each unit of a level."""
+NEXT_TO_NOTHING = 2e-4
+"""This is a share of the cost."""
+_MARGIN = 1.5
 """This is in half-widths."""
-ROUNDING = 1e-6
+ROUNDING, _SOLVER_ROUNDING = 1e-8, 1e-6
+"""These are shares of a level's unit."""
 
 
 class Lottery(NamedTuple):
@@ -33,47 +39,59 @@ class Lottery(NamedTuple):
 
 
 class Master:
-    """`figures` and their `errors` are by policy. The first policy's are the units of the cost and of each level."""
+    """A policy's row has its figures, and then their errors. The first's set the units of the cost and the levels."""
 
-    def __init__(self, constraints: Sequence[Constraint], figures: Array, errors: Array) -> None:
+    def __init__(self, constraints: Sequence[Constraint], rows: Array) -> None:
+        self.constraints, self._rows, self.is_exact = constraints, rows, not rows[:, 1].any()
         least = np.array([-np.inf if x.least is None else float(x.least) for x in constraints])
         most = np.array([np.inf if x.most is None else float(x.most) for x in constraints])
-        levels, slight = figures[:, 1:], [1e-3 * float(sum(map(abs, x.weights.values()))) for x in constraints]
+        levels, slight = rows[:, 0, 1:], [1e-3 * float(sum(map(abs, x.weights.values()))) for x in constraints]
         self._units = np.abs([levels[0], np.clip(levels[0], least, most), slight]).max(axis=0)
-        self.costs, self.cost_unit = figures[:, 0], abs(figures[0, 0]) or 1.0
-        margins = np.minimum(MARGIN * errors[:, 1:], np.maximum(most - least, 0) / 2)
+        self._costs, self.cost_unit = rows[:, 0, 0], abs(rows[0, 0, 0]) or 1.0
+        margins = np.minimum(_MARGIN * rows[:, 1, 1:], np.maximum(most - least, 0) / 2)
         self._room = (most - least - 2 * margins) / self._units
         # This is by side, policy and constraint: how far the level is past its upper bound, and past its lower one.
         self._excess = np.array([levels + margins - most, least + margins - levels]) / self._units
 
-    def lottery(self, penalty: float, among: Array | slice = slice(None)) -> Lottery:
+    def with_policy(self, row: Array) -> Master:
+        return Master(self.constraints, np.array([*self._rows, row]))
+
+    def _solve(self, costs: Array, excess: Array, penalty: float) -> Lottery:
         from scipy.optimize import linprog  # It takes 0.4 s to load.
 
-        side, bounded = np.nonzero(np.isfinite(self._excess[:, 0]))
-        rows, costs = self._excess[:, among][side, :, bounded], self.costs[among] / self.cost_unit
-        total = [[1] * len(costs) + [0] * len(rows)]
-        found = linprog(
-            [*costs, *[penalty] * len(rows)], np.hstack([rows, -np.eye(len(rows))]), np.zeros(len(rows)), total, [1]
-        )
+        side, bounded = np.nonzero(np.isfinite(excess[:, 0]))
+        objective = [*costs / self.cost_unit, *[penalty] * len(side)]
+        matrix, total = np.hstack([excess[side, :, bounded], -np.eye(len(side))]), [1] * len(costs) + [0] * len(side)
+        found = linprog(objective, matrix, np.zeros(len(side)), [total], [1])
+        if found.status:
+            raise Diverged("the program for the prices has no solution")
         chances, broken = np.split(found.x, [len(costs)])
         duals = np.bincount(bounded, (2 * side - 1) * found.ineqlin.marginals, len(self._units))
         multipliers = duals * self.cost_unit / self._units
-        return Lottery(chances, found.fun * self.cost_unit, multipliers, bool(broken.max() <= ROUNDING))
+        return Lottery(chances, found.fun * self.cost_unit, multipliers, bool(broken.max() <= _SOLVER_ROUNDING))
 
-    def random_lottery(self, penalty: float, rng: Generator) -> Array:
-        """Draw policies until a lottery among them is needed to meet the constraints, and does so. Give its chances."""
-        order, chances = rng.permutation(len(self.costs)), np.zeros(len(self.costs))
-        for count in sorted({*np.geomspace(min(2, len(order)), len(order), 8).round().astype(int)}):
-            lottery = self.lottery(penalty, order[:count])
+    def lottery(self, penalty: float = LAST_PENALTY) -> Lottery:
+        return self._solve(self._costs, self._excess, penalty)
+
+    def chances_for_newest(self, count: int, multipliers: Array, rng: Generator) -> Array:
+        """Reach the bounds from the newest policies, with the least share of a few others that are drawn at random.
+
+        All are given the same Lagrangian cost, and the others a little more.
+        """
+        total = len(self._costs)
+        costs = self._costs - self.lagrangians(multipliers)
+        costs[:-count] += NEXT_TO_NOTHING * self.cost_unit
+        order = np.array([*range(total - count, total), *rng.permutation(total - count)])
+        for size in np.unique(np.geomspace(2, total, 10).round().astype(int)):
+            lottery = self._solve(costs[order[:size]], self._excess[:, order[:size]], LAST_PENALTY)
             if lottery.is_feasible and lottery.chances.max() < 1:
                 break
-        chances[order[:count]] = lottery.chances
-        return chances
+        return np.bincount(order[:size], lottery.chances, total)
 
     def lagrangians(self, multipliers: Array) -> Array:
         """Give each policy's cost, plus the price of its excess over each bound that has one."""
         excess = np.where(multipliers > 0, self._excess[0], np.where(multipliers < 0, self._excess[1], 0))
-        return np.asarray(self.costs + excess @ (np.abs(multipliers) * self._units))
+        return np.asarray(self._costs + excess @ (np.abs(multipliers) * self._units))
 
     def shortfalls(self, tolerances: Array) -> Array:
         """Say how far each policy is from meeting the constraints, which is 0 for one that does."""
@@ -83,4 +101,4 @@ class Master:
     def charged(self, multipliers: Array) -> Array:
         """Give each policy's cost, plus twice what it saves by any excess, so that none gains by the tolerance."""
         excess = np.maximum(self._excess.max(axis=0), 0)
-        return np.asarray(self.costs + 2 * excess @ (np.abs(multipliers) * self._units))
+        return np.asarray(self._costs + 2 * excess @ (np.abs(multipliers) * self._units))

@@ -60,7 +60,7 @@ class LearnedLevels:
         lines = [f"{whose} costs {self.cost} from the empty system, in {self.replications:,} fresh runs."]
         for k, (constraint, level) in enumerate(zip(self.constraints, self.levels, strict=True)):
             exact = f" ({float(self.exact_levels[k]):.6g} by exact evaluation)" if self.exact_levels else ""
-            price = f"; price about {self.prices[k]:.3g}" if self.met else ""
+            price = f"; estimated price {self.prices[k]:.3g}" if self.met else ""
             lines.append(f"  {constraint.text}: level {level}{exact}{price}")
         if self.met:
             return lines
@@ -105,10 +105,11 @@ class ConstrainedLearning(DailyLearning):
         if not (found := self.constrained) or not found.met:
             return []
         warnings = []
-        for constraint, (level, half_width) in zip(found.constraints, found.levels, strict=True):
-            reach = 2 * half_width + ROUNDING * max(1, abs(level))
+        for k, constraint in enumerate(found.constraints):
+            level = float(found.exact_levels[k]) if found.exact_levels else found.levels[k].mean
+            reach = 2 * found.levels[k].half_width + ROUNDING * max(1, abs(level))
             if constraint.excludes(Fraction(level - reach), Fraction(level + reach)):
-                warnings.append(f"In the fresh runs the policy breaks {constraint.text}. Run longer.")
+                warnings.append(f"The policy breaks {constraint.text} by more than its sampling error. Run longer.")
         return warnings
 
     def _figure_lines(self) -> list[str]:
@@ -120,7 +121,7 @@ class ConstrainedLearning(DailyLearning):
             verdict = f"a gap of {figures_text(gap.absolute, 3)}{share}" if abs(gap.absolute) > gap.error else "no gap"
             lines.append(f"By exact evaluation it costs {costs}: {verdict}.")
             if gap.absolute < -gap.error:
-                lines.append("It is the cheaper only by missing a bound, by less than its sampling error.")
+                lines.append("It costs less only because it misses a bound.")
             elif optimum and optimum.lots and gap.absolute > gap.error:
                 lines.append("The optimum draws lots, and this policy draws none.")
         return lines + ["The optimum below is the constrained one."] * bool(self.bound and self.bound.optimum)
