@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from typing import Annotated, Any
 
 import turnstile
-from turnstile.cli.options import Bound, Json, Scheduler, listed, named_values
+from turnstile.cli.options import Bound, Json, Scheduler, named_values
 from turnstile.cli.signatures import Argument, Option
 from turnstile.render import terminal
 
@@ -22,6 +23,16 @@ StructureFile = Annotated[
 ]
 
 
+def listed(given: list[str] | None) -> list[str] | None:
+    """A repeatable option also takes commas, except in the name of a file."""
+    if not given:
+        return None
+    parts = []
+    for text in given:
+        parts += [text] if os.path.exists(text) else text.split(",")
+    return parts
+
+
 def simulate(
     file: Annotated[str, Argument("SCENARIO", f"{_COUNTY} Or an instance file.")],
     policy: Annotated[
@@ -30,18 +41,24 @@ def simulate(
             "NAME",
             "Repeatable. For a county: static, thresholds, retuned-static, constant-prices, dynamic (these five by "
             "default), dynamic-untuned, daily or individual. For an instance: optimal (the default), learned, "
-            "learned-daily, myopic, prefer-STATION, or a saved policy's file.",
+            "learned-daily, myopic or prefer-STATION. For either: a saved policy's file.",
         ),
     ] = None,
     changes: Changes = None,
     replications: Annotated[int | None, Option("N", "Default: 100 for a county, up to 2,000 for an instance.")] = None,
     days: Annotated[int | None, Option("N", "The length of a run, after any warm-up.")] = None,
+    warm_up: Annotated[
+        int | None, Option("DAYS", "Days to run before measuring. Default: a county's run.warm_up, or 0.")
+    ] = None,
     bound: Bound = False,
     structure: StructureFile = None,
     seed: Seed = 0,
     workers: Threads = None,
     scheduler: Scheduler = None,
     out: Annotated[str | None, Option("DIR", "For CSV, JSON, the scenario as run and the learned policy.")] = None,
+    save_instance: Annotated[
+        str | None, Option("FILE", "Write the daily instance that stands for the county, for 'learn --model daily'.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Compare policies in a simulated county or instance.
@@ -56,6 +73,8 @@ def simulate(
             replications=replications,
             seed=seed,
             days=days,
+            warm_up=warm_up,
+            save_instance=save_instance,
             bound=bound,
             structure=structure,
             out=out,
@@ -63,6 +82,7 @@ def simulate(
             progress=progress,
         )
     terminal.show(run, as_json)
+    terminal.wrote(save_instance)
     terminal.wrote(out)
 
 
