@@ -70,7 +70,7 @@ def naive_optimum(model, levels, bounds):
     [
         (SHARE, Measured(ONE, shares={(0, 0): 1}), 1, 0.5),
         ("mean(s_jail) >= 1.6", in_jail(ONE), -1, 1.6),
-        ("0.2 <= share(jail) <= 0.3", Measured(ONE, shares={(0, 0): 1}), 1, 0.3),
+        ("0.8 <= share(jail) <= 0.95", Measured(ONE, shares={(0, 0): 1}), -1, 0.8),
     ],
 )
 def test_the_policy_meets_a_binding_constraint_at_nearly_the_least_cost(text, level, sign, limit):
@@ -116,6 +116,13 @@ def test_an_equality_is_met_where_every_decision_is_tied():
 def test_a_bound_at_the_edge_of_what_can_be_reached_is_met(work):
     policy = train(learner_for(ONE, "share(cc) >= 1", exact_work=work)).policy
     assert naive_value(Measured(ONE, shares={(0, 0): 1}), policy) == 0
+
+
+@pytest.mark.parametrize("jail", ["0", "s/10**5"])
+def test_a_price_may_dwarf_the_unconstrained_cost(jail):
+    model = make(group("all", jail=1, cc=2), jail=jail, cc="s**2", decisions="sequential")
+    policy = train(learner_for(model, "0.5 <= share(cc) <= 10**90")).policy
+    assert 0.5 <= naive_value(Measured(model, shares={(1, 0): 1}), policy) < 0.7
 
 
 def test_the_bound_is_on_the_constrained_optimum(monkeypatch):
@@ -197,7 +204,7 @@ def command(cli, folder, model, *texts):
 
 def test_the_command_saves_a_policy_in_the_usual_format(cli, tmp_path):
     run = command(cli, tmp_path, ONE, SHARE, "mean(s_cc) <= 9")
-    found, saved = run.json["constrained"], json.loads((tmp_path / "policy.json").read_text())
+    found, saved = json.loads(run.out)["constrained"], json.loads((tmp_path / "policy.json").read_text())
     assert run.code == 0 and found["met"] and found["prices"] == saved["training"]["prices"]
     assert found["prices"][0] > found["prices"][1] == 0 and found["constraints"][0]["exact_level"]["upper"] <= 0.5
     assert saved.keys() == learned(ONE).to_dict().keys() and saved["model"] == learned(ONE).to_dict()["model"]
@@ -213,7 +220,7 @@ def test_the_command_saves_a_policy_in_the_usual_format(cli, tmp_path):
 )
 def test_a_policy_that_misses_is_described_and_not_saved(cli, tmp_path, model, text, code, nearest):
     run = command(cli, tmp_path, model, text)
-    found = run.json["constrained"]
+    found = json.loads(run.out)["constrained"]
     assert (run.code, found["met"], found["feasible"]) == (code, False, code == 3)
     assert found["constraints"][0]["exact_level"]["lower"] == pytest.approx(nearest)
     assert [path.name for path in tmp_path.iterdir()] == ["model.toml"] and "constraints were not met" in run.err

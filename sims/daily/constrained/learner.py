@@ -36,7 +36,7 @@ from theory.progress import Progress, silent
 EXACT_WORK = 10**6
 """Up to this much `solving_work`, evaluating a policy exactly is quicker than simulating it."""
 _DAYS_AN_ITERATION, _MOST_DAYS = 4, 20_000_000
-_GROWTH, _RUNS_FOR_A_CONSTRAINT = 4, 12
+_GROWTH, _RUNS_FOR_A_CONSTRAINT = 8, 12
 _SEARCH_SHARE, _LATE_SHARE = 0.2, 0.4
 """These are shares of a whole run's rounds."""
 _SEARCHING, _STEERING, _SAMPLE, FRESH = range(6, 10)
@@ -112,6 +112,9 @@ class ConstrainedLearner(Learner[DailyPolicy]):
     def _half_widths(self, policy: DailyPolicy) -> Array:
         return np.array([level.half_width for level in self._sample.figures(policy.acting)[1:]])
 
+    def _master(self) -> Master:
+        return Master(self.constraints, self.memory["figures"], float(self.instance.value_scale))
+
     def _add_column(self, learner: DailyLearner) -> bool:
         """Give the master a learner's policy, take new prices, and say whether the search is over.
 
@@ -119,9 +122,9 @@ class ConstrainedLearner(Learner[DailyPolicy]):
         """
         policy, memory = learner.finish().on(self.instance), self.memory
         line = np.frombuffer(f"{json.dumps(policy.to_dict())}\n".encode(), dtype=np.uint8)
-        rows = np.array([*memory["figures"], self._figures(policy)])
-        memory |= {"policies": np.append(memory["policies"], line), "figures": rows}
-        master, tried, penalty = Master(self.constraints, rows), memory["multipliers"], memory["penalty"][0]
+        memory["policies"] = np.append(memory["policies"], line)
+        memory["figures"] = np.array([*memory["figures"], self._figures(policy)])
+        master, tried, penalty = self._master(), memory["multipliers"], memory["penalty"][0]
         lottery, (*earlier, newest) = master.lottery(penalty), master.lagrangians(tried)
         gain = min(earlier, default=math.inf) - newest
         is_over = gain <= NEXT_TO_NOTHING * abs(newest) or np.allclose(lottery.multipliers, tried, 1e-3, 0)
@@ -154,8 +157,7 @@ class ConstrainedLearner(Learner[DailyPolicy]):
         self.structure = tuple(map(_under_prices, self.structure, self.whole_run().structure))
         policies = [daily_policy(json.loads(line), None) for line in self.memory["policies"].tobytes().splitlines()]
         steering = Steering(self.memory["multipliers"], self._figures, self._half_widths, self._progress)
-        master, rng = Master(self.constraints, self.memory["figures"]), generator(self.settings.seed, _STEERING)
-        chosen, meets = steering.choose(master, policies, rng)
+        chosen, meets = steering.choose(self._master(), policies, generator(self.settings.seed, _STEERING))
         asked = {"subject_to": self.identity["subject_to"], "prices": [abs(float(x)) for x in self.multipliers]}
         training = vars(self.settings) | asked
         self.nearest = replace(

@@ -19,7 +19,7 @@ from sims.training.learner import Diverged
 from theory.arrays import Array
 from theory.mdp.constraints import Constraint
 
-FIRST_PENALTY, LAST_PENALTY = 1.0, 4096.0
+FIRST_PENALTY, LAST_PENALTY = 1.0, 8.0**7
 """These are in units of the cost, for each unit of a level."""
 NEXT_TO_NOTHING = 2e-4
 """This is a share of the cost."""
@@ -27,6 +27,7 @@ _MARGIN = 1.5
 """This is in half-widths."""
 ROUNDING, _SOLVER_ROUNDING = 1e-8, 1e-6
 """These are shares of a level's unit."""
+_SLIGHT = 1e-3
 
 
 class Lottery(NamedTuple):
@@ -39,27 +40,31 @@ class Lottery(NamedTuple):
 
 
 class Master:
-    """A policy's row has its figures, and then their errors. The first's set the units of the cost and the levels."""
+    """A policy's row has its figures, and then their errors. The first's set the units of the cost and the levels.
 
-    def __init__(self, constraints: Sequence[Constraint], rows: Array) -> None:
-        self.constraints, self._rows, self.is_exact = constraints, rows, not rows[:, 1].any()
+    Should that policy cost next to nothing, the unit comes from `scale`, which is the model's scale of values.
+    """
+
+    def __init__(self, constraints: Sequence[Constraint], rows: Array, scale: float) -> None:
+        self.constraints, self._rows, self._scale, self.is_exact = constraints, rows, scale, not rows[:, 1].any()
         least = np.array([-np.inf if x.least is None else float(x.least) for x in constraints])
         most = np.array([np.inf if x.most is None else float(x.most) for x in constraints])
-        levels, slight = rows[:, 0, 1:], [1e-3 * float(sum(map(abs, x.weights.values()))) for x in constraints]
+        levels, slight = rows[:, 0, 1:], [_SLIGHT * float(sum(map(abs, x.weights.values()))) for x in constraints]
         self._units = np.abs([levels[0], np.clip(levels[0], least, most), slight]).max(axis=0)
-        self._costs, self.cost_unit = rows[:, 0, 0], abs(rows[0, 0, 0]) or 1.0
+        self._costs, self.cost_unit = rows[:, 0, 0], max(abs(rows[0, 0, 0]), _SLIGHT * scale)
         margins = np.minimum(_MARGIN * rows[:, 1, 1:], np.maximum(most - least, 0) / 2)
         self._room = (most - least - 2 * margins) / self._units
         # This is by side, policy and constraint: how far the level is past its upper bound, and past its lower one.
         self._excess = np.array([levels + margins - most, least + margins - levels]) / self._units
 
     def with_policy(self, row: Array) -> Master:
-        return Master(self.constraints, np.array([*self._rows, row]))
+        return Master(self.constraints, np.array([*self._rows, row]), self._scale)
 
     def _solve(self, costs: Array, excess: Array, penalty: float) -> Lottery:
         from scipy.optimize import linprog  # It takes 0.4 s to load.
 
         side, bounded = np.nonzero(np.isfinite(excess[:, 0]))
+        excess = np.maximum(excess, -1 / _SOLVER_ROUNDING)  # A bound may be too far off for the solver.
         objective = [*costs / self.cost_unit, *[penalty] * len(side)]
         matrix, total = np.hstack([excess[side, :, bounded], -np.eye(len(side))]), [1] * len(costs) + [0] * len(side)
         found = linprog(objective, matrix, np.zeros(len(side)), [total], [1])
