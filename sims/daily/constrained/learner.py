@@ -21,7 +21,7 @@ from numpy.random import Generator
 
 from checkers.placement.hand_over import DAILY_USES, Use
 from checkers.placement.structure import Structure
-from sims.blocks import generator
+from sims.blocks import generator, serial_algebra
 from sims.daily.actor_critic.learner import DailyLearner, DailySettings
 from sims.daily.actor_critic.policy import DailyPolicy, daily_policy
 from sims.daily.constrained.levels import FigureSample, exact_figures, figure_instances, priced_instance
@@ -153,6 +153,7 @@ class ConstrainedLearner(Learner[DailyPolicy]):
         is_over = self._add_column(learner)
         self.memory["is_searching"] = np.array([not is_over and count + 1 < most])
 
+    @serial_algebra()
     def finish(self) -> DailyPolicy | None:
         self.structure = tuple(map(_under_prices, self.structure, self.whole_run().structure))
         policies = [daily_policy(json.loads(line), None) for line in self.memory["policies"].tobytes().splitlines()]
