@@ -109,6 +109,7 @@ class Tour:
         text = _lines(
             f"The learner builds in the {len(run.run.structure)} properties that were checked to hold there.",
             f"Its gap to the optimal cost is {run.actor_gap:.2%}. The best constant split's is {run.constant_gap:.2%}.",
+            "That is the paper's weekly learner. On an instance, 'learn --model daily' comes much closer.",
         )
         return TourStop(title, text)
 

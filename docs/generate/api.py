@@ -32,7 +32,8 @@ RETURNED = (
     "checkers.placement.report.WeeklyReport checkers.witness.Fact counterexamples.placement.audit.table.AuditCell "
     "counterexamples.placement.totals.TotalsLoss exact_mdp.placement.export.quantecon.QuantEconArrays "
     "exact_mdp.placement.weekly.solution.WeeklySolution sims.county.comparison.Outcome "
-    "sims.weekly.learning.approximation.Approximation exact_mdp.export.event_quantecon.EventArrays"
+    "sims.weekly.learning.approximation.Approximation exact_mdp.export.event_quantecon.EventArrays "
+    "exact_mdp.constrained.result.Lot sims.daily.constrained.outcome.LearnedLevels"
 )
 """These classes reach a caller, but have no name in `turnstile`."""
 INLINED = ("Restrictions", "LearningResult", "Solved")
@@ -40,10 +41,12 @@ INLINED = ("Restrictions", "LearningResult", "Solved")
 MACHINERY = {
     "Bound": "verdict sentences",
     "Claim": "required wider optional grammar needs require_statements",
+    "Constrained": "charges",
     "DailyPolicy": "placing transferring critic bisects acting outlook prices_at values_at",
+    "LearnedLevels": "lines",
     "Counts": "empty contains read describe",
     "Discovery": "remarks",
-    "Estimate": "around",
+    "Estimate": "around between",
     "EventModel": "values variables decisions criterion cost terminal within start assume number broken_assumption "
     "with_horizon require_finite_costs value_scale options all_options outcomes law vocabulary",
     "EventOptimum": "check_settings on tighten growth narrow expansion terms weights solve_exactly bounded "

@@ -27,7 +27,7 @@ def _short(value: Fraction) -> str:
 def longest_epoch(instance: Instance) -> int:
     """An epoch may last as many days as the shortest stay."""
     with within(instance.source):
-        instance.require_the_papers_model("the weekly approximation, which the learner uses,")
+        instance.require_the_papers_model("the weekly approximation")
     return min(min(group.sentence) for group in instance.classes) + 1
 
 

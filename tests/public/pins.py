@@ -97,6 +97,7 @@ SHAPE_ONLY = [
     "prove 'V(s) <= 0' --jail 1 --cc 1 --workers 1",
     "discover examples/totals.toml --prove --seconds 0",
     "learn examples/one-class.toml --iterations 200",
+    "learn examples/one-class.toml --model daily --iterations 2 --subject-to 'share(jail) <= 1'",
     "learn examples/one-class.toml --model daily --iterations 2 --structure stored/learning/structure-3.json",
     "simulate examples/one-class.toml --replications 2 --bound",
     f"check examples/one-class.toml --conjecture {NARROW}",

@@ -204,7 +204,7 @@ def command(cli, folder, model, *texts):
 
 def test_the_command_saves_a_policy_in_the_usual_format(cli, tmp_path):
     run = command(cli, tmp_path, ONE, SHARE, "mean(s_cc) <= 9")
-    found, saved = json.loads(run.out)["constrained"], json.loads((tmp_path / "policy.json").read_text())
+    found, saved = run.json["constrained"], json.loads((tmp_path / "policy.json").read_text())
     assert run.code == 0 and found["met"] and found["prices"] == saved["training"]["prices"]
     assert found["prices"][0] > found["prices"][1] == 0 and found["constraints"][0]["exact_level"]["upper"] <= 0.5
     assert saved.keys() == learned(ONE).to_dict().keys() and saved["model"] == learned(ONE).to_dict()["model"]
@@ -220,7 +220,7 @@ def test_the_command_saves_a_policy_in_the_usual_format(cli, tmp_path):
 )
 def test_a_policy_that_misses_is_described_and_not_saved(cli, tmp_path, model, text, code, nearest):
     run = command(cli, tmp_path, model, text)
-    found = json.loads(run.out)["constrained"]
+    found = run.json["constrained"]
     assert (run.code, found["met"], found["feasible"]) == (code, False, code == 3)
     assert found["constraints"][0]["exact_level"]["lower"] == pytest.approx(nearest)
     assert [path.name for path in tmp_path.iterdir()] == ["model.toml"] and "constraints were not met" in run.err

@@ -137,7 +137,8 @@ class PlacementMeasures(StageMeasures):
             for weight, term in _summands(measure.formula.term, price * (1 - model.discount)):
                 station, group, curve = _about_one_station(term, measure)
                 daily[station, group].append((weight, curve))
-        curves = {key: sum_in_one_variable(terms, "a priced cost") for key, terms in daily.items()}
+        label = "the cost of {} with the prices of --subject-to"
+        curves = {(j, m): sum_in_one_variable(x, label.format(model.stations[j])) for (j, m), x in daily.items()}
         classes, offset = [], Fraction(0)
         for m, (given, costs) in enumerate(zip(model.classes, once, strict=True)):
             rise = max(Fraction(0), *(-costs[j] for j in model.layout.open_to(m)))

@@ -40,8 +40,8 @@ def simulate(
         Option(
             "NAME",
             "Repeatable. For a county: static, thresholds, retuned-static, constant-prices, dynamic (these five by "
-            "default), dynamic-untuned, daily or individual. For an instance: optimal (the default), learned, "
-            "learned-daily, myopic or prefer-STATION. For either: a saved policy's file.",
+            "default), dynamic-untuned, daily or individual. For an instance: optimal (the default), learned-daily, "
+            "learned (weekly), myopic or prefer-STATION. For either: a saved policy's file.",
         ),
     ] = None,
     changes: Changes = None,
