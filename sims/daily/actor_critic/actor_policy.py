@@ -13,6 +13,14 @@ from sims.daily.dynamics import DailyDynamics, Replication, admit, age_and_depar
 from theory.arrays import Array
 
 
+class Record(NamedTuple):
+    """Each array is by day. The last two are then by class and arrival, and mean nothing past the day's last."""
+
+    found: Array  # the state that the arrivals found
+    credits: Array
+    stations: Array
+
+
 class ActorPolicy(NamedTuple):
     rules: ActionSpace
     actor: Actor
@@ -23,12 +31,12 @@ class ActorPolicy(NamedTuple):
     def simulate(self, dynamics: DailyDynamics, run: Replication) -> None:
         self.record(dynamics, run, 0)
 
-    def record(self, dynamics: DailyDynamics, run: Replication, days: int) -> tuple[Array, Array]:
-        """Simulate, and return for each of the first days the state that the arrivals found, and their credits."""
-        found = np.empty((days, len(self.rules.stations)), dtype=np.int32)
-        credits = np.empty((days, *run.credits.shape), dtype=np.int64)
-        _simulate(dynamics, run, self, self.workspace(run), found, credits)
-        return found, credits
+    def record(self, dynamics: DailyDynamics, run: Replication, days: int) -> Record:
+        """Simulate, and return what happened on the first so many days."""
+        credits, stations = (np.empty((days, *run.credits.shape), dtype=np.int64) for _ in range(2))
+        record = Record(np.empty((days, len(self.rules.stations)), dtype=np.int32), credits, stations)
+        _simulate(dynamics, run, self, self.workspace(run), record)
+        return record
 
 
 @inner
@@ -66,9 +74,8 @@ def finish_day(
 
 
 @loop
-def _simulate(
-    dynamics: DailyDynamics, run: Replication, policy: ActorPolicy, work: Workspace, found: Array, credits: Array
-) -> None:
+def _simulate(dynamics: DailyDynamics, run: Replication, policy: ActorPolicy, work: Workspace, record: Record) -> None:
+    found, credits, stations = record
     for day in range(len(run.arrivals)):
         begin_day(dynamics, run, day, policy, work)
         finish_day(dynamics, run, day, policy, work, UNFORCED)
@@ -77,4 +84,4 @@ def _simulate(
                 found[day, index] = work.state[index]
             for m in range(credits.shape[1]):
                 for i in range(credits.shape[2]):
-                    credits[day, m, i] = run.credits[m, i]
+                    credits[day, m, i], stations[day, m, i] = run.credits[m, i], work.stations[m, i]

@@ -18,7 +18,7 @@ import numpy as np
 
 from sims.daily.actor_critic.policy import DailyPolicy
 from sims.daily.actor_critic.separable import prices_at
-from sims.daily.bound.penalty import cost_slopes
+from sims.daily.bound.inner import cost_slopes
 from sims.daily.dynamics import start
 from sims.daily.rare_events import RareEventDesign
 from sims.daily.simulator import Runs, SimulatedPolicy, Simulator
@@ -49,7 +49,7 @@ def costs_and_controls(
     laws, rows = [np.array(group.arrivals, dtype=float) for group in simulator.instance.classes], []
     mean, square = (np.array([law @ np.arange(len(law)) ** power for law in laws]) for power in (1, 2))
     for own, path, _ in simulator.draw(runs, *stream):
-        found, _ = guide.acting.record(own.dynamics, run := start(own.dynamics, *path), days)
+        found = guide.acting.record(own.dynamics, run := start(own.dynamics, *path), days).found
         weights, more = own.weights[:days], path.arrivals[:days] - mean
         weighted, spread = more * _arrival_values(guide, simulator, found), more**2 - (square - mean**2)
         shared = more.sum(axis=1) ** 2 - (square - mean**2).sum()

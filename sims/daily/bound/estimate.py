@@ -1,17 +1,17 @@
 """The bound is estimated over many sample paths, with each policy's gap to it.
 
-The *guide* is the learned policy whose critic gives the penalty. A path's bound varies as much as its cost does, but
-its duality gap below the guide's cost hardly varies. So a few paths measure that gap. The guide's cost comes from many
-more runs, which need no inner problem.
+The *guide* is the learned policy on whose states the penalty depends. A path's bound varies as much as its cost does,
+but its duality gap below the guide's cost hardly varies. So a few paths measure that gap. The guide's cost comes from
+many more runs, which need no inner problem.
 
-The penalty's scale is chosen on other paths than those that are measured, and is 0 if the measured ones do better with
-no penalty. Each day after a path's end counts as the cheapest there can be.
+The penalty is trained on other paths than those that are measured, and is dropped if the measured ones do better with
+none. Each day after a path's end counts as the cheapest there can be.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -22,7 +22,6 @@ from sims.daily.actor_critic.actor import place_rows
 from sims.daily.actor_critic.learner import DailyLearner, DailySettings
 from sims.daily.actor_critic.policy import DailyPolicy
 from sims.daily.bound.control_variates import CostSample, Stream, controlled, costs_and_controls
-from sims.daily.bound.flow import ResidentFlow
 from sims.daily.bound.inner import InnerProblem, Relaxation
 from sims.daily.bound.penalty import MartingalePenalty
 from sims.daily.dynamics import start
@@ -39,8 +38,7 @@ from theory.progress import Progress, silent
 FORESEEN = 2e-4
 """A path is foreseen until the discount has shrunk a day's weight to this."""
 MAX_CELL_DAYS = 20_000
-_SCALES = (0.0, 0.5, 0.75, 1.0)
-_TUNING, _MEASURING, _TUNING_COSTS, _MEASURING_COSTS, _CALIBRATING = range(5)
+_TUNING, _MEASURING, _TUNING_COSTS, _MEASURING_COSTS = range(4)
 """These random streams are apart from each other, and from those of `simulate` and the learner."""
 
 
@@ -69,22 +67,20 @@ def refusal_of(instance: Instance) -> Bound | None:
     return None
 
 
-def duality_gaps(
-    penalty: MartingalePenalty, simulator: Simulator, days: int, scales: Sequence[float], stream: Stream, runs: Runs
-) -> Array:
-    """Return, by path and scale of the penalty, the guide's penalised cost less the inner problem's optimum."""
-    policy, flow = penalty.guide.acting, penalty.flow
+def duality_gaps(penalty: MartingalePenalty, simulator: Simulator, days: int, stream: Stream, runs: Runs) -> Array:
+    """Return, by path, the guide's cost less the inner problem's optimum: without the penalty, and then with it."""
+    policy, flow = penalty.guide, penalty.flow
     relaxation = Relaxation(simulator.instance, simulator.dynamics, flow)
     least_tail = relaxation.least_day() * flow.discount ** (days + 1) / (1 - flow.discount)
     rows = []
-    for own, path, rng in simulator.draw(runs, *stream):
-        found, credits = policy.record(own.dynamics, run := start(own.dynamics, *path), days)
+    for own, path, _ in simulator.draw(runs, *stream):
+        found, credits, _ = record = policy.record(own.dynamics, run := start(own.dynamics, *path), days)
         arrivals, states = path.arrivals[:days], found.copy()
         place_rows(*policy, policy.workspace(run), states, arrivals, credits)
-        inner, innovations = InnerProblem(relaxation, arrivals, credits, states), penalty.along(arrivals, credits, rng)
+        inner, refunds = InnerProblem(relaxation, arrivals, credits, states), penalty.along(arrivals, record)
         paid = own.discounted(run) - own.initial_cost - least_tail
-        rebate = own.weights[:days] @ ((states - found) * innovations).sum(axis=1)
-        rows.append([paid - scale * rebate - inner.least(scale * innovations) for scale in scales])
+        refunded = own.weights[:days] @ ((states - found) * refunds).sum(axis=1)
+        rows.append([paid - inner.least(0 * refunds), paid - refunded - inner.least(refunds)])
     return np.array(rows)
 
 
@@ -112,22 +108,18 @@ def lower_bound(
     progress: Progress = silent,
     effort: BoundEffort | None = None,
 ) -> Bound:
-    """Bound the guide's instance, with a penalty from its critic. There must be no `refusal_of` the instance."""
+    """Bound the guide's instance. There must be no `refusal_of` the instance."""
     instance = guide.model
     count, replications = effort or BoundEffort.usual(instance)
     simulator = Simulator(instance, length_of(instance, None))
-    foreseen, few = math.ceil(days_until(instance, FORESEEN)), max(2, count // 10)
+    foreseen = math.ceil(days_until(instance, FORESEEN))
     progress("Tuning the bound", 0.0)
-    penalty = MartingalePenalty(guide, simulator.dynamics, ResidentFlow(instance), generator(seed, _CALIBRATING, 0))
-
-    def gaps(task: str, scales: Sequence[float], stream: int, runs: Runs) -> Array:
-        block = partial(duality_gaps, penalty, simulator, foreseen, scales, (seed, stream))
-        return np.concatenate(run_in_blocks(block, runs, 2, workers, progress, task, "processes"))
-
-    scale = _SCALES[gaps("Tuning the bound", _SCALES, _TUNING, range(few)).mean(axis=0).argmin()]
+    penalty = MartingalePenalty(instance, guide.acting, simulator.dynamics, generator(seed, _TUNING, 0))
     by_path = RareEventDesign.of(simulator, count, seed, _MEASURING)
-    unpenalised, penalised = gaps("Bounding", (0.0, scale), _MEASURING, by_path.runs).T
-    plain, gap = by_path.mean_of(unpenalised), by_path.mean_of(penalised)
+    gaps = partial(duality_gaps, penalty, simulator, foreseen, (seed, _MEASURING))
+    found = run_in_blocks(gaps, by_path.runs, 2, workers, progress, "Bounding", "processes")
+    unpenalised, penalised = np.concatenate(found).T
+    scale, plain, gap = 1.0, by_path.mean_of(unpenalised), by_path.mean_of(penalised)
     if gap.mean > plain.mean or gap.upper > plain.upper:
         # Each is too high with a chance of 2.5% at most, so the better of the two still has 95% confidence.
         scale, penalised, gap = 0.0, unpenalised, plain
@@ -155,7 +147,13 @@ def lower_bound(
         plain=_less(cost, plain),
         costs={name: design.mean_of(found) for name, found in own.items()},
         within={name: _within(design, found, guides, gap, simulator.tail) for name, found in own.items()},
-        method={"paths": count, "days": foreseen, "tuning_paths": few, "scale": scale, "replications": replications},
+        method={
+            "paths": count,
+            "days": foreseen,
+            "tuning_paths": penalty.paths,
+            "scale": scale,
+            "replications": replications,
+        },
         warnings=tuple(f"{warning} 'turnstile solve' needs no sample." for warning in warnings),
     )
 

@@ -27,15 +27,20 @@ class ResidentFlow:
         self.cell = np.array([j * len(layout.names) + m for j, m, _ in layout.slots])
         self.in_cell = np.eye(len(layout.runs))[self.cell]  # [slot, cell]
 
-    def aged(self, state: Array) -> Array:
-        return np.asarray(self._back @ state)
-
     def presence(self, slot: int) -> Array:
         """Return, by day and cell, the chance that a resident who starts in this slot is there."""
         where, found = np.eye(1, len(self.cell), slot)[0], []
         while where.any():
             found.append(where @ self.in_cell)
-            where = self.aged(where)
+            where = self._back @ where
+        return np.array(found)
+
+    def expected(self, starts: Array, values: Array, days: int) -> Array:
+        """Return, by day from 0, each column of `values` by slot, averaged for a resident of each law in `starts`."""
+        where, found = sparse.csr_array(starts), []
+        for _ in range(days):
+            found.append(where @ values)
+            where = where @ self._ageing
         return np.array(found)
 
     def afterwards(self, charges: Array) -> Array:

@@ -17,7 +17,6 @@ from scipy import sparse
 
 from exact_mdp.runtime.compiling import compiled
 from sims.daily.bound.flow import ResidentFlow
-from sims.daily.bound.penalty import cost_slopes
 from sims.daily.dynamics import DailyDynamics
 from sims.daily.tabulating import longest_presence
 from theory.arrays import Array
@@ -26,6 +25,23 @@ from theory.placement.instance import Instance
 _TOLERANCES = {"tol_gap_rel": 1e-7, "tol_feas": 1e-7}
 _OFFSETS = np.array([0, 1, 2, 3, 5, 8, 13, 21, 40])
 """The program has each cost's tangents at these distances from the actor's occupancy, on both sides."""
+
+
+def cost_slopes(dynamics: DailyDynamics, occupancy: Array, levels: Array) -> Array:
+    """Return what one more resident adds to C, by station and class, where the stations hold `levels`.
+
+    The classes are taken to be mixed as in `occupancy`. Any first axes are kept.
+    """
+    holding, recidivism, violation, _, _ = dynamics.costs
+    j, totals = np.arange(len(holding)), occupancy.sum(axis=-1, keepdims=True)
+    below = np.clip(levels, 0, np.maximum(0, dynamics.capacities - 1))
+    above = np.minimum(below + 1, holding.shape[1] - 1)
+    low, high = (violation.transpose(0, 2, 1)[j, level] for level in (below, above))
+    is_open = dynamics.sentences >= 0
+    even = is_open / np.maximum(1, is_open.sum(1, keepdims=True))
+    mix = np.where(totals > 0, occupancy / np.maximum(totals, 1e-300), even)
+    shared = holding[j, above] - holding[j, below] + (below + 0.5) * (mix * (high - low)).sum(axis=-1)
+    return np.asarray(shared[..., None] + recidivism + (low + high) / 2)
 
 
 @compiled

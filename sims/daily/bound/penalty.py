@@ -1,11 +1,16 @@
-"""The martingale penalty charges a placement for foresight. It is built from the critic's gradient.
+"""The martingale penalty charges a placement for foresight.
 
-Each day's *innovation* is a forecast of a placement's cost at the state that came, less its mean over the states that
-might have. Its mean is 0 whatever went before, so a placement made without foresight pays nothing on average. That
-needs no accuracy of the forecast. A better one only makes foresight pay less, and the bound tighter.
+1. A day's *surprises* are figures of its arrivals, less their means under the instance's laws: each class's number, its
+   square, and the sum of the credits. Arrivals are independent of the past, so these have mean 0 whatever went before.
+2. An *innovation* is a surprise times a feature of the state that the guide had before those arrivals. The guide is run
+   beside the planner, on the same arrivals and with moves of its own. So an innovation too has mean 0 given the past.
+3. Someone who is placed on day t is refunded, on each later day, a weighted sum of that day's innovations. The weights
+   are by slot, and are averaged over where that person may be by then.
+4. A placement made without foresight is part of the past of each later day. So its refunds have mean 0, and the penalty
+   leaves the expected cost of every real policy as it was.
 
-The forecast is the gradient of the critic's V, calibrated: the marginal costs that followed on some trial paths are
-regressed on that gradient and on the state. Uncalibrated, its errors can be worth more than the foresight.
+That holds for any weights that are chosen on other paths. The best ones price what a surprise adds to the rest of a
+stay, which leaves foresight little to gain. They are found by `pathwise` optimisation.
 """
 
 from __future__ import annotations
@@ -14,130 +19,141 @@ import math
 
 import numpy as np
 
-from sims.daily.actor_critic.aggregates import SlotTable
-from sims.daily.actor_critic.policy import DailyPolicy
+from sims.daily.actor_critic.actor_policy import ActorPolicy, Record
+from sims.daily.actor_critic.aggregates import SlotTable, actor_aggregates
+from sims.daily.actor_critic.separable import prices_at
 from sims.daily.bound.flow import ResidentFlow
-from sims.daily.bound.fluid import place_fluid, slopes_at
-from sims.daily.dynamics import DailyDynamics
-from sims.daily.simulator import days_until
-from sims.daily.tabulating import cumulative, longest_presence
+from sims.daily.bound.pathwise import Options, best_weights, whitening
+from sims.daily.dynamics import DailyDynamics, start
+from sims.daily.simulator import Simulator, days_until
+from sims.daily.tabulating import longest_presence, mean_arrivals
 from theory.arrays import Array
-from theory.placement.arrivals import day_outcomes
+from theory.placement.instance import Instance
 
-_OTHER_DAYS, _ENTRIES_AT_ONCE = 32, 2**22
-_FEATURES, _TRIAL_DAYS, _TRIAL_ENTRIES, _RIDGE = 36, 200_000, 10**8, 1e-5
-"""The forecast has about so many slopes, and is calibrated on so many days, or days times slots."""
+_LAST_WEIGHT, _TRAINING_DAYS, _MOST_PATHS = 0.04, 300_000, 5000
+"""A training path lasts until the discount has shrunk a day's weight to the first of these."""
+_MOST_INNOVATIONS, _DAYS_FOR_A_WEIGHT, _RIDGE = 160, 10, 0.003
+_STEPS, _STEP_WIDTH = np.linspace(-1.6, 1.6, 5), 0.6
+"""The features are 1, and smooth steps in each of the state's statistics, so many standard deviations from its mean."""
+_CREDIT_BANDS, _SQUARE_SIZE = 3, 0.3
 
 
-def cost_slopes(dynamics: DailyDynamics, occupancy: Array, levels: Array) -> Array:
-    """Return what one more resident adds to C, by station and class, where the stations hold `levels`.
+def _came(arrivals: Array, record: Record) -> Array:
+    return np.asarray(np.arange(record.credits.shape[2]) < arrivals[:, :, None])
 
-    The classes are taken to be mixed as in `occupancy`. Any first axes are kept.
-    """
-    holding, recidivism, violation, _, _ = dynamics.costs
-    j, totals = np.arange(len(holding)), occupancy.sum(axis=-1, keepdims=True)
-    below = np.clip(levels, 0, np.maximum(0, dynamics.capacities - 1))
-    above = np.minimum(below + 1, holding.shape[1] - 1)
-    low, high = (violation.transpose(0, 2, 1)[j, level] for level in (below, above))
-    is_open = dynamics.sentences >= 0
-    even = is_open / np.maximum(1, is_open.sum(1, keepdims=True))
-    mix = np.where(totals > 0, occupancy / np.maximum(totals, 1e-300), even)
-    shared = holding[j, above] - holding[j, below] + (below + 0.5) * (mix * (high - low)).sum(axis=-1)
-    return np.asarray(shared[..., None] + recidivism + (low + high) / 2)
+
+def _standardised(law: Array, draws: float = 1) -> Array:
+    """Return each outcome less the mean, in about standard deviations of a sum of draws. A rare one stays moderate."""
+    more = np.arange(len(law)) - law @ np.arange(len(law))
+    return np.asarray(more / (math.sqrt(draws * law @ more**2) + 0.1))
+
+
+def _options(
+    instance: Instance, dynamics: DailyDynamics, flow: ResidentFlow, basis: Array, days: int
+) -> tuple[Options, Array]:
+    """Return the options for training, and their numbers by class, credit and station. Near credits are one kind."""
+    layout, kinds, entering = instance.layout, [], []
+    numbers = np.zeros((len(layout.names), dynamics.credit_cdf.shape[1] + 1, len(layout.stations)), dtype=np.int64)
+    for m, group in enumerate(instance.classes):
+        law = np.array(group.time_served, dtype=float)
+        bands = (_CREDIT_BANDS * (np.cumsum(law) - law / 2)).astype(np.int64)
+        for band in np.unique(bands[law > 0]):
+            (credits,) = np.nonzero(bands == band)
+            for j in layout.open_to(m):
+                slots = layout.position[j, m, 0] + np.minimum(credits, group.sentence[j])
+                numbers[m, credits, j] = len(kinds)
+                kinds.append(numbers[m, credits[0], layout.open_to(m)[0]])
+                entering.append(np.bincount(slots, law[credits] / law[credits].sum(), len(flow.cell)))
+    stay, entries = min(days, int(longest_presence(instance).max())), np.array(entering)
+    presence, exposure = (flow.expected(entries, x, stay).mT for x in (flow.in_cell, basis))
+    exposure[0] = 0  # A day's own innovations are known when its arrivals are placed.
+    return Options(np.array(kinds), dynamics.costs.placement.ravel() @ presence[0], presence, exposure), numbers
 
 
 class MartingalePenalty:
-    """Arrivals of one class and credit are one *kind*. States are those of the guide's `fluid` actor."""
+    """Its weights are trained on so many `paths`, which are drawn from `rng`."""
 
-    def __init__(
-        self, guide: DailyPolicy, dynamics: DailyDynamics, flow: ResidentFlow, rng: np.random.Generator
-    ) -> None:
-        self.guide, self.instance, self.dynamics, self.flow = guide, guide.model, dynamics, flow
-        kinds = [(m, days) for m, x in enumerate(self.instance.classes) for days, p in enumerate(x.time_served) if p]
-        self.classes, self.credits = (np.array(column) for column in zip(*kinds, strict=True))
-        slots, cells = SlotTable(self.instance.layout), np.unique(flow.cell)
-        most = max(3, _FEATURES // len(cells))
-        cuts = [(cell, days) for cell in cells for days in slots.cuts(flow.cell == cell, 0, most)]
-        self._remaining = np.array([(flow.cell == cell) & (slots.left >= days) for cell, days in cuts], dtype=float).T
-        self._slots = np.array([np.flatnonzero(members)[-1] for members in self._remaining.T])
-        self._forecast = self._calibrated(rng)
+    def __init__(self, instance: Instance, guide: ActorPolicy, dynamics: DailyDynamics, rng: np.random.Generator):
+        self.guide, self.flow, slots = guide, ResidentFlow(instance), SlotTable(instance.layout)
+        self._tabulate_surprises(instance)
+        everyone = [slots.left >= days for days in slots.cuts(slots.left >= 0, 0, 10)]
+        aggregates = [x.members for x in actor_aggregates(slots, "days-left", _TRAINING_DAYS)]
+        self._aggregates, basis = np.array(everyone + aggregates, dtype=np.float32).T, slots.linear(0)
 
-    def _marginal_costs(self, states: Array) -> Array:
-        """Return the slope of C by state and cell, interpolated from its increments on either side."""
-        occupancy = (states @ self.flow.in_cell).reshape(len(states), *self.dynamics.sentences.shape)
-        share, below = np.modf(np.maximum(0, occupancy.sum(axis=2) - 0.5))
-        low, high = cost_slopes(self.dynamics, occupancy, np.array([below, below + 1], dtype=np.int64))
-        return np.asarray(low + share[:, :, None] * (high - low)).reshape(len(states), -1)
+        days = math.ceil(days_until(instance, _LAST_WEIGHT))
+        options, numbers = _options(instance, dynamics, self.flow, basis, days)
+        # A day that takes longer than the usual one, to simulate or to train on, counts as several.
+        effort = max(
+            1, (basis.shape[1] + 4 * len(options.kinds)) / 30, (len(basis) + sum(mean_arrivals(instance))) / 300
+        )
+        self.paths = int(np.clip(_TRAINING_DAYS / effort / days, 4, _MOST_PATHS))
+        placed, surprises, statistics = self._sample(Simulator(instance, days, dynamics), numbers, rng)
 
-    def _features(self, states: Array) -> Array:
-        today = self._marginal_costs(states)[:, self.flow.cell[self._slots]]
-        slopes = today + self.flow.discount * slopes_at(self.guide.outlook, states, self._slots)
-        return np.hstack([slopes, states @ self._remaining])
+        settled = statistics[days // 5 :]
+        self._usual, spread = settled.mean(axis=(0, 1)), settled.std(axis=(0, 1))
+        self._spread = np.where(spread > 0, spread, 1)
+        sizes = self._choose_innovations(surprises, statistics, basis.shape[1])
+        innovations = np.empty((days, self.paths, len(sizes)), dtype=np.float32)
+        for day in range(days):
+            innovations[day] = self._innovations(surprises[day], statistics[day])
+        weights = best_weights(dynamics, self.flow.discount, options, placed, innovations, _RIDGE / sizes)
+        self._weights = weights @ basis.T
 
-    def _placed(self, found: Array, people: Array) -> Array:
-        rules, actor = self.guide.acting
-        place_fluid(rules, actor.placing, states := np.array(found, order="C"), self.classes, self.credits, people)
-        return states
+    def _tabulate_surprises(self, instance: Instance) -> None:
+        self._by_number, self._by_credit = [], []
+        for group, mean in zip(instance.classes, mean_arrivals(instance), strict=True):
+            more = _standardised(law := np.array(group.arrivals, dtype=float))
+            self._by_number.append(np.column_stack([more, _SQUARE_SIZE * (more**2 - law @ more**2)]))
+            self._by_credit.append(_standardised(np.array(group.time_served, dtype=float), mean))
 
-    def _by_kind(self, arrivals: Array, rng: np.random.Generator) -> Array:
-        """Draw the credits. The first axis of `arrivals` is the class, and the last of the result is the kind."""
-        laws = ([float(p) for p in group.time_served if p] for group in self.instance.classes)
-        return np.concatenate(list(map(rng.multinomial, arrivals, laws)), axis=-1)
+    def _surprises(self, arrivals: Array, record: Record) -> Array:
+        came = _came(arrivals, record)
+        credits = [(own[record.credits[:, m]] * came[:, m]).sum(axis=1) for m, own in enumerate(self._by_credit)]
+        return np.column_stack([*(own[arrivals[:, m]] for m, own in enumerate(self._by_number)), *credits])
 
-    def _drawn(self, u: Array) -> Array:
-        """Turn uniform draws by class into arrivals."""
-        laws = (cumulative(group.arrivals) for group in self.instance.classes)
-        return np.array([np.searchsorted(law, own, "right") for law, own in zip(laws, u, strict=True)])
+    def _statistics(self, found: Array) -> Array:
+        """Return, for each state, its aggregates and how much the guide prefers one station to the next."""
+        rules, actor = self.guide
+        prices = prices_at(actor.placing, found, np.tile(rules.lone_entries, (len(found), 1)))
+        preferences = np.diff(prices.reshape(-1, *rules.sentences.shape), axis=1).reshape(len(found), -1)
+        return np.hstack([found.astype(np.float32) @ self._aggregates, preferences])
 
-    def _states(self, people: Array) -> Array:
-        """Return the states by day, path and slot, from the people by day, path and kind."""
-        states, found = [], np.zeros((people.shape[1], len(self.flow.cell)))
-        for today in people:
-            states.append(self._placed(found, today))
-            found = self.flow.aged(states[-1].T).T
-        return np.array(states)
+    def _features(self, statistics: Array) -> Array:
+        past = (((statistics - self._usual) / self._spread)[:, :, None] - _STEPS).reshape(len(statistics), -1)
+        return np.hstack([np.full((len(past), 1), 2.0), past / np.sqrt(past**2 + _STEP_WIDTH**2)])
 
-    def _calibrated(self, rng: np.random.Generator) -> Array:
-        """Fit the forecast's weights by feature and slot, by ridge regression with each day weighing its discount."""
-        flow, slots, days = self.flow, len(self.flow.cell), math.ceil(days_until(self.instance, 0.05))
-        length = days + min(int(longest_presence(self.instance).max()), 2 * days)
-        paths = max(8, min(_TRIAL_DAYS, _TRIAL_ENTRIES // slots) // length)
-        at_once = max(1, _ENTRIES_AT_ONCE // length // slots)
-        squares = products = np.zeros(())
-        for first in range(0, paths, at_once):
-            u = rng.random((len(self.instance.classes), length, min(at_once, paths - first)))
-            states = self._states(self._by_kind(self._drawn(u), rng))
-            charges = self._marginal_costs(states.reshape(-1, slots))[:, flow.cell].reshape(states.shape).swapaxes(1, 2)
-            followed = (charges + flow.afterwards(charges))[:days].swapaxes(1, 2).reshape(-1, slots)
-            features = np.pad(self._features(states[:days].reshape(-1, slots)), [(0, 0), (1, 0)], constant_values=1)
-            weighted = features.T * np.repeat(flow.discount ** np.arange(days), u.shape[2])
-            squares, products = squares + weighted @ features, products + weighted @ followed
-        means = squares[1:, :1] / squares[0, 0]
-        spread, shared = squares[1:, 1:] - means * squares[0, 1:], products[1:] - means * products[0]
-        # The second term keeps out a feature whose spread is only rounding.
-        ridge = _RIDGE * spread.diagonal() + 1e-9 * squares.diagonal()[1:] + 1e-300
-        return np.linalg.solve(spread + np.diag(ridge), shared)
+    def _sample(self, simulator: Simulator, numbers: Array, rng: np.random.Generator) -> list[Array]:
+        """Return, by day and training path, those whom the guide gave each option, the surprises and the statistics."""
+        rows = []
+        for _ in range(self.paths):
+            path, placed = simulator.sample_path(rng), np.zeros((simulator.days, numbers.max() + 1))
+            record = self.guide.record(simulator.dynamics, start(simulator.dynamics, *path), simulator.days)
+            day, m, _ = came = np.nonzero(_came(path.arrivals, record))
+            np.add.at(placed, (day, numbers[m, record.credits[came], record.stations[came]]), 1)
+            rows.append((placed, self._surprises(path.arrivals, record), self._statistics(record.found)))
+        return [np.stack(column, axis=1) for column in zip(*rows, strict=True)]
 
-    def _other_days(self, days: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """List all outcomes of a day, or a stratified sample: people by day, outcome and kind, and the weights."""
-        classes = self.instance.classes
-        if math.prod(len(group.batch_sizes) for group in classes) <= _OTHER_DAYS:
-            outcomes, chances = zip(*day_outcomes(self.instance), strict=True)
-            arrivals, weights = np.tile(np.transpose(outcomes)[:, None], (1, days, 1)), np.array(chances, dtype=float)
-        else:
-            strata = rng.permuted(np.tile(np.arange(_OTHER_DAYS), (len(classes), days, 1)), axis=2)
-            arrivals = self._drawn((strata + rng.random(strata.shape)) / _OTHER_DAYS)
-            weights = np.full(_OTHER_DAYS, 1 / _OTHER_DAYS)
-        return self._by_kind(arrivals, rng), weights
+    def _choose_innovations(self, surprises: Array, statistics: Array, functions: int) -> Array:
+        """Pair the principal components of the surprises and of the features, and keep the largest products.
 
-    def along(self, arrivals: Array, credits: Array, rng: np.random.Generator) -> Array:
-        """Sum the later innovations for someone placed on each day in each slot. The arguments are by day."""
-        came = np.arange(credits.shape[2]) < arrivals[:, :, None]
-        actual = (came[:, self.classes] & (credits[:, self.classes] == self.credits[:, None])).sum(axis=2)
-        states = self._states(np.ascontiguousarray(actual[:, None]))[:, 0]
-        found = np.pad(self.flow.aged(states[:-1].T).T, [(1, 0), (0, 0)])
-        others, weights = self._other_days(len(arrivals), rng)
-        innovations = self._features(states)
-        for people, weight in zip(others.swapaxes(0, 1), weights, strict=True):
-            innovations -= weight * self._features(self._placed(found, np.ascontiguousarray(people)))
-        return self.flow.afterwards(innovations @ self._forecast)
+        There are as many as the discounted days can fit a weight for, for each basis function. Return their sizes.
+        """
+        weights = self.flow.discount ** np.arange(len(surprises))
+        days = self.paths * weights.sum()
+        (surprise_axes, surprise_sizes), (feature_axes, feature_sizes) = (
+            whitening(sum(weight / days * (x.T @ x) for weight, x in zip(weights, by_day, strict=True)))
+            for by_day in (surprises, map(self._features, statistics))
+        )
+        sizes = np.outer(surprise_sizes, feature_sizes)
+        most = min(_MOST_INNOVATIONS, math.ceil(days / _DAYS_FOR_A_WEIGHT / functions))
+        surprise, feature = np.unravel_index(np.argsort(-sizes, axis=None)[:most], sizes.shape)
+        self._axes = surprise_axes[:, surprise], feature_axes[:, feature]
+        return np.asarray(sizes[surprise, feature])
+
+    def _innovations(self, surprises: Array, statistics: Array) -> Array:
+        return np.asarray((surprises @ self._axes[0]) * (self._features(statistics) @ self._axes[1]))
+
+    def along(self, arrivals: Array, record: Record) -> Array:
+        """Sum the refunds of someone placed on each day in each slot, given the guide's record of those arrivals."""
+        innovations = self._innovations(self._surprises(arrivals, record), self._statistics(record.found))
+        return self.flow.afterwards(innovations @ self._weights)
