@@ -118,9 +118,25 @@ def validity():
     ]
 
 
+def blame():
+    """A copy of `congested` that is small enough to solve shows how the gap divides between policy and bound."""
+    model = turnstile.instance(
+        discount=0.9,
+        holding={"jail": "2*max(0, s - 2)**2", "cc": "max(0, s - 3)**2"},
+        classes=[{"name": "all", "arrivals": {"poisson": 1, "max": 3}, "sentence": {"jail": 3, "cc": 6}}],
+    )
+    above, below, optimum = [], [], float(turnstile.solve(model).value())
+    for seed in SEEDS:
+        policy = learned_policy(DailyLearner(model, DailySettings(seed)))
+        above.append(float(turnstile.policy_gap(model, policy).relative))
+        below.append(1 - lower_bound(policy, {}, seed).optimum.mean / optimum)
+    print(f"  congested, scaled down: the bound is {spread(below, '.2%')} below the optimum")
+    return [target("  and the policy above it by", spread(above, ".3%"), "0.4%", max(above) <= 0.004)]
+
+
 def bound():
     results = []
-    for name, most in (("medium-model", 0.005), ("congested", 0.05)):
+    for name, most in (("medium-model", 0.005), ("congested", 0.015)):
         runs, seconds, megabytes = zip(*(learn(name, seed, "--bound") for seed in SEEDS), strict=True)
         within = [run["within"] for run in runs]
         results.append(target(f"{name}, within", spread(within, ".2%"), f"{most:.1%}", max(within) <= most))
@@ -162,7 +178,7 @@ def county():
     return results
 
 
-PARTS = exact, validity, bound, scale, county
+PARTS = exact, validity, blame, bound, scale, county
 
 
 def run(*names):

@@ -7,20 +7,22 @@ from itertools import product
 import numpy as np
 import pytest
 from daily_helpers import COMPILED_ONCE, learned
-from helpers import EXAMPLES, FAULTS, REFERENCE, group, make
+from helpers import EXAMPLES, FAULTS, REFERENCE, RULES, group, make
+from naive_wider import random_wider
 
 import turnstile
 from sims.daily.baselines import fixed_rule
 from sims.daily.bound import estimate
 from sims.daily.bound.control_variates import CostSample, controlled
-from sims.daily.bound.estimate import BoundEffort, lower_bound
+from sims.daily.bound.estimate import BoundEffort, lower_bound, refusal_of
 from sims.daily.bound.flow import ResidentFlow
 from sims.daily.bound.inner import InnerProblem, Relaxation
 from sims.daily.bound.penalty import MartingalePenalty
+from sims.daily.dynamics import start
 from sims.daily.rare_events import RareEventDesign
 from sims.daily.simulator import Simulator
 from sims.daily.tabulating import dynamics_of
-from sims.intervals import Interval, mean_of
+from sims.intervals import Interval
 from sims.lower_bound import Bound
 
 pytestmark = COMPILED_ONCE
@@ -31,7 +33,7 @@ SMOOTH = make(group(arrivals=[0.25, 0.4, 0.35], jail=2, cc=4), discount=0.8)
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
     monkeypatch.setattr(BoundEffort, "usual", lambda _: BoundEffort(6, 200))
-    monkeypatch.setattr("sims.daily.bound.penalty._TRIAL_DAYS", 10_000)
+    monkeypatch.setattr("sims.daily.bound.penalty._TRAINING_DAYS", 4000)
     monkeypatch.setattr("sims.daily.actor_critic.learner.DEFAULT_ITERATIONS", 4)
 
 
@@ -64,21 +66,56 @@ def test_the_inner_problem_is_the_cheapest_placement_in_hindsight(seed, jail, is
     assert found <= least + 1e-9 and (found == pytest.approx(least, rel=1e-5) or not is_convex)
 
 
-@pytest.mark.parametrize("model", [SMOOTH, make(group(arrivals={"poisson": 20, "max": 45}, time_served=[0.5, 0.5]))])
-def test_the_penalty_has_mean_0_whatever_came_before(model):
-    dynamics, rng = dynamics_of(model), np.random.default_rng(0)
-    penalty, simulator = (
-        MartingalePenalty(learned(model, 8), dynamics, ResidentFlow(model), rng),
-        Simulator(model, 4, dynamics),
+def test_the_penalty_has_mean_exactly_0_whatever_came_before():
+    model = make(
+        group("a", arrivals=[0.25, 0.4, 0.35], jail=2, cc=4, time_served=[0.7, 0.3]), group("b", arrivals=[0.9, 0.1])
     )
-    found = []
-    for _ in range(150):
-        arrivals = simulator.sample_path(rng).arrivals
-        credits = rng.integers(len(model.classes[0].time_served), size=(4, 1, 45))
-        arrivals[0], credits[0] = model.classes[0].largest_batch, 0
-        found.append(penalty.along(arrivals, credits, rng)[0, 0])
-    mean = mean_of(np.array(found))
-    assert abs(mean.mean) < 1.7 * mean.half_width and mean.half_width > 0
+    dynamics, guide = dynamics_of(model), learned(model, 200).acting
+    penalty = MartingalePenalty(model, guide, dynamics, np.random.default_rng(0))
+    mean = size = 0
+    for last in product(range(3), range(2), range(2), range(2)):
+        arrivals = np.array([[2, 1], [2, 0], [1, 1], last[:2]])
+        record = guide.record(dynamics, start(dynamics, arrivals, np.uint64(1)), 4)
+        record.credits[3, 0] = last[2:]
+        chance = [0.25, 0.4, 0.35][last[0]] * [0.9, 0.1][last[1]] * [0.7, 0.3][last[2]] * [0.7, 0.3][last[3]]
+        refunds = penalty.along(arrivals, record)
+        mean, size = mean + chance * refunds[2], size + chance * np.abs(refunds[2])
+        assert not refunds[3].any()
+    assert np.abs(mean).max() < 1e-12 * size.max()
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_it_is_below_the_optimum_of_random_awkward_instances(seed):
+    drawn = (replace(random_wider(seed + 100 * k, RULES[seed % 3], 300), transfers=()) for k in range(100))
+    model = next(x for x in (replace(x, discount=Fraction(3, 5)) for x in drawn) if refusal_of(x) is None)
+    bound = lower_bound(learned(model, 200), {}, seed, 1, effort=BoundEffort(12, 500))
+    assert bound.optimum.mean <= float(turnstile.solve(model).value()) + 1.7 * bound.optimum.half_width + 1e-9
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        make(
+            group(arrivals=[0.25, 0.4, 0.35], jail=3, cc=6),
+            jail=f"{unit}*2*max(0, s - 2)**2",
+            cc=f"{unit}*max(0, s - 3)**2",
+        )
+        for unit in ("1e-30", "1e60")
+    ]
+    + [
+        turnstile.instance(
+            discount=0.9,
+            holding={"jail": "0", "cc": "0"},
+            capacity={"jail": 2},
+            classes=[group(name, jail=3, cc=0, placement={"cc": cost}) for name, cost in (("a", 3000), ("b", 1000))],
+        )
+    ],
+    ids=["tiny costs", "huge costs", "only a capacity"],
+)
+def test_training_takes_most_of_the_gain_from_foresight_where_a_station_is_crowded(model, monkeypatch):
+    monkeypatch.setattr("sims.daily.bound.penalty._TRAINING_DAYS", 30_000)
+    bound = lower_bound(policy := learned(model, 5000), {"own": policy.acting}, 0, 1, effort=BoundEffort(24, 200))
+    assert bound.costs["own"].mean - bound.optimum.mean < (bound.costs["own"].mean - bound.plain.mean) / 2
 
 
 def test_the_penalty_halves_the_duality_gap():
@@ -105,13 +142,13 @@ def test_the_tail_is_accounted_for_when_costs_are_negative(monkeypatch):
     assert 1.1 * optimum < bound.optimum.mean <= optimum < 0
 
 
-def test_it_is_tuned_on_other_paths_and_does_not_depend_on_the_workers(monkeypatch):
-    policy, streams, honest = learned(SMOOTH, 10_000), [], estimate.duality_gaps
+def test_it_is_trained_on_other_paths_and_does_not_depend_on_the_workers(monkeypatch):
+    policy, paths, honest = learned(SMOOTH, 10_000), [], Simulator.sample_path
     two = lower_bound(policy, {}, 0, 2)
-    monkeypatch.setattr(estimate, "duality_gaps", lambda *x: streams.append((x[4], len(x[3]))) or honest(*x))
+    monkeypatch.setattr(Simulator, "sample_path", lambda *x: paths.append(honest(*x)) or paths[-1])
     assert lower_bound(policy, {}, 0, 1) == two
-    (tuning, tried), (measuring, kept) = dict.fromkeys(streams)
-    assert tuning != measuring and tried > kept == 2
+    starts, trained = [path.arrivals[:15].tobytes() for path in paths], two.method["tuning_paths"]
+    assert not set(starts[:trained]) & set(starts[trained:])
 
 
 def test_learn_and_simulate_report_it(cli):
@@ -155,9 +192,7 @@ def test_controls_are_used_only_where_they_narrow_the_interval():
 
 def test_a_penalty_that_does_worse_than_none_is_dropped(monkeypatch):
     honest = estimate.duality_gaps
-    monkeypatch.setattr(
-        estimate, "duality_gaps", lambda *x: honest(*x) + np.array(x[3]) * (99 if len(x[3]) == 2 else -99)
-    )
+    monkeypatch.setattr(estimate, "duality_gaps", lambda *x: honest(*x) + np.array([0, 99]))
     bound = lower_bound(learned(SMOOTH, 10_000), {}, 0, 1)
     assert bound.optimum == bound.plain and bound.method["scale"] == 0
 

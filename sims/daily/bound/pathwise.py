@@ -30,7 +30,7 @@ from sims.daily.bound.inner import cost_slopes
 from sims.daily.dynamics import DailyDynamics
 from theory.arrays import Array
 
-_ITERATIONS, _OVER_RELAXATION = 50, 1.7
+_ITERATIONS, _OVER_RELAXATION = 70, 1.7
 _STEP, _POWER_ITERATIONS = 0.7, 10
 """The step on w is this share of 1 / |P'P|. The power method finds that norm from below, and a longer step diverges."""
 
@@ -91,12 +91,13 @@ class _ConvexCosts:
         hull = np.column_stack([isotonic_regression(x).x for x in even.T])
         prices, tangents = hull[levels, stations], cost_slopes(dynamics, occupancy, levels)
 
-        # ADMM does best when its scales follow the curvatures. Linear costs have none, so their size sets a floor.
-        curvatures = (prices - hull[np.maximum(0, levels - 1), stations]).mean(axis=(0, 1))
+        # ADMM is quickest when its scales follow the curvatures; the factors are by trial. A capacity bends the cost by
+        # about the size of a price. That size also sets a floor, since linear costs have no curvature.
         size = np.abs(tangents).mean() + options.placement_costs.mean() / len(options.presence)
-        curvatures += 0.1 * curvatures.mean() + 0.05 * size / (1 + levels.mean()) or 1.0
+        bends = 2 * (prices - hull[np.maximum(0, levels - 1), stations]) + 3 * size * (levels == dynamics.capacities)
+        curvatures = bends.mean(axis=(0, 1)) + (0.1 * (bends.mean() + size / (1 + levels.mean())) or 1.0)
         self.unit = float(curvatures.mean())
-        self.scales = np.sqrt(np.r_[np.full(self.options, curvatures.sum()), curvatures] / self.unit)
+        self.scales = np.sqrt(np.r_[np.full(self.options, 2 * curvatures.sum()), curvatures] / self.unit)
 
         by_class = (tangents - even[levels, stations][..., None]).reshape(*placed.shape[:2], -1)
         own = signals.signal(signals.spectrum(signals.of(by_class / self.unit)) @ present.conj())

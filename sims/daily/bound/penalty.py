@@ -1,7 +1,8 @@
 """The martingale penalty charges a placement for foresight.
 
-1. A day's *surprises* are figures of its arrivals, less their means under the instance's laws: each class's number, its
-   square, and the sum of the credits. Arrivals are independent of the past, so these have mean 0 whatever went before.
+1. A day's *surprises* are figures of its arrivals, less their means under the instance's laws: the number of each class
+   and of all, their squares, and each class's sum of credits. Arrivals are independent of each other and of the past,
+   so these have mean 0 whatever went before.
 2. An *innovation* is a surprise times a feature of the state that the guide had before those arrivals. The guide is run
    beside the planner, on the same arrivals and with moves of its own. So an innovation too has mean 0 given the past.
 3. Someone who is placed on day t is refunded, on each later day, a weighted sum of that day's innovations. The weights
@@ -16,6 +17,9 @@ stay, which leaves foresight little to gain. They are found by `pathwise` optimi
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,10 +46,23 @@ def _came(arrivals: Array, record: Record) -> Array:
     return np.asarray(np.arange(record.credits.shape[2]) < arrivals[:, :, None])
 
 
-def _standardised(law: Array, draws: float = 1) -> Array:
-    """Return each outcome less the mean, in about standard deviations of a sum of draws. A rare one stays moderate."""
-    more = np.arange(len(law)) - law @ np.arange(len(law))
-    return np.asarray(more / (math.sqrt(draws * law @ more**2) + 0.1))
+class _Moments(NamedTuple):
+    mean: float
+    variance: float
+
+    @staticmethod
+    def of(law: Sequence[Fraction]) -> _Moments:
+        mean, square = (sum(p * n**power for n, p in enumerate(law)) for power in (1, 2))
+        return _Moments(float(mean), float(square - mean**2))
+
+    @property
+    def size(self) -> float:
+        """This is over the standard deviation, so that a rare outcome is not divided by a tiny number."""
+        return math.sqrt(self.variance) + 0.1
+
+    def surprises(self, drawn: Array) -> list[Array]:
+        more = drawn - self.mean
+        return [more / self.size, _SQUARE_SIZE * (more**2 - self.variance) / self.size**2]
 
 
 def _options(
@@ -75,7 +92,8 @@ class MartingalePenalty:
 
     def __init__(self, instance: Instance, guide: ActorPolicy, dynamics: DailyDynamics, rng: np.random.Generator):
         self.guide, self.flow, slots = guide, ResidentFlow(instance), SlotTable(instance.layout)
-        self._tabulate_surprises(instance)
+        self._numbers = [_Moments.of(group.arrivals) for group in instance.classes]
+        self._credits = [_Moments.of(group.time_served) for group in instance.classes]
         everyone = [slots.left >= days for days in slots.cuts(slots.left >= 0, 0, 10)]
         aggregates = [x.members for x in actor_aggregates(slots, "days-left", _TRAINING_DAYS)]
         self._aggregates, basis = np.array(everyone + aggregates, dtype=np.float32).T, slots.linear(0)
@@ -83,9 +101,8 @@ class MartingalePenalty:
         days = math.ceil(days_until(instance, _LAST_WEIGHT))
         options, numbers = _options(instance, dynamics, self.flow, basis, days)
         # A day that takes longer than the usual one, to simulate or to train on, counts as several.
-        effort = max(
-            1, (basis.shape[1] + 4 * len(options.kinds)) / 30, (len(basis) + sum(mean_arrivals(instance))) / 300
-        )
+        to_simulate, to_train = len(basis) + sum(mean_arrivals(instance)), basis.shape[1] + 4 * len(options.kinds)
+        effort = max(1, to_simulate / 300, to_train / 30)
         self.paths = int(np.clip(_TRAINING_DAYS / effort / days, 4, _MOST_PATHS))
         placed, surprises, statistics = self._sample(Simulator(instance, days, dynamics), numbers, rng)
 
@@ -99,17 +116,13 @@ class MartingalePenalty:
         weights = best_weights(dynamics, self.flow.discount, options, placed, innovations, _RIDGE / sizes)
         self._weights = weights @ basis.T
 
-    def _tabulate_surprises(self, instance: Instance) -> None:
-        self._by_number, self._by_credit = [], []
-        for group, mean in zip(instance.classes, mean_arrivals(instance), strict=True):
-            more = _standardised(law := np.array(group.arrivals, dtype=float))
-            self._by_number.append(np.column_stack([more, _SQUARE_SIZE * (more**2 - law @ more**2)]))
-            self._by_credit.append(_standardised(np.array(group.time_served, dtype=float), mean))
-
     def _surprises(self, arrivals: Array, record: Record) -> Array:
-        came = _came(arrivals, record)
-        credits = [(own[record.credits[:, m]] * came[:, m]).sum(axis=1) for m, own in enumerate(self._by_credit)]
-        return np.column_stack([*(own[arrivals[:, m]] for m, own in enumerate(self._by_number)), *credits])
+        found, came = [], _came(arrivals, record)
+        for m, (number, credit) in enumerate(zip(self._numbers, self._credits, strict=True)):
+            found += number.surprises(arrivals[:, m])
+            found.append(((record.credits[:, m] - credit.mean) * came[:, m]).sum(axis=1) / credit.size / number.size)
+        everyone = _Moments(*np.sum(self._numbers, axis=0))
+        return np.column_stack(found + everyone.surprises(arrivals.sum(axis=1)))
 
     def _statistics(self, found: Array) -> Array:
         """Return, for each state, its aggregates and how much the guide prefers one station to the next."""
