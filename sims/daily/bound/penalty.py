@@ -6,7 +6,7 @@
 2. An *innovation* is a surprise times a feature of the state that the guide had before those arrivals. The guide is run
    beside the planner, on the same arrivals and with moves of its own. So an innovation too has mean 0 given the past.
 3. Someone who is placed on day t is refunded, on each later day, a weighted sum of that day's innovations. The weights
-   are by slot, and are averaged over where that person may be by then.
+   are by slot, and are averaged over where that person may be by then. So the penalty is linear in the placements.
 4. A placement made without foresight is part of the past of each later day. So its refunds have mean 0, and the penalty
    leaves the expected cost of every real policy as it was.
 
@@ -17,7 +17,7 @@ stay, which leaves foresight little to gain. They are found by `pathwise` optimi
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -38,8 +38,10 @@ _LAST_WEIGHT, _TRAINING_DAYS, _MOST_PATHS = 0.04, 300_000, 5000
 """A training path lasts until the discount has shrunk a day's weight to the first of these."""
 _MOST_INNOVATIONS, _DAYS_FOR_A_WEIGHT, _RIDGE = 160, 10, 0.003
 _STEPS, _STEP_WIDTH = np.linspace(-1.6, 1.6, 5), 0.6
-"""The features are 1, and smooth steps in each of the state's statistics, so many standard deviations from its mean."""
-_CREDIT_BANDS, _SQUARE_SIZE = 3, 0.3
+"""Each statistic of the state gives features that are smooth steps, so many standard deviations from its mean."""
+_CONSTANT_SIZE, _SQUARE_SIZE = 2.0, 0.3
+"""The constant feature is made large and squared surprises small, since small innovations are the first left out."""
+_CREDIT_BANDS = 3
 
 
 def _came(arrivals: Array, record: Record) -> Array:
@@ -57,7 +59,7 @@ class _Moments(NamedTuple):
 
     @property
     def size(self) -> float:
-        """This is over the standard deviation, so that a rare outcome is not divided by a tiny number."""
+        """This is a little more than the standard deviation, so that a rare outcome is not divided by a tiny number."""
         return math.sqrt(self.variance) + 0.1
 
     def surprises(self, drawn: Array) -> list[Array]:
@@ -69,7 +71,7 @@ def _options(
     instance: Instance, dynamics: DailyDynamics, flow: ResidentFlow, basis: Array, days: int
 ) -> tuple[Options, Array]:
     """Return the options for training, and their numbers by class, credit and station. Near credits are one kind."""
-    layout, kinds, entering = instance.layout, [], []
+    layout, kinds, entering = instance.layout, list[int](), []
     numbers = np.zeros((len(layout.names), dynamics.credit_cdf.shape[1] + 1, len(layout.stations)), dtype=np.int64)
     for m, group in enumerate(instance.classes):
         law = np.array(group.time_served, dtype=float)
@@ -90,7 +92,9 @@ def _options(
 class MartingalePenalty:
     """Its weights are trained on so many `paths`, which are drawn from `rng`."""
 
-    def __init__(self, instance: Instance, guide: ActorPolicy, dynamics: DailyDynamics, rng: np.random.Generator):
+    def __init__(
+        self, instance: Instance, guide: ActorPolicy, dynamics: DailyDynamics, rng: np.random.Generator
+    ) -> None:
         self.guide, self.flow, slots = guide, ResidentFlow(instance), SlotTable(instance.layout)
         self._numbers = [_Moments.of(group.arrivals) for group in instance.classes]
         self._credits = [_Moments.of(group.time_served) for group in instance.classes]
@@ -133,7 +137,7 @@ class MartingalePenalty:
 
     def _features(self, statistics: Array) -> Array:
         past = (((statistics - self._usual) / self._spread)[:, :, None] - _STEPS).reshape(len(statistics), -1)
-        return np.hstack([np.full((len(past), 1), 2.0), past / np.sqrt(past**2 + _STEP_WIDTH**2)])
+        return np.hstack([np.full((len(past), 1), _CONSTANT_SIZE), past / np.sqrt(past**2 + _STEP_WIDTH**2)])
 
     def _sample(self, simulator: Simulator, numbers: Array, rng: np.random.Generator) -> list[Array]:
         """Return, by day and training path, those whom the guide gave each option, the surprises and the statistics."""
@@ -153,10 +157,12 @@ class MartingalePenalty:
         """
         weights = self.flow.discount ** np.arange(len(surprises))
         days = self.paths * weights.sum()
-        (surprise_axes, surprise_sizes), (feature_axes, feature_sizes) = (
-            whitening(sum(weight / days * (x.T @ x) for weight, x in zip(weights, by_day, strict=True)))
-            for by_day in (surprises, map(self._features, statistics))
-        )
+
+        def moments(by_day: Iterable[Array]) -> Array:
+            return np.asarray(sum(weight / days * (x.T @ x) for weight, x in zip(weights, by_day, strict=True)))
+
+        surprise_axes, surprise_sizes = whitening(moments(surprises))
+        feature_axes, feature_sizes = whitening(moments(map(self._features, statistics)))
         sizes = np.outer(surprise_sizes, feature_sizes)
         most = min(_MOST_INNOVATIONS, math.ceil(days / _DAYS_FOR_A_WEIGHT / functions))
         surprise, feature = np.unravel_index(np.argsort(-sizes, axis=None)[:most], sizes.shape)
