@@ -131,7 +131,8 @@ def test_the_penalty_halves_the_duality_gap():
 )
 def test_it_is_below_the_optimum_with_each_feature_that_it_takes(name):
     model = wider(name)
-    bound, optimum = lower_bound(learned(model, 200), {}, 0, 1), float(turnstile.solve(model).value())
+    effort = BoundEffort(60, 1000) if model.moves else None  # Moves make the duality gap noisy.
+    bound, optimum = lower_bound(learned(model, 200), {}, 0, 1, effort=effort), float(turnstile.solve(model).value())
     assert 0.9 * optimum < bound.optimum.mean < optimum + 1.7 * bound.optimum.half_width
 
 
@@ -179,7 +180,7 @@ def test_the_bound_allows_for_arrivals_that_no_path_has():
     bound = lower_bound(
         policy := learned(turnstile.load(FAULTS / "rare-arrivals.toml"), 200), {"own": policy.acting}, 0, 1
     )
-    assert bound.optimum.covers(17.1) and bound.costs["own"].covers(17.1)
+    assert bound.optimum.covers(17.1000171) and bound.costs["own"].mean == pytest.approx(17.1000171, rel=1e-8)
 
 
 def test_controls_are_used_only_where_they_narrow_the_interval():
@@ -202,7 +203,7 @@ def test_a_penalty_that_does_worse_than_none_is_dropped(monkeypatch):
     [
         (REFERENCE / "wider" / "early-release.toml", "transfers"),
         (EXAMPLES / "county-daily.toml", "depends on occupancy"),
-        (make(group(), discount=0.9999), "the limit is 20,000"),
+        (make(group(), discount=0.9999), "the limit is 24,000"),
     ],
 )
 def test_where_none_is_valid_it_says_so(source, reason):

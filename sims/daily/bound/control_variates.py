@@ -43,14 +43,14 @@ def _arrival_values(guide: DailyPolicy, simulator: Simulator, found: Array) -> A
 
 
 def costs_and_controls(
-    guide: DailyPolicy, others: Sequence[SimulatedPolicy], simulator: Simulator, days: int, stream: Stream, runs: Runs
+    guide: DailyPolicy, others: Sequence[SimulatedPolicy], simulator: Simulator, stream: Stream, runs: Runs
 ) -> Array:
-    """Return a row for each run: the guide's cost, each other policy's, and control variates from the first `days`."""
+    """Return a row for each run: the guide's cost, each other policy's, and the control variates."""
     laws, rows = [np.array(group.arrivals, dtype=float) for group in simulator.instance.classes], []
     mean, square = (np.array([law @ np.arange(len(law)) ** power for law in laws]) for power in (1, 2))
     for own, path, _ in simulator.draw(runs, *stream):
-        found = guide.acting.record(own.dynamics, run := start(own.dynamics, *path), days).found
-        weights, more = own.weights[:days], path.arrivals[:days] - mean
+        found = guide.acting.record(own.dynamics, run := start(own.dynamics, *path), own.days).found
+        weights, more = own.weights, path.arrivals - mean
         weighted, spread = more * _arrival_values(guide, simulator, found), more**2 - (square - mean**2)
         shared = more.sum(axis=1) ** 2 - (square - mean**2).sum()
         controls = [weights @ x.sum(axis=1) for x in (more, weighted, spread)] + [weights @ shared]

@@ -26,7 +26,7 @@ from sims.daily.bound.inner import InnerProblem, Relaxation
 from sims.daily.bound.penalty import MartingalePenalty
 from sims.daily.dynamics import start
 from sims.daily.rare_events import RareEventDesign
-from sims.daily.simulator import Runs, SimulatedPolicy, Simulator, days_until, length_of
+from sims.daily.simulator import Runs, SimulatedPolicy, Simulator, days_until
 from sims.intervals import Interval
 from sims.lower_bound import Bound
 from sims.training.run import learned_policy
@@ -35,9 +35,12 @@ from theory.errors import within
 from theory.placement.instance import Instance
 from theory.progress import Progress, silent
 
-FORESEEN = 2e-4
-"""A path is foreseen until the discount has shrunk a day's weight to this."""
-MAX_CELL_DAYS = 20_000
+FORESEEN, _SIMULATED = 5e-5, 1e-9
+"""A path is foreseen until the discount has shrunk a day's weight to the first, and simulated until the second.
+
+A gap counts each later day at the worst cost there can be, which may be many thousand times the usual one.
+"""
+MAX_CELL_DAYS = 24_000
 _TUNING, _MEASURING, _TUNING_COSTS, _MEASURING_COSTS = range(4)
 """These random streams are apart from each other, and from those of `simulate` and the learner."""
 
@@ -49,7 +52,7 @@ class BoundEffort(NamedTuple):
     @staticmethod
     def usual(instance: Instance) -> BoundEffort:
         days, slots = days_until(instance, FORESEEN), len(instance.layout.slots)
-        paths = 85_000 / (days * len(instance.layout.runs))
+        paths = 100_000 / (days * len(instance.layout.runs))
         return BoundEffort(int(np.clip(paths, 40, 400)), int(np.clip(3 * 10**8 / days / (20 + slots), 200, 10_000)))
 
 
@@ -111,7 +114,7 @@ def lower_bound(
     """Bound the guide's instance. There must be no `refusal_of` the instance."""
     instance = guide.model
     count, replications = effort or BoundEffort.usual(instance)
-    simulator = Simulator(instance, length_of(instance, None))
+    simulator = Simulator(instance, math.ceil(days_until(instance, _SIMULATED)))
     foreseen = math.ceil(days_until(instance, FORESEEN))
     progress("Tuning the bound", 0.0)
     penalty = MartingalePenalty(instance, guide.acting, simulator.dynamics, generator(seed, _TUNING, 0))
@@ -129,7 +132,7 @@ def lower_bound(
     def samples(stream: int, replications: int) -> list[CostSample]:
         """Simulate the guide, and then each other policy."""
         design = RareEventDesign.of(simulator, replications, seed, stream)
-        block = partial(costs_and_controls, guide, list(others.values()), simulator, foreseen, (seed, stream))
+        block = partial(costs_and_controls, guide, list(others.values()), simulator, (seed, stream))
         rows = np.concatenate(run_in_blocks(block, design.runs, 50, workers, progress, on="processes"))
         paid, controls = np.hsplit(rows, [1 + len(others)])
         return [CostSample(design, cost.copy(), controls.copy()) for cost in paid.T]
