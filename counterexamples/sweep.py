@@ -219,6 +219,14 @@ class _Job(NamedTuple):
     answer: Callable[[], Answer] | None = None
 
 
+def _asked(question: Question, job: _Job, state: State | InputError, for_a_claim: bool) -> Callable[[], Answer]:
+    if isinstance(state, InputError):
+        lacking = TermValue("undefined", reason=state.reason.removeprefix("state: "))
+        return partial(Answer, dict.fromkeys(question.columns, lacking), None)
+    with within(point_name(job.point)):
+        return question.at(job.model, state, job.point, for_a_claim=for_a_claim)
+
+
 def _values(evaluator: type[Evaluator], job: _Job, *, exactly: bool = False) -> dict[str, TermValue]:
     own = evaluator(job.model, job.state, {})
     with within(point_name(job.point)):
@@ -232,8 +240,11 @@ def _visit(checker: Callable[..., Checker], claim: Claim | None, evaluator: type
     values = tuple(dict(job.point).values())
     with within(point_name(job.point)):
         terms, model = job.answer() if job.answer else (_values(evaluator, job), job.model)
-        if claim is None or model is None:
-            return SweepPoint(values, None if claim is None else "not applicable", terms=terms)
+        if claim is None:
+            return SweepPoint(values, terms=terms)
+        if model is None:
+            is_open = any(value.status == "undecided" for value in terms.values())
+            return SweepPoint(values, "undecided" if is_open else "not applicable", terms=terms)
         result = checker(model).check(claim)
     figures = result.checked, result.violations, result.margin
     return SweepPoint(values, result.verdict, result.hypotheses_met, result.vacuous, *figures, terms)
@@ -323,13 +334,8 @@ class SweepGrid(Generic[M]):
         """Read each term at each point, so that whatever can be refused is refused before any solve."""
         states = self._states(terms.at)
         jobs = [_Job(x, self.models[x], own if isinstance(own, tuple) else (), {}) for x, own in states.items()]
-        for n, (job, state) in enumerate(zip(jobs, states.values(), strict=True)) if terms.question else ():
-            assert terms.question is not None
-            if isinstance(state, InputError):
-                job.columns.update(dict.fromkeys(terms.question.columns, state.reason.removeprefix("state: ")))
-                continue
-            with within(point_name(job.point)):
-                jobs[n] = job._replace(answer=terms.question.at(job.model, state, job.point, for_a_claim=for_a_claim))
+        if question := terms.question:
+            return [job._replace(answer=_asked(question, job, states[job.point], for_a_claim)) for job in jobs]
         for text in terms.texts:
             with within(f"{'--minimise' if text == terms.minimise else '--show'} {clip(text)}"):
                 read = self._read(text)

@@ -164,3 +164,13 @@ def test_a_sweep_draws_cost_against_the_bound_and_regret_against_the_error_rate(
         turnstile.solve(WRONG, policy_of=FAIR).regret.exact,
     ]
     assert (tmp_path / "sweep.png").stat().st_size > 10_000
+
+
+def test_a_point_with_no_prices_has_no_verdict(monkeypatch):
+    """The first lacks the state, and at the second the bound cannot be met."""
+    wall, text, at = EXAMPLES / "events/wall.toml", "mean(x) <= 1/100", {"x": 3}
+    swept = turnstile.sweep(wall, "V is increasing", {"N": [2, 3]}, subject_to=text, at=at, workers=1)
+    assert [point.verdict for point in swept.points] == ["not applicable"] * 2
+    monkeypatch.setattr(thresholds, "LINEAR_PROGRAM_UP_TO_EDGES", 0)
+    (point,) = turnstile.sweep(FAIR, "theorem-1", {"b": [1]}, subject_to=f"{GAP} >= b", workers=1).points
+    assert point.verdict == "undecided"
