@@ -1,4 +1,4 @@
-"""Constraints as people write them, such as `abs(share(jail, severe) - share(jail, mild)) <= 1/10`."""
+"""Constraints as people write them, such as `abs(mean(x) - 2*mean(y)) <= 1/10`."""
 
 from __future__ import annotations
 

@@ -112,7 +112,9 @@ def learn(
         raise InputError(f"features = {clip(str(features))}: this is for the daily learner", "Add --model daily")
     if isinstance(given, Instance):
         if given.features:
-            reason = f"the weekly learner is for the paper's model alone, and this has {'; '.join(given.features)}"
+            reason = (
+                f"the weekly learner is for the paper's model alone, and this instance has {'; '.join(given.features)}"
+            )
             raise InputError(f"{given.source or 'source'}: {reason}", "Add --model daily")
         instance, epoch = given, epoch_for(given, epoch)
         given = weekly_from_daily(instance, epoch)
