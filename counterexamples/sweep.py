@@ -367,10 +367,8 @@ class SweepGrid(Generic[M]):
         progress: Progress,
     ) -> SweepResult:
         first = next(iter(self.models.values()))
-        chosen, jobs = (
-            None if claim is None else claim_for(first, claim),
-            self._jobs(terms, for_a_claim=claim is not None),
-        )
+        chosen = None if claim is None else claim_for(first, claim)
+        jobs = self._jobs(terms, for_a_claim=claim is not None)
         points, least = list[SweepPoint](), terms.minimise
         with workers_for(first, workers) as pool:
             for job, point in pool.map(partial(_visit, checker, chosen, self.evaluator_type), jobs):

@@ -194,7 +194,7 @@ class _Parser(NamedTuple):
                 return combine(_OPERATORS[type(op)], left, right)
             case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):
                 inner = self._number(operand, depth + 1)
-                return inner if isinstance(sign, ast.UAdd) else _fold(Expression("-", (Expression("number"), inner)))
+                return inner if isinstance(sign, ast.UAdd) else _fold(Expression("-", (ZERO, inner)))
             case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if name in self.functions:
                 if len(args) != 1 if name == "abs" else len(args) < 2:
                     raise InputError(f"{name} needs {'one argument' if name == 'abs' else 'at least two arguments'}")
@@ -223,7 +223,7 @@ def _fold(term: Expression) -> Expression:
     last = term.args[-1]
     if term.op == "**" and last.op == "number":
         _whole(last.number)
-    if term.op == "/" and last == Expression("number"):
+    if term.op == "/" and last == ZERO:
         raise InputError("division by zero")
     return term
 
@@ -275,7 +275,7 @@ _NEGATIVE, _ATOM = 7, 9
 
 def is_a_negation(term: Expression) -> bool:
     """The parser reads -x as 0 - x."""
-    return term.op == "-" and term.args[0] == Expression("number")
+    return term.op == "-" and term.args[0] == ZERO
 
 
 def level_of(term: Expression) -> int:

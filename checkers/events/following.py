@@ -54,9 +54,7 @@ def _taken(other: EventModel, cases: dict[tuple[int, int], Case], window: Window
     }
     for case, status in zip(cases, each, strict=True):
         tables, own = moves[case]
-        is_open = np.array(
-            [np.broadcast_to(x < np.inf, window.shape).ravel() for x in tables.costs[own][: len(status)]]
-        )
+        is_open = window.open_moves(tables.costs[own][: len(status)])
         # Where an outcome has no chance, nothing is open and nothing is decided.
         arises = np.ones(window.size, dtype=np.bool_)
         for chance in window.model.outcomes[case[0]][case[1]].chances:

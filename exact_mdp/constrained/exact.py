@@ -45,10 +45,11 @@ class ExactSolver:
         result, cost = self._problem.result("linear program"), self._objective(0)
         if (optimal := self._optimum(cost, self._bounds)) is None:
             # For one constraint, the search gives a closer range than a part of the model can.
-            unmet = self._unmet() if self._listed.is_whole or self._totals[2:] else None
+            unmet = self._unmet() if self._listed.is_whole or len(self._problem.constraints) > 1 else None
             return replace(result, unmet=unmet) if unmet else None
         relaxed = partial(self._least_multipliers, optimal)
-        alone, together = [relaxed([total]) for total in self._totals[1:]], relaxed(self._totals)
+        alone = [relaxed([total]) for total in self._totals[1:]]
+        together = alone[0] if len(alone) == 1 else relaxed(self._totals)
         value = fraction(optimal.totals[0])
         if not self._listed.is_whole and any(self._dual_bound(cost, own) != value for own in {together, *alone}):
             return None
@@ -70,16 +71,15 @@ class ExactSolver:
         The cost is piecewise linear in the limits, so that is one which still serves once they are relaxed a little.
         """
         relaxed, step = [int(bound.total in totals) for bound in self._bounds], fmpq(1, 2**64)
-        found: Optimal | None = optimal
-        while any(map(mul, relaxed, optimal.multipliers)):
+        if not any(map(mul, relaxed, optimal.multipliers)):
+            return self._signed(optimal)
+        while True:
             bounds = [x._replace(limit=x.limit + x.sign * step * k) for x, k in zip(self._bounds, relaxed, strict=True)]
             found = self._columns.optimum(self._objective(0), bounds)
             assert found is not None
             if found.totals[0] + step * sum(map(mul, relaxed, found.multipliers)) == optimal.totals[0]:
-                break
+                return self._signed(found)
             step *= step
-        assert found is not None
-        return self._signed(found)
 
     def _signed(self, optimal: Optimal) -> tuple[Fraction, ...]:
         """Give each constraint one multiplier. The optimum may have been under just the first few bounds."""

@@ -30,6 +30,20 @@ class Found(NamedTuple):
     multiplier: Fraction
 
 
+class _Line(NamedTuple):
+    """It passes through the point (x, y)."""
+
+    x: Fraction
+    y: Fraction
+    slope: Fraction
+
+    def height_at(self, x: Fraction) -> Fraction:
+        return self.y + self.slope * (x - self.x)
+
+    def reaches(self, y: Fraction) -> Fraction:
+        return self.x + (y - self.y) / self.slope
+
+
 class _Gap(NamedTuple):
     """Between two neighbouring points, g is at most `peak`, and it can match the best so far only `within` these."""
 
@@ -79,17 +93,16 @@ class DualSearch:
     def _gaps(self) -> Iterator[_Gap]:
         floor = self._points[self.best].lower
         for left, right in pairwise(sorted(x for x in self._points if x >= 0)):
-            lines = [(left, self._points[left].upper, self._slope_after(left))]
+            from_left = _Line(left, self._points[left].upper, self._slope_after(left))
+            lines, corners = [from_left], [left, right]
             if (slope := self._slope_before(right)) is not None:
-                lines.append((right, self._points[right].upper, slope))
-            corners = [left, right]
-            if lines[1:] and (turn := lines[0][2] - lines[1][2]):
-                corners.append(left + (lines[1][1] - lines[0][1] - lines[1][2] * (right - left)) / turn)
-            heights = ((min(y + rise * (x - at) for at, y, rise in lines), x) for x in corners if left <= x <= right)
-            if (highest := max(heights))[0] >= floor:
-                crossings = [(rise, at + (floor - y) / rise) for at, y, rise in lines if rise]
-                first = max([left, *(x for rise, x in crossings if rise > 0)])
-                last = min([right, *(x for rise, x in crossings if rise < 0)])
+                lines.append(from_right := _Line(right, self._points[right].upper, slope))
+                if from_left.slope != from_right.slope:
+                    corners.append(left + (from_right.height_at(left) - from_left.y) / (from_left.slope - slope))
+            highest = max((min(line.height_at(x) for line in lines), x) for x in corners if left <= x <= right)
+            if highest[0] >= floor:
+                first = max([left, *(line.reaches(floor) for line in lines if line.slope > 0)])
+                last = min([right, *(line.reaches(floor) for line in lines if line.slope < 0)])
                 yield _Gap(*highest, Span(left, right), Span(first, last))
 
     def narrow(self, width: Callable[[Fraction], Fraction], report: Callable[[float], None]) -> Found:

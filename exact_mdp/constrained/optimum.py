@@ -39,7 +39,7 @@ def constrained(
             break
     if tolerance is None:
         raise LimitError(f"there is no exact answer: {reason}", "With one constraint, certified bounds go much further")
-    if problem.constraints[1:]:
+    if len(problem.constraints) > 1:
         advice = "Past that there may be one constraint, which may have two sides, as in abs(A - B) <= 1/10"
         raise LimitError(f"with several constraints, {reason}", advice)
     return _by_search(problem, tolerance, progress)
@@ -47,11 +47,8 @@ def constrained(
 
 def _by_search(problem: Problem, tolerance: float, progress: Progress) -> Constrained:
     """A constraint with two sides costs what the dearer of them does alone."""
-    (constraint,), result, scale = (
-        problem.constraints,
-        problem.result("multiplier search"),
-        problem.measures.model.value_scale,
-    )
+    (constraint,) = problem.constraints
+    result, scale = problem.result("multiplier search"), problem.measures.model.value_scale
 
     @cache
     def value(multiplier: Fraction, own: int = 1) -> Span:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import zip_longest
 from typing import NamedTuple
 
 from exact_mdp.source import Estimate
@@ -106,10 +107,9 @@ class Constrained:
 
     def to_dict(self) -> dict[str, object]:
         """Return what `turnstile solve --subject-to --json` prints under "constrained"."""
-        each = [{"text": constraint.text, "price": None, "level": None} for constraint in self.constraints]
-        for key, values in (("price", self.prices), ("level", [Estimate.around(x) for x in self.levels])):
-            for own, value in zip(each, values, strict=False):
-                own[key] = value.to_dict()  # type: ignore[assignment]
+        prices, levels = [x.to_dict() for x in self.prices], [Estimate.around(x).to_dict() for x in self.levels]
+        texts = [constraint.text for constraint in self.constraints]
+        each = [{"text": x, "price": price, "level": level} for x, price, level in zip_longest(texts, prices, levels)]
         unmet = self.unmet and {k: x if isinstance(x, int) else x.to_dict() for k, x in self.unmet._asdict().items()}
         return {
             "feasible": self.feasible,

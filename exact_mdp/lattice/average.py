@@ -80,9 +80,9 @@ class Average:
             if not expansion.has_ties(equations) or not improved(equations, policy, expansion.whole_worth):
                 break
         space, gains = window.model.space, expansion.gain
-        start = int(window.numbers([np.array([x]) for x in space.start])[0])
+        start = window.number(space.start)
         for state in (state for state in range(window.size) if gains[state] != gains[start]):
-            there = space.text([int(x[0]) for x in window.coordinates_of(np.array([state]))])
+            there = space.text(window.state(state))
             figures = (figures_text(fraction(gains[node]), 6) for node in (start, state))
             reason = f"the gain depends on the state: it is {next(figures)} from {space.text(space.start)}"
             advice = "Let every state reach the others, leave some out by 'within', or use discounting"

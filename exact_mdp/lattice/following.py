@@ -77,8 +77,8 @@ def policy_value(model: EventModel, taken: Taken, start: State, tolerance: float
 def _gain(window: Window, taken: Taken, start: State) -> Fraction:
     if not _close_the_rest(window, taken):
         raise LimitError("a tie in the policy is not settled, and average cost has no bounds short of the exact value")
-    kept = [np.array([np.broadcast_to(x < np.inf, window.shape).ravel() for x in own.costs]) for own in window.stages]
+    kept = [window.open_moves(own.costs) for own in window.stages]
     equations = equations_at(window, np.arange(window.outside), kept)
     policy = {node: [edge for (edge,) in equation.minima] for node, equation in equations.items()}
     gain, _ = Chain(equations, policy).gain_and_bias(policy_costs(equations, policy))
-    return fraction(gain[int(window.numbers([np.array([x]) for x in start])[0])])
+    return fraction(gain[window.number(start)])

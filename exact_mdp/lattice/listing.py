@@ -62,7 +62,7 @@ def listings(measures: EventMeasures, constraints: Sequence[Constraint], start: 
         windows = [window, *(Window(measures.priced(own.weights, 0).model, box) for own in constraints)]
         each = [equations_at(own, np.arange(window.outside)) for own in windows]
         equations = {node: _together([own[node] for own in each]) for node in each[0]}
-        first = int(window.numbers([np.array([x]) for x in start])[0])
+        first = window.number(start)
         rate, unit = rational(model.discount_rate), rational(Fraction(1) / model.discount)
         listed = Listed(equations, first, rate, unit, partial(_describe, window), is_whole=window.is_closed)
         if listed.equations:
@@ -85,4 +85,4 @@ def _describe(window: Window, minimum: Minimum) -> Decision:
     costs = (np.broadcast_to(own, window.shape).flat[at] for own in tables.costs[tables.minima[minimum.place]])
     names = [option.name for option, cost in zip(model.options[number], costs, strict=False) if cost < np.inf]
     title = model.decisions[number].name + "".join(f", {name} = {value}" for name, value in drawn.items())
-    return Decision(tuple(int(x[0]) for x in window.coordinates_of(np.array([at]))), title, names)
+    return Decision(window.state(at), title, names)

@@ -145,7 +145,7 @@ class Sweeps:
     def _sweep_what_is_reached(self, table: Array, goal: float) -> bool:
         """Spend as much on those nodes as a round of all would take. Tell whether they are few enough for it."""
         (nodes, rows), window = self._marks, self.window
-        start = min(int(window.numbers([np.array([x]) for x in window.model.space.start])[0]), window.size - 1)
+        start = min(window.number(window.model.space.start), window.size - 1)
         nodes[:], rows[:] = 0, 0
         nodes[start], rows[start // window.shape[-1]], budget = 1, 1, len(table)
         while budget > 0 and self._round(table, is_partial=True) > goal / 4:

@@ -24,7 +24,7 @@ from theory.events.arrays import Coordinates, listed, mesh
 from theory.events.growth import distance
 from theory.events.model import EventModel
 from theory.events.space import Box, Range
-from theory.events.transitions import Move, stage_at, stage_count
+from theory.events.transitions import Move, decisions_at, stage_at, stage_count
 from theory.events.well_posed import ranges_of
 from theory.rationals import count_text
 from theory.states import MAX_COUNT
@@ -134,6 +134,9 @@ class Window:
         is_in = self._is_in(coordinates)
         return np.asarray(codes if is_in.all() else np.where(is_in, codes, BEYOND))
 
+    def number(self, state: Sequence[int]) -> int:
+        return int(self.numbers([np.array([x]) for x in state])[0])
+
     def _is_in(self, coordinates: Coordinates) -> Array:
         each = ((low <= values) & (values <= high) for values, low, high in zip(coordinates, *self.box, strict=True))
         return reduce(np.logical_and, (own for own in each if not own.all()), np.ones(1, dtype=np.bool_))
@@ -142,9 +145,16 @@ class Window:
         where = np.unravel_index(states, self.shape)
         return [np.broadcast_to(values, self.shape)[where] for values in self.coordinates]
 
+    def state(self, number: int) -> tuple[int, ...]:
+        return tuple(int(values[0]) for values in self.coordinates_of(np.array([number])))
+
+    def open_moves(self, costs: Sequence[Array]) -> Array:
+        """Tell from some moves' tables of costs where they are open, by move and by state."""
+        return np.array([np.broadcast_to(table < np.inf, self.shape).ravel() for table in costs])
+
     def decided(self, stage: int) -> list[tuple[int, int]]:
         """Give each of a stage's minima its decision and the outcome of that decision's draws, by their numbers."""
-        numbers = [stage] if self.model.is_discrete else range(len(self.model.decisions))
+        numbers = decisions_at(self.model, stage)
         return [(number, outcome) for number in numbers for outcome in range(len(self.model.outcomes[number]))]
 
     # ---- Tabulating

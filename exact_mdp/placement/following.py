@@ -5,6 +5,7 @@ The other's costs, arrivals, moves and discount decide what is chosen. Those of 
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -71,9 +72,9 @@ class _Followed(ArrayChoice):
             self._kept |= zip(map(tuple, rows.tolist()), zip(counts, after, strict=True), strict=True)
         return counts.reshape(-1, len(self.prices)), after.reshape(-1, rows.shape[1])
 
+    @abstractmethod
     def _chosen(self, rows: Array) -> tuple[Array, Array]:
         """Give the counts and the result by row and by branch, for rows of the other instance."""
-        raise NotImplementedError
 
 
 class _FollowedTransfers(_Followed):

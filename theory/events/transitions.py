@@ -115,8 +115,12 @@ def stage_count(model: EventModel) -> int:
     return len(model.decisions) if model.is_discrete else 1
 
 
+def decisions_at(model: EventModel, stage: int) -> Sequence[int]:
+    """In discrete time each step is a stage. In continuous time one stage has all the decisions."""
+    return [stage] if model.is_discrete else range(len(model.decisions))
+
+
 def stage_at(model: EventModel, stage: int, coordinates: Coordinates) -> Stage:
     """Give one stage at some states. A slip in the model is refused here, with the first state that shows it."""
     points = Points(model.space, coordinates)
-    numbers = [stage] if model.is_discrete else range(len(model.decisions))
-    return Stage(_NOTHING if stage else points.amount(model.cost), _minima(model, numbers, points))
+    return Stage(_NOTHING if stage else points.amount(model.cost), _minima(model, decisions_at(model, stage), points))

@@ -14,7 +14,7 @@ from itertools import chain, product
 from typing import NamedTuple
 
 from theory.errors import InputError, LimitError
-from theory.formula import Expression
+from theory.formula import ZERO
 from theory.placement.arrivals import draws, shares
 from theory.placement.instance import Instance
 from theory.placement.state import Layout, Slot
@@ -45,7 +45,7 @@ def _position(layout: Layout, slot: Slot | None) -> int | None:
 def move_transitions(instance: Instance) -> dict[int, list[Transition]]:
     layout, found = instance.layout, dict[int, list[Transition]]()
     for (index, slot), (rule, move) in product(enumerate(layout.slots), enumerate(instance.moves)):
-        if move.applies(layout, slot) and move.chance.term != Expression("number"):
+        if move.applies(layout, slot) and move.chance.term != ZERO:
             aged = index + 1
             found.setdefault(aged, []).append(Transition(aged, _position(layout, move.leads_to(layout, slot)), rule))
     return found

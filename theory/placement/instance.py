@@ -178,9 +178,10 @@ class Instance(PlacementModel):
         """Whether it has any `features`."""
         return bool(self.features)
 
-    def require_the_papers_model(self, what: str) -> None:
+    def require_the_papers_model(self, what: str, advice: str = "") -> None:
         if self.features:
-            raise InputError(f"{what} is for the paper's model alone, and this instance has {'; '.join(self.features)}")
+            reason = f"{what} is for the paper's model alone, and this instance has {'; '.join(self.features)}"
+            raise InputError(reason, advice)
 
     def require_finite_costs(self, horizon: int | None) -> None:
         """With a discount of 1, arrivals must stop, and the empty system must then cost nothing."""

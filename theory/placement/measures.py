@@ -168,13 +168,20 @@ def _summands(term: Expression, weight: Fraction) -> Iterator[tuple[Fraction, Ex
 
 def _about_one_station(term: Expression, measure: Measure) -> tuple[int, int | None, Expression]:
     """Write a term as a curve in one station's occupancy, times the count of one class there if it has that."""
-    counts = [x for x in (term.args if term.op == "*" else [term]) if x.op == "variable" and " " in x.name]
-    curve = term if not counts else ONE if term is counts[0] else term.args[term.args[0] is counts[0]]
-    station, *group = counts[0].name.split() if counts else [min(curve.names, default="0").split()[0]]
-    if curve.names - {station}:
+    left, right = term.args if term.op == "*" else (term, ONE)
+    count, curve = (left, right) if _counts_a_class(left) else (right, left)
+    if _counts_a_class(count):
+        station, group = map(int, count.name.split())
+    else:
+        station, group, curve = int(min(term.names, default="0").split()[0]), None, term
+    if curve.names - {str(station)}:
         reason = f"{clip(measure.text)} is no sum of costs of single stations, so a price on it makes no instance"
         raise LimitError(reason, "Only solve takes it, on an instance that is small enough for the linear program")
-    return int(station), int(group[0]) if group else None, _in_s(curve)
+    return station, group, _in_s(curve)
+
+
+def _counts_a_class(term: Expression) -> bool:
+    return term.op == "variable" and " " in term.name
 
 
 def _in_s(term: Expression) -> Expression:

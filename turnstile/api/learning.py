@@ -111,11 +111,7 @@ def learn(
     if features is not None:
         raise InputError(f"features = {clip(str(features))}: this is for the daily learner", "Add --model daily")
     if isinstance(given, Instance):
-        if given.features:
-            reason = (
-                f"the weekly learner is for the paper's model alone, and this instance has {'; '.join(given.features)}"
-            )
-            raise InputError(f"{given.source or 'source'}: {reason}", "Add --model daily")
+        given.require_the_papers_model(f"{given.source or 'source'}: the weekly learner", "Add --model daily")
         instance, epoch = given, epoch_for(given, epoch)
         given = weekly_from_daily(instance, epoch)
     elif bound:
